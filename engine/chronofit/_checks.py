@@ -1,0 +1,76 @@
+"""Argument checks and array types shared by every layer."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chronofit._errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Codes = NDArray[np.int8]
+
+T = TypeVar("T")
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Return `value` as an int within the bounds. A float such as 1e6 is accepted."""
+    if not (_is_finite_number(value) and value == int(value)):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if value < least:
+        raise InputError(f"{name} must be at least {least:,}, not {int(value):,}.")
+    if most is not None and value > most:
+        raise InputError(f"{name} is limited to {most:,}, and {int(value):,} was given.")
+    return int(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if not (_is_finite_number(value) and value > 0):
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not (_is_finite_number(value) and 0 < value < 1):
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: T, choices: Iterable[Any]) -> T:
+    """Return `value` if it is among `choices`; otherwise list them, with the nearest."""
+    choices = list(choices)
+    if value in choices:
+        return value
+    known = [str(choice) for choice in choices]
+    nearest = difflib.get_close_matches(str(value), known, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest and nearest[0] != str(value) else ""
+    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def float_array(name: str, value: Any) -> Floats:
+    """Return `value` as float64, with NaN for None, pandas' NA and masked entries."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"its type is {array.dtype}")
+        if np.ma.isMaskedArray(value):
+            return np.ma.filled(value.astype(np.float64), np.nan)
+        if array.dtype == object:
+            import pandas as pd
+
+            array = np.where(pd.isna(array), np.nan, array)
+        return np.asarray(array, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers, with NaN for a gap: {error}.") from None
+
+
+def _is_finite_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return isinstance(value, numbers.Integral) or math.isfinite(value)

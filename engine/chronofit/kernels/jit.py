@@ -1,0 +1,98 @@
+"""The compile options of every kernel, and where compiled code is kept.
+
+Numba's disk cache notices an edit to a kernel's own file but not to a helper in another. So each
+family's cache folder is named after a digest of all the source that the family can call: its own
+package and the modules beside this one.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = Path(__file__).parent
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_config_lock = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point on first use, and keep it on disk if there is a writable place."""
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    with _config_lock:
+        users_setting = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = folder or users_setting  # read once, as the function is wrapped
+        try:
+            compiler = numba.njit(cache=folder is not None, fastmath=False, **_OPTIONS)
+            return cast(Function, compiler(function))
+        finally:
+            numba.config.CACHE_DIR = users_setting
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call.
+
+    It cannot allocate or return arrays. In exchange it counts no references, which would otherwise
+    cost more than the arithmetic of a short series.
+    """
+    return _compile_helper(function, fastmath=False)
+
+
+def reduction(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered, and so vectorized. NaN keeps its meaning."""
+    return _compile_helper(function, fastmath={"reassoc", "contract"})
+
+
+def _compile_helper(function: Function, fastmath: bool | set[str]) -> Function:
+    compiler = numba.njit(
+        cache=False, fastmath=fastmath, _nrt=False, no_cpython_wrapper=True, **_OPTIONS
+    )
+    return cast(Function, compiler(function))
+
+
+@functools.cache
+def _cache_folder(package: Path) -> str | None:
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted({*_SHARED.glob("*.py"), *package.glob("*.py")}):
+        digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
+    folder = Path(root, "chronofit", f"{package.name}-{digest.hexdigest()[:16]}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once per process. Numba sends no event for code loaded from disk."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        function = compilation.data["dispatcher"].py_func
+        if self.said or not (function.__module__ or "").startswith(__package__):
+            return
+        self.said = True
+        if _cache_folder(_SHARED) is None:
+            reason = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
+        else:
+            reason = "This is a one-time compilation; later runs load them from disk."
+        print(f"Compiling chronofit's kernels. {reason}", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,1 @@
+"""Linear trend × seasonal indices."""

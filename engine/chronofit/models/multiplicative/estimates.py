@@ -1,0 +1,240 @@
+"""Runs the multiplicative kernels on a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Codes, Floats, Ints
+from chronofit._errors import InputError
+from chronofit.kernels.multiplicative import recipe
+from chronofit.kernels.status import Status
+from chronofit.models.base import period_for
+from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.multiplicative.model import Multiplicative
+
+METHODS = {
+    "joint": (recipe.LEAST_SQUARES, recipe.SCALE),
+    "ls": (recipe.LEAST_SQUARES, recipe.NONE),
+    "ls-constrained": (recipe.LEAST_SQUARES, recipe.SHIFT),
+    "detrended": (recipe.RATIOS, recipe.NONE),
+    "detrended-constrained": (recipe.RATIOS, recipe.SHIFT),
+    "ratio-to-trend": (recipe.RATIOS, recipe.SCALE),
+    "seasonal-means": (recipe.MEANS, recipe.SCALE),
+}
+
+
+def season_midpoints(period: int, lengths: tuple[float, ...] | None = None) -> Floats:
+    """The middle of each season, in cycles from the middle of the cycle."""
+    if lengths is None:
+        return (np.arange(period) - (period - 1) / 2) / period
+    ends = np.cumsum(lengths)
+    return (ends - np.array(lengths) / 2) / ends[-1] - 0.5
+
+
+class MultiplicativeEstimates(Estimates):
+    def __init__(self, model: "Multiplicative", panel: Panel) -> None:
+        self.model, self.panel = model, panel
+        self.period = period_for(model.period, panel)
+        self.midpoints = season_midpoints(self.period, model.season_lengths)
+        self.first = panel.first_seasons(self.period)
+        self.curve = panel.per_value.get("trend", np.empty(0))
+        self.curved = "trend" in panel.per_value
+        self.iterations: Ints | None = None
+
+        known = self.curved or "slope" in panel.per_series
+        # With nothing left to estimate but the indices, the joint fit is the constrained one.
+        method = "ls-constrained" if known and model.method == "joint" else model.method
+        self.raw, self.normalization = METHODS[method]
+        estimated = recipe.JOINT if method == "joint" else recipe.CYCLE_MEANS
+        self.source = recipe.KNOWN if known else estimated
+        self.free = self.period - (self.normalization != recipe.NONE) + (0 if known else 2)
+
+        self.theta, status = self._joint() if method == "joint" else self._two_stage()
+        status[screened(panel)[1] <= self.free] = Status.TOO_SHORT
+        if not known:
+            status[panel.lengths < 2 * self.period] = Status.TOO_SHORT
+        names = ["intercept", "slope", *(f"s{i + 1}" for i in range(self.period))]
+        self.rows = np.arange(2 if self.curved else 0, len(names))  # of theta, that are reported
+        super().__init__(panel, names[self.rows[0] :], self.theta[self.rows[0] :], status)
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        variances = self._diagonal[0] * self._variance_scale
+        return np.sqrt(np.maximum(variances, 0.0))
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        stats = gaussian_stats(self._diagonal[1][0], self.nobs, self.free)
+        return stats if self.iterations is None else {**stats, "iterations": self.iterations}
+
+    def covariance(self) -> Floats:
+        return self._covariances(self.rows[:, None], self.rows)[0] * self._variance_scale
+
+    def components(self) -> tuple[Floats, Floats]:
+        """The trend and the seasonal index at each value."""
+        panel = self.panel
+        series = np.repeat(np.arange(len(panel)), panel.lengths)
+        time, season = self._place(series, np.arange(len(series)) - panel.offsets[series])
+        line = self.theta[0, series] + self.theta[1, series] * time
+        return self.curve if self.curved else line, self.theta[2 + season, series]
+
+    def fitted(self) -> Floats:
+        trend, index = self.components()
+        return trend * index
+
+    def forecast(self, horizon: int, level: float, trend: Floats | None = None) -> Forecasts:
+        if self.curved and (trend is None or trend.shape != (horizon,)):
+            raise InputError(
+                "The trend was given as a value per observation, so a forecast needs its next "
+                f"{horizon} values: call fit(y, trend=...).forecast({horizon}, trend=...)."
+            )
+        if trend is not None and not self.curved:
+            raise InputError("This fit's trend is a line, so forecast continues it by itself.")
+        series = np.arange(len(self.panel))[:, None]
+        time, season = self._place(series, self.panel.lengths[:, None] + np.arange(horizon))
+        if trend is None:
+            trend = self.theta[0, series] + self.theta[1, series] * time
+        row = 2 + season
+        index = self.theta[row, series]
+        mean = trend * index
+
+        every_row = np.arange(self.period + 2)
+        partners = np.stack([0 * every_row, 0 * every_row + 1, every_row])
+        with_a, with_b, own = self._covariances(partners, every_row)[0] * self._variance_scale
+        of_line = with_a[0, series] + time * (2 * with_a[1, series] + time * with_b[1, series])
+        between = with_a[row, series] + time * with_b[row, series]
+        variance = index**2 * of_line + 2 * mean * between + trend**2 * own[row, series]
+
+        noise = self.stats["sigma2"][:, None]
+        if self.model.covariance == "sandwich":
+            noise = noise * mean**2 / (self._diagonal[1][1] / self.nobs)[:, None]
+        return self.interval(mean, np.maximum(variance, 0.0) + noise, level)
+
+    def explain(self, series: int) -> str:
+        period = self.period
+        match self.status[series]:
+            case Status.TOO_SHORT:
+                span = "" if self.source == recipe.KNOWN else f" within {2 * period} or more steps"
+                return (
+                    f"The series is too short: {period} seasons need at least {self.free + 1} "
+                    f"observed values{span}, and it has {self.nobs[series]} within "
+                    f"{self.panel.lengths[series]}. Give a longer series or a smaller period."
+                )
+            case Status.EMPTY_SEASON:
+                y = self.panel.part(series, series + 1).values
+                seen = (np.flatnonzero(~np.isnan(y)) + self.first[series]) % period
+                return (
+                    f"There are no data in season {np.setdiff1d(range(period), seen)[0] + 1} of "
+                    f"{period}, so its index cannot be estimated. Supply a value, or check period."
+                )
+            case Status.TOO_FEW_CYCLES:
+                return (
+                    f"Method {self.model.method!r} fits its trend through the complete cycles, and "
+                    "the series has fewer than two. Use method='joint', or give the trend."
+                )
+            case Status.ZERO_TREND:
+                return (
+                    f"The trend is zero where method {self.model.method!r} must divide by it. "
+                    "If it only crosses zero, use 'joint', 'ls' or 'ls-constrained'."
+                )
+            case Status.INVALID_TREND:
+                return "The known trend must be a finite number wherever the series is observed."
+            case Status.NOT_IDENTIFIED:
+                return (
+                    "The seasonal pattern averages zero, so its indices cannot be scaled to "
+                    "average 1. The series is not a trend times a season."
+                )
+        return super().explain(series)
+
+    @property
+    def _data(self) -> tuple[Floats, Ints, Ints, Floats]:
+        return self.panel.values, self.panel.offsets, self.first, self.midpoints
+
+    @cached_property
+    def _lags(self) -> Floats:
+        """The time from the origin of `seasonal-means` to each season."""
+        origins = {"first": self.midpoints[0], "center": 0.0, "zero": self.midpoints[-1] - 1}
+        return self.midpoints - origins[self.model.origin]
+
+    def _place(self, series: Ints, position: Ints) -> tuple[Floats, Ints]:
+        """The time and the season of positions in series."""
+        cycle, season = np.divmod(self.first[series] + position, self.period)
+        return cycle + 1 + self.midpoints[season], season
+
+    def _line(self) -> Floats:
+        from chronofit.kernels.multiplicative.two_stage import cycle_lines
+
+        panel, period = self.panel, self.period
+        if self.source != recipe.KNOWN:
+            return panel.shared(
+                ("cycle lines", period),
+                lambda: cycle_lines(panel.values, panel.offsets, self.first, period),
+            )
+        if not self.curved:
+            return np.stack([panel.per_series["intercept"], panel.per_series["slope"]])
+        if self.raw != recipe.MEANS:
+            return np.zeros((2, len(panel)))
+        # Of a curve, `seasonal-means` needs only a slope: that of its least-squares line.
+        at = np.flatnonzero(~np.isnan(panel.values))
+        series = np.searchsorted(panel.offsets, at, side="right") - 1
+        time = self._place(series, at - panel.offsets[series])[0]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            time -= (np.bincount(series, time) / np.bincount(series))[series]
+            rise = np.bincount(series, time * self.curve[at], len(panel))
+            slope = rise / np.bincount(series, time**2, len(panel))
+        return np.stack([np.zeros(len(panel)), slope])
+
+    def _joint(self) -> tuple[Floats, Codes]:
+        from chronofit.kernels.multiplicative.joint import joint
+
+        newton = self.model.solver == "newton"
+        theta, status, self.iterations = joint(
+            *self._data, self._line(), newton, self.model.max_iterations
+        )
+        return theta, status
+
+    def _two_stage(self) -> tuple[Floats, Codes]:
+        from chronofit.kernels.multiplicative.two_stage import sums_status, trend_sums, two_stage
+
+        line = self._line()
+        key = ("trend sums", self.period, self.model.season_lengths, self.source)
+        sums = self.panel.shared(key, lambda: trend_sums(*self._data, line, self.curve))
+        status = self.panel.shared((key, self.raw), lambda: sums_status(sums, self.raw)).copy()
+        theta = two_stage(sums, line, self.raw, self.normalization, self._lags)
+        if self.source == recipe.CYCLE_MEANS and status.any():
+            status[status == Status.INVALID_TREND] = Status.TOO_FEW_CYCLES
+        if np.isnan(theta[2]).any():
+            status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED
+        return theta, status
+
+    @cached_property
+    def _diagonal(self) -> tuple[Floats, Floats]:
+        return self._covariances(self.rows, self.rows)
+
+    @property
+    def _variance_scale(self) -> Floats:
+        if self.model.covariance == "sandwich":
+            return self.nobs / self.stats["df_resid"]
+        return self.stats["sigma2"]
+
+    def _covariances(self, left: Ints, right: Ints) -> tuple[Floats, Floats]:
+        """Unscaled covariances of rows of theta, broadcast; and Σ residual² and Σ fitted²."""
+        from chronofit.kernels.multiplicative.covariance import covariances
+
+        pairs = np.stack(np.broadcast_arrays(left, right), axis=-1)
+        entries, squares = covariances(
+            *self._data,
+            self.theta,
+            self.curve,
+            (self.raw, self.normalization, self.source),
+            self._lags,
+            self.model.covariance == "sandwich",
+            np.ascontiguousarray(pairs.reshape(-1, 2)),
+        )
+        unfitted = self.status >= Status.EMPTY
+        entries[:, unfitted] = squares[:, unfitted] = np.nan
+        return entries.reshape(*pairs.shape[:-1], -1), squares

@@ -1,0 +1,1 @@
+"""Users' arrays, frames, files and dates, turned into panels and tables. Private."""

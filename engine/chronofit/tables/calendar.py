@@ -1,0 +1,183 @@
+"""Regular time grids: where dates fall on one, which season that is, and how the grid goes on."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from chronofit._checks import Ints
+from chronofit._errors import InputError
+
+DAY = 86_400_000_000  # microseconds
+WEEK = 7 * DAY
+_MONDAY = 4 * DAY  # 1970-01-05
+_MONTH_END = 31
+
+Dates = NDArray[np.datetime64]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A grid of times `step` ticks apart. Ticks count `unit`s from 1970, or are plain numbers."""
+
+    unit: Literal["number", "month", "weekday", "microsecond"] = "number"
+    step: int = 1
+    day: int = 1  # of the month; a shorter month uses its last
+    clock: int = 0  # time of day, on grids of months and weekdays
+    zone: Any = None
+    span: Any = None  # the frequency, where the labels are pandas periods
+
+    @property
+    def period(self) -> int | None:
+        """The number of seasons that such data usually have."""
+        if self.unit == "number":
+            return None
+        if self.unit == "microsecond" and self.step == WEEK:
+            return 52
+        if self.unit == "microsecond":
+            cycle = DAY if self.step < DAY else WEEK
+        else:
+            cycle = 12 if self.unit == "month" else 5
+        return cycle // self.step if cycle % self.step == 0 and cycle > self.step else None
+
+    def seasons(self, ticks: Ints, period: int) -> Ints:
+        """The season, from 0, of each tick; 0 where `period` steps make no calendar cycle.
+
+        Years start in January, weeks on Monday and days at midnight.
+        """
+        cycle = period * self.step
+        if (self.unit == "month" and 12 % cycle == 0) or (self.unit == "weekday" and cycle == 5):
+            since_start = ticks if self.unit == "month" else ticks + 3  # 1970 began on a Thursday
+            return since_start // self.step % period
+        if self.unit == "microsecond":
+            dates = self._wall_clock(ticks)
+            if WEEK % cycle == 0:
+                return (dates.astype(np.int64) - _MONDAY) // self.step % period
+            if 364 * DAY <= cycle <= 366 * DAY:
+                into_year = (dates - dates.astype("datetime64[Y]")).astype(np.int64)
+                return np.minimum(into_year // self.step, period - 1)
+        return np.zeros(len(ticks), np.int64)
+
+    def labels(self, ticks: Ints) -> pd.Index:
+        """The ticks as an index of the kind that the user gave."""
+        if self.unit == "number":
+            return pd.Index(ticks)
+        if self.span is not None and self.unit == "month":
+            return pd.PeriodIndex.from_ordinals(ticks, freq="M").asfreq(self.span)
+        dates = pd.DatetimeIndex(self._dates(ticks))
+        if self.span is not None:
+            return dates.to_period(self.span)
+        if self.zone is None:
+            return dates
+        if self._runs_on_utc:
+            return dates.tz_localize("UTC").tz_convert(self.zone)
+        summer = np.ones(len(dates), bool)
+        return dates.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
+
+    @property
+    def _runs_on_utc(self) -> bool:
+        """Steps within a day are elapsed time; longer ones follow the clock on the wall."""
+        return self.zone is not None and self.unit == "microsecond" and self.step % DAY != 0
+
+    def _wall_clock(self, ticks: Ints) -> Dates:
+        if self._runs_on_utc:
+            return _microseconds(self.labels(ticks).tz_localize(None))
+        return self._dates(ticks)
+
+    def _dates(self, ticks: Ints) -> Dates:
+        if self.unit == "microsecond":
+            return ticks.astype("datetime64[us]")
+        if self.unit == "weekday":
+            days = np.busday_offset("1970-01-01", ticks)
+        else:
+            first, last = _first_day(ticks), _first_day(ticks + 1) - 1
+            days = np.minimum(first + (self.day - 1), last)
+        return days.astype("datetime64[us]") + self.clock
+
+
+def is_dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.inferred_type in (
+        "date",
+        "datetime",
+    )
+
+
+def read_calendar(index: pd.Index) -> tuple[Calendar, Ints]:
+    """Find the grid that distinct dates lie on, in any order and with any gaps, and their ticks."""
+    if index.hasnans:
+        raise InputError("The index has a missing date. Drop that row, or give it its date.")
+    if index.has_duplicates:
+        raise InputError(
+            f"The date {index[index.duplicated()][0]} occurs more than once. "
+            "Keep one value per date, or fit each series by itself."
+        )
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr.lstrip("0123456789")[0] in "MQYA":
+            ticks = index.asfreq("M", how="start").asi8
+            return Calendar("month", _common_step(ticks), span=index.freq), ticks
+        calendar, ticks = read_calendar(index.to_timestamp())
+        return replace(calendar, span=index.freq), ticks
+
+    index = pd.DatetimeIndex(index)
+    wall = _microseconds(index.tz_localize(None))
+    if index.tz is not None and np.ptp(wall.astype(np.int64) % DAY) > 0:
+        found = _even_grid(_microseconds(index.tz_convert(None)))
+    else:
+        found = _month_grid(wall, exact=True) or _weekday_grid(wall) or _even_grid(wall)
+    found = found or _month_grid(wall, exact=False)
+    if found is None:
+        ordered = index.sort_values()
+        closest = int(np.argmin(np.diff(ordered.asi8)))
+        raise InputError(
+            f"The dates are not evenly spaced: the step from {ordered[closest]} to "
+            f"{ordered[closest + 1]} does not divide the others. Resample the series, or pass its "
+            "values without the dates."
+        )
+    return replace(found[0], zone=index.tz), found[1]
+
+
+def _month_grid(dates: Dates, exact: bool) -> tuple[Calendar, Ints] | None:
+    """One date a month: on the same day if `exact`, else roughly so, like last working days."""
+    months = dates.astype("datetime64[M]").astype(np.int64)
+    if len(np.unique(months)) < len(months):
+        return None
+    days, clocks = np.divmod((dates - _first_day(months)).astype(np.int64), DAY)
+    lengths = (_first_day(months + 1) - _first_day(months)).astype(np.int64)
+    day = _MONTH_END if np.all(days + 1 == lengths) else int(days.max()) + 1
+    if np.abs(np.minimum(day, lengths) - (days + 1)).max() > (0 if exact else 6):
+        return None
+    return Calendar("month", _common_step(months), day, int(clocks[-1])), months
+
+
+def _weekday_grid(dates: Dates) -> tuple[Calendar, Ints] | None:
+    """Daily dates that skip every weekend, and span at least one."""
+    days, clocks = np.divmod(dates.astype(np.int64), DAY)
+    daily = np.ptp(clocks) == 0 and _common_step(days) == 1 and 1 in np.diff(np.sort(days))
+    if not (daily and np.is_busday(days.astype("datetime64[D]")).all()):
+        return None
+    ticks = np.busday_count("1970-01-01", days.astype("datetime64[D]")).astype(np.int64)
+    if np.ptp(ticks) == np.ptp(days):
+        return None
+    return Calendar("weekday", clock=int(clocks[0])), ticks
+
+
+def _even_grid(dates: Dates) -> tuple[Calendar, Ints] | None:
+    ticks = dates.astype(np.int64)
+    step = _common_step(ticks)
+    if len(ticks) > 1 and step != np.diff(np.sort(ticks)).min():
+        return None
+    return Calendar("microsecond", step), ticks
+
+
+def _common_step(ticks: Ints) -> int:
+    return int(np.gcd.reduce(np.diff(ticks))) or 1
+
+
+def _first_day(months: Ints) -> Dates:
+    return months.astype("datetime64[M]").astype("datetime64[D]")
+
+
+def _microseconds(index: pd.DatetimeIndex) -> Dates:
+    return index.to_numpy().astype("datetime64[us]")

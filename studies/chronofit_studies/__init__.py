@@ -1,0 +1,1 @@
+"""The studies that come with chronofit. Each uses only its public interface."""
