@@ -59,7 +59,7 @@ class Model(ABC):
         options = (
             f"{option.name}={getattr(self, option.name)!r}"
             for option in dataclasses.fields(self)
-            if getattr(self, option.name) != option.default
+            if getattr(self, option.name) != (option.default if option.kw_only else None)
         )
         return f"{type(self).__name__}({', '.join(options)})"
 

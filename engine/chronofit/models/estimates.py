@@ -69,6 +69,10 @@ class Estimates(ABC):
     @abstractmethod
     def forecast(self, horizon: int, level: float) -> Forecasts: ...
 
+    def can_forecast(self, horizon: int) -> bool:
+        """Whether the panel holds all that a forecast needs."""
+        return True
+
     def explain(self, series: int) -> str:
         """The cause of a series' status, and the remedy."""
         return _EXPLANATIONS[Status(self.status[series])]

@@ -90,7 +90,7 @@ class Calendar:
         if self.unit == "microsecond":
             return ticks.astype("datetime64[us]")
         if self.unit == "weekday":
-            days = np.busday_offset("1970-01-01", ticks)
+            days = np.busday_offset(np.datetime64(0, "D"), ticks)
         else:
             first, last = _first_day(ticks), _first_day(ticks + 1) - 1
             days = np.minimum(first + (self.day - 1), last)

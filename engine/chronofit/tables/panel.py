@@ -45,6 +45,16 @@ class Panel:
     def first_seasons(self, period: int) -> Ints:
         return self.shared(("seasons", period), lambda: self.calendar.seasons(self.starts, period))
 
+    def places(self) -> tuple[Ints, Ints]:
+        """Each value's series, and its position in that series."""
+        series = np.repeat(np.arange(len(self)), self.lengths)
+        return series, np.arange(len(series)) - self.offsets[series]
+
+    def ticks(self) -> Ints:
+        """The calendar's tick for each value."""
+        series, position = self.places()
+        return self.starts[series] + position * self.calendar.step
+
     def future_ticks(self, horizon: int) -> Ints:
         """The ticks of the `horizon` times after each series, as (series, step)."""
         steps = self.lengths[:, None] + np.arange(horizon)

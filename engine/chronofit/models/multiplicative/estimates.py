@@ -76,9 +76,8 @@ class MultiplicativeEstimates(Estimates):
 
     def components(self) -> tuple[Floats, Floats]:
         """The trend and the seasonal index at each value."""
-        panel = self.panel
-        series = np.repeat(np.arange(len(panel)), panel.lengths)
-        time, season = self._place(series, np.arange(len(series)) - panel.offsets[series])
+        series, position = self.panel.places()
+        time, season = self._place(series, position)
         line = self.theta[0, series] + self.theta[1, series] * time
         return self.curve if self.curved else line, self.theta[2 + season, series]
 
@@ -113,6 +112,9 @@ class MultiplicativeEstimates(Estimates):
         if self.model.covariance == "sandwich":
             noise = noise * mean**2 / (self._diagonal[1][1] / self.nobs)[:, None]
         return self.interval(mean, np.maximum(variance, 0.0) + noise, level)
+
+    def can_forecast(self, horizon: int) -> bool:
+        return not self.curved
 
     def explain(self, series: int) -> str:
         period = self.period
@@ -179,9 +181,9 @@ class MultiplicativeEstimates(Estimates):
         if self.raw != recipe.MEANS:
             return np.zeros((2, len(panel)))
         # Of a curve, `seasonal-means` needs only a slope: that of its least-squares line.
-        at = np.flatnonzero(~np.isnan(panel.values))
-        series = np.searchsorted(panel.offsets, at, side="right") - 1
-        time = self._place(series, at - panel.offsets[series])[0]
+        at = ~np.isnan(panel.values)
+        series, position = (column[at] for column in panel.places())
+        time = self._place(series, position)[0]
         with np.errstate(invalid="ignore", divide="ignore"):
             time -= (np.bincount(series, time) / np.bincount(series))[series]
             rise = np.bincount(series, time * self.curve[at], len(panel))

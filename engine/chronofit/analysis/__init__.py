@@ -1,0 +1,1 @@
+"""ANOVA, multiple comparisons and performance measures, for any table of results."""

@@ -1,0 +1,75 @@
+"""ANOVA tables and Friedman's test, from a tally."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from chronofit.analysis import studentized_range
+from chronofit.analysis.tally import Tally
+
+
+class Source(NamedTuple):
+    """A row of an ANOVA table."""
+
+    source: str
+    df: int
+    ss: float
+    ms: float
+    f: float = np.nan
+    p: float = np.nan
+
+
+class Friedman(NamedTuple):
+    """Friedman's χ², corrected for ties, and Nemenyi's critical difference in mean rank."""
+
+    statistic: float
+    df: int
+    p: float
+    critical_difference: float
+
+
+def error_row(name: str, df: int, ss: float) -> Source:
+    return Source(name, df, ss, ss / df)
+
+
+def tested_row(name: str, df: int, ss: float, error: Source) -> Source:
+    """An F test. With no error at all, an effect is certain, and no effect has F = 0."""
+    ms = ss / df
+    f = ms / error.ms if error.ms > 0 else (np.inf if ms > 0 else 0.0)
+    return Source(name, df, ss, ms, f, float(special.fdtrc(df, error.df, f)))
+
+
+def one_way(tally: Tally) -> list[Source]:
+    n, mean = tally.each.n, tally.each.mean - tally.each.mean[0]
+    between = float(n @ (mean - n @ mean / n.sum()) ** 2)
+    error = error_row("error", int(n.sum()) - len(n), float(tally.each.squares.sum()))
+    return [tested_row("groups", len(n) - 1, between, error), error]
+
+
+def randomized_blocks(tally: Tally) -> list[Source]:
+    blocks, mean = tally.blocks, tally.paired_mean - tally.paired_mean[0]
+    block_ss, error_ss = tally.block_and_error_squares
+    error = error_row("error", (blocks - 1) * (len(mean) - 1), error_ss)
+    return [
+        tested_row("groups", len(mean) - 1, float(blocks * len(mean) * mean.var()), error),
+        tested_row("blocks", blocks - 1, block_ss, error),
+        error,
+    ]
+
+
+def rank_error(tally: Tally) -> float:
+    """The standard error of a difference in mean rank, when no group is better."""
+    groups = len(tally.mean_rank)
+    return float(np.sqrt(groups * (groups + 1) / (6 * tally.blocks)))
+
+
+def friedman(tally: Tally, alpha: float) -> Friedman:
+    blocks, groups = tally.blocks, len(tally.mean_rank)
+    middle = (groups + 1) / 2
+    between = blocks**2 * float(np.sum((tally.mean_rank - middle) ** 2))
+    total = tally.rank_squares - blocks * groups * middle**2
+    statistic = (groups - 1) * between / total if total > 0 else 0.0
+    critical = studentized_range.critical_value(alpha, groups, np.inf) / np.sqrt(2)
+    p = float(special.chdtrc(groups - 1, statistic))
+    return Friedman(statistic, groups - 1, p, float(critical * rank_error(tally)))

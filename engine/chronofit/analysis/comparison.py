@@ -1,0 +1,223 @@
+"""`compare` and its result."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from chronofit._checks import Floats, Ints, one_of, probability
+from chronofit._errors import ChronofitWarning, InputError
+from chronofit.analysis import columns, studentized_range
+from chronofit.analysis.anova import Friedman, friedman, one_way, randomized_blocks
+from chronofit.analysis.letters import compact_letters
+from chronofit.analysis.pairwise import TESTS, Pairs, compare_pairs
+from chronofit.analysis.tally import Moments, Tally
+
+MAX_GROUPS = 300
+
+
+class Comparison:
+    """An ANOVA, a test of every pair of groups, and the letters that sum them up.
+
+    Attributes
+    ----------
+    test : str
+    alpha : float
+    blocked : bool
+        Whether the design is randomized blocks rather than one-way.
+    """
+
+    def __init__(
+        self,
+        tally: Tally,
+        names: Sequence[Any],
+        test: str,
+        alpha: float,
+        blocked: bool,
+        higher_is_better: bool = False,
+        origin: float = 0.0,
+    ) -> None:
+        self.test, self.alpha, self.blocked = test, alpha, blocked
+        self._tally, self._names, self._origin = tally, list(names), origin
+        self._higher_is_better = higher_is_better
+        self._sources = randomized_blocks(tally) if blocked else one_way(tally)
+
+    @cached_property
+    def anova(self) -> pd.DataFrame:
+        """A row per source, the groups first: `df`, `ss`, `ms`, `f`, `p`."""
+        return pd.DataFrame(self._sources).set_index("source")
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """A row per pair: `a`, `b`, `difference` (a − b), `se`, `p`, `significant`.
+
+        Under `friedman` the difference is in mean rank. Under `snk` a pair with a small p is not
+        significant if it lies inside a range that is not.
+        """
+        return pd.DataFrame(self._pair_columns())
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """A row per group, the best first: `group`, `mean`, `n`, `letters`, and `mean_rank`."""
+        frame = pd.DataFrame(self._group_columns())
+        return frame if self.blocked else frame.drop(columns="mean_rank")
+
+    @cached_property
+    def friedman(self) -> Friedman | None:
+        """`statistic`, `df`, `p` and Nemenyi's `critical_difference`; None without blocks."""
+        return friedman(self._tally, self.alpha) if self.blocked else None
+
+    @cached_property
+    def critical_difference(self) -> float | None:
+        """The least difference that is significant, if one figure serves for every pair."""
+        if self.test == "friedman":
+            return friedman(self._tally, self.alpha).critical_difference
+        if self.test not in ("lsd", "tukey") or np.ptp(self._counts) > 0:
+            return None
+        span = 2 if self.test == "lsd" else len(self._names)
+        error = self._sources[-1]
+        q = studentized_range.critical_value(self.alpha, span, error.df)
+        return float(q * np.sqrt(error.ms / self._counts[0]))
+
+    def grand_mean(self, level: float = 0.95) -> pd.Series:
+        """The `mean` of all values, with `lower` and `upper` limits.
+
+        The interval uses the pooled error or, with blocks, the variation between them.
+        """
+        source, total = self._sources[1], self._counts.sum()
+        mean = self._counts @ self._means / total
+        t = special.stdtrit(source.df, (1 + probability("level", level)) / 2)
+        margin = t * np.sqrt(source.ms / total)
+        return pd.Series({"mean": mean, "lower": mean - margin, "upper": mean + margin})
+
+    def __repr__(self) -> str:
+        design = "Randomized blocks" if self.blocked else "One-way"
+        return (
+            f"{design} ANOVA\n{self.anova.to_string(na_rep='')}\n\n"
+            f"Groups by {self.test} at {self.alpha:g}\n{self.groups.to_string(index=False)}"
+        )
+
+    @property
+    def _counts(self) -> Ints:
+        if self.blocked:
+            return np.full(len(self._names), self._tally.blocks)
+        return self._tally.each.n.astype(np.int64)
+
+    @property
+    def _means(self) -> Floats:
+        return self._origin + (self._tally.paired_mean if self.blocked else self._tally.each.mean)
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        return compare_pairs(self._tally, self._sources[-1], self.blocked, self.test, self.alpha)
+
+    def _pair_columns(self) -> dict[str, Any]:
+        a, b = np.triu_indices(len(self._names), 1)
+        table = {
+            "a": [self._names[i] for i in a],
+            "b": [self._names[j] for j in b],
+            **{name: matrix[a, b] for name, matrix in self._pairs._asdict().items()},
+        }
+        if self.test == "friedman" and self._higher_is_better:
+            table["difference"] = -self._pairs.difference[a, b]
+        return table
+
+    def _group_columns(self) -> dict[str, Any]:
+        score = self._pairs.difference[:, 0]
+        order = np.argsort(-score if self._higher_is_better else score, kind="stable")
+        ranks = self._tally.mean_rank if self.blocked else np.full(len(order), np.nan)
+        return {
+            "group": [self._names[i] for i in order],
+            "mean": self._means[order],
+            "n": self._counts[order],
+            "letters": compact_letters(self._pairs.significant[np.ix_(order, order)]),
+            "mean_rank": (len(order) + 1 - ranks if self._higher_is_better else ranks)[order],
+        }
+
+
+def compare(
+    frame: Any,
+    *,
+    value: str,
+    group: str,
+    block: str | None = None,
+    test: str = "snk",
+    alpha: float = 0.05,
+    higher_is_better: bool = False,
+) -> Comparison:
+    """Compare the means of groups: an ANOVA, a test of each pair, and compact letters.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A row per measurement. A missing value is left out, and with it the rest of its block.
+    value, group : str
+        The columns of the measurements and of their groups.
+    block : str, optional
+        The column of the blocks, such as the series that every method was tried on.
+    test : {"snk", "lsd", "tukey", "holm", "friedman"}
+        `lsd` and `snk` do not hold the family-wise error rate. `holm` adjusts t tests that use each
+        pair's own variance. `friedman` compares ranks within blocks, by Nemenyi's test.
+    alpha : float
+        The significance level.
+    higher_is_better : bool
+        List the highest mean first, with the letter a and rank 1.
+    """
+    one_of("test", test, TESTS)
+    alpha = probability("alpha", alpha)
+    if test == "friedman" and block is None:
+        raise InputError("Friedman's test ranks the groups within blocks, so it needs block.")
+    frame = columns.as_frame(frame)
+    values = columns.numbers(frame, value)
+    codes, names = columns.labels(frame, group)
+    if not 2 <= len(names) <= MAX_GROUPS:
+        raise InputError(
+            f"A comparison takes 2 to {MAX_GROUPS} groups, and column {group!r} has {len(names):,}."
+        )
+    if (huge := np.abs(values) > 1e150).any():
+        at = int(np.argmax(huge))
+        raise InputError(
+            f"Column {value!r} holds {values[at]:g} in {columns.row_name(frame, at)}, whose square "
+            "is not finite. Leave that row out, or change the units."
+        )
+    observed = ~np.isnan(values)
+    counts = np.bincount(codes[observed], minlength=len(names))
+    if counts.min() == 0:
+        raise InputError(f"Group {names[counts.argmin()]!r} has no values. Drop its rows.")
+
+    origin = float(values[observed][0])  # exact to subtract where the values share leading digits
+    values = values - origin
+    if block is not None:
+        tally = _tally_blocks(values, codes, *columns.crossed(frame, group, block))
+    elif counts.max() < 2 or (test == "holm" and counts.min() < 2):
+        raise InputError(
+            f"Group {names[counts.argmin()]!r} has only one value, so its variance is unknown. "
+            "Every group needs two for holm, and some group does for the other tests."
+        )
+    else:
+        each = [Moments.of(values[codes == code]).array for code in range(len(names))]
+        tally = Tally.unpaired(Moments(np.stack(each, axis=1)))
+    return Comparison(tally, names, test, alpha, block is not None, higher_is_better, origin)
+
+
+def _tally_blocks(values: Floats, groups: Ints, blocks: Ints, block_count: int) -> Tally:
+    table = np.full((groups.max() + 1, block_count), np.nan)
+    table[groups, blocks] = values
+    complete = ~np.isnan(table.sum(axis=0))
+    if complete.sum() < 2:
+        raise InputError(
+            f"Only {complete.sum()} of the {block_count:,} blocks have a value for every group, "
+            "and two are needed. Compare without block, or drop the groups that lack values."
+        )
+    if not complete.all():
+        warnings.warn(
+            f"{(~complete).sum():,} of {block_count:,} blocks lack a value for some group, and "
+            "were left out.",
+            ChronofitWarning,
+            stacklevel=3,
+        )
+    return Tally.of(table, complete, complete, np.ones(len(table), bool))

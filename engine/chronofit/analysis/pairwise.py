@@ -1,0 +1,83 @@
+"""Multiple comparisons. Every array here is a symmetric (group, group) matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from chronofit._checks import Bools, Floats
+from chronofit.analysis import anova, studentized_range
+from chronofit.analysis.tally import Tally
+
+TESTS = ("snk", "lsd", "tukey", "holm", "friedman")
+
+
+class Pairs(NamedTuple):
+    difference: Floats  # row less column, and so antisymmetric
+    se: Floats
+    p: Floats
+    significant: Bools
+
+
+def compare_pairs(
+    tally: Tally, error: anova.Source, blocked: bool, test: str, alpha: float
+) -> Pairs:
+    score = tally.paired_mean if blocked else tally.each.mean
+    groups = len(score)
+    n = np.full(groups, float(tally.blocks)) if blocked else tally.each.n
+    se, df = (
+        np.sqrt(error.ms * (1 / n[:, None] + 1 / n)),
+        np.full((groups, groups), error.df, float),
+    )
+    if test == "friedman":
+        score, se[:], df[:] = tally.mean_rank, anova.rank_error(tally), np.inf
+    elif test == "holm":
+        se, df = _own_errors(tally, blocked)
+
+    difference = score[:, None] - score
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.where(difference == 0, 0.0, np.abs(difference) / se)
+    if test in ("lsd", "holm"):
+        p = np.where(se == 0, t == 0, 2 * special.stdtr(df, -t))
+        p = _holm(p) if test == "holm" else p
+        return Pairs(difference, se, p, p < alpha)
+
+    lowest, highest = (np.searchsorted(np.sort(score), score, side) for side in ("left", "right"))
+    p = np.ones((groups, groups))
+    for i, j in zip(*np.triu_indices(groups, 1), strict=True):
+        # A span takes in every mean tied with either end, so that tied groups fare alike.
+        span = max(highest[i], highest[j]) - min(lowest[i], lowest[j]) if test == "snk" else groups
+        p[i, j] = p[j, i] = studentized_range.tail(np.sqrt(2) * t[i, j], int(span), df[i, j])
+    significant = _step_down(p < alpha, score) if test == "snk" else p < alpha
+    return Pairs(difference, se, p, significant)
+
+
+def _own_errors(tally: Tally, blocked: bool) -> tuple[Floats, Floats]:
+    """Standard errors and degrees of freedom of the paired t test, or else of Welch's."""
+    if blocked:
+        n = tally.blocks
+        return np.sqrt(tally.spread / (n * (n - 1))), np.full_like(tally.spread, n - 1)
+    own = tally.each.mcse**2
+    weighted, variance = own**2 / (tally.each.n - 1), own[:, None] + own
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(variance), variance**2 / (weighted[:, None] + weighted)
+
+
+def _holm(p: Floats) -> Floats:
+    rows, columns = np.triu_indices(len(p), 1)
+    order = np.argsort(p[rows, columns], kind="stable")
+    rows, columns = rows[order], columns[order]
+    stepped = np.maximum.accumulate(p[rows, columns] * np.arange(len(order), 0, -1))
+    adjusted = np.ones_like(p)
+    adjusted[rows, columns] = adjusted[columns, rows] = np.minimum(stepped, 1.0)
+    return adjusted
+
+
+def _step_down(significant: Bools, score: Floats) -> Bools:
+    """A range that is not significant closes every range inside it."""
+    order = np.argsort(score, kind="stable")
+    ordered = significant[np.ix_(order, order)]
+    from_the_left = np.logical_and.accumulate(ordered, axis=0)
+    enclosed = np.triu(np.logical_and.accumulate(from_the_left[:, ::-1], axis=1)[:, ::-1], 1)
+    back = np.argsort(order)
+    return (enclosed | enclosed.T)[np.ix_(back, back)]

@@ -1,0 +1,68 @@
+"""The `chronofit` command."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from chronofit._errors import ChronofitError, ChronofitWarning
+from chronofit._version import __version__
+from chronofit.cli import compare, studies
+from chronofit.cli.output import tell
+
+USER_MISTAKE = 2
+
+app = typer.Typer(
+    help="Monte Carlo comparison studies and large-batch fits of classical time-series methods.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(studies.run)
+app.command()(studies.report)
+app.command()(studies.studies)
+app.command()(studies.new)
+app.command()(compare.compare)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"chronofit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    show_usually = warnings.showwarning
+
+    def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, ChronofitWarning):
+            tell(f"Warning: {message}")
+        else:
+            show_usually(message, category, *where, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        warnings.simplefilter("default", ChronofitWarning)
+        try:
+            app(prog_name="chronofit")
+        except ChronofitError as error:
+            tell(f"Error: {error}")
+            sys.exit(USER_MISTAKE)
+        except MemoryError:
+            tell("Error: Memory ran out. Use fewer workers, a smaller block_size or less data.")
+            sys.exit(1)

@@ -1,0 +1,46 @@
+"""Messages for people go to standard error, and JSON to standard output."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from chronofit.tables.labels import printable
+
+INTERRUPTED = 130
+
+
+def tell(message: str) -> None:
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+
+
+def tell_inferred(phrase: str) -> None:
+    tell(f"Inferred: {phrase}.")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_strict(value), indent=1, default=str))
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell("Stopped. What was finished is safe: run the same command to resume.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _strict(value: Any) -> Any:
+    """Frames become lists of rows. JSON has no NaN or infinity, so they become null."""
+    if hasattr(value, "to_dict"):
+        value = value.to_dict("records") if value.ndim == 2 else value.to_dict()
+    if hasattr(value, "items"):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

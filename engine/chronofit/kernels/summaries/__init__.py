@@ -1,0 +1,1 @@
+"""Kernels that reduce a block of results to sums that can be merged."""

@@ -1,0 +1,98 @@
+"""Counts, means, sums of squares and ranks of groups that were measured on the same blocks."""
+
+import numpy as np
+
+from chronofit._checks import Bools, Floats
+from chronofit.kernels.jit import helper, kernel, reduction
+
+
+@kernel
+def moments(values: Floats, use: Bools) -> Floats:
+    """The count, mean and centered sum of squares of each row's finite values in `use`."""
+    out = np.zeros((3, len(values)))
+    for row in range(len(values)):
+        out[0, row], out[1, row], out[2, row] = _moments(values[row], use)
+    return out
+
+
+@kernel
+def paired_sums(values: Floats, use: Bools) -> Floats:
+    """Sums over the columns in `use`, which must be finite.
+
+    The rows of the result are the count, the means, the sums of ranks and of squared ranks, and
+    then a matrix of centered sums of squares: of each row on the diagonal, and of each pair's
+    differences off it. Cross-products would lose the digits of two methods that nearly agree.
+    """
+    groups, count = values.shape
+    out = np.zeros((4 + groups, groups))
+    rank = np.empty(count)
+    for i in range(groups):
+        out[0, i], out[1, i], out[4 + i, i] = _moments(values[i], use)
+    for i in range(groups):
+        for k in range(count):
+            rank[k] = 0.5 * (groups + 1)
+        for j in range(groups):
+            if j != i:
+                _add_contest(values[i], values[j], rank)
+            if j < i:
+                spread = _spread_between(values[i], values[j], out[1, i] - out[1, j], use)
+                out[4 + i, j] = out[4 + j, i] = spread
+        out[2, i], out[3, i] = _sum_and_squares(rank, use)
+    return out
+
+
+@helper
+def _moments(x: Floats, use: Bools) -> tuple[float, float, float]:
+    first = 0
+    while first < len(x) and not (use[first] and np.isfinite(x[first])):
+        first += 1
+    if first == len(x):
+        return 0.0, 0.0, 0.0
+    n, total, _ = _sums_about(x, x[first], use)  # so that a constant row has no spread at all
+    mean = x[first] + total / n
+    return n, mean, _sums_about(x, mean, use)[2]
+
+
+@helper
+def _deviation(value: float, center: float) -> float:
+    """Kept out of the reductions, whose freedom to reorder would undo the centering."""
+    return value - center
+
+
+@reduction
+def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, float]:
+    n = total = squares = 0.0
+    for k in range(len(x)):
+        d = _deviation(x[k], center)
+        counted = use[k] & (abs(d) < np.inf)
+        d = d if counted else 0.0
+        n += 1.0 if counted else 0.0
+        total += d
+        squares += d * d
+    return n, total, squares
+
+
+@reduction
+def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
+    squares = 0.0
+    for k in range(len(x)):
+        d = _deviation(_deviation(x[k], y[k]), center)
+        squares += d * d if use[k] else 0.0
+    return squares
+
+
+@helper
+def _add_contest(x: Floats, rival: Floats, rank: Floats) -> None:
+    for k in range(len(x)):
+        rank[k] += (0.5 if x[k] > rival[k] else 0.0) - (0.5 if x[k] < rival[k] else 0.0)
+
+
+@reduction
+def _sum_and_squares(x: Floats, use: Bools) -> tuple[float, float]:
+    total = squares = 0.0
+    for k in range(len(x)):
+        value = x[k]
+        value = value if use[k] else 0.0
+        total += value
+        squares += value * value
+    return total, squares

@@ -1,0 +1,90 @@
+"""A study's tables as CSV, Markdown or LaTeX."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from chronofit._checks import one_of
+from chronofit._errors import InputError
+from chronofit.study.results import Results, all_tables
+from chronofit.tables.files import csv_bytes, save
+from chronofit.tables.labels import printable
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line break it would start an argument, as would a star
+    "*": "{*}",
+    "×": r"$\times$",
+}
+
+
+def export_tables(results: Results, folder: Path, format: str) -> list[Path]:
+    suffix, render = FORMATS[one_of("table format", format, FORMATS)]
+    tables = {**all_tables(results), "timings": results.timings()}
+    factorials = {}
+    for metric in results.metrics:
+        with contextlib.suppress(InputError):
+            factorials[metric] = results.factorial_anova(metric)
+    if factorials:
+        tables["factorial"] = pd.concat(factorials, names=["metric"]).reset_index()
+    written = []
+    for name, table in tables.items():
+        if len(table):
+            written.append(folder / f"{name}{'' if results.finished else '-unfinished'}{suffix}")
+            save(written[-1], render(table))
+    return written
+
+
+def _markdown(table: pd.DataFrame) -> bytes:
+    def escape(text: str) -> str:
+        return re.sub(
+            r"[\\`*\[\]<>|&~$]|(?<!\w)_|_(?!\w)|__+", lambda m: "\\" + "\\".join(m[0]), text
+        )
+
+    header, *rows = _cells(table, escape)
+    rule = ["---:" if numeric else "---" for numeric in _numeric(table)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows]).encode()
+
+
+def _latex(table: pd.DataFrame) -> bytes:
+    cells = _cells(table, lambda text: "".join(_LATEX.get(c, c) for c in text), "${}$")
+    header, *rows = (" & ".join(row) + r" \\" for row in cells)
+    alignment = "".join("r" if numeric else "l" for numeric in _numeric(table))
+    lines = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    lines += [header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""]
+    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)\$", r" \\times 10^{\1\2}$", "\n".join(lines))
+    return text.encode()
+
+
+def _cells(
+    table: pd.DataFrame, escape: Callable[[str], str], number: str = "{}"
+) -> list[list[str]]:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return "" if value != value else number.format(f"{value:.5g}")
+        return escape(printable(value))
+
+    return [
+        [cell(value) for value in row] for row in [table.columns, *table.itertuples(index=False)]
+    ]
+
+
+def _numeric(table: pd.DataFrame) -> list[bool]:
+    return [dtype.kind in "iuf" for dtype in table.dtypes]
+
+
+FORMATS: dict[str, tuple[str, Callable[[pd.DataFrame], bytes]]] = {
+    "csv": (".csv", csv_bytes),
+    "markdown": (".md", _markdown),
+    "latex": (".tex", _latex),
+}

@@ -1,0 +1,69 @@
+"""The look that all plots share. Nothing here changes matplotlib's global settings."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+INK, MUTED, FAINT = "#1f2933", "#6b7785", "#dde2e7"
+# Okabe and Ito's colors, which readers with any color vision can tell apart.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933")
+BLUE, RED, GREEN = PALETTE[:3]
+WIDTH = 9.6  # inches
+
+_SETTINGS: Any = {
+    "font.size": 8.5,
+    "text.color": INK,
+    "text.parse_math": False,  # a user's $ is a dollar sign
+    "text.usetex": False,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.axisbelow": True,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.5,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "chronofit",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Also a decorator."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows without pyplot, which would keep every one alive."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def data_uri(figure: Figure) -> str:
+    image = io.BytesIO()
+    with styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,58 @@
+"""Series for `Multiplicative`."""
+
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats, float_array, one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.simulate import _noise
+
+
+def multiplicative(
+    rng: np.random.Generator,
+    count: int,
+    length: int,
+    *,
+    intercept: Any,
+    slope: Any,
+    indices: Any,
+    sigma: Any,
+    scheme: str = "mixed",
+    noise: _noise.Noise = "normal",
+) -> Floats:
+    """Series of a linear trend T times seasonal indices S, with time as in `Multiplicative`.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+    count, length : int
+        The shape of the result.
+    intercept, slope, sigma : float or array_like
+        One value, or one per series.
+    indices : array_like
+        The K indices, or a row of them per series.
+    scheme : {"mixed", "pure"}
+        `"mixed"` is T·S + σε, and `"pure"` is T·S·(1 + σε).
+    noise : str or callable
+        The distribution of ε: see `noise`.
+    """
+    from chronofit.kernels.multiplicative.generate import add_signal
+
+    count, length = whole_number("count", count, 1), whole_number("length", length, 1)
+    pure = one_of("scheme", scheme, ("mixed", "pure")) == "pure"
+    indices = float_array("indices", indices)
+    if indices.ndim == 0 or indices.shape[-1] == 0:
+        raise InputError("indices must have a value for each season.")
+    period = indices.shape[-1]
+    y = _noise.noise(rng, (count, length), noise)
+    add_signal(
+        y,
+        0.5 + (np.arange(length) + 0.5) / period,
+        _noise.per_series("intercept", intercept, count),
+        _noise.per_series("slope", slope, count),
+        _noise.per_series("indices", indices, count, period),
+        _noise.per_series("sigma", sigma, count),
+        pure,
+    )
+    return y

@@ -1,0 +1,1 @@
+"""Studies: their definition, random streams, runner, store and results."""

@@ -1,0 +1,239 @@
+"""`Study`: what to simulate, which methods to try, and how to score them."""
+
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from chronofit._checks import one_of, probability, whole_number
+from chronofit._errors import InputError, StudyError
+from chronofit.analysis.pairwise import TESTS
+from chronofit.models.base import Model
+from chronofit.study.metrics import Metric
+from chronofit.study.sample import Sample
+from chronofit.study.scenarios import Scenario, build_scenarios, describe, find_scenario
+from chronofit.study.streams import MAX_SEED, block_stream
+from chronofit.study.usercode import blamed_on
+
+if TYPE_CHECKING:
+    from chronofit.study.results import Results
+
+MAX_REPLICATIONS = 1_000_000_000
+MAX_BLOCK_SIZE = 1_000_000
+MAX_METHODS = 100
+REPLICATE_COLUMNS = ("replication", "method", "status", "message", "excluded")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """A Monte Carlo comparison of methods.
+
+    Parameters
+    ----------
+    name : str
+    generate : callable
+        `generate(rng, count, scenario)` returns a `Sample` of `count` series. It must draw from
+        `rng` alone.
+    methods : mapping or callable
+        Names to methods: chronofit models, functions of one series, or `blockwise` functions. Or a
+        function of the scenario that returns such a mapping.
+    factors : mapping, optional
+        Names to lists of levels. Every combination is a scenario.
+    scenarios : sequence of mappings, optional
+        An explicit list, in place of `factors`.
+    replications, seed : int
+        The defaults for `run`.
+    metrics : mapping, optional
+        Names to functions `metric(estimates, truth)` of two mappings of arrays, which return one
+        number per series. By default, each parameter's squared error and, given a holdout, the
+        forecasts' errors.
+    higher_is_better : collection of str
+        The metrics on which the highest value ranks first.
+    exclude : callable, optional
+        `exclude(metrics)` gets each metric as a (series, method) array, with NaN for a failure, and
+        returns True for each series to leave out of every method's results.
+    parameters : sequence of str, optional
+        The parameters that get performance measures. By default, all that have a truth.
+    reference : str, optional
+        The method that `precision_gain` is relative to. By default, the first.
+    level : float
+        The coverage of confidence and forecast intervals.
+    test, alpha
+        The multiple comparison that the stored tables and the report lead with: see `compare`.
+    block_size : int
+        The replicates drawn, computed and stored together. It is part of the random streams. Raise
+        it for fast compiled methods, and lower it for slow ones.
+    description : str
+        For the report.
+    published : pandas.DataFrame, optional
+        Means from elsewhere for the report to show beside these: the factors, `method`, `metric`,
+        `mean` and, if known, `mcse`.
+    """
+
+    name: str
+    generate: Callable[[np.random.Generator, int, Mapping[str, Any]], Sample]
+    methods: Mapping[str, Any] | Callable[[Mapping[str, Any]], Mapping[str, Any]]
+    factors: Mapping[str, Iterable[Any]] | None = None
+    scenarios: Iterable[Mapping[str, Any]] | None = None
+    replications: int = 1000
+    seed: int = 0
+    metrics: Mapping[str, Metric] | None = None
+    higher_is_better: Collection[str] = ()
+    exclude: Callable[[Mapping[str, Any]], Any] | None = None
+    parameters: Sequence[str] | None = None
+    reference: str | None = None
+    level: float = 0.95
+    test: str = "snk"
+    alpha: float = 0.05
+    block_size: int = 500
+    description: str = ""
+    published: pd.DataFrame | None = None
+
+    _scenarios: list[Scenario] = field(init=False)
+    _methods: list[dict[str, Any]] = field(init=False)  # for each scenario
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A study's name must be text, not {self.name!r}.")
+        for name in ("generate", "exclude")[: 1 + (self.exclude is not None)]:
+            if not callable(getattr(self, name)):
+                raise InputError(f"{name} must be a function, not {getattr(self, name)!r}.")
+        one_of("test", self.test, TESTS)
+        scenarios = build_scenarios(self.factors, self.scenarios)
+        checked = {
+            "replications": whole_number("replications", self.replications, 1, MAX_REPLICATIONS),
+            "seed": whole_number("seed", self.seed, 0, MAX_SEED),
+            "block_size": whole_number("block_size", self.block_size, 1, MAX_BLOCK_SIZE),
+            "level": probability("level", self.level),
+            "alpha": probability("alpha", self.alpha),
+            "higher_is_better": _names(self.higher_is_better),
+            "parameters": None if self.parameters is None else _names(self.parameters),
+            "_scenarios": scenarios,
+            "_methods": [self._methods_for(scenario) for scenario in scenarios],
+        }
+        if self.scenarios is not None:
+            checked["scenarios"] = [scenario.values for scenario in scenarios]
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.reference is not None:
+            known = dict.fromkeys(name for methods in self._methods for name in methods)
+            one_of("reference method", self.reference, known)
+        self._check_metrics()
+        self._check_published()
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        replications: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        keep: str = "metrics",
+        scheduler: Any = None,
+        target_mcse: float | None = None,
+        metric: str | None = None,
+        progress: bool | None = None,
+    ) -> "Results":
+        """Run the study, or whatever `out` still lacks of it.
+
+        Parameters
+        ----------
+        out : path, optional
+            A new or empty folder, or one with earlier results of this study. By default,
+            `results/NAME`.
+        replications, seed : int, optional
+            In place of the study's own.
+        workers : int, optional
+            By default, one per core. The results do not depend on it.
+        keep : {"metrics", "summary", "estimates"}
+            What to store for each replicate: its metrics, nothing, or its estimates and truth too.
+        scheduler : str or distributed.Client, optional
+            A Dask cluster to run on.
+        target_mcse : float, optional
+            Run each scenario until the mean of `metric` has at most this Monte Carlo standard
+            error for every method. `replications` is then the cap, by default 1,000,000.
+        metric : str, optional
+            The metric for `target_mcse`. By default, the first.
+        progress : bool, optional
+            Whether to show a progress bar. By default, in a terminal or a notebook.
+        """
+        from chronofit.study.run import Settings, run_study
+
+        settings = Settings.checked(self, replications, seed, keep, target_mcse, metric)
+        return run_study(self, settings, out, workers, scheduler, progress)
+
+    def replay(self, scenario: Any, replication: int, *, seed: int | None = None) -> Sample:
+        """The very series of one replicate, as a `Sample` whose y is 1-D.
+
+        Parameters
+        ----------
+        scenario : mapping or int
+            The factors' values, a row of a results table, or the scenario's position.
+        replication : int
+            Counted from 0, as in the results.
+        seed : int, optional
+            The run's seed, if it was not the study's own.
+        """
+        position = find_scenario(scenario, [each.levels for each in self._scenarios])
+        replication = whole_number("replication", replication, 0, MAX_REPLICATIONS - 1)
+        seed = self.seed if seed is None else whole_number("seed", seed, 0, MAX_SEED)
+        block, row = divmod(replication, self.block_size)
+        return self._draw(seed, position, block)._take(row)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self._scenarios):,} scenarios>"
+
+    def _draw(self, seed: int, position: int, block: int) -> Sample:
+        scenario = self._scenarios[position]
+        rng = block_stream(seed, scenario.key, block)
+        with blamed_on(f"The generator, in scenario {describe(scenario.levels)},"):
+            sample = self.generate(rng, self.block_size, dict(scenario.values))
+        if not isinstance(sample, Sample):
+            raise StudyError(f"generate must return a cf.Sample, not {type(sample).__name__}.")
+        if len(sample.y) != self.block_size:
+            raise StudyError(
+                f"generate was asked for {self.block_size:,} series and gave {len(sample.y):,}. "
+                "Its y must have `count` rows."
+            )
+        return sample
+
+    def _methods_for(self, scenario: Scenario) -> dict[str, Any]:
+        methods = self.methods(dict(scenario.values)) if callable(self.methods) else self.methods
+        if not isinstance(methods, Mapping) or not methods:
+            raise InputError(f"methods must map names to methods, and it is {methods!r}.")
+        whole_number("The number of methods", len(methods), 1, MAX_METHODS)
+        for name, method in methods.items():
+            if not isinstance(name, str) or not name:
+                raise InputError(f"A method's name must be text, not {name!r}.")
+            if isinstance(method, type) or not (isinstance(method, Model) or callable(method)):
+                raise InputError(
+                    f"Method {name!r} must be a model, such as cf.Multiplicative(4), or a "
+                    f"function, not {method!r}."
+                )
+        return dict(methods)
+
+    def _check_metrics(self) -> None:
+        if self.metrics is None:
+            return
+        if not isinstance(self.metrics, Mapping) or not all(map(callable, self.metrics.values())):
+            raise InputError("metrics must map names to functions of (estimates, truth).")
+        for name in self.metrics:
+            if not isinstance(name, str) or name in (
+                *REPLICATE_COLUMNS,
+                *self._scenarios[0].levels,
+            ):
+                raise InputError(f"{name!r} cannot name a metric: a column has that name already.")
+        for name in self.higher_is_better:
+            one_of("metric in higher_is_better", name, self.metrics)
+
+    def _check_published(self) -> None:
+        needed = [*self._scenarios[0].levels, "method", "metric", "mean"]
+        if self.published is not None and set(needed) - set(getattr(self.published, "columns", ())):
+            raise InputError(f"published must be a DataFrame with the columns {needed}.")
+
+
+def _names(given: Collection[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)

@@ -1,0 +1,287 @@
+"""The three kinds of method: a chronofit model, a function of a series, a function of a block."""
+
+import functools
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chronofit._errors import InputError
+from chronofit.kernels.status import Status
+from chronofit.models.base import Model
+from chronofit.models.estimates import Estimates
+from chronofit.study.outcome import Named, Note, Outcome
+from chronofit.study.sample import Sample
+from chronofit.study.scenarios import Scenario
+from chronofit.study.streams import method_stream
+from chronofit.study.usercode import keywords, users_traceback
+from chronofit.tables.arrays import Source
+from chronofit.tables.panel import Panel
+
+_NOT_CONVERGED = Status.NOT_CONVERGED.label
+_warnings_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Blockwise:
+    function: Callable[..., Any]
+    names: tuple[str, ...] | None
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)
+
+
+def blockwise(
+    function: Callable[..., Any] | None = None, *, names: Sequence[str] | None = None
+) -> Any:
+    """Mark a study's method as a function of a whole block. Also works as a decorator.
+
+    Parameters
+    ----------
+    function : callable
+        Takes y with a series per row, and returns a mapping of names to one value per series. It
+        may be compiled with Numba; with `nogil=True` it runs on threads.
+    names : sequence of str, optional
+        For a function that returns a tuple of arrays, or an array with a column per name.
+    """
+    if function is None:
+        return functools.partial(blockwise, names=names)
+    if not callable(function):
+        raise InputError(f"blockwise takes a function, not {function!r}.")
+    if isinstance(names, str):
+        names = [names]
+    return Blockwise(function, None if names is None else tuple(names))
+
+
+def holds_the_gil(method: Any) -> bool:
+    if isinstance(method, Blockwise):
+        return not getattr(method.function, "targetoptions", {}).get("nogil")
+    return not isinstance(method, Model)
+
+
+@dataclass
+class Trial:
+    """A block's series, ready for each method in turn. Only the first `count` are wanted."""
+
+    whole: Sample
+    count: int
+    first_replicate: int
+    scenario: Scenario
+    seed: int
+    level: float
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self.whole._take(slice(self.count))
+
+    @cached_property
+    def source(self) -> Source:
+        """One panel for all models, so that they share what they have computed from it."""
+        return Source(Panel.from_rows(self.sample.y))
+
+    @property
+    def horizon(self) -> int:
+        return 0 if self.whole.holdout is None else self.whole.holdout.shape[1]
+
+    def run(self, name: str, method: Any) -> Outcome:
+        if isinstance(method, Model):
+            return self._run_model(method)
+        if isinstance(method, Blockwise):
+            return self._run_on_block(name, method)
+        arguments = self._arguments(name, method)
+        y = self.sample.y.copy()  # the method may sort or scale its series in place
+
+        def call(row: int) -> dict[str, Any]:
+            return self._by_name(method(y[row], **arguments(row, row)), None)
+
+        return _run_rows(call, self.count, self.horizon)
+
+    def _run_model(self, model: Model) -> Outcome:
+        data = self.sample.data
+        try:
+            panel = model._prepare(self.source, **{k: data[k] for k in model._takes if k in data})
+            estimates = model._estimate(panel)
+        except InputError as error:
+            note = Note("error", str(error), True)
+            return Outcome(self.count, Named({}), [], dict.fromkeys(range(self.count), note))
+        notes = {}
+        for row in np.flatnonzero(estimates.status).tolist():
+            status = Status(estimates.status[row])
+            notes[row] = Note(status.label, estimates.explain(row), status >= Status.NOT_CONVERGED)
+        stored = [*estimates.names, *(f"{name}_se" for name in estimates.names)]
+        return Outcome(self.count, self._model_results(estimates), stored, notes)
+
+    def _model_results(self, estimates: Estimates) -> Named:
+        def named(suffix: str, rows: Iterable[Any]) -> dict[str, Any]:
+            return {name + suffix: row for name, row in zip(estimates.names, rows, strict=True)}
+
+        def uncertainty() -> dict[str, Any]:
+            margin = estimates.critical_values(level) * estimates.std_errors
+            return {
+                **estimates.stats,
+                **named("_se", estimates.std_errors),
+                **named("_lower", estimates.params - margin),
+                **named("_upper", estimates.params + margin),
+            }
+
+        def forecasts() -> dict[str, Any]:
+            if horizon == 0 or not estimates.can_forecast(horizon):
+                return {}
+            names = ("forecast", "forecast_lower", "forecast_upper")
+            return dict(zip(names, estimates.forecast(horizon, level), strict=True))
+
+        level, horizon = self.level, self.horizon
+        return Named(named("", estimates.params), uncertainty, forecasts)
+
+    def _run_on_block(self, name: str, method: Blockwise) -> Outcome:
+        """The function always gets the whole block, so that no result depends on the count."""
+        arguments, size = self._arguments(name, method.function), len(self.whole.y)
+
+        def call(rows: slice) -> dict[str, Any]:
+            y = self.whole.y[rows].copy()
+            given = self._by_name(method(y, **arguments(rows, rows.start)), method.names)
+            columns = {key: np.asarray(value, float) for key, value in given.items()}
+            for key, column in columns.items():
+                if column.shape[:1] != (len(y),):
+                    raise ValueError(f"{key!r} has shape {column.shape}, not a row per series")
+            return columns
+
+        with _recorded_warnings(holds_the_gil(method)) as caught:
+            try:
+                columns, problem = call(slice(0, size)), None
+            except Exception as error:
+                columns, problem = {}, error
+        if problem is None and not caught:
+            return _finish({k: v[: self.count] for k, v in columns.items()}, self.count, {}, None)
+
+        # Find the replicates that caused the trouble, by trying them one at a time.
+        def call_one(row: int) -> dict[str, Any]:
+            return {key: column[0] for key, column in call(slice(row, row + 1)).items()}
+
+        return _run_rows(call_one, self.count, self.horizon)
+
+    def _arguments(
+        self, name: str, function: Callable[..., Any]
+    ) -> Callable[[int | slice, int], dict[str, Any]]:
+        """What a function asks for by name, given its rows and the first of them."""
+        asked = keywords(function)
+        offered = {"scenario": dict(self.scenario.values), "level": self.level}
+        if self.horizon:
+            offered["horizon"] = self.horizon
+        fixed = {key: value for key, value in offered.items() if key in asked}
+        data = [key for key in self.whole.data if key in asked]
+
+        def arguments(rows: int | slice, first: int) -> dict[str, Any]:
+            given = {**fixed, **{key: _own_copy(self.whole._datum(key, rows)) for key in data}}
+            if "rng" in asked:
+                replicate = self.first_replicate + first
+                given["rng"] = method_stream(self.seed, self.scenario.key, replicate, name)
+            return given
+
+        return arguments
+
+    def _by_name(self, result: Any, names: Sequence[str] | None) -> dict[str, Any]:
+        if hasattr(result, "items"):
+            return dict(result.items())
+        if names is not None:
+            columns = result if isinstance(result, tuple | list) else np.atleast_2d(result.T)
+            if len(columns) != len(names):
+                raise ValueError(f"the method gave {len(columns)} results for the names {names}")
+            return dict(zip(names, columns, strict=True))
+        if len(self.whole.truth) == 1 and isinstance(result, float | int | np.number | np.ndarray):
+            return dict.fromkeys(self.whole.truth, result)
+        raise TypeError(
+            f"a method must return a mapping such as {{'c0': 1.5}}, not {type(result).__name__}"
+        )
+
+
+def _own_copy(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _own_copy(part) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_own_copy, value))
+    return value.copy() if hasattr(value, "copy") else value
+
+
+@contextmanager
+def _recorded_warnings(record: bool = True) -> Iterator[list[warnings.WarningMessage]]:
+    """Python's warning filters belong to the process, so threads take turns with them."""
+    if not record:
+        yield []
+        return
+    with _warnings_lock, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        # These are about code rather than about a replicate, and many come only once per process.
+        for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+            warnings.simplefilter("ignore", category)
+        warnings.filterwarnings("ignore", category=_numba_warning())
+        yield caught
+
+
+def _numba_warning() -> type[Warning]:
+    from numba.core.errors import NumbaWarning
+
+    return NumbaWarning
+
+
+def _run_rows(call: Callable[[int], dict[str, Any]], count: int, horizon: int) -> Outcome:
+    results: list[dict[str, Any]] = []
+    notes, trace = {}, None
+    with _recorded_warnings() as caught:
+        for row in range(count):
+            try:
+                results.append({k: _number(k, v, horizon) for k, v in call(row).items()})
+            except Exception as error:
+                results.append({})
+                notes[row] = Note.about("error", error, True)
+                trace = trace or users_traceback(error)
+            if caught:
+                notes.setdefault(row, _warning_note(caught))
+                caught.clear()
+    columns = {}
+    for key in dict.fromkeys(key for result in results for key in result):
+        blank = np.full(horizon, np.nan) if _is_forecast(key, horizon) else np.nan
+        columns[key] = np.array([result.get(key, blank) for result in results], float)
+    return _finish(columns, count, notes, trace)
+
+
+def _is_forecast(key: str, horizon: int) -> bool:
+    return horizon > 0 and key in ("forecast", "forecast_lower", "forecast_upper")
+
+
+def _number(key: Any, value: Any, horizon: int) -> Any:
+    if not isinstance(key, str):
+        raise TypeError(f"a result's name must be text, not {key!r}")
+    if isinstance(value, float) and not _is_forecast(key, horizon):
+        return value
+    array = np.array(value)
+    shape = (horizon,) if _is_forecast(key, horizon) else ()
+    if value is None:
+        return np.full(shape, np.nan)
+    if array.dtype.kind not in "biuf" or array.size != np.prod(shape, dtype=int):
+        wanted = f"{horizon} numbers" if shape else "one number"
+        raise TypeError(f"{key!r} must be {wanted}, not {value!r:.60}")
+    return array.reshape(shape)
+
+
+def _warning_note(caught: list[warnings.WarningMessage]) -> Note:
+    problems = [warning.message for warning in caught if isinstance(warning.message, Warning)]
+    for problem in problems:
+        if "Convergence" in type(problem).__name__:
+            return Note.about(_NOT_CONVERGED, problem, True)
+    return Note.about("warning", problems[0], False)
+
+
+def _finish(
+    columns: Mapping[str, Any], count: int, notes: dict[int, Note], trace: str | None
+) -> Outcome:
+    if "converged" in columns:
+        note = Note(_NOT_CONVERGED, "The method reported that it did not converge.", True)
+        notes |= dict.fromkeys(np.flatnonzero(columns["converged"] == 0).tolist(), note)
+    stored = [key for key, column in columns.items() if column.ndim == 1]
+    return Outcome(count, Named(columns), stored, notes, trace)

@@ -1,0 +1,139 @@
+"""A study's scenarios: their factor values, their identity, and how tables show them."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import whole_number
+from chronofit._errors import InputError
+
+MAX_SCENARIOS = 10_000
+MAX_FACTORS = 30
+
+Level = str | bool | int | float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    values: dict[str, Any]  # as the study gave them
+    levels: dict[str, Level]  # as tables show them: one type for each factor
+    key: str  # a digest of the values, whatever their order, and equal for 1 and 1.0
+
+
+def build_scenarios(
+    factors: Mapping[str, Iterable[Any]] | None, listed: Iterable[Mapping[str, Any]] | None
+) -> list[Scenario]:
+    if factors is not None and listed is not None:
+        raise InputError("Give factors, for a full grid, or scenarios, for a list, but not both.")
+    rows = _grid(factors or {}) if listed is None else _listed(listed)
+    names = list(rows[0])
+    whole_number("The number of factors", len(names), 0, MAX_FACTORS)
+    for name in names:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A factor's name must be text, not {name!r}.")
+    rows = [{name: _plain(name, row[name]) for name in names} for row in rows]
+    shown = {name: _as_levels([row[name] for row in rows]) for name in names}
+    scenarios = []
+    seen: set[object] = set()
+    for i, row in enumerate(rows):
+        scenario = Scenario(row, {name: shown[name][i] for name in names}, _key(row))
+        marks = {scenario.key, tuple(scenario.levels.values())}
+        if marks & seen:
+            raise InputError(f"The scenario {describe(scenario.levels)} is given twice.")
+        seen |= marks
+        scenarios.append(scenario)
+    return scenarios
+
+
+def describe(levels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={level}" for name, level in levels.items()) or "(no factors)"
+
+
+def find_scenario(wanted: Any, scenarios: Sequence[Mapping[str, Level]]) -> int:
+    """The position of the scenario given by position, or by factor values such as a table's row."""
+    if not hasattr(wanted, "keys"):
+        return whole_number("The scenario's position", wanted, 0, len(scenarios) - 1)
+    asked = {name: wanted.get(f"factor_{name}", wanted.get(name)) for name in scenarios[0]}
+    for position, levels in enumerate(scenarios):
+        if all(
+            (str(asked[name]) if isinstance(level, str) else asked[name]) == level
+            for name, level in levels.items()
+        ):
+            return position
+    raise InputError(
+        f"The study has no scenario {describe(asked)}. Give a value for every factor, as in "
+        f"{dict(scenarios[0])}."
+    )
+
+
+def factor_column(name: str, taken: Collection[str]) -> str:
+    """A factor's column in a table that may have a use of its own for the name, such as `n`."""
+    return f"factor_{name}" if name in taken else name
+
+
+def _grid(factors: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    if not isinstance(factors, Mapping):
+        raise InputError("factors maps names to levels. For a list of scenarios, use scenarios.")
+    levels = {}
+    for name, given in factors.items():
+        if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
+            raise InputError(f"Factor {name!r} needs a list of levels, not {given!r}.")
+        levels[name] = _bounded(given)
+        if not levels[name]:
+            raise InputError(f"Factor {name!r} has no levels.")
+    size = math.prod(map(len, levels.values()))
+    whole_number("The number of scenarios", size, 1, MAX_SCENARIOS)
+    return [dict(zip(levels, row, strict=True)) for row in itertools.product(*levels.values())]
+
+
+def _listed(listed: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    rows = _bounded(listed)
+    if not rows or not all(isinstance(row, Mapping) for row in rows):
+        raise InputError("scenarios must be a list of mappings, each of factors to values.")
+    for row in rows:
+        if row.keys() != rows[0].keys():
+            raise InputError(f"Every scenario must set {list(rows[0])}, and one sets {list(row)}.")
+    return rows
+
+
+def _bounded(items: Iterable[Any]) -> list[Any]:
+    found = list(itertools.islice(items, MAX_SCENARIOS + 1))
+    if len(found) > MAX_SCENARIOS:
+        raise InputError(f"The number of scenarios is limited to {MAX_SCENARIOS:,}.")
+    return found
+
+
+def _plain(factor: str, value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, tuple | list):
+        return type(value)(_plain(factor, part) for part in value)
+    if value is None or (isinstance(value, str | int | float) and value == value):
+        return value
+    raise InputError(
+        f"Factor {factor!r} has the level {value!r}. A level is text, a number, None or a tuple of "
+        "these: give other things a name, and look them up by it in generate."
+    )
+
+
+def _as_levels(values: list[Any]) -> list[Level]:
+    kinds = {type(value) for value in values}
+    if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return values
+    return [float(v) if kinds <= {int, float} else str(v) for v in values]
+
+
+def _key(values: Mapping[str, Any]) -> str:
+    def canonical(value: Any) -> Any:
+        if isinstance(value, tuple | list):
+            return [canonical(part) for part in value]
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    text = json.dumps({name: canonical(value) for name, value in values.items()}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,118 @@
+"""Which blocks a run still needs, and when a scenario is precise enough to stop."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chronofit._checks import one_of
+from chronofit.analysis.tally import Moments, Tally
+from chronofit.study.block import Task
+from chronofit.study.manifest import Manifest
+from chronofit.study.part import Record
+
+FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
+
+
+@dataclass
+class _Course:
+    """How far one scenario has come."""
+
+    stored: dict[int, int] = field(default_factory=dict)  # replicates, by block
+    done: int = 0
+    unjudged: dict[int, Moments | None] = field(default_factory=dict)
+    judged: int = 0  # leading blocks, merged into `moments`
+    moments: Moments | None = None
+    last_stored: int = -1  # by an earlier run, even if it has to be computed again
+    expected: int = 0
+    stopped: bool = False
+
+
+class Schedule:
+    """Blocks go round the scenarios in turn, so that an unfinished run has some of each.
+
+    Under a target, blocks are judged strictly in their order, whenever they arrive. A block
+    computed beyond the stopping point is dropped, so the result does not depend on the workers.
+    """
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._size, self._cap, self._target = (
+            manifest.block_size,
+            manifest.replications,
+            manifest.target,
+        )
+        self._courses = [_Course(expected=self._cap) for _ in manifest.scenarios]
+        if self._target:
+            for course in self._courses:
+                course.expected = self.wanted(0)
+        self.done = 0
+        self.expected = sum(course.expected for course in self._courses)
+
+    def wanted(self, block: int) -> int:
+        return min(self._size, self._cap - block * self._size)
+
+    def reserve(self, scenario: int, block: int) -> None:
+        """Note that an earlier run got this far, so that stopping sooner would lose its work."""
+        course = self._courses[scenario]
+        course.last_stored = max(course.last_stored, block)
+
+    def tasks(self, first: list[int]) -> Iterator[Task]:
+        """The missing blocks, starting with the scenarios in `first`."""
+        order = list(dict.fromkeys([*first, *range(len(self._courses))]))
+        for block in range(math.ceil(self._cap / self._size)):
+            order = [scenario for scenario in order if not self._courses[scenario].stopped]
+            for scenario in order:
+                course = self._courses[scenario]
+                if block not in course.stored and not course.stopped:
+                    yield Task(scenario, block, self.wanted(block))
+            if not order:
+                return
+
+    def needs(self, scenario: int) -> bool:
+        return not self._courses[scenario].stopped
+
+    def add(self, scenario: int, block: int, record: Record | None) -> None:
+        """Count a stored block. The record is needed only under a target."""
+        course = self._courses[scenario]
+        course.stored[block] = self.wanted(block)
+        course.done += course.stored[block]
+        self.done += course.stored[block]
+        if self._target and record:
+            course.unjudged[block] = self._moments(record)
+            self._judge(course)
+
+    def finished(self, scenario: int) -> tuple[int, int]:
+        """The replicates and the parts that a scenario has."""
+        course = self._courses[scenario]
+        return course.done, len(course.stored)
+
+    def _moments(self, record: Record) -> Moments | None:
+        assert self._target is not None
+        found = record.arrays.get(f"tally:{self._target['metric']}")
+        return None if found is None else Moments(Tally(found).each.array.copy())
+
+    def _judge(self, course: _Course) -> None:
+        assert self._target is not None
+        while course.judged in course.unjudged and not course.stopped:
+            new = course.unjudged.pop(course.judged)
+            course.moments = (
+                course.moments + new if course.moments and new else course.moments or new
+            )
+            course.judged += 1
+            drawn = min(course.judged * self._size, self._cap)
+            worst = np.nanmax(course.moments.mcse, initial=0.0) if course.moments else 0.0
+            ratio = min(worst / self._target["mcse"], 1e6)
+            may_stop = drawn >= FEWEST_FOR_TARGET and course.judged > course.last_stored
+            course.stopped = drawn == self._cap or (may_stop and worst <= self._target["mcse"])
+            projected = min(max(math.ceil(drawn * ratio**2), drawn + self._size), self._cap)
+            self.expected -= course.expected
+            course.expected = drawn if course.stopped else projected
+            self.expected += course.expected
+
+
+def target_metric(asked: str | None, records: list[Record]) -> str:
+    """The metric to aim at, among those that these blocks have."""
+    keys = (key.partition(":") for record in records for key in record.arrays)
+    metrics = list(dict.fromkeys(name for kind, _, name in keys if kind == "tally"))
+    return one_of("metric", asked or next(iter(metrics), ""), metrics)

@@ -1,0 +1,71 @@
+"""Calling users' functions, and reporting what goes wrong inside them."""
+
+import functools
+import inspect
+import site
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from chronofit._errors import StudyError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def keywords(function: Callable[..., Any]) -> set[str]:
+    """The arguments that a function names after its first, and has not had bound already."""
+    try:
+        parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters)
+    except (TypeError, ValueError):
+        return set()
+    return set(parameters[1:]) - set(getattr(function, "keywords", ()))
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback from the point where chronofit handed over to the user's code."""
+    frame = error.__traceback__
+    while frame and _PACKAGE in Path(frame.tb_frame.f_code.co_filename).resolve().parents:
+        frame = frame.tb_next
+    while frame and _is_machinery(frame.tb_frame.f_code.co_filename):
+        frame = frame.tb_next
+    return "".join(traceback.format_exception(type(error), error, frame)).rstrip()
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    """Turn an exception into a StudyError whose text holds the traceback, and so crosses hosts."""
+    try:
+        yield
+    except StudyError:
+        raise
+    except Exception as error:
+        frame = error.__traceback__
+        if frame and frame.tb_frame.f_code.co_filename == __file__:
+            error = error.with_traceback(frame.tb_next)
+        raise StudyError(f"{culprit} failed.\n\n{users_traceback(error)}") from None
+
+
+def is_local(file: str | None) -> bool:
+    """Whether a source file is the user's own, rather than part of an installed library."""
+    return file is not None and not _is_machinery(file) and not _is_installed(file)
+
+
+def _is_machinery(file: str) -> bool:
+    return file.startswith("<frozen ")
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    parents = Path(file).resolve().parents
+    return any(root in parents for root in _library_roots())
+
+
+@functools.cache
+def _library_roots() -> set[Path]:
+    paths = sysconfig.get_paths()
+    roots = [paths["stdlib"], paths["platstdlib"], paths["purelib"], paths["platlib"]]
+    roots += [*site.getsitepackages(), site.getusersitepackages()]
+    return {_PACKAGE, *(Path(root).resolve() for root in roots)}

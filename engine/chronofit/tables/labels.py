@@ -1,0 +1,18 @@
+"""Users' text: made safe to show, and easy to match."""
+
+import unicodedata
+from typing import Any
+
+
+def printable(text: Any, longest: int | None = None) -> str:
+    """Text without control characters, which terminals obey and SVG forbids."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    return shown if longest is None or len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def folded(text: Any) -> str:
+    """Text without its case, accents and spacing, for matching names."""
+    letters = unicodedata.normalize("NFKD", str(text).casefold())
+    return " ".join(
+        "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ").split()
+    )
