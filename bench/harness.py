@@ -1,0 +1,81 @@
+"""Timing, and the row that every workload reports."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Row:
+    """`ours` against `theirs`, both in `unit`.
+
+    The ratio is theirs/ours for a speed-up, which should be at least `floor`. It is ours/theirs for
+    a cost, which should be at most `floor`. The `goal` is the more ambitious of the two targets.
+    """
+
+    workload: str
+    ours: float
+    peer: str = ""
+    theirs: float = np.nan
+    kind: str = "speed-up"  # or "cost"
+    floor: float = np.nan
+    goal: float = np.nan
+    agreement: float = np.nan  # the largest difference between the answers
+    unit: str = "s"
+    peak_mb: float = np.nan
+    note: str = ""
+
+
+def race(*contestants: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each one's best time, after a warm-up. They take turns, so that a busy spell hits all alike."""
+    times = np.empty((rounds + 1, len(contestants)))
+    for turn, which in np.ndindex(times.shape):
+        started = time.perf_counter()
+        contestants[which]()
+        times[turn, which] = time.perf_counter() - started
+    return times[1:].min(axis=0).tolist()
+
+
+def largest_difference(ours: Any, theirs: Any) -> float:
+    """Relative to the peer's value, or absolute where that is below 1."""
+    ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
+    return float(np.nanmax(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)))
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="chronofit-bench-") as folder:
+        yield Path(folder)
+
+
+def peak_mb() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's memory before the exec
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def in_new_process(setup: str, statement: str) -> tuple[float, float]:
+    """The seconds that a statement takes, and its process's peak memory."""
+    script = f"""
+import sys, time
+sys.path.insert(0, {str(Path(__file__).parent)!r})
+from harness import peak_mb
+{setup}
+started = time.perf_counter()
+{statement}
+print([time.perf_counter() - started, peak_mb()])
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    seconds, peak = json.loads(output.splitlines()[-1])
+    return seconds, peak

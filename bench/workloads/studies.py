@@ -1,0 +1,75 @@
+"""Whole studies, from the first draw to the last Parquet file."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import chronofit as cf
+from chronofit_studies import efficiency
+from harness import Row, in_new_process, race, scratch
+
+
+def runs(study: cf.Study, folder: Path, **options: Any) -> Callable[[], object]:
+    names = count()
+    return lambda: study.run(folder / f"{id(names)}-{next(names)}", progress=False, **options)
+
+
+def draws(series: int) -> Callable[[], object]:
+    rng, block = np.random.default_rng(), np.empty((10_000, 40))
+    return lambda: [rng.standard_normal(out=block) for _ in range(series // len(block))]
+
+
+def generate(rng: np.random.Generator, size: int, scenario: Mapping[str, Any]) -> cf.Sample:
+    return cf.Sample(rng.standard_normal((size, 20)), {"c0": 0.0})
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    study, long = efficiency.study, 20_000 if quick else 200_000
+    with scratch() as folder:
+        default, noise = race(runs(study, folder, workers=1), draws(120_000))
+        yield Row(
+            "efficiency study, 10,000 replications, per series",
+            default / 120_000,
+            "drawing 40 normals",
+            noise / 120_000,
+            "cost",
+            floor=5,
+        )
+        one, two, noise = race(
+            runs(study, folder, workers=1, replications=long),
+            runs(study, folder, workers=2, replications=long),
+            draws(12 * long),
+            rounds=3,
+        )
+    one, two, noise = (seconds / (12 * long) for seconds in (one, two, noise))
+    title = f"efficiency study, {long:,} replications, per series"
+    yield Row(title, one, "drawing 40 normals", noise, "cost", floor=5, goal=2)
+    yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
+
+    trivial = cf.Study(name="trivial", generate=generate, methods={"first": lambda y: {"c0": y[0]}})
+    with scratch() as folder:
+        (seconds,) = race(runs(trivial, folder, workers=1, replications=long), rounds=2)
+    yield Row("a trivial Python method, per replicate", seconds / long, "budget", 20e-6, "cost", 1)
+
+    peaks = []
+    for replications in (long // 2, 5 * long):
+        with scratch() as folder:
+            run = f"study.run({str(folder)!r}, replications={replications}).report()"
+            peaks.append(in_new_process("from chronofit_studies.efficiency import study", run))
+    (_, small), (seconds, large) = peaks
+    title = f"efficiency study, {5 * long:,} replications"
+    yield Row(f"{title}, with its report", seconds, peak_mb=large, note="all cores")
+    yield Row(f"{title}, memory", large, "budget", 1000, "cost", 1, unit="MB", peak_mb=large)
+    yield Row(
+        f"{title}, growth of memory",
+        large,
+        "a tenth of them",
+        small,
+        "cost",
+        1.1,
+        unit="MB",
+        peak_mb=large,
+    )

@@ -1,0 +1,69 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import chronofit as cf
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+REFERENCE = ROOT.parent / "shared" / "data" / "reference"
+COMMAND = [sys.executable, "-m", "chronofit"]
+TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
+
+
+def reference(name):
+    """Third-party data, which the project does not ship."""
+    if not (REFERENCE / name).exists():
+        pytest.skip(f"the reference data {name} are not beside this checkout")
+    return REFERENCE / name
+
+
+def dated(path, freq, column=1):
+    frame = pd.read_csv(path)
+    index = pd.PeriodIndex(frame.iloc[:, 0], freq=freq)
+    return pd.Series(frame.iloc[:, column].to_numpy(float), index, name=frame.columns[column])
+
+
+def run_command(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
+
+
+def stored_bytes(folder):
+    """Every Parquet file of a results folder."""
+    files = {str(f.relative_to(folder)): f.read_bytes() for f in Path(folder).rglob("*.parquet")}
+    assert "summary.parquet" in files
+    return files
+
+
+def location_sample(rng, count, scenario):
+    y = 5.0 + scenario["sd"] * rng.standard_normal((count, scenario["n"]))
+    return cf.Sample(y, truth={"c0": 5.0})
+
+
+@cf.blockwise
+def block_mean(y):
+    return {"c0": y.mean(axis=1), "c0_se": y.std(axis=1, ddof=1) / np.sqrt(y.shape[1])}
+
+
+def median(y):
+    return {"c0": np.median(y)}
+
+
+def location_study(**changes):
+    settings = {
+        "name": "location",
+        "factors": {"n": [10, 20], "sd": [1.0, 3.0]},
+        "generate": location_sample,
+        "methods": {"mean": block_mean, "median": median},
+        "replications": 130,
+        "block_size": 50,
+        "seed": 1,
+    }
+    return cf.Study(**{**settings, **changes})

@@ -1,0 +1,94 @@
+"""Against a real scheduler and real workers, all on 127.0.0.1."""
+
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from helpers import COMMAND, location_study, stored_bytes
+
+distributed = pytest.importorskip("distributed")
+
+STUDY = """
+import time
+import chronofit as cf
+from my_estimators import midrange
+
+def generate(rng, count, scenario):
+    y = 50 + rng.standard_normal((count, scenario["n"]))
+    return cf.Sample(y, {"intercept": 50})
+
+def slow(y):
+    time.sleep(0.001)
+    return {"intercept": midrange(y)}
+
+study = cf.Study(name="mine", factors={"n": [8, 12]}, generate=generate, block_size=20,
+                 methods={"slow": slow, "model": cf.Multiplicative(4)}, replications=1500)
+"""
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The address and the two workers, which start in a folder that has none of the study."""
+    home, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        deadline = time.monotonic() + 120
+        while not (home / "scheduler.json").exists() or not (home / "scheduler.json").read_text():
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        address = json.loads((home / "scheduler.json").read_text())["address"]
+        assert address.startswith("tcp://127.0.0.1:")
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp_path):
+    client, workers = cluster
+    (tmp_path / "mine.py").write_text(STUDY)
+    (tmp_path / "my_estimators.py").write_text(
+        "def midrange(y):\n    return y.min() / 2 + y.max() / 2"
+    )
+    assert cli("run", "mine.py", "--out", "local", "--workers", 1, "--no-report").status == 0
+
+    arguments = ["run", "mine.py", "--out", "far", "--scheduler", client.scheduler.address]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    driver = subprocess.Popen([*COMMAND, *arguments, "--no-report"], cwd=tmp_path, **streams)
+    most_in_flight, parts_at_kill = 0, None
+    try:
+        deadline = time.monotonic() + 240
+        while driver.poll() is None and time.monotonic() < deadline:
+            parts = len(list(tmp_path.glob("far/parts/*.bin")))
+            if parts_at_kill is None and parts >= 30:
+                workers[0].kill()
+                parts_at_kill = parts
+            tasks = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+            most_in_flight = max(most_in_flight, tasks)
+            time.sleep(0.02)
+    finally:
+        driver.kill()
+    errors = driver.communicate()[1]
+    assert driver.returncode == 0, errors
+    assert 30 <= parts_at_kill < 150
+    assert 2 < most_in_flight < 25
+    assert stored_bytes(tmp_path / "far") == stored_bytes(tmp_path / "local")
+
+    study = location_study()
+    study.run(tmp_path / "client", scheduler=client)
+    assert stored_bytes(tmp_path / "client") == stored_bytes(study.run(tmp_path / "here").path)
+    assert client.status == "running"
