@@ -37,7 +37,7 @@ class Row:
 
 
 def race(*contestants: Callable[[], Any], rounds: int = 5) -> list[float]:
-    """Each one's best time, after a warm-up. They take turns, so that a busy spell hits all alike."""
+    """Each one's best time, after a warm-up. They take turns, so a busy spell hits all."""
     times = np.empty((rounds + 1, len(contestants)))
     for turn, which in np.ndindex(times.shape):
         started = time.perf_counter()

@@ -17,12 +17,19 @@ from chronofit._errors import (
 from chronofit._version import __version__
 
 if TYPE_CHECKING:
-    from chronofit import simulate
+    from chronofit import filters, identify, simulate
     from chronofit.analysis.comparison import Comparison, compare
     from chronofit.analysis.performance import performance
+    from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step
+    from chronofit.models.arima.model import Arima
+    from chronofit.models.arima.process import ArimaProcess
     from chronofit.models.batch import BatchFit
+    from chronofit.models.classical.model import Classical
     from chronofit.models.fit import Fit
     from chronofit.models.multiplicative.model import Multiplicative
+    from chronofit.models.polynomial.basis import OrthogonalPolynomials
+    from chronofit.models.polynomial.model import PolynomialTrend
+    from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
     from chronofit.study.results import Results, load
@@ -30,37 +37,63 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `import chronofit` and `chronofit --help` load no heavy library.
 _HOMES = {
+    "Arima": "models.arima.model",
+    "ArimaProcess": "models.arima.process",
     "BatchFit": "models.batch",
+    "Classical": "models.classical.model",
     "Comparison": "analysis.comparison",
     "Fit": "models.fit",
+    "Input": "models.arima.inputs",
+    "LatentPoisson": "models.quasi.model",
     "Multiplicative": "models.multiplicative.model",
+    "OrthogonalPolynomials": "models.polynomial.basis",
+    "PolynomialTrend": "models.polynomial.model",
+    "Pulse": "models.arima.inputs",
+    "QuasiGlm": "models.quasi.model",
+    "Ramp": "models.arima.inputs",
     "Results": "study.results",
     "Sample": "study.sample",
+    "Step": "models.arima.inputs",
     "Study": "study.definition",
     "blockwise": "study.methods",
     "compare": "analysis.comparison",
+    "filters": "filters",
+    "identify": "identify",
     "load": "study.results",
     "performance": "analysis.performance",
     "simulate": "simulate",
 }
 
 __all__ = [
+    "Arima",
+    "ArimaProcess",
     "BatchFit",
     "ChronofitError",
     "ChronofitWarning",
+    "Classical",
     "Comparison",
     "ConvergenceWarning",
     "Fit",
+    "Input",
     "InputError",
+    "LatentPoisson",
     "Multiplicative",
+    "OrthogonalPolynomials",
+    "PolynomialTrend",
+    "Pulse",
+    "QuasiGlm",
+    "Ramp",
     "Results",
     "ResultsError",
     "Sample",
+    "Step",
     "Study",
     "StudyError",
     "__version__",
     "blockwise",
     "compare",
+    "filters",
+    "identify",
     "load",
     "performance",
     "simulate",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from chronofit._errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]  # always float64; NumPy's own annotations lose the width
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Codes = NDArray[np.int8]
@@ -28,6 +28,18 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
     if most is not None and value > most:
         raise InputError(f"{name} is limited to {most:,}, and {int(value):,} was given.")
     return int(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    if not _is_finite_number(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def positive_number(name: str, value: Any) -> float:

@@ -19,6 +19,8 @@ import numba
 import platformdirs
 from numba.core import event
 
+from chronofit.kernels.linking import HelperCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = Path(__file__).parent
@@ -53,9 +55,19 @@ def reduction(function: Function) -> Function:
     return _compile_helper(function, fastmath={"reassoc", "contract"})
 
 
+def fused(function: Function) -> Function:
+    """Compile a helper whose multiplications and additions may be fused, but not reordered."""
+    return _compile_helper(function, fastmath={"contract"})
+
+
 def _compile_helper(function: Function, fastmath: bool | set[str]) -> Function:
     compiler = numba.njit(
-        cache=False, fastmath=fastmath, _nrt=False, no_cpython_wrapper=True, **_OPTIONS
+        cache=False,
+        fastmath=fastmath,
+        _nrt=False,
+        no_cpython_wrapper=True,
+        pipeline_class=HelperCompiler,
+        **_OPTIONS,
     )
     return cast(Function, compiler(function))
 

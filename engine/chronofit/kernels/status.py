@@ -7,6 +7,11 @@ class Status(IntEnum):
     OK = 0
     # The estimates stand, with a remark.
     CONSTANT = 1
+    EXACT_FIT = 2
+    BOUNDARY = 3
+    FLAT_LIKELIHOOD = 4
+    UNDERDISPERSED = 5
+    CORRELATION_BOUNDED = 6
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.
@@ -18,8 +23,16 @@ class Status(IntEnum):
     TOO_FEW_CYCLES = 26
     EMPTY_SEASON = 27
     ZERO_TREND = 28
-    INVALID_TREND = 29
-    NOT_IDENTIFIED = 30
+    NOT_IDENTIFIED = 29
+    NOT_POSITIVE = 30
+    INVALID_INPUT = 31
+    COLLINEAR = 32
+    OUTSIDE_SAMPLE = 33
+    TOO_LONG = 34
+    OVERFLOW = 35
+    OUT_OF_RANGE = 36
+    ALL_ZERO = 37
+    SEPARATION = 38
 
     @property
     def label(self) -> str:

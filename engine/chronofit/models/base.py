@@ -5,10 +5,13 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
+
 from chronofit._checks import whole_number
 from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
 from chronofit.kernels.status import Status
 from chronofit.models.batch import BatchFit, fit_batch
+from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
 from chronofit.tables.arrays import Source, many_series
 from chronofit.tables.panel import Panel
@@ -17,7 +20,7 @@ MAX_PERIOD = 100_000
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Model(ABC):
+class Model(Description, ABC):
     """A frozen, picklable description of a method.
 
     A family is a subclass with its options as fields, `_estimate`, and a `fit` of its own. If it
@@ -55,23 +58,11 @@ class Model(ABC):
         panel = self._prepare(many_series(data), **extras)
         return fit_batch(self._estimate, panel, horizon, level, workers)
 
-    def __repr__(self) -> str:
-        options = (
-            f"{option.name}={getattr(self, option.name)!r}"
-            for option in dataclasses.fields(self)
-            if getattr(self, option.name) != (option.default if option.kw_only else None)
-        )
-        return f"{type(self).__name__}({', '.join(options)})"
-
     @abstractmethod
     def _estimate(self, panel: Panel) -> Estimates: ...
 
     def _prepare(self, source: Source) -> Panel:
         return source.panel
-
-    def _set(self, name: str, value: Any) -> None:
-        """Replace a field by its checked form, in `__post_init__`."""
-        object.__setattr__(self, name, value)
 
 
 def raise_or_warn(estimates: Estimates) -> None:
@@ -79,9 +70,15 @@ def raise_or_warn(estimates: Estimates) -> None:
     status = estimates.status[0]
     if status >= Status.EMPTY:
         raise InputError(estimates.explain(0))
-    if status not in (Status.OK, Status.CONSTANT):
+    if status != Status.OK and (status != Status.CONSTANT or np.isnan(estimates.std_errors).any()):
         category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
         warnings.warn(estimates.explain(0), category, stacklevel=3)
+
+
+def with_extras(source: Source, **per_value: Any) -> Panel:
+    """The panel, with whichever of these were given laid out along its values."""
+    given = {name: source.per_value(name, v) for name, v in per_value.items() if v is not None}
+    return dataclasses.replace(source.panel, per_value=given)
 
 
 def checked_period(period: Any) -> int | None:

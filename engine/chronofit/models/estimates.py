@@ -11,7 +11,7 @@ from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.status import Status
 from chronofit.tables.panel import Panel
 
-_EXPLANATIONS = {
+EXPLANATIONS = {
     Status.CONSTANT: "The series is constant, so there is no variation to explain.",
     Status.NOT_CONVERGED: (
         "The fit did not converge, so its estimates are unreliable. Raise max_iterations."
@@ -20,6 +20,10 @@ _EXPLANATIONS = {
     Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",
     Status.TOO_LARGE: "The series has a value beyond ±1e100. Change its units.",
     Status.TOO_SMALL: "Every value of the series is within ±1e-100. Change its units.",
+    Status.NOT_POSITIVE: (
+        "The series has a zero or negative value, which its transform cannot take. Leave the "
+        "transform out, add a constant, or replace that value with NaN to leave a gap."
+    ),
 }
 
 
@@ -29,6 +33,11 @@ class Forecasts(NamedTuple):
     mean: Floats
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def around(cls, mean: Floats, variance: Floats, critical_values: Floats) -> "Forecasts":
+        margin = critical_values[:, None] * np.sqrt(variance)
+        return cls(mean, mean - margin, mean + margin)
 
 
 class Estimates(ABC):
@@ -41,12 +50,11 @@ class Estimates(ABC):
         found = screened(panel)[0]
         if found.any():
             status = np.where((found >= Status.EMPTY) | (status == Status.OK), found, status)
-        if status.any():
-            params[:, status >= Status.EMPTY] = np.nan
         self.panel = panel
         self.names = names
         self.params = params  # (parameter, series)
         self.status = status
+        self.blank_unfitted(params)
 
     @property
     @abstractmethod
@@ -66,6 +74,13 @@ class Estimates(ABC):
     def fitted(self) -> Floats:
         """Aligned with the panel's values."""
 
+    def residuals(self) -> Floats:
+        return self.panel.values - self.fitted()
+
+    def components(self) -> dict[str, Floats]:
+        """Every series that the family derives, aligned with the panel's values."""
+        return {"fitted": self.fitted(), "residual": self.residuals()}
+
     @abstractmethod
     def forecast(self, horizon: int, level: float) -> Forecasts: ...
 
@@ -75,7 +90,7 @@ class Estimates(ABC):
 
     def explain(self, series: int) -> str:
         """The cause of a series' status, and the remedy."""
-        return _EXPLANATIONS[Status(self.status[series])]
+        return EXPLANATIONS[Status(self.status[series])]
 
     @cached_property
     def nobs(self) -> Ints:
@@ -83,15 +98,33 @@ class Estimates(ABC):
 
     def critical_values(self, level: float) -> Floats:
         """For each series, the standard errors on either side of an interval."""
-        tail = (1 - level) / 2
-        if "df_resid" not in self.stats:
-            return np.full(len(self.panel), -special.ndtri(tail))
-        degrees, where = np.unique(self.stats["df_resid"], return_inverse=True)
-        return -special.stdtrit(degrees, tail)[where]
+        return t_quantiles(self.stats.get("df_resid", np.full(len(self.panel), np.inf)), level)
 
-    def interval(self, mean: Floats, variance: Floats, level: float) -> Forecasts:
-        margin = self.critical_values(level)[:, None] * np.sqrt(variance)
-        return Forecasts(mean, mean - margin, mean + margin)
+    def blank_unfitted(self, *arrays: Floats) -> None:
+        """Put NaN for the series that have no estimates, along each array's last axis."""
+        if (unfitted := self.status >= Status.EMPTY).any():
+            for array in arrays:
+                array[..., unfitted] = np.nan
+
+    def explain_empty_season(self, series: int, period: int) -> str:
+        y = self.panel.part(series, series + 1).values
+        seen = (np.flatnonzero(~np.isnan(y)) + self.panel.first_seasons(period)[series]) % period
+        absent = np.setdiff1d(range(period), seen)
+        if len(absent) == 0:
+            return (
+                "There are no data in some season, except within half a cycle of the ends, which "
+                "the moving average does not reach. Use Multiplicative, or supply a value."
+            )
+        return (
+            f"There are no data in season {absent[0] + 1} of {period}, so its index cannot be "
+            "estimated. Supply a value, or check period."
+        )
+
+
+def t_quantiles(df: Floats, level: float) -> Floats:
+    """Two-sided. A batch has few distinct degrees of freedom, and each costs a root search."""
+    distinct, where = np.unique(df, return_inverse=True)
+    return -special.stdtrit(distinct, (1 - level) / 2)[where]
 
 
 def screened(panel: Panel) -> tuple[Codes, Ints]:

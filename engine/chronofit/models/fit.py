@@ -1,5 +1,6 @@
 """The fit of one series."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -9,14 +10,24 @@ import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, probability, whole_number
+from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.batch import MAX_HORIZON
 from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.regressors import with_future, with_future_values
 from chronofit.tables.arrays import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_COUNTS = {
+    "df_resid",
+    "degree",
+    "bridged",
+    "nobs_effective",
+    "iterations",
+}  # floats in a batch, where they may be NaN
 
 
 class Text(str):
@@ -47,23 +58,30 @@ class Fit:
 
     @cached_property
     def params(self) -> pd.Series:
-        return pd.Series(self._estimates.params[:, 0].copy(), self._names, name="estimate")
+        return pd.Series(
+            self._estimates.params[: len(self._names), 0].copy(), self._names, name="estimate"
+        )
 
     @cached_property
     def std_errors(self) -> pd.Series:
-        return pd.Series(self._estimates.std_errors[:, 0].copy(), self._names, name="std_error")
+        return pd.Series(
+            self._estimates.std_errors[: len(self._names), 0].copy(), self._names, name="std_error"
+        )
 
     @cached_property
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
-        return pd.DataFrame(self._estimates.covariance()[..., 0], self._names, self._names)
+        names = self._names
+        return pd.DataFrame(
+            self._estimates.covariance()[: len(names), : len(names), 0], names, names
+        )
 
     @property
     def stats(self) -> Mapping[str, Any]:
         """Statistics of the whole fit, such as `nobs`, `sigma2` and `loglik`."""
         stats = {name: column.tolist()[0] for name, column in self._estimates.stats.items()}
-        if "df_resid" in stats:
-            stats["df_resid"] = int(stats["df_resid"])
+        for name in stats.keys() & _COUNTS:
+            stats[name] = int(stats[name])
         return MappingProxyType(stats)
 
     @cached_property
@@ -76,8 +94,14 @@ class Fit:
         return self._along_time(self._estimates.fitted(), "fitted")
 
     @cached_property
+    def components(self) -> pd.DataFrame:
+        """The fitted values, the residuals and whatever else the family derives, by time."""
+        return pd.DataFrame(self._estimates.components(), self._source.index)
+
+    @cached_property
     def residuals(self) -> pd.Series:
-        return self._along_time(self._estimates.panel.values - self.fitted.to_numpy(), "residual")
+        """Observed less fitted, on the transformed scale if the model has a transform."""
+        return self._along_time(self._estimates.residuals(), "residual")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Confidence intervals for the parameters, with columns `lower` and `upper`."""
@@ -132,5 +156,58 @@ class Fit:
     def _future_frame(self, forecasts: Forecasts) -> pd.DataFrame:
         panel = self._estimates.panel
         index = panel.calendar.labels(panel.future_ticks(forecasts.mean.shape[1])[0])
+        if not (finite := np.isfinite(forecasts.mean[0])).all():
+            raise InputError(
+                f"There is no forecast for {index[np.argmin(finite)]}: it overflows or leaves the "
+                "model's range, or a regressor has no value then. Shorten the horizon, or supply "
+                "it."
+            )
         columns = {name: band[0] for name, band in forecasts._asdict().items()}
         return pd.DataFrame(columns, index.rename(self.observed.index.name))
+
+
+class RegressionFit(Fit):
+    """A fit that may have regressors, whose future values its forecasts then need."""
+
+    def forecast(self, horizon: int, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
+        """The next `horizon` values: `mean`, and the prediction interval `lower`, `upper`.
+
+        `exog` continues the regressors.
+        """
+        return self._future_frame(
+            self._continued(exog).forecast(*self._checked_future(horizon, level))
+        )
+
+    def plot(self, horizon: int = 0, level: float = 0.95, **future: Any) -> "Figure":
+        """Draw the series, the fit, the residuals and, given a `horizon`, the forecast.
+
+        Further arguments, such as `exog`, go to `forecast`.
+        """
+        from chronofit.report.fit_plots import plot_fit
+
+        return plot_fit(self, self.forecast(horizon, level, **future) if horizon else None, level)
+
+    def _continued(self, exog: Any, **others: Any) -> Any:
+        """The estimates, on a panel that holds this future."""
+        estimates = copy.copy(self._estimates)
+        panel = estimates.panel if exog is None else with_future(estimates.panel, exog)
+        estimates.panel = with_future_values(panel, **others)
+        return estimates
+
+
+class SeasonalFit(Fit):
+    """A fit that splits its series into a trend and a seasonal pattern."""
+
+    @property
+    def trend(self) -> pd.Series:
+        return self.components["trend"]
+
+    @property
+    def seasonal(self) -> pd.Series:
+        """The index of each observation's season."""
+        return self.components["seasonal"]
+
+    @property
+    def adjusted(self) -> pd.Series:
+        """The series without its seasonal pattern."""
+        return self.components["adjusted"]

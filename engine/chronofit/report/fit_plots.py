@@ -1,16 +1,24 @@
 """Plots of one fit."""
 
+from collections.abc import Sized
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chronofit.report.style import BLUE, INK, MUTED, RED, WIDTH, NotebookFigure, styled
+from chronofit.report.style import BLUE, GREEN, INK, MUTED, RED, WIDTH, NotebookFigure, styled
+from chronofit.tables.calendar import is_dated
 from chronofit.tables.labels import printable
 
 if TYPE_CHECKING:
+    from chronofit.models.classical.model import ClassicalFit
     from chronofit.models.fit import Fit
+    from chronofit.models.polynomial.fit import PolynomialFit
+
+
+_GIVEN = "given times"  # names an index of numbers that are to be taken as they are
 
 
 def stacked(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
@@ -26,7 +34,17 @@ def stacked(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
 def times(index: pd.Index) -> Any:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
-    return index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else index
+    if is_dated(index):
+        return pd.DatetimeIndex(index).tz_localize(None).to_numpy()
+    if index.name == _GIVEN or _is_regular(index):
+        return index.to_numpy()
+    return np.arange(len(index))  # labels that no calendar continues, such as text
+
+
+def _is_regular(index: pd.Index) -> bool:
+    if not pd.api.types.is_integer_dtype(index):
+        return False
+    return index.is_unique and index.is_monotonic_increasing and len(set(np.diff(index))) <= 1
 
 
 def draw(axes: Axes, series: pd.Series, **style: Any) -> None:
@@ -38,28 +56,77 @@ def draw_band(axes: Axes, band: pd.DataFrame, color: str, label: str, alpha: flo
     axes.fill_between(at, band["lower"], band["upper"], color=color, alpha=alpha, lw=0, label=label)
 
 
-def on_time_axis(fit: "Fit", series: pd.Series) -> pd.Series:
-    """Labels that no calendar continues, such as text, give way to positions."""
-    panel = fit._estimates.panel
-    return series.set_axis(panel.calendar.labels(panel.ticks()))
+@styled()
+def plot_fit(fit: "Fit", forecast: pd.DataFrame | None, level: float) -> Figure:
+    figure, (top, bottom) = with_series(fit, [3.4, 1.3])
+    draw(top, fit.fitted, color=BLUE, label="fitted")
+    finish(top, forecast, level)
+    draw_component(bottom, fit.residuals, 0.0)
+    return figure
 
 
 @styled()
-def plot_fit(fit: "Fit", forecast: pd.DataFrame | None, level: float) -> Figure:
-    caution = "" if fit.status == "ok" else f" ({fit.status})"
-    figure, (top, bottom) = stacked(f"{fit.model!r}{caution}", [3.4, 1.3])
-    dots = "." if len(fit.observed) <= 300 else ""
-    draw(
-        top, on_time_axis(fit, fit.observed), color=INK, lw=0.7, marker=dots, ms=4, label="observed"
-    )
-    draw(top, on_time_axis(fit, fit.fitted), color=BLUE, label="fitted")
-    if forecast is not None:
-        draw(top, forecast["mean"], color=RED, marker=dots, ms=4, label="forecast")
-        draw_band(top, forecast, RED, f"{100 * level:g}% prediction interval")
-    top.legend(ncols=5, loc="best")
-    if fit.observed.name is not None:
-        top.set_ylabel(printable(fit.observed.name, 50))
-    bottom.axhline(0, color=MUTED, lw=0.6)
-    draw(bottom, on_time_axis(fit, fit.residuals), color=BLUE, lw=0.7, marker=dots, ms=3)
-    bottom.set_ylabel("residual")
+def plot_decomposition(fit: "ClassicalFit", forecast: pd.DataFrame | None, level: float) -> Figure:
+    figure, (top, *others) = with_series(fit, [3, 1.2, 1.2, 1.2])
+    draw(top, fit.trend, color=BLUE, lw=1.6, label="moving average")
+    draw(top, fit.line, color=GREEN, ls="--", label="line")
+    finish(top, forecast, level)
+    for axes, series in zip(others, (fit.seasonal, fit.cycle, fit.irregular), strict=True):
+        draw_component(axes, series, float(fit.scheme == "multiplicative"))
     return figure
+
+
+@styled()
+def plot_trend(fit: "PolynomialFit", forecast: pd.DataFrame | None, level: float) -> Figure:
+    given = fit._estimates.times
+    if len(given):
+        observed, residuals = (
+            s.set_axis(pd.Index(given, name=_GIVEN)).sort_index()
+            for s in (fit.observed, fit.residuals)
+        )
+        bands = fit.predict(
+            np.linspace(np.nanmin(given), np.nanmax(given), 400), level
+        ).rename_axis(_GIVEN)
+    else:
+        observed, residuals = fit.observed, fit.residuals
+        index = pd.Index(
+            np.concatenate([times(s.index) for s in (observed, forecast) if s is not None])
+        )
+        bands = fit.predict(np.arange(len(index)) + 1, level).set_axis(index)
+    figure, (top, bottom) = with_series(fit, [3.4, 1.3], observed)
+    draw(top, bands["mean"], color=BLUE, lw=1.6, label=f"trend of degree {fit.degree}")
+    of_trend = pd.DataFrame({"lower": bands["trend_lower"], "upper": bands["trend_upper"]})
+    draw_band(top, of_trend, BLUE, f"{100 * level:g}% for the trend", 0.3)
+    draw_band(top, bands, BLUE, f"{100 * level:g}% for a new value", 0.1)
+    finish(top)
+    draw_component(bottom, residuals, 0.0)
+    return figure
+
+
+def with_series(
+    fit: "Fit", heights: list[float], observed: pd.Series | None = None
+) -> tuple[Figure, list[Axes]]:
+    observed = fit.observed if observed is None else observed
+    caution = "" if fit.status == "ok" else f" ({fit.status})"
+    figure, grid = stacked(f"{fit.model!r}{caution}", heights)
+    draw(grid[0], observed, color=INK, lw=0.7, marker=_dots(observed), ms=4, label="observed")
+    if observed.name is not None:
+        grid[0].set_ylabel(printable(observed.name, 50))
+    return figure, grid
+
+
+def finish(axes: Axes, forecast: pd.DataFrame | None = None, level: float = 0.95) -> None:
+    if forecast is not None:
+        draw(axes, forecast["mean"], color=RED, marker=_dots(forecast), ms=4, label="forecast")
+        draw_band(axes, forecast, RED, f"{100 * level:g}% prediction interval")
+    axes.legend(ncols=5, loc="upper left", bbox_to_anchor=(0, -0.02), borderaxespad=0)
+
+
+def draw_component(axes: Axes, series: pd.Series, neutral: float) -> None:
+    axes.axhline(neutral, color=MUTED, lw=0.6)
+    draw(axes, series, color=BLUE, lw=0.7, marker=_dots(series), ms=3)
+    axes.set_ylabel(series.name)
+
+
+def _dots(series: Sized) -> str:
+    return "." if len(series) <= 300 else ""

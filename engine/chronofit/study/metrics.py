@@ -70,7 +70,10 @@ def score(
                 present[row] = True
                 outcome.fail_unless_finite(values[row], f"Metric {name!r}")
         if required and len(lacking) == len(outcomes):
-            raise StudyError(f"Metric {name!r} reads {lacking[0]!r}, which no method estimates.")
+            raise StudyError(
+                f"Metric {name!r} reads {lacking[0]!r}, which no method estimates. If that is "
+                "meant in this scenario, have the metric return None."
+            )
         if present.any():
             scored[name] = Scores(values, present)
     return scored

@@ -244,7 +244,7 @@ class Results:
 
     def _errors(self, position: int, parameter: str, most: int) -> Floats:
         """The leading errors and interval ends about the truth, as (3, method, replicate)."""
-        arrays = [np.empty((3, len(self._manifest.scenarios[position].methods), 0))]
+        arrays: list[Floats] = [np.empty((3, len(self._manifest.scenarios[position].methods), 0))]
         for _, record in self._records(position):
             arrays += [a for key, a in record.arrays.items() if key == f"errors:{parameter}"]
             if sum(array.shape[-1] for array in arrays) >= most:

@@ -28,7 +28,7 @@ class Source:
     def per_value(self, name: str, given: Any) -> Floats:
         """Lay out something that has a value per observation, just as the series were."""
         panel = self.panel
-        if isinstance(given, pd.Series) and is_dated(given.index) and self._is_dated:
+        if isinstance(given, pd.Series) and is_dated(given.index) and panel.calendar.dated:
             return for_kernel(float_array(name, given.reindex(self.index)))
         if _is_ragged(given):
             if [len(row) for row in given] != panel.lengths.tolist():
@@ -54,13 +54,25 @@ class Source:
             )
         return for_kernel(array) if array.ndim else np.full(len(self.panel), array)
 
-    @property
-    def _is_dated(self) -> bool:
-        return self.panel.calendar.unit != "number"
+    def positions_of(self, label: Any) -> tuple[Floats, Floats]:
+        """In each series, the first and last position that a label names; they may lie outside."""
+        panel, index = self.panel, self.index
+        if index is not None and not panel.calendar.dated and index.is_unique and label in index:
+            position = np.array([index.get_loc(label)], float)
+            return position, position
+        low, high = panel.calendar.ticks_within(label)
+        step = panel.calendar.step
+        first, last = -((panel.starts - low) // step), (high - panel.starts) // step
+        if np.all(last < first):
+            near = panel.calendar.labels(panel.starts[0] + step * np.array([last[0], first[0]]))
+            raise InputError(
+                f"{label} is not a time of the series: it has {near[0]} and {near[1]}."
+            )
+        return 1.0 * first, 1.0 * last
 
 
-def one_series(y: Any) -> Source:
-    """A lone series. Dated values are put in order, and a skipped date becomes a gap."""
+def one_series(y: Any, regular: bool = True) -> Source:
+    """A lone series. If `regular`, dated values are put in order, with gaps for skipped dates."""
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     values = np.array(float_array("y", y))  # a copy: the fit must outlive changes to y
@@ -71,7 +83,7 @@ def one_series(y: Any) -> Source:
     _check_length(len(values))
     index = y.index if isinstance(y, pd.Series) else pd.RangeIndex(len(values))
     calendar, start, positions = Calendar(), 0, None
-    if len(values) and is_dated(index):
+    if len(values) and regular and is_dated(index):
         calendar, ticks = read_calendar(index)
         start = int(ticks.min())
         slots = (ticks - start) // calendar.step

@@ -1,5 +1,7 @@
 """Regular time grids: where dates fall on one, which season that is, and how the grid goes on."""
 
+import datetime
+import numbers
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -28,6 +30,10 @@ class Calendar:
     clock: int = 0  # time of day, on grids of months and weekdays
     zone: Any = None
     span: Any = None  # the frequency, where the labels are pandas periods
+
+    @property
+    def dated(self) -> bool:
+        return self.unit != "number"
 
     @property
     def period(self) -> int | None:
@@ -75,6 +81,33 @@ class Calendar:
             return dates.tz_localize("UTC").tz_convert(self.zone)
         summer = np.ones(len(dates), bool)
         return dates.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
+
+    def ticks_within(self, label: Any) -> tuple[int, int]:
+        """The first and last tick of the time that a label names: "1995Q1" has three months."""
+        if not self.dated:
+            if isinstance(label, bool) or not isinstance(label, numbers.Integral):
+                raise InputError(
+                    f"The series has no dates, so {label!r} cannot be placed. Give it a dated "
+                    "index, or give a position from 0."
+                )
+            return int(label), int(label)
+        ends = _ends_of(label, self.zone)
+        if self.span is not None:
+            ends = ends.to_period(self.span).to_timestamp()
+        if self._runs_on_utc:
+            ends = ends.tz_localize(
+                self.zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward"
+            )
+            ends = ends.tz_convert(None)
+        dates = _microseconds(ends)
+        if self.unit == "month":
+            ticks = dates.astype("datetime64[M]").astype(np.int64)
+        elif self.unit == "weekday":
+            ticks = np.busday_count("1970-01-01", dates.astype("datetime64[D]") + np.arange(2))
+            ticks[1] -= 1
+        else:
+            ticks = dates.astype(np.int64)
+        return int(ticks[0]), int(ticks[1])
 
     @property
     def _runs_on_utc(self) -> bool:
@@ -136,6 +169,25 @@ def read_calendar(index: pd.Index) -> tuple[Calendar, Ints]:
             "values without the dates."
         )
     return replace(found[0], zone=index.tz), found[1]
+
+
+def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
+    """The first and last instants of a label, on the wall clock of the zone."""
+    try:
+        if isinstance(label, numbers.Number) and not 1000 <= label <= 9999:  # type: ignore[operator]
+            raise ValueError("a position")
+        if isinstance(label, datetime.datetime | np.datetime64):
+            instant = pd.Timestamp(label)
+            if instant.tz is not None:
+                instant = instant.tz_convert(zone or instant.tz).tz_localize(None)
+            return pd.DatetimeIndex([instant, instant])
+        span = label if isinstance(label, pd.Period) else pd.Period(str(label))
+        return pd.DatetimeIndex([span.start_time, span.end_time])
+    except (ValueError, AttributeError):
+        raise InputError(
+            f"The series has dates, and {label!r} is not one. Write a date as in '1995-01', "
+            "'1995Q1' or '1995-01-31'."
+        ) from None
 
 
 def _month_grid(dates: Dates, exact: bool) -> tuple[Calendar, Ints] | None:

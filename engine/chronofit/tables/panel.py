@@ -6,10 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from chronofit._checks import Floats, Ints
+from chronofit._checks import Bools, Floats, Ints
 from chronofit.tables.calendar import Calendar
 
 T = TypeVar("T")
+
+# Prefixes of keys. `per_series[FUTURE + key]` continues `per_value[key]`, as (series, step).
+REGRESSOR, FUTURE = "exog:", "future:"
 
 
 def for_kernel(array: Any) -> Floats:
@@ -47,8 +50,12 @@ class Panel:
 
     def places(self) -> tuple[Ints, Ints]:
         """Each value's series, and its position in that series."""
-        series = np.repeat(np.arange(len(self)), self.lengths)
-        return series, np.arange(len(series)) - self.offsets[series]
+
+        def compute() -> tuple[Ints, Ints]:
+            series = np.repeat(np.arange(len(self)), self.lengths)
+            return series, np.arange(len(series)) - np.repeat(self.offsets[:-1], self.lengths)
+
+        return self.shared("places", compute)
 
     def ticks(self) -> Ints:
         """The calendar's tick for each value."""
@@ -60,11 +67,34 @@ class Panel:
         steps = self.lengths[:, None] + np.arange(horizon)
         return self.starts[:, None] + steps * self.calendar.step
 
+    def count_in_series(self, marked: Bools) -> Ints:
+        """How many of each series' values are marked."""
+        return np.diff(np.searchsorted(np.flatnonzero(marked), self.offsets))
+
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something once for all the models that fit this panel. Treat it as read-only."""
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
+
+    def extended(self, horizon: int) -> tuple["Panel", Bools]:
+        """With `horizon` gaps after each series, and which values those are."""
+        offsets = self.offsets + horizon * np.arange(len(self.offsets))
+        future = np.zeros(offsets[-1], bool)
+        future[offsets[1:, None] - 1 - np.arange(horizon)] = True
+
+        def continued(past: Floats, known: Floats | None) -> Floats:
+            column, ahead = np.empty(len(future)), np.full((len(self), horizon), np.nan)
+            if known is not None:
+                ahead[:, : known.shape[1]] = known[:, :horizon]
+            column[~future], column[future] = past, ahead.ravel()
+            return column
+
+        given = {
+            k: continued(v, self.per_series.get(FUTURE + k)) for k, v in self.per_value.items()
+        }
+        values = continued(self.values, None)
+        return replace(self, values=values, offsets=offsets, per_value=given, _memo={}), future
 
     def part(self, start: int, stop: int) -> "Panel":
         """Series `start` to `stop`, without copying their values."""

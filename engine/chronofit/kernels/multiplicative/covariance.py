@@ -12,6 +12,7 @@ from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.multiplicative import recipe
 from chronofit.kernels.multiplicative.two_stage import cycle_total, season_start
+from chronofit.kernels.vectors import longest
 
 # A row per season. d = weight/DIVISOR, where the weight is T, 1/T or 1; BY_A and BY_B are the
 # derivatives of the raw index with respect to the line.
@@ -41,10 +42,7 @@ def covariances(
     entries, squares = np.empty((len(pairs), count)), np.empty((2, count))
     theta, seasons = np.empty(period + 2), np.empty((period, 4))
     loadings, cross, core = np.empty((period + 2, 3)), np.zeros((period + 2, 3)), np.empty((3, 3))
-    longest = 0
-    for s in range(count):
-        longest = max(longest, offsets[s + 1] - offsets[s])
-    work = np.empty((3, longest))
+    work = np.empty((3, longest(offsets)))
 
     for s in range(count):
         y = values[offsets[s] : offsets[s + 1]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import kernel
+from chronofit.kernels.vectors import repeat_cycle
 
 
 @kernel
@@ -18,14 +19,9 @@ def add_signal(
 ) -> None:
     """Overwrite ε with T·S·(1 + σε) if `pure`, else T·S + σε."""
     count, length = noise.shape
-    period = indices.shape[1]
     pattern = np.empty(length)
     for s in range(count):
-        for k in range(min(period, length)):
-            pattern[k] = indices[s, k]
-        repeated = pattern[period:]
-        for k in range(len(repeated)):
-            repeated[k] = pattern[k]
+        repeat_cycle(pattern, indices[s], 0)
         y, a, b, spread = noise[s], intercept[s], slope[s], sigma[s]
         for k in range(length):
             mean = (a + b * time[k]) * pattern[k]

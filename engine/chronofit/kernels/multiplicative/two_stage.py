@@ -109,7 +109,7 @@ def sums_status(sums: Floats, raw: int) -> Codes:
             elif status[s] != Status.OK:
                 continue
             elif not sum_tt[s] < np.inf:
-                status[s] = Status.INVALID_TREND
+                status[s] = Status.INVALID_INPUT
             elif (raw == recipe.LEAST_SQUARES and sum_tt[s] == 0.0) or (
                 raw == recipe.RATIOS and least[s] * n[s] <= recipe.ROUNDING**2 * sum_tt[s]
             ):

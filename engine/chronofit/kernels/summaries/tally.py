@@ -4,6 +4,7 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit.kernels.jit import helper, kernel, reduction
+from chronofit.kernels.vectors import minus
 
 
 @kernel
@@ -53,17 +54,11 @@ def _moments(x: Floats, use: Bools) -> tuple[float, float, float]:
     return n, mean, _sums_about(x, mean, use)[2]
 
 
-@helper
-def _deviation(value: float, center: float) -> float:
-    """Kept out of the reductions, whose freedom to reorder would undo the centering."""
-    return value - center
-
-
 @reduction
 def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, float]:
     n = total = squares = 0.0
     for k in range(len(x)):
-        d = _deviation(x[k], center)
+        d = minus(x[k], center)
         counted = use[k] & (abs(d) < np.inf)
         d = d if counted else 0.0
         n += 1.0 if counted else 0.0
@@ -76,7 +71,7 @@ def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, flo
 def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
     squares = 0.0
     for k in range(len(x)):
-        d = _deviation(_deviation(x[k], y[k]), center)
+        d = minus(minus(x[k], y[k]), center)
         squares += d * d if use[k] else 0.0
     return squares
 

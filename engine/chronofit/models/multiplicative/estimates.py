@@ -74,16 +74,17 @@ class MultiplicativeEstimates(Estimates):
     def covariance(self) -> Floats:
         return self._covariances(self.rows[:, None], self.rows)[0] * self._variance_scale
 
-    def components(self) -> tuple[Floats, Floats]:
-        """The trend and the seasonal index at each value."""
-        series, position = self.panel.places()
-        time, season = self._place(series, position)
-        line = self.theta[0, series] + self.theta[1, series] * time
-        return self.curve if self.curved else line, self.theta[2 + season, series]
-
     def fitted(self) -> Floats:
-        trend, index = self.components()
-        return trend * index
+        return self.components()["fitted"]
+
+    def components(self) -> dict[str, Floats]:
+        y, (series, position) = self.panel.values, self.panel.places()
+        time, season = self._place(series, position)
+        trend = self.curve if self.curved else self.theta[0, series] + self.theta[1, series] * time
+        index = self.theta[2 + season, series]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            parts = {"trend": trend, "seasonal": index, "adjusted": y / index}
+            return {"fitted": trend * index, "residual": y - trend * index, **parts}
 
     def forecast(self, horizon: int, level: float, trend: Floats | None = None) -> Forecasts:
         if self.curved and (trend is None or trend.shape != (horizon,)):
@@ -111,7 +112,9 @@ class MultiplicativeEstimates(Estimates):
         noise = self.stats["sigma2"][:, None]
         if self.model.covariance == "sandwich":
             noise = noise * mean**2 / (self._diagonal[1][1] / self.nobs)[:, None]
-        return self.interval(mean, np.maximum(variance, 0.0) + noise, level)
+        return Forecasts.around(
+            mean, np.maximum(variance, 0.0) + noise, self.critical_values(level)
+        )
 
     def can_forecast(self, horizon: int) -> bool:
         return not self.curved
@@ -127,12 +130,7 @@ class MultiplicativeEstimates(Estimates):
                     f"{self.panel.lengths[series]}. Give a longer series or a smaller period."
                 )
             case Status.EMPTY_SEASON:
-                y = self.panel.part(series, series + 1).values
-                seen = (np.flatnonzero(~np.isnan(y)) + self.first[series]) % period
-                return (
-                    f"There are no data in season {np.setdiff1d(range(period), seen)[0] + 1} of "
-                    f"{period}, so its index cannot be estimated. Supply a value, or check period."
-                )
+                return self.explain_empty_season(series, period)
             case Status.TOO_FEW_CYCLES:
                 return (
                     f"Method {self.model.method!r} fits its trend through the complete cycles, and "
@@ -143,7 +141,7 @@ class MultiplicativeEstimates(Estimates):
                     f"The trend is zero where method {self.model.method!r} must divide by it. "
                     "If it only crosses zero, use 'joint', 'ls' or 'ls-constrained'."
                 )
-            case Status.INVALID_TREND:
+            case Status.INVALID_INPUT:
                 return "The known trend must be a finite number wherever the series is observed."
             case Status.NOT_IDENTIFIED:
                 return (
@@ -208,7 +206,7 @@ class MultiplicativeEstimates(Estimates):
         status = self.panel.shared((key, self.raw), lambda: sums_status(sums, self.raw)).copy()
         theta = two_stage(sums, line, self.raw, self.normalization, self._lags)
         if self.source == recipe.CYCLE_MEANS and status.any():
-            status[status == Status.INVALID_TREND] = Status.TOO_FEW_CYCLES
+            status[status == Status.INVALID_INPUT] = Status.TOO_FEW_CYCLES
         if np.isnan(theta[2]).any():
             status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED
         return theta, status
@@ -237,6 +235,5 @@ class MultiplicativeEstimates(Estimates):
             self.model.covariance == "sandwich",
             np.ascontiguousarray(pairs.reshape(-1, 2)),
         )
-        unfitted = self.status >= Status.EMPTY
-        entries[:, unfitted] = squares[:, unfitted] = np.nan
+        self.blank_unfitted(entries, squares)
         return entries.reshape(*pairs.shape[:-1], -1), squares

@@ -1,7 +1,6 @@
 """The `Multiplicative` model and its fit."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from chronofit._checks import float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import Model, checked_period, raise_or_warn
-from chronofit.models.fit import Fit
+from chronofit.models.base import Model, checked_period, raise_or_warn, with_extras
+from chronofit.models.fit import SeasonalFit
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.tables.arrays import Source, one_series
 from chronofit.tables.panel import Panel
@@ -100,7 +99,7 @@ class Multiplicative(Model):
         if not (isinstance(trend, tuple) and len(trend) == 2):
             pairs = not isinstance(trend, list) or all(np.size(row) <= 2 for row in trend)
             if not (pairs and np.shape(trend)[-1:] == (2,)):
-                return replace(source.panel, per_value={"trend": source.per_value("trend", trend)})
+                return with_extras(source, trend=trend)
             trend = tuple(float_array("trend", trend).T)
         line = {
             name: source.per_series(f"The trend's {name}", given)
@@ -112,24 +111,10 @@ class Multiplicative(Model):
         return MultiplicativeEstimates(self, panel)
 
 
-class MultiplicativeFit(Fit):
-    """A fit that also has its trend, its seasonal indices and the adjusted series."""
+class MultiplicativeFit(SeasonalFit):
+    """A fit whose trend is its line, or the values that were given."""
 
     _estimates: MultiplicativeEstimates
-
-    @cached_property
-    def trend(self) -> pd.Series:
-        return self._along_time(self._estimates.components()[0], "trend")
-
-    @cached_property
-    def seasonal(self) -> pd.Series:
-        """The index of each observation's season."""
-        return self._along_time(self._estimates.components()[1], "seasonal")
-
-    @cached_property
-    def adjusted(self) -> pd.Series:
-        """The series divided by its seasonal indices."""
-        return (self.observed / self.seasonal.to_numpy()).rename("adjusted")
 
     def forecast(self, horizon: int, level: float = 0.95, *, trend: Any = None) -> pd.DataFrame:
         """The next `horizon` values: `mean`, and the prediction interval `lower`, `upper`.

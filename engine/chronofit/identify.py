@@ -1,0 +1,189 @@
+"""Tools for choosing an ARIMA model: differencing, autocorrelations and an order search."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from chronofit._checks import one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.kernels.status import Status
+from chronofit.models import correlation
+from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, lags_of
+from chronofit.models.arima.model import Arima
+from chronofit.models.base import checked_period, period_for, raise_or_warn
+from chronofit.models.correlation import Correlogram
+from chronofit.models.transforms import checked_transform
+from chronofit.tables.arrays import one_series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.arima.fit import ArimaFit
+
+__all__ = ["Correlogram", "Differencing", "OrderSearch", "correlogram", "differencing", "search"]
+
+_CRITERIA = ("aicc", "aic", "bic")
+_MAX_CANDIDATES = 2_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Differencing:
+    """A series under each order of differencing. The least `sd` usually marks the right one.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By `d` and `seasonal_d`: `nobs`, `mean`, `sd`, and `acf1`, which nears −0.5 or goes below it
+        after one difference too many.
+    series : pandas.DataFrame
+        The differenced series, a column each.
+    power : float
+        The transform's: 0 for the logarithm, 1 for none.
+    """
+
+    table: pd.DataFrame
+    series: pd.DataFrame
+    power: float
+
+    @property
+    def best(self) -> tuple[int, int]:
+        """The `(d, seasonal_d)` with the least standard deviation."""
+        d, seasonal_d = self.table["sd"].idxmin()
+        return int(d), int(seasonal_d)
+
+    def plot(self) -> "Figure":
+        from chronofit.report.arima_plots import plot_differencing
+
+        return plot_differencing(self)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.4g}".format)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderSearch:
+    """The models tried, and the one chosen.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Best first: `order`, `seasonal_order`, `status`, `loglik`, `aicc`, `aic` and `bic`.
+    fit
+        The best whose status is "ok", or failing that, the best of all.
+    criterion : str
+    """
+
+    table: pd.DataFrame
+    fit: "ArimaFit"
+    criterion: str
+
+    def plot(self) -> "Figure":
+        from chronofit.report.arima_plots import plot_search
+
+        return plot_search(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Chosen by {self.criterion}: {self.fit.model!r}\n\n{self.table.head(10).to_string()}"
+        )
+
+
+def correlogram(
+    y: Any,
+    lags: int | None = None,
+    *,
+    d: int = 0,
+    seasonal_d: int = 0,
+    period: int | None = None,
+    transform: str | float | None = None,
+    level: float = 0.95,
+) -> Correlogram:
+    """The ACF with Bartlett's bands, and the PACF, after a transform and differences."""
+    series, period, _ = _transformed(y, transform, period, seasonal=bool(seasonal_d))
+    orders = {"d": d, "seasonal_d": seasonal_d}
+    d, seasonal_d = (whole_number(name, k, 0, MAX_DIFFERENCES) for name, k in orders.items())
+    return correlation.correlogram(
+        _differenced(series, d, seasonal_d, period).to_numpy(), lags, level, period
+    )
+
+
+def differencing(
+    y: Any, *, period: int | None = None, transform: str | float | None = None
+) -> Differencing:
+    """Compare 0 to 3 differences, each with and without a seasonal one if there is a period."""
+    series, period, power = _transformed(y, transform, period, seasonal=False)
+    orders = itertools.product(range(2 if period else 1), range(4))
+    tried = {(d, big): _differenced(series, d, big, period) for big, d in orders}
+    frame = pd.DataFrame({key: x for key, x in tried.items() if x.count() > 2})
+    if frame.empty:
+        raise InputError("The series is too short: it needs at least three values.")
+    frame.columns.names = ["d", "seasonal_d"]
+    centered = frame - frame.mean()
+    acf = (centered * centered.shift()).sum() / (centered**2).sum()
+    table = {"nobs": frame.count(), "mean": frame.mean(), "sd": frame.std(), "acf1": acf}
+    return Differencing(pd.DataFrame(table), frame, power)
+
+
+def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc") -> OrderSearch:
+    """Fit every model whose p, q, P and Q are at most those of `largest`, by exact likelihood.
+
+    They all keep its differencing, constant, transform and inputs, so that their likelihoods
+    compare. `criterion` is "aicc", "aic" or "bic".
+    """
+    from chronofit.models.arima.fit import ArimaFit
+
+    one_of("criterion", criterion, _CRITERIA)
+    if not isinstance(largest, Arima):
+        raise InputError(f"search takes the largest model to try, an Arima, not {largest!r}.")
+    (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
+    orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
+    whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
+    source, period = one_series(y), (largest.seasonal_order or ())[3:]
+    panel, fits = largest._prepare(source, exog), []
+    for p, q, big_p, big_q in orders:
+        seasonal = (big_p, big_d, big_q, *period)
+        model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
+        fits.append(ArimaFit(model, source, model._estimate(panel)))
+    table = pd.DataFrame(
+        {
+            "order": fit.model.order,
+            "seasonal_order": fit.model.seasonal_order,
+            "status": fit.status,
+            **{name: fit._estimates.stats[name][0] for name in ("loglik", *_CRITERIA)},
+        }
+        for fit in fits
+    ).sort_values(criterion, kind="stable")
+    best = fits[(table["status"] == Status.OK.label).idxmax()]
+    raise_or_warn(best._estimates)
+    return OrderSearch(table.reset_index(drop=True), best, criterion)
+
+
+def _smaller(order: Order) -> list[Order]:
+    return [k if isinstance(order, int) else order[:k] or 0 for k in range(len(lags_of(order)) + 1)]
+
+
+def _transformed(
+    y: Any, transform: str | float | None, period: int | None, seasonal: bool
+) -> tuple[pd.Series, int | None, float]:
+    from chronofit.models.arima.estimates import transform_for
+    from chronofit.models.estimates import EXPLANATIONS, screened
+
+    source, period = one_series(y), checked_period(period)
+    period = (
+        period_for(period, source.panel) if seasonal else period or source.panel.calendar.period
+    )
+    chosen = transform_for(checked_transform(transform), source.panel, period)
+    values, status = chosen.forward(source.panel)
+    for fault in (screened(source.panel)[0][0], status[0]):
+        if fault >= Status.EMPTY:
+            raise InputError(EXPLANATIONS[Status(fault)])
+    power = 1.0 if chosen.powers is None else float(chosen.powers[0])
+    return pd.Series(values, source.index), period, power
+
+
+def _differenced(series: pd.Series, d: int, seasonal_d: int, period: int | None) -> pd.Series:
+    for lag in [1] * d + [period] * seasonal_d:
+        series = series.diff(lag)
+    return series

@@ -1,0 +1,50 @@
+"""The power that best steadies a series' spread."""
+
+import numpy as np
+
+from chronofit._checks import Floats, Ints
+from chronofit.kernels.jit import kernel
+
+_STEPS, _LOWEST, _HIGHEST = 20, -1, 2  # powers are tried in twentieths
+
+
+@kernel
+def stabilizing_powers(values: Floats, offsets: Ints, size: int) -> Floats:
+    """The λ for which sd/mean^(1−λ) varies least, over groups of `size` counted from the end.
+
+    It is 1 for a series that is not positive, or has fewer than two complete groups that differ.
+    """
+    tried = (_HIGHEST - _LOWEST) * _STEPS + 1
+    powers, sums = np.ones(len(offsets) - 1), np.empty((2, tried))
+    for s in range(len(powers)):
+        y = values[offsets[s] : offsets[s + 1]]
+        positive, groups, unit = True, 0, 0.0
+        for value in y:
+            positive &= not value <= 0.0
+        sums[:] = 0.0
+        for start in range(len(y) % size, len(y) if positive else 0, size):
+            mean = squares = 0.0
+            for value in y[start : start + size]:
+                mean += value / size
+            if np.isnan(mean):
+                continue
+            for value in y[start : start + size]:
+                squares += (value / mean - 1.0) ** 2
+            unit, groups = mean if groups == 0 else unit, groups + 1
+            ratio, growth = (
+                np.sqrt(squares) * (mean / unit) ** _LOWEST,
+                (mean / unit) ** (1 / _STEPS),
+            )
+            for j in range(tried):
+                sums[0, j] += ratio
+                sums[1, j] += ratio * ratio
+                ratio *= growth
+        least, most, best = np.inf, 0.0, 0
+        for j in range(tried):
+            variation = sums[1, j] / sums[0, j] ** 2  # (1 + CV²)/groups
+            most = max(most, variation)
+            if variation < least:
+                least, best = variation, j
+        if groups >= 2 and most > least * (1 + 1e-12):
+            powers[s] = (best + _LOWEST * _STEPS) / _STEPS
+    return powers

@@ -1,0 +1,201 @@
+"""Three ways to turn differenced columns into their innovations, in place.
+
+Each also gives `weights`, the reciprocals of the innovations' variances when the shocks' is 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Bools, Ints
+from chronofit.kernels.arima.layout import Polynomials
+from chronofit.kernels.arima.polynomials import (
+    autocovariances,
+    continued,
+    divide,
+    multiply,
+    order,
+    product,
+    state_size,
+)
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import Numbers, largest, log
+from chronofit.kernels.vectors import add_multiple, copy, fill
+
+_SETTLED = 1e-13  # with this little doubt left about the state, the filter has stopped changing
+
+
+class Filter(NamedTuple):
+    """The noise's polynomials, and room to run them."""
+
+    ar: Numbers
+    ma: Numbers
+    states: Numbers  # for each column, its forecasts from one step ahead
+    vectors: Numbers  # four rows of `vector_size`
+    doubt: Numbers  # the covariance of the Kalman filter's state
+
+
+@helper
+def vector_size(model: Polynomials) -> int:
+    return 4 * state_size(model, True) + len(model.integrated_lags) + 2
+
+
+@helper
+def conditional(
+    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
+) -> None:
+    """The residual recursion, given the p values from `start` and with no earlier shocks."""
+    for c in range(len(columns)):
+        column = columns[c, start : len(weights)]
+        multiply(column, noise.ar, model.ar_lags)
+        divide(column[order(model.ar_lags) :], noise.ma, model.ma_lags)
+    fill(weights[start:], 1.0)
+
+
+@helper
+def chandrasekhar(
+    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
+) -> Numbers:
+    """The exact innovations of complete columns, in O(r) a step. Returns the log-determinant.
+
+    `forward` and `backward` are the covariances of the next r values with the latest innovation,
+    and with the error of predicting the first value from those after it (Morf, Sidhu and Kailath).
+    """
+    ar, ar_lags, r, n = noise.ar, model.ar_lags, state_size(model, False), len(weights)
+    gamma, backward = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1]
+    autocovariances(ar, ar_lags, noise.ma, model.ma_lags, gamma, noise.vectors[2])
+    variance, forward = gamma[0], gamma[1:]
+    copy(backward[:r], forward)
+    for c in range(len(columns)):
+        fill(noise.states[c, :r], 0.0)
+
+    t, determinant, logarithm = start, variance, 0.0
+    while t < n and (t % 4 > 0 or largest(variance) > 1.0 + _SETTLED):
+        weights[t] = weight = 1.0 / variance
+        for c in range(len(columns)):
+            state = noise.states[c]
+            columns[c, t] = innovation = columns[c, t] - state[0]
+            state[r] = continued(state, r, ar, ar_lags)
+            later, step = state[1:], innovation * weight
+            for i in range(r):
+                state[i] = later[i] + step * forward[i]
+        t += 1
+        if t == n:
+            break
+        partial = backward[0] * weight
+        variance -= partial * backward[0]
+        backward[r] = continued(backward, r, ar, ar_lags)
+        later = backward[1:]
+        for i in range(r):
+            ahead, behind = forward[i], later[i]
+            forward[i], backward[i] = ahead - partial * behind, behind - partial * ahead
+        determinant *= variance
+        if t % 4 == 0 and largest(determinant) > 1e100:
+            determinant, logarithm = 1.0, logarithm + log(determinant)
+
+    # From here the innovations are the shocks: the sparse recursion finishes from the state.
+    for c in range(len(columns) if t < n else 0):
+        column, state = columns[c, t:n], noise.states[c, :r]
+        multiply(column, ar, ar_lags)
+        multiply(state, ar, ar_lags)
+        add_multiple(column[:r], -1.0, state)
+        divide(column, noise.ma, model.ma_lags)
+    fill(weights[t:], 1.0)
+    return logarithm + log(determinant)
+
+
+@helper
+def kalman(
+    columns: Numbers,
+    start: int,
+    weights: Numbers,
+    model: Polynomials,
+    noise: Filter,
+    observed: Bools,
+    exact: bool,
+) -> None:
+    """The innovations of columns with gaps, in O(r²) a step.
+
+    A gap spoils several differences but only one level, so the filter runs on levels. Where nothing
+    is observed, the result is the filler less its forecast.
+    """
+    r, n, lags = state_size(model, True), len(weights), model.integrated_lags
+    psi, gain, doubt = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1], noise.doubt
+    fill(psi, 0.0)
+    psi[0] = 1.0
+    multiply(psi, noise.ma, model.ma_lags)
+    divide(psi, noise.ar, model.ar_lags)
+    if exact:
+        autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, gain, noise.vectors[2])
+        _first_doubt(gain[:r], psi, model, doubt)
+    else:
+        for i in range(r):
+            fill(doubt[i, :r], 0.0)
+    divide(psi, model.differences, model.difference_lags)
+    integrated = noise.vectors[3, : len(lags)]
+    product(noise.ar, model.differences, integrated)
+
+    first = start if exact else start + order(model.ar_lags)
+    for c in range(len(columns)):
+        fill(noise.states[c, :r], 0.0)
+        if not exact:
+            multiply(columns[c, start:n], noise.ar, model.ar_lags)
+            divide(columns[c, first:n], noise.ar, model.ar_lags)
+        divide(columns[c, first:n], model.differences, model.difference_lags)
+
+    settled = False
+    for t in range(first, n):
+        _extend(doubt, r, integrated, lags)
+        weights[t] = weight = 1.0 / (1.0 + doubt[0, 0])
+        if not observed[t]:
+            weight, settled = 0.0, False
+        for i in range(r):
+            gain[i] = doubt[i + 1, 0] + psi[i + 1]
+        for c in range(len(columns)):
+            state = noise.states[c]
+            columns[c, t] = innovation = columns[c, t] - state[0]
+            state[r] = continued(state, r, integrated, lags)
+            later, step = state[1:], innovation * weight
+            for i in range(r):
+                state[i] = later[i] + step * gain[i]
+        if not settled:
+            settled = largest(_advance(doubt, psi[1:], gain, weight)) < _SETTLED
+
+
+@helper
+def _first_doubt(gamma: Numbers, psi: Numbers, model: Polynomials, doubt: Numbers) -> None:
+    """The covariance of the first r levels' forecasts from the infinite past."""
+    r, lags = len(gamma), model.difference_lags
+    for i in range(r):
+        for j in range(i + 1):
+            earlier = gamma[i] if j == 0 else doubt[i - 1, j - 1]
+            doubt[i, j] = doubt[j, i] = earlier - psi[i] * psi[j]
+    for i in range(r):
+        divide(doubt[i, :r], model.differences, lags)
+        for k in range(len(lags)):
+            if i >= lags[k]:
+                add_multiple(doubt[i, :r], model.differences[k], doubt[i - lags[k]])
+
+
+@helper
+def _extend(doubt: Numbers, r: int, ar: Numbers, lags: Ints) -> None:
+    """Add row r to the lower triangle, for the forecast that the autoregression implies."""
+    for j in range(r):
+        total = 0.0
+        for i in range(len(lags)):
+            k = r - lags[i]
+            total += ar[i] * doubt[np.uint64(max(k, j)), np.uint64(min(k, j))]
+        doubt[r, j] = total
+    doubt[r, r] = continued(doubt[r], r, ar, lags)
+
+
+@helper
+def _advance(doubt: Numbers, psi: Numbers, gain: Numbers, weight: Numbers) -> Numbers:
+    """Riccati's step, on the lower triangle. Returns the trace."""
+    trace = 0.0
+    for i in range(len(psi)):
+        row, below, shock, learned = doubt[i], doubt[i + 1, 1:], psi[i], gain[i] * weight
+        for j in range(i + 1):
+            row[j] = below[j] + shock * psi[j] - learned * gain[j]
+        trace += row[i]
+    return trace

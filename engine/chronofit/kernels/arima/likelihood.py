@@ -1,0 +1,175 @@
+"""The likelihood at eight points at once, with σ² and the linear terms concentrated out."""
+
+import math
+from typing import NamedTuple
+
+from chronofit._checks import Bools, Floats, Ints
+from chronofit.kernels.arima import innovations
+from chronofit.kernels.arima.innovations import Filter
+from chronofit.kernels.arima.layout import PARTIALS, SHOCK, STRETCHED, Polynomials, Series
+from chronofit.kernels.arima.polynomials import divide, expand, multiply, order, step_up
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import WIDTH, LaneArray, Numbers, as_lanes, largest, log
+from chronofit.kernels.vectors import add_multiple, copy, fill
+
+# A result's last two places. The coefficients come first, and then the linear terms.
+VALUE, SQUARES = -1, -2
+
+
+class Likelihood(NamedTuple):
+    model: Polynomials
+    kinds: Ints
+    series: Series
+    exact: bool
+    noise: Filter
+    columns: LaneArray  # y, a pulse for each gap among the starting values, then the free terms
+    weights: LaneArray
+    factor: LaneArray  # R of the columns' weighted QR; its diagonal holds their sums of squares
+
+
+@helper
+def evaluate(results: Floats, problem: Likelihood) -> None:
+    """`results` is (pass, place, lane), and arrives with coordinates in its first places.
+
+    They are replaced by coefficients. The value is minus the log-likelihood, less a constant.
+    """
+    model, series, noise = problem.model, problem.series, problem.noise
+    start = series.first + order(model.difference_lags)
+    given = start if problem.exact else start + order(model.ar_lags)
+    weights, factor = problem.weights[: series.stop], problem.factor
+    for each in range(len(results)):
+        _to_coefficients(results[each], model.groups, problem.kinds)
+        result = as_lanes(results[each])
+        expand(result, model.groups, noise.ar, noise.ma)
+        pulses = lay_pulses(
+            problem.columns, series.observed[: series.stop], series.first, given, model
+        )
+        columns = problem.columns[
+            : _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
+        ]
+
+        used, determinant = series.stop - given - pulses, 0.0
+        if not series.complete:
+            innovations.kalman(
+                columns, start, weights, model, noise, series.observed, problem.exact
+            )
+            determinant = _leave_out_gaps(weights, series, given)
+            for t in range(given, series.stop):
+                used -= not series.observed[t]
+        elif problem.exact:
+            determinant = innovations.chandrasekhar(columns, start, weights, model, noise)
+        else:
+            innovations.conditional(columns, start, weights, model, noise)
+
+        orthogonalize(columns, given, weights, factor)
+        for c in range(1, 1 + pulses if problem.exact else 0):
+            determinant += log(factor[c, c])  # a missing start is integrated out, not estimated
+        _solve(factor, len(columns), series, result[len(model.lags) :])
+        result[SQUARES] = factor[0, 0]
+        result[VALUE] = 0.5 * (used * log(factor[0, 0]) + determinant)
+
+
+@helper
+def lay_pulses(
+    columns: Numbers, observed: Bools, first: int, given: int, model: Polynomials
+) -> int:
+    """From row 1, a differenced pulse for each gap before `given`. Returns how many."""
+    pulses = 0
+    for t in range(first, given):
+        if not observed[t]:
+            pulses += 1
+            pulse = columns[pulses, : len(observed)]
+            fill(pulse, 0.0)
+            pulse[t] = 1.0
+            multiply(pulse, model.differences, model.difference_lags)
+    return pulses
+
+
+@helper
+def orthogonalize(columns: Numbers, start: int, weights: Numbers, factor: Numbers) -> None:
+    """Modified Gram-Schmidt on rows 1, 2… and lastly row 0, which becomes the residuals."""
+    count, stop, weight = len(columns), len(weights), weights[start:]
+    for c in range(1, count + 1):
+        pivot = columns[c % count, start:stop]
+        factor[c % count, c % count] = squares = _weighted_dot(weight, pivot, pivot) + 1e-280
+        for later in range(c + 1, count + 1):
+            column = columns[later % count, start:stop]
+            factor[c, later % count] = share = _weighted_dot(weight, pivot, column) / squares
+            add_multiple(column, 0.0 - share, pivot)
+
+
+@helper
+def _weighted_dot(weights: Numbers, x: Numbers, y: Numbers) -> Numbers:
+    even = odd = 0.0  # two sums, so that an addition need not wait for the last
+    for k in range(len(x) // 2):
+        even += weights[2 * k] * x[2 * k] * y[2 * k]
+        odd += weights[2 * k + 1] * x[2 * k + 1] * y[2 * k + 1]
+    if len(x) % 2:
+        even += weights[len(x) - 1] * x[-1] * y[-1]
+    return even + odd
+
+
+@helper
+def _to_coefficients(result: Floats, groups: Ints, kinds: Ints) -> None:
+    for g in range(len(kinds)):
+        group = result[groups[g] : groups[g + 1]]
+        if kinds[g] == STRETCHED:
+            for i in range(len(group)):
+                for j in range(WIDTH):
+                    group[i, j] = 1.0 - 2.0 / (math.exp(2.0 * group[i, j]) + 1.0)  # tanh
+        if kinds[g] == PARTIALS or kinds[g] == STRETCHED:
+            for k in range(1, len(group)):
+                step_up(as_lanes(group), k)
+
+
+@helper
+def _lay_terms(
+    columns: LaneArray,
+    row: int,
+    series: Series,
+    coefficients: LaneArray,
+    model: Polynomials,
+    noise: Filter,
+) -> int:
+    """Fill row 0 with y less the guesses, and rows from `row` with the free terms."""
+    y = columns[0, : series.stop]
+    copy(y, series.data[0])
+    for term in range(len(series.decays)):
+        column, g = columns[row, : series.stop], series.decays[term]
+        copy(column, series.data[1 + term])
+        if g >= 0:
+            low, high = model.groups[g], model.groups[g + 1]
+            divide(column, coefficients[low:high], model.lags[low:high])
+        elif g == SHOCK:
+            multiply(column, noise.ma, model.ma_lags)
+            divide(column, noise.ar, model.ar_lags)
+        add_multiple(y, -series.guesses[term], column)
+        row += not series.held[term]
+    return row
+
+
+@helper
+def _leave_out_gaps(weights: LaneArray, series: Series, start: int) -> Numbers:
+    """Give gaps no weight, and return the log-determinant of the rest."""
+    determinant, logarithm = 1.0, 0.0
+    for t in range(start, series.stop):
+        if series.observed[t]:
+            determinant /= weights[t]
+            if largest(determinant) > 1e100:
+                determinant, logarithm = 1.0, logarithm + log(determinant)
+        else:
+            weights[t] = 0.0
+    return logarithm + log(determinant)
+
+
+@helper
+def _solve(factor: LaneArray, count: int, series: Series, terms: LaneArray) -> None:
+    """Back-substitute, in column 0 of the factor."""
+    row = count
+    for term in range(len(series.held) - 1, -1, -1):
+        terms[term] = series.guesses[term]
+        if not series.held[term]:
+            row -= 1
+            for later in range(row + 1, count):
+                factor[row, 0] -= factor[row, later] * factor[later, 0]
+            terms[term] += factor[row, 0]

@@ -1,0 +1,84 @@
+"""What a fitted model says of each time: the inputs' effects, innovations and forecasts."""
+
+import numpy as np
+
+from chronofit._checks import Bools, Floats, Ints
+from chronofit.kernels.arima.innovations import Filter, kalman, vector_size
+from chronofit.kernels.arima.layout import Polynomials
+from chronofit.kernels.arima.likelihood import lay_pulses, orthogonalize
+from chronofit.kernels.arima.polynomials import divide, expand, multiply, order, state_size
+from chronofit.kernels.arima.prepare import bridge
+from chronofit.kernels.jit import kernel
+from chronofit.kernels.vectors import copy, longest
+
+
+@kernel
+def decay(effect: Floats, offsets: Ints, coefficients: Floats, lags: Ints) -> None:
+    """Divide each series' effect, in place, by its own δ(B)."""
+    for s in range(len(offsets) - 1):
+        divide(effect[offsets[s] : offsets[s + 1]], coefficients[s], lags)
+
+
+@kernel
+def spread(effect: Floats, offsets: Ints, coefficients: Floats, model: Polynomials) -> None:
+    """Pass each series' effect, in place, through its own ψ(B)."""
+    ar, ma = np.empty(len(model.ar_lags)), np.empty(len(model.ma_lags))
+    for s in range(len(offsets) - 1):
+        path = effect[offsets[s] : offsets[s + 1]]
+        expand(coefficients[s], model.groups, ar, ma)
+        multiply(path, ma, model.ma_lags)
+        divide(path, ar, model.ar_lags)
+        divide(path, model.differences, model.difference_lags)
+
+
+@kernel
+def predict(
+    noise: Floats,
+    offsets: Ints,
+    coefficients: Floats,
+    constants: Floats,
+    model: Polynomials,
+    exact: bool,
+    wanted: Bools,
+    most_pulses: int,
+) -> tuple[Floats, Floats]:
+    """Each value's forecast from those observed before it, and that forecast's variance over σ².
+
+    So gaps at the end get forecasts of several steps. The starting values get NaN.
+    """
+    forecast, variance = np.full(len(noise), np.nan), np.full(len(noise), np.nan)
+    n, r, rows = longest(offsets), state_size(model, True) + 1, 1 + most_pulses
+    room = Filter(
+        np.empty(len(model.ar_lags)),
+        np.empty(len(model.ma_lags)),
+        np.empty((rows, r)),
+        np.empty((4, vector_size(model))),
+        np.empty((r, r)),
+    )
+    columns, factor = np.empty((rows, n)), np.empty((rows, rows))
+    filled, all_weights, observed = np.empty(n), np.empty(n), np.empty(n, np.bool_)
+    for s in range(len(offsets) - 1):
+        if not wanted[s]:
+            continue
+        y, at = noise[offsets[s] : offsets[s + 1]], offsets[s]
+        n, weights = len(y), all_weights[: len(y)]
+        first = bridge(y, filled[:n], observed)[0]
+        start = first + order(model.difference_lags)
+        given = start if exact else start + order(model.ar_lags)
+        copy(columns[0, :n], filled)
+        multiply(columns[0, :n], model.differences, model.difference_lags)
+        for t in range(n):
+            columns[0, t] -= constants[s]
+        used = columns[: 1 + lay_pulses(columns, observed[:n], first, given, model)]
+        expand(coefficients[s], model.groups, room.ar, room.ma)
+        kalman(used, start, weights, model, room, observed, exact)
+
+        for t in range(given, n):
+            variance[at + t] = 1.0 / weights[t]
+            weights[t] *= observed[t]
+        orthogonalize(used, given, weights, factor)
+        for t in range(given, n):
+            forecast[at + t] = filled[t] - used[0, t]
+            for pulse in range(1, 1 if observed[t] else len(used)):
+                variance[at + t] += used[pulse, t] ** 2 / factor[pulse, pulse]
+    return forecast, variance

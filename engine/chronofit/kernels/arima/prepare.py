@@ -1,0 +1,49 @@
+"""Makes a series ready for the filters."""
+
+import numpy as np
+
+from chronofit._checks import Bools, Floats, Ints
+from chronofit.kernels.arima.layout import CONSTANT, SHOCK, Polynomials
+from chronofit.kernels.arima.polynomials import multiply
+from chronofit.kernels.jit import helper
+from chronofit.kernels.vectors import copy, dot, fill
+
+
+@helper
+def bridge(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int]:
+    """Fill each gap with a neighbor, whose value has no effect on the fit.
+
+    Returns the first observed position, the one past the last, and the number observed.
+    """
+    first = stop = count = 0
+    latest = 0.0
+    for t in range(len(y)):
+        observed[t] = not np.isnan(y[t])
+        if observed[t]:
+            first = t if count == 0 else first
+            latest, stop, count = y[t], t + 1, count + 1
+        filled[t] = latest
+    fill(filled[:first], filled[first])
+    fill(filled[len(y) :], latest)
+    return first, stop, count
+
+
+@helper
+def difference(
+    data: Floats, terms: Floats, at: int, decays: Ints, model: Polynomials, sizes: Floats
+) -> None:
+    """Lay the terms, from position `at`, under y in row 0, and difference every row.
+
+    `sizes` gets each row's sum of squares beforehand.
+    """
+    for row in range(len(data)):
+        column = data[row]
+        if row > 0 and decays[row - 1] == CONSTANT:
+            fill(column, 1.0)
+            sizes[row] = len(column)
+            continue
+        if row > 0:
+            copy(column, terms[row - 1, at:])
+        sizes[row] = dot(column, column)
+        if row == 0 or decays[row - 1] != SHOCK:
+            multiply(column, model.differences, model.difference_lags)

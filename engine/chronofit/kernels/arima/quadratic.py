@@ -1,0 +1,163 @@
+"""The objective's local quadratic model: finite differences, its axes, and steps along them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.kernels.arima.layout import AR, RAW, SEASONAL_AR, STRETCHED, Search
+from chronofit.kernels.arima.likelihood import VALUE
+from chronofit.kernels.arima.region import margin, outward_normal
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.vectors import add_multiple, copy, dot, fill
+
+_SPACING = 1e-4  # balances rounding against truncation in a second difference
+
+
+class Quadratic(NamedTuple):
+    """In the free coordinates."""
+
+    spacing: Floats
+    gradient: Floats
+    hessian: Floats  # `find_axes` leaves the curvatures on its diagonal
+    axes: Floats  # the eigenvectors, as rows
+    work: Floats
+
+
+@helper
+def lay_stencil(x: Floats, search: Search, n: int, local: Quadratic, results: Floats) -> None:
+    """Near the boundary the likelihood bends on the scale of the margin, or at least of 1/n."""
+    j = 0
+    for g in range(len(search.kinds)):
+        spacing = _SPACING
+        if search.kinds[g] != STRETCHED:
+            must_stay_inside = search.kinds[g] == RAW and g in (AR, SEASONAL_AR)
+            scale = max(margin(x, search, g, local.work), 1e-6 if must_stay_inside else 1.0 / n)
+            spacing = min(spacing, 0.005 * scale)
+        while j < len(search.free) and search.free[j] < search.groups[g + 1]:
+            local.spacing[j] = spacing
+            j += 1
+    for point in range(len(search.stencil)):
+        each, lane = point // WIDTH, point % WIDTH
+        for i in range(len(x)):
+            results[each, i, lane] = x[i]
+        for side in range(2):
+            j = search.stencil[point, side]
+            if j >= 0:
+                results[each, search.free[j], lane] += search.stencil[point, 2] * local.spacing[j]
+
+
+@helper
+def at_point(results: Floats, point: int, place: int) -> float:
+    return results[point // WIDTH, place, point % WIDTH]
+
+
+@helper
+def slope(results: Floats, place: int, j: int, spacing: Floats) -> float:
+    """The derivative of any result by free coordinate j."""
+    rise = at_point(results, 2 * j + 1, place) - at_point(results, 2 * j + 2, place)
+    return rise / (2 * spacing[j])
+
+
+@helper
+def read_stencil(results: Floats, local: Quadratic) -> None:
+    """The stencil is the center, ± each coordinate, and then ± each pair together."""
+    h, hessian, k = local.spacing, local.hessian, len(local.gradient)
+    for j in range(k):
+        local.gradient[j] = slope(results, VALUE, j, h)
+        hessian[j, j] = _bend(results, 2 * j + 1) / h[j] ** 2
+    point = 2 * k + 1
+    for i in range(k):
+        for j in range(i):
+            alone = _bend(results, 2 * i + 1) + _bend(results, 2 * j + 1)
+            hessian[i, j] = hessian[j, i] = (_bend(results, point) - alone) / (2 * h[i] * h[j])
+            point += 2
+
+
+@helper
+def follow_boundary(x: Floats, search: Search, local: Quadratic) -> None:
+    """Where the boundary blocks the descent, confine the model to its tangent plane."""
+    gradient, hessian = local.gradient, local.hessian
+    for g in range(len(search.kinds)):
+        for i in range(search.groups[g], search.groups[g + 1]):
+            normal = local.axes[0]
+            if not outward_normal(x, search, g, i, normal, local.work):
+                continue
+            push = dot(gradient, normal)
+            if push > 0.0:
+                continue
+            add_multiple(gradient, -push, normal)
+            bent = local.work[: len(normal)]
+            for j in range(len(normal)):
+                bent[j] = dot(normal, hessian[j])
+            stiffness = 1e8 + dot(normal, bent)
+            for j in range(len(normal)):
+                add_multiple(hessian[j], stiffness * normal[j] - bent[j], normal)
+                add_multiple(hessian[j], -normal[j], bent)
+
+
+@helper
+def find_axes(local: Quadratic) -> float:
+    """Jacobi's rotations. Returns the least curvature, which is NaN if any is."""
+    a, axes, k = local.hessian, local.axes, len(local.gradient)
+    for i in range(k):
+        fill(axes[i], 0.0)
+        axes[i, i] = 1.0
+    for _ in range(30):
+        rotated = False
+        for i in range(k):
+            for j in range(i):
+                if not a[i, j] ** 2 > 1e-16 * abs(a[i, i] * a[j, j]):
+                    continue
+                rotated = True
+                ratio = (a[i, i] - a[j, j]) / (2 * a[i, j])
+                tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1 + ratio * ratio))
+                cosine = 1 / math.sqrt(1 + tangent * tangent)
+                sine = tangent * cosine
+                for m in range(k):
+                    a[j, m], a[i, m] = _turn(a[j, m], a[i, m], cosine, sine)
+                    axes[j, m], axes[i, m] = _turn(axes[j, m], axes[i, m], cosine, sine)
+                for m in range(k):
+                    a[m, j], a[m, i] = _turn(a[m, j], a[m, i], cosine, sine)
+        if not rotated:
+            break
+    least = np.inf
+    for i in range(k):
+        if not abs(a[i, i] + local.gradient[i]) < np.inf:
+            return np.nan
+        least = min(least, a[i, i])
+    return least
+
+
+@helper
+def step(
+    x: Floats, search: Search, local: Quadratic, radius: float, out: Floats
+) -> tuple[float, float]:
+    """The model's minimum within `radius` along every axis. Returns the longest move, and the gain.
+
+    That is Newton's step where it is short enough, and leads away from a saddle.
+    """
+    copy(out, x)
+    longest = gain = 0.0
+    for i in range(len(local.gradient)):
+        pull, curvature = dot(local.gradient, local.axes[i]), local.hessian[i, i]
+        move = abs(pull) / curvature if abs(pull) < radius * curvature else radius
+        longest = max(longest, move)
+        gain += move * (abs(pull) - 0.5 * curvature * move)
+        for j in range(len(search.free)):
+            out[search.free[j]] -= math.copysign(move, pull) * local.axes[i, j]
+    return longest, gain
+
+
+@helper
+def _bend(results: Floats, point: int) -> float:
+    center = results[0, VALUE, 0]
+    up, down = at_point(results, point, VALUE), at_point(results, point + 1, VALUE)
+    return (up - center) + (down - center)
+
+
+@helper
+def _turn(x: float, y: float, cosine: float, sine: float) -> tuple[float, float]:
+    return cosine * x - sine * y, sine * x + cosine * y

@@ -1,0 +1,1 @@
+"""Kernels for the classical decomposition and for linear filters."""

@@ -1,0 +1,88 @@
+"""Moving averages. A window that holds a gap gives NaN."""
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.vectors import add_multiple, copy, fill
+
+_STRETCH = 1024  # values filtered at a time, so that they stay in the first-level cache
+
+
+@kernel
+def apply_filter(rows: Floats, weights: Floats, before: int) -> Floats:
+    """Each row's weighted sums, over windows that start `before` steps before each value."""
+    count, length = rows.shape
+    out = np.full((count, length), np.nan)
+    windows = length - len(weights) + 1
+    for s in range(count):
+        for start in range(0, windows, _STRETCH):
+            total = out[s, before + start : before + min(start + _STRETCH, windows)]
+            fill(total, 0.0)
+            for lag in range(len(weights)):
+                if weights[lag] != 0.0:
+                    add_multiple(total, weights[lag], rows[s, start + lag :])
+    return out
+
+
+@helper
+def centered_average(y: Floats, period: int, out: Floats, work: Floats) -> None:
+    """The average of one period, 2×K if K is even; NaN at the ends. `work` is two rows.
+
+    Window sums are built by doubling their width. That takes O(n log K) in vector instructions, and
+    a running sum would drift, and carry one huge value's rounding to the end.
+    """
+    n, half = len(y), period // 2
+    total, width, row = y, 1, 0
+    bit = 1
+    while 2 * bit <= period:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
+        doubled, later = work[row, : n - 2 * width + 1], total[width:]
+        width *= 2
+        if period & bit:
+            doubled, last = doubled[: n - width], y[width:]
+            for k in range(len(doubled)):
+                doubled[k] = total[k] + later[k] + last[k]
+            width += 1
+        else:
+            for k in range(len(doubled)):
+                doubled[k] = total[k] + later[k]
+        total, row = doubled, 1 - row
+    middle, following = out[half : n - half], total[1 - period % 2 :]
+    share = 0.5 / period
+    for k in range(len(middle)):
+        middle[k] = share * (total[k] + following[k])
+    fill(out[:half], np.nan)
+    fill(out[n - half : n], np.nan)
+
+
+@helper
+def bridge_gaps(y: Floats, period: int, out: Floats) -> int:
+    """Fill each gap from the line through its season's two nearest values. Return how many."""
+    copy(out[: len(y)], y)
+    filled = 0
+    for season in range(period):
+        left = _next_observed(y, season, period)
+        right = _next_observed(y, left + period, period)
+        if left >= len(y):
+            continue
+        further = right
+        for k in range(season, len(y), period):
+            if k > further:
+                further = _next_observed(y, k, period)
+                if further < len(y):
+                    left, right = right, further
+            if np.isnan(y[k]):
+                slope = (y[right] - y[left]) / (right - left) if right < len(y) else 0.0
+                out[k] = y[left] + slope * (k - left)
+                filled += 1
+    return filled
+
+
+@helper
+def _next_observed(y: Floats, k: int, period: int) -> int:
+    while k < len(y) and np.isnan(y[k]):
+        k += period
+    return k

@@ -1,0 +1,1 @@
+"""Kernels for least squares on orthogonal polynomials."""

@@ -1,0 +1,1 @@
+"""Kernels for quasi-likelihood regression and for Zeger's model of counts."""

@@ -1,0 +1,82 @@
+"""Small dense algebra. Long vectors are rows."""
+
+import math
+
+from chronofit._checks import Floats
+from chronofit.kernels.jit import helper
+from chronofit.kernels.vectors import add_multiple, dot, fill, scale
+
+_DEPENDENT = 1e-9  # what is left of a column, over its length
+_SINGULAR = 1e-14  # a pivot over its diagonal
+
+
+@helper
+def orthonormalize(rows: Floats, weights: Floats, factor: Floats) -> int:
+    """Gram-Schmidt, twice: old row j = Σ factor[j, i]·new row i. Unweighted times become 0.
+
+    Returns the first row that depends on those before it, or −1.
+    """
+    for j in range(len(rows)):
+        row = rows[j, : len(weights)]
+        for t in range(len(row)):
+            row[t] = row[t] if weights[t] > 0.0 else 0.0
+        length = math.sqrt(dot(row, row))
+        fill(factor[j], 0.0)
+        for _ in range(2):
+            for i in range(j):
+                overlap = dot(row, rows[i])
+                add_multiple(row, -overlap, rows[i])
+                factor[j, i] += overlap
+        factor[j, j] = math.sqrt(dot(row, row))
+        if not factor[j, j] > _DEPENDENT * length:
+            return j
+        scale(row, 1 / factor[j, j])
+    return -1
+
+
+@helper
+def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
+    """Cholesky's factor of all rows but the last, whose own row gets the forward solution.
+
+    False if they are singular.
+    """
+    p = len(rows) - 1
+    for j in range(p + 1):
+        for i in range(min(j + 1, p)):
+            factor[j, i] = dot(rows[j, :n], rows[i])
+    for i in range(p):
+        diagonal = factor[i, i]
+        for j in range(i, p + 1):
+            for k in range(i):
+                factor[j, i] -= factor[j, k] * factor[i, k]
+        if not factor[i, i] > _SINGULAR * diagonal:
+            return False
+        inverse = 1 / math.sqrt(factor[i, i])
+        for j in range(i, p + 1):
+            factor[j, i] *= inverse
+    return True
+
+
+@helper
+def solve_forward(factor: Floats, x: Floats) -> None:
+    """x ← L⁻¹x"""
+    for i in range(len(x)):
+        for k in range(i):
+            x[i] -= factor[i, k] * x[k]
+        x[i] /= factor[i, i]
+
+
+@helper
+def solve_back(factor: Floats, x: Floats) -> None:
+    """x ← L′⁻¹x"""
+    for i in range(len(x) - 1, -1, -1):
+        x[i] /= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]
+
+
+@helper
+def transpose(matrix: Floats) -> None:
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]

@@ -1,0 +1,144 @@
+"""Links, variance functions, quasi-likelihoods and deviances, over a whole series."""
+
+import math
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.kernels.exponential import exponentiate
+from chronofit.kernels.jit import helper, reduction
+from chronofit.kernels.quasi import recipe as codes
+from chronofit.kernels.quasi.recipe import Recipe
+from chronofit.kernels.vectors import copy, fill
+
+
+@helper
+def link_of(mu: float, link: int) -> float:
+    if link == codes.LOG:
+        return np.log(mu)
+    if link == codes.LOGIT:
+        return np.log(mu / (1 - mu))
+    if link == codes.INVERSE:
+        return 1 / mu
+    return np.sqrt(mu) if link == codes.SQRT else mu
+
+
+@helper
+def find_means(eta: Floats, link: int, mu: Floats, slope: Floats) -> None:
+    """μ, and dμ/dη."""
+    if link == codes.IDENTITY:
+        copy(mu, eta)
+        fill(slope, 1.0)
+    elif link == codes.INVERSE:
+        for t in range(len(mu)):
+            mu[t] = 1 / eta[t]
+            slope[t] = -mu[t] * mu[t]
+    elif link == codes.SQRT:
+        for t in range(len(mu)):
+            mu[t], slope[t] = eta[t] * eta[t] if eta[t] > 0.0 else np.nan, 2 * eta[t]
+    else:
+        exponentiate(mu, eta)
+        copy(slope, mu)
+        for t in range(len(mu) if link == codes.LOGIT else 0):
+            rest = 1 / (1 + mu[t])
+            mu[t] *= rest
+            slope[t] = mu[t] * rest
+
+
+@helper
+def find_variances(mu: Floats, slope: Floats, recipe: Recipe, out: Floats) -> None:
+    """V(μ). It is not positive, or not finite, where μ is outside the variance function's range."""
+    power = recipe.power
+    if recipe.variance == codes.EXPONENTIAL:
+        exponentiate(out, mu)
+    elif recipe.variance == codes.BINOMIAL and recipe.link == codes.LOGIT:
+        copy(out, slope)  # which has no cancellation near 1
+    elif recipe.variance == codes.BINOMIAL:
+        for t in range(len(out)):
+            out[t] = mu[t] * (1 - mu[t])
+    elif power == 0.0:
+        for t in range(len(out)):
+            out[t] = 1.0 + 0.0 * mu[t]
+    elif power == 1.0:
+        copy(out, mu)
+    elif power == 2.0:
+        for t in range(len(out)):
+            out[t] = mu[t] * abs(mu[t])
+    else:
+        for t in range(len(out)):
+            out[t] = mu[t] ** power if mu[t] > 0.0 else np.nan
+
+
+@reduction
+def quasi_likelihood(
+    y: Floats, weights: Floats, eta: Floats, mu: Floats, variance: Floats, recipe: Recipe
+) -> tuple[float, float]:
+    """Σ w·∫(y − u)/V(u) du up to μ, NaN if some μ is out of range; and the size of its terms."""
+    total = size = 0.0
+    invalid = 0
+    for t in range(len(y)):
+        invalid += (weights[t] > 0.0) & (not 0.0 < variance[t] < np.inf)
+    if recipe.variance == codes.POWER and recipe.power == 1.0 and recipe.link == codes.LOG:
+        for t in range(len(y)):
+            term = weights[t] * (y[t] * eta[t] - mu[t]) if weights[t] > 0.0 else 0.0
+            total, size = total + term, size + abs(term)
+    else:
+        for t in range(len(y)):
+            if weights[t] > 0.0:
+                term = weights[t] * _integral(y[t], mu[t], variance[t], recipe)
+                total, size = total + term, size + abs(term)
+    return (np.nan if invalid else total), size
+
+
+@helper
+def deviance(y: Floats, weights: Floats, mu: Floats, recipe: Recipe) -> float:
+    total = 0.0
+    for t in range(len(y)):
+        if weights[t] > 0.0:
+            total += weights[t] * _half_deviance(y[t], mu[t], recipe)
+    return 2 * total
+
+
+@helper
+def _integral(y: float, mu: float, variance: float, recipe: Recipe) -> float:
+    power = recipe.power
+    if recipe.variance == codes.EXPONENTIAL:
+        return (mu - y + 1) / variance
+    if recipe.variance == codes.BINOMIAL:
+        return np.log(mu) + (1 - y) * np.log(variance / (mu * mu))
+    if power == 0.0:
+        return -0.5 * (y - mu) * (y - mu)
+    if power == 1.0:
+        return y * np.log(mu) - mu
+    if power == 2.0:
+        return -y / mu - np.log(mu)
+    return mu / variance * (y / (1 - power) - mu / (2 - power))
+
+
+@helper
+def _half_deviance(y: float, mu: float, recipe: Recipe) -> float:
+    """Written so that little cancels when μ is near y."""
+    power, r = recipe.power, y - mu
+    if recipe.variance == codes.EXPONENTIAL:
+        return np.exp(-mu) * (math.expm1(-r) + r)
+    if recipe.variance == codes.BINOMIAL:
+        return _poisson(y, mu) + _poisson(1 - y, 1 - mu)
+    if power == 0.0:
+        return 0.5 * r * r
+    if power == 1.0:
+        return _poisson(y, mu)
+    logarithm = _log_ratio(y, mu)
+    if power == 2.0:
+        return r / mu - logarithm
+    rise = math.expm1((2 - power) * logarithm) / (2 - power)
+    return mu ** (2 - power) * (rise - r / mu) / (1 - power)
+
+
+@helper
+def _poisson(y: float, mu: float) -> float:
+    return mu if y == 0.0 else y * _log_ratio(y, mu) - (y - mu)
+
+
+@helper
+def _log_ratio(y: float, mu: float) -> float:
+    return math.log1p((y - mu) / mu) if abs(y - mu) < 0.01 * mu else np.log(y / mu)

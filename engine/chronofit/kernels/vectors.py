@@ -1,0 +1,77 @@
+"""Loops over vectors that several families use. Each runs the length of its first argument."""
+
+import numpy as np
+
+from chronofit._checks import Floats, Ints
+from chronofit.kernels.jit import helper, reduction
+
+
+@reduction
+def dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for k in range(len(x)):
+        total += x[k] * y[k]
+    return total
+
+
+@helper
+def add_multiple(x: Floats, factor: float, y: Floats) -> None:
+    """x += factor·y"""
+    for k in range(len(x)):
+        x[k] += factor * y[k]
+
+
+@helper
+def scale(x: Floats, factor: float) -> None:
+    for k in range(len(x)):
+        x[k] *= factor
+
+
+@helper
+def copy(x: Floats, source: Floats) -> None:
+    """Numba's slice assignment checks for overlap, and is slower to compile and to run."""
+    for k in range(len(x)):
+        x[k] = source[k]
+
+
+@helper
+def fill(x: Floats, value: float) -> None:
+    for k in range(len(x)):
+        x[k] = value
+
+
+@helper
+def repeat_cycle(x: Floats, cycle: Floats, first: int) -> None:
+    """Fill x with `cycle` over and over, from its element `first`."""
+    done = min(len(cycle), len(x))
+    head = min(len(cycle) - first, done)
+    copy(x[:head], cycle[first:])
+    copy(x[head:done], cycle)
+    while done < len(x):
+        copy(x[done : 2 * done], x)
+        done *= 2
+
+
+@helper
+def longest(offsets: Ints) -> int:
+    most = 0
+    for s in range(len(offsets) - 1):
+        most = max(most, offsets[s + 1] - offsets[s])
+    return most
+
+
+@helper
+def minus(x: float, y: float) -> float:
+    """A subtraction that a `reduction` cannot reorder, which would undo any centering."""
+    return x - y
+
+
+@helper
+def finite_or_zero(x: float) -> float:
+    return x if abs(x) < np.inf else 0.0
+
+
+@helper
+def multiply(x: Floats, factors: Floats) -> None:
+    for k in range(len(x)):
+        x[k] *= factors[k]

@@ -1,0 +1,1 @@
+"""ARIMA with regressors, interventions and transfer functions, and the Box-Jenkins cycle."""

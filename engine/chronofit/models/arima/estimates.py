@@ -1,0 +1,222 @@
+"""Runs the ARIMA kernels on a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Codes, Floats, Ints
+from chronofit._errors import InputError
+from chronofit.kernels.arima import estimate as kernels
+from chronofit.kernels.arima.bartlett import stabilizing_powers
+from chronofit.kernels.arima.layout import SHOCK
+from chronofit.kernels.arima.predict import decay, predict, spread
+from chronofit.kernels.status import Status
+from chronofit.models.arima.inputs import Intervention
+from chronofit.models.arima.structure import structure_of
+from chronofit.models.base import period_for
+from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
+from chronofit.models.regressors import regressors
+from chronofit.models.transforms import Transform
+from chronofit.tables.panel import Panel, for_kernel
+
+if TYPE_CHECKING:
+    from chronofit.models.arima.model import Arima
+
+MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
+_USUAL_GROUP = 12  # values in each of Bartlett's groups, if there is no period
+
+
+def transform_for(transform: str | float | None, panel: Panel, period: int | None) -> Transform:
+    if transform != "auto":
+        return Transform.of(transform, len(panel))
+    return Transform(stabilizing_powers(panel.values, panel.offsets, period or _USUAL_GROUP))
+
+
+class ArimaEstimates(Estimates):
+    def __init__(self, model: "Arima", panel: Panel) -> None:
+        self.model, self.panel = model, panel
+        seasonal = model.seasonal_order
+        period = period_for(seasonal[3] if seasonal[3:] else None, panel) if seasonal else 1
+        self.structure = form = structure_of(model, period, tuple(regressors(panel)))
+        self.period = period if seasonal else panel.calendar.period
+        self.transform = transform_for(model.transform, panel, self.period)
+        self.y, status = self.transform.forward(panel)
+        found = screened(panel)[0]
+        status = np.where(found >= Status.EMPTY, found, status)
+        self.culprit = np.zeros(len(panel), np.int64)  # the term that a status is about
+        terms = self._checked_terms(status)
+        self._kept, self._covariance, facts = kernels.estimate(
+            self.y,
+            panel.offsets,
+            terms,
+            form.decays,
+            form.fixed_terms,
+            form.polynomials,
+            form.search,
+            model.method == "ml",
+            self._room(status),
+            status,
+        )
+        self.facts = facts.T
+        collinear = status == Status.COLLINEAR
+        self.culprit[collinear] = self.facts[kernels.CULPRIT, collinear]
+        status[(status == Status.EXACT_FIT) & (found == Status.CONSTANT)] = Status.CONSTANT
+        unfitted = status >= Status.EMPTY
+        self._kept[unfitted] = self._covariance[unfitted] = np.nan
+        params = self._kept.T[form.places] * form.signs[:, None] + 0.0
+        for name, value in model.fixed:
+            params[form.names.index(name)] = value  # without the rounding of a change of units
+        super().__init__(panel, form.names, params, status)
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        return np.sqrt(np.einsum("sii->is", self._covariance)[self.structure.places])
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        unfitted = self.status >= Status.EMPTY
+        used, sigma2, loglik, iterations = np.where(unfitted, np.nan, self.facts[: kernels.CULPRIT])
+        k = len(self.structure.free) + 1
+        aic = 2 * k - 2 * loglik
+        with np.errstate(all="ignore"):
+            stats = {
+                "nobs": self.nobs,
+                "nobs_effective": used,
+                "sigma2": sigma2,
+                "loglik": loglik,
+                "aic": aic,
+                "aicc": np.where(used <= k + 1, np.inf, aic + 2 * k * (k + 1) / (used - k - 1)),
+                "bic": k * np.log(used) - 2 * loglik,
+                "iterations": iterations,
+            }
+        return stats | ({"power": self.transform.powers} if self.model.transform == "auto" else {})
+
+    def covariance(self) -> Floats:
+        places, signs = self.structure.places, self.structure.signs
+        ordered = self._covariance[:, places[:, None], places] * np.outer(signs, signs)
+        return np.moveaxis(ordered, 0, -1)
+
+    def fitted(self) -> Floats:
+        return self.transform.back(self.one_step[0], self.panel.places()[0])
+
+    def residuals(self) -> Floats:
+        return self.y - self.one_step[0]
+
+    def components(self) -> dict[str, Floats]:
+        series, effects = self.panel.places()[0], self.effects(self.panel)
+        with np.errstate(invalid="ignore"):
+            found = {
+                **super().components(),
+                "standardized": self.residuals() / np.sqrt(self.one_step[1]),
+            }
+        titles = [each._title for each in self.model.inputs]
+        if titles:
+            without = self.y - sum(effects[title] for title in titles)
+            found["adjusted"] = self.transform.back(without, series)
+        return found | {f"{title}.effect": effects[title] for title in titles}
+
+    @cached_property
+    def one_step(self) -> tuple[Floats, Floats]:
+        """Each transformed value's forecast from those before it, and its variance."""
+        return self.predict(self.panel, self.y, self.model.method == "ml")
+
+    def can_forecast(self, horizon: int) -> bool:
+        if not regressors(self.panel):
+            return True
+        longer = self.panel.extended(horizon)[0]
+        signals = (t.input._signal(longer, t.lag) for t in self.structure.terms if t.input)
+        return all(np.isfinite(signal[longer.offsets[1:] - 1]).any() for signal in signals)
+
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        if not self.can_forecast(horizon):
+            raise InputError(
+                f"A forecast needs the regressors' values for the next {horizon:,} steps. Give "
+                "them as exog to forecast, or as future_exog to fit_many."
+            )
+        longer, future = self.panel.extended(horizon)
+        y = np.full(len(future), np.nan)
+        y[~future] = self.y
+        mean, variance = (x[future].reshape(-1, horizon) for x in self.predict(longer, y, True))
+        series = np.arange(len(self.panel))[:, None]
+        bands = Forecasts.around(mean, variance, t_quantiles(np.full(len(mean), np.inf), level))
+        middle, *ends = (self.transform.back(band, series) for band in bands)
+        if self.model.bias_correction:
+            middle = self.transform.mean_back(mean, variance, series)
+        return Forecasts(middle, np.minimum(*ends), np.maximum(*ends))  # y^λ falls if λ < 0
+
+    def effects(self, panel: Panel) -> dict[str, Floats]:
+        """Each input's and regressor's contribution along a panel, on the transformed scale."""
+        form, effects, groups = self.structure, dict[str, Floats](), {}
+        sizes = self._kept[:, len(form.polynomials.lags) :]
+        for j, term in enumerate(form.terms):
+            if term.input is not None:
+                effect = term.input._signal(panel, term.lag) * np.repeat(sizes[:, j], panel.lengths)
+                title = term.input._title
+                effects[title], groups[title] = effects.get(title, 0.0) + effect, term.group
+        for title, g in groups.items():
+            if g >= 0:
+                deltas = for_kernel(self._kept[:, slice(*form.polynomials.groups[g : g + 2])])
+                decay(effects[title], panel.offsets, deltas, form.groups[g].lags)
+            elif g == SHOCK:
+                spread(effects[title], panel.offsets, self._kept, form.polynomials)
+        return effects
+
+    def predict(self, panel: Panel, y: Floats, exact: bool) -> tuple[Floats, Floats]:
+        form, effect = self.structure, sum(self.effects(panel).values(), np.zeros(1))
+        has_constant = bool(form.terms) and form.terms[0].input is None
+        size = len(form.polynomials.lags)
+        constants = np.array(self._kept[:, size]) if has_constant else np.zeros(len(panel))
+        mean, variance = predict(
+            y - effect,
+            panel.offsets,
+            self._kept,
+            constants,
+            form.polynomials,
+            exact,
+            self.status < Status.EMPTY,
+            int(self._pulses.max()),
+        )
+        return mean + effect, variance * np.repeat(self.facts[kernels.SIGMA2], panel.lengths)
+
+    def explain(self, series: int) -> str:
+        from chronofit.models.arima.explanations import explanation
+
+        return explanation(self, series) or super().explain(series)
+
+    def _checked_terms(self, status: Codes) -> Floats:
+        """A row per term, along the values. Series that a term does not suit get a status."""
+        panel, terms = self.panel, self.structure.terms
+        rows = np.zeros((len(terms), len(self.y)))
+        for j, term in enumerate(terms):
+            if term.input is None:
+                continue
+            rows[j] = term.input._signal(panel, term.lag)
+            if isinstance(term.input, Intervention):
+                first = term.input._start(panel)
+                outside = (first < 0) | (first + term.lag >= panel.lengths)
+                wrong, fault = (
+                    outside & np.isnan(self.structure.fixed_terms[j]),
+                    Status.OUTSIDE_SAMPLE,
+                )
+            else:
+                unusable = ~(np.abs(rows[j]) <= 1e100)
+                rows[j, unusable] = 0.0
+                needed = unusable if term.group >= 0 else unusable & ~np.isnan(self.y)
+                wrong, fault = panel.count_in_series(needed) > 0, Status.INVALID_INPUT
+            wrong &= status == Status.OK
+            status[wrong], self.culprit[wrong] = fault, j
+        return rows
+
+    @cached_property
+    def _pulses(self) -> Ints:
+        """For each series, at least the number of its starting values that are missing."""
+        reach = self.structure.polynomials.integrated_lags.max(initial=0)
+        return np.where(self.nobs > 0, np.minimum(self.panel.lengths - self.nobs, reach), 0)
+
+    def _room(self, status: Codes) -> Ints:
+        lengths = self.panel.lengths
+        cells = lengths * (3 + self._pulses + len(self.structure.terms))
+        status[(cells > MAX_CELLS) & (status == Status.OK)] = Status.TOO_LONG
+        needs = (lengths, self._pulses, self.nobs < lengths)
+        return np.array([np.max(need[status == Status.OK], initial=0) for need in needs], np.int64)

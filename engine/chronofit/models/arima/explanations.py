@@ -1,0 +1,79 @@
+"""The cause of each status that an ARIMA fit can have, and the remedy."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chronofit.kernels.status import Status
+from chronofit.models.arima.inputs import Intervention
+from chronofit.models.arima.lags import differencing
+
+if TYPE_CHECKING:
+    from chronofit.models.arima.estimates import ArimaEstimates
+
+_NO_NOISE = (
+    "so there is no noise to model. The AR and MA coefficients are left at their starts, without "
+    "standard errors, and the forecasts have no spread."
+)
+_FIXED = {
+    Status.CONSTANT: f"The series is constant, {_NO_NOISE}",
+    Status.EXACT_FIT: f"Differencing and the linear terms explain the series exactly, {_NO_NOISE}",
+    Status.BOUNDARY: (
+        "An estimate is on the boundary, with a root on the unit circle, so its standard error is "
+        "unreliable or absent. An MA root there suggests one difference too many, an AR root one "
+        "too few, and a decay of 1 a lasting effect."
+    ),
+    Status.FLAT_LIKELIHOOD: (
+        "The likelihood is flat in some direction, so the AR, MA and decay coefficients have no "
+        "standard errors. Drop a term: AR and MA factors may cancel, or an effect of zero have a "
+        "decay."
+    ),
+    Status.EMPTY_SEASON: (
+        "Some season is never observed, so its level is unknown to a seasonal difference. Supply a "
+        "value, or do not difference."
+    ),
+    Status.TOO_LONG: (
+        "The series is too long for this model: its length times its number of linear terms, plus "
+        "3, is limited to 40,000,000."
+    ),
+    Status.OVERFLOW: "The likelihood cannot be computed. Check the fixed parameters.",
+}
+
+
+def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
+    status, form = Status(estimates.status[series]), estimates.structure
+    if status == Status.TOO_SHORT:
+        given = form.polynomials.ar_lags.max(initial=0) * (estimates.model.method == "css")
+        longest = form.polynomials.lags[form.search.free].max(initial=0)
+        needed = form.lost + max(given + len(form.free), longest) + 1
+        return (
+            f"The series is too short for this model, which needs {needed} values; it has "
+            f"{estimates.nobs[series]}. Lower the orders, or the differencing."
+        )
+    if status not in (Status.OUTSIDE_SAMPLE, Status.INVALID_INPUT, Status.COLLINEAR):
+        return _FIXED.get(status)
+
+    term, panel = form.terms[estimates.culprit[series]], estimates.panel.part(series, series + 1)
+    if isinstance(term.input, Intervention) and status == Status.OUTSIDE_SAMPLE:
+        first, last = panel.calendar.labels(panel.ticks()[[0, -1]])
+        late = f", {term.lag} steps after" if term.lag else " at"
+        return (
+            f"{term.name} acts{late} {term.input.at}, outside the sample, which runs from {first} "
+            f"to {last}. Correct the date, or fix that parameter at a known value."
+        )
+    if status == Status.INVALID_INPUT:
+        return (
+            f"The regressor for {term.name!r} is missing, infinite or beyond ±1e100 at a time that "
+            "the fit needs. Supply it there, with the same kind of index as the series."
+        )
+    reason = "is a combination of the constant, inputs and regressors before it"
+    if term.input is not None:
+        x = np.nan_to_num(term.input._signal(panel, term.lag))
+        left = np.convolve(x, differencing(form.d, form.seasonal_d, form.period), "valid")
+        if not x[~np.isnan(panel.values)].any():
+            reason = "is zero wherever the series is observed"
+        elif np.abs(left).max() <= 1e-10 * np.abs(x).max():
+            reason = "is removed by differencing"
+        elif form.lost:
+            reason += ", once they are differenced"
+    return f"The term {term.name!r} {reason}, so it cannot be estimated. Leave it out."

@@ -1,0 +1,144 @@
+"""The fit of an ARIMA model to one series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from chronofit._checks import Floats, one_of, probability
+from chronofit._errors import InputError
+from chronofit.models.arima.diagnosis import Diagnosis, diagnose
+from chronofit.models.arima.estimates import ArimaEstimates
+from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_errors
+from chronofit.models.arima.inputs import Transfer
+from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
+from chronofit.models.arima.process import ArimaProcess
+from chronofit.models.fit import RegressionFit
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.arima.model import Arima
+
+
+class ArimaFit(RegressionFit):
+    """A fit whose `fitted` values are one-step forecasts, and whose `residuals` are their errors.
+
+    Both are NaN at the values that differencing, or a conditional fit, takes as given. The first
+    errors have more than the shocks' variance; `components["standardized"]` allows for that.
+    """
+
+    model: "Arima"
+    _estimates: ArimaEstimates
+
+    @cached_property
+    def process(self) -> ArimaProcess:
+        """The fitted noise, with its theoretical ACF, ψ and π weights, and roots."""
+        form, coefficients = self._estimates.structure, []
+        for group, step in zip(form.groups, (1, 1, form.period, form.period), strict=False):
+            coefficients.append(np.zeros(group.lags.max(initial=0) // step))
+            coefficients[-1][group.lags // step - 1] = self.params[group.names]
+        ar, ma, sar, sma = coefficients
+        period = form.period if form.period > 1 else None
+        return ArimaProcess(
+            ar, ma, d=form.d, sar=sar, sma=sma, seasonal_d=form.seasonal_d, period=period
+        )
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """The path of each input's and regressor's effect, on the transformed scale."""
+        return pd.DataFrame(self._estimates.effects(self._estimates.panel), self._source.index)
+
+    def without(self, *names: str) -> pd.Series:
+        """The series as it would have been without these inputs, or by default without any."""
+        for name in names:
+            one_of("input", name, self.effects.columns)
+        chosen = list(dict.fromkeys(names)) or [each._title for each in self.model.inputs]
+        left = self._estimates.y - self.effects[chosen].to_numpy(float).sum(axis=1)
+        series = np.zeros(len(left), np.int64)
+        return self._along_time(self._estimates.transform.back(left, series), "adjusted")
+
+    def gains(self, level: float = 0.95) -> pd.DataFrame:
+        """Each input's long-run gain ω(1)/δ(1): `gain`, `std_error`, `lower` and `upper`.
+
+        That is a step's final effect, the sum of a pulse's, and the change in slope of a ramp's.
+        Under logs, `percent`, `percent_lower` and `percent_upper` give 100(e^gain − 1).
+        """
+        table = pd.DataFrame(
+            [self._gain(each) for each in self.model.inputs],
+            pd.Index([each._title for each in self.model.inputs], name="input"),
+            ["gain", "std_error"],
+            float,
+        )
+        margin = special.ndtri((1 + probability("level", level)) / 2) * table["std_error"]
+        table["lower"], table["upper"] = table["gain"] - margin, table["gain"] + margin
+        powers = self._estimates.transform.powers
+        if powers is not None and powers[0] == 0:
+            with np.errstate(over="ignore"):
+                percents = 100 * np.expm1(table[["gain", "lower", "upper"]].to_numpy())
+            table[["percent", "percent_lower", "percent_upper"]] = percents
+        return table
+
+    def diagnose(self, lags: int | None = None, alpha: float = 0.05) -> Diagnosis:
+        """Check the residuals and the parameters, and try the model with one more term."""
+        return diagnose(self, lags, probability("alpha", alpha))
+
+    def outliers(
+        self, critical: float | None = None, kinds: Sequence[str] = KINDS, decay: float = 0.7
+    ) -> Outliers:
+        """Search for outliers by Chen and Liu's method, and refit with them.
+
+        Parameters
+        ----------
+        critical : float, optional
+            The least |t| that counts. By default it rises from 3 at 50 values to 4 at 450.
+        kinds : sequence of {"additive", "level", "temporary", "innovational"}
+        decay : float
+            The rate at which a temporary change dies out.
+        """
+        return find_outliers(self, critical, kinds, probability("decay", decay))
+
+    def forecast_errors(self, at: Any, level: float = 0.95) -> ForecastErrors:
+        """Refit to the values before `at`, and forecast the rest: the errors show an event's shape.
+
+        Interventions from `at` onward are left out.
+        """
+        return forecast_errors(self, at, probability("level", level))
+
+    def plot_effects(self) -> "Figure":
+        """Draw the series with and without its inputs, and each one's path."""
+        from chronofit.report.arima_plots import plot_effects
+
+        if not self.model.inputs:
+            raise InputError("The model has no inputs, so there are no effects to draw.")
+        return plot_effects(self)
+
+    def _gain(self, each: Transfer) -> tuple[float, float]:
+        """By the delta method."""
+        names, count = each._omegas + each._deltas, len(each._omegas)
+        denominator = 1 - self.params[each._deltas].to_numpy().sum()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gain = self.params[each._omegas].to_numpy().sum() / denominator
+            gradient = np.where(np.arange(len(names)) < count, 1.0, gain) / denominator
+            return gain, np.sqrt(gradient @ self.cov.loc[names, names].to_numpy() @ gradient)
+
+    def _refit(self, model: "Arima", values: Floats | None = None) -> "ArimaFit":
+        """Another model of the same data. Its status is the caller's to check."""
+        old = self._estimates.panel
+        values = old.values if values is None else values
+        panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
+        source = replace(self._source, panel=panel)
+        return ArimaFit(model, source, model._estimate(model._prepare(source)))
+
+    @property
+    def _pinned(self) -> "Arima":
+        """The model, held to the transform that it chose."""
+        powers = self._estimates.transform.powers
+        if self.model.transform != "auto" or powers is None:
+            return self.model
+        return replace(self.model, transform=float(powers[0]) or "log")

@@ -1,0 +1,72 @@
+"""Box and Tiao's comparison of forecasts with what then happened."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from chronofit._errors import InputError
+from chronofit.models.arima.inputs import Intervention
+from chronofit.models.base import raise_or_warn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.arima.fit import ArimaFit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForecastErrors:
+    """What followed a date, against the forecasts from just before it.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By time: `observed` and `forecast`; and on the transformed scale, the `error` and the
+        `bound` that it would stay within had nothing changed.
+    fit
+        The fit to the earlier values.
+    level : float
+    """
+
+    table: pd.DataFrame
+    fit: "ArimaFit"
+    level: float
+
+    def plot(self) -> "Figure":
+        from chronofit.report.arima_plots import plot_forecast_errors
+
+        return plot_forecast_errors(self)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+
+def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
+    y, panel = fit._estimates.y, fit._estimates.panel
+    cut = int(fit._source.positions_of(at)[0][0])
+    if not 0 < cut < len(y):
+        raise InputError(f"{at} must lie within the series, after its first value.")
+    inputs = [
+        each
+        for each in fit.model.inputs
+        if not isinstance(each, Intervention) or each._start(panel)[0] < cut
+    ]
+    dropped = {
+        n for each in fit.model.inputs if each not in inputs for n in each._omegas + each._deltas
+    }
+    fixed = {name: value for name, value in fit.model.fixed if name not in dropped}
+    model = replace(fit._pinned, inputs=tuple(inputs), fixed=fixed)
+    earlier = fit._refit(model, np.where(np.arange(len(y)) < cut, panel.values, np.nan))
+    estimates = earlier._estimates
+    raise_or_warn(estimates)
+    mean, variance = estimates.predict(estimates.panel, estimates.y, exact=True)
+    table = {
+        "observed": panel.values,
+        "forecast": estimates.transform.back(mean, panel.places()[0]),
+        "error": y - mean,
+        "bound": special.ndtri((1 + level) / 2) * np.sqrt(variance),
+    }
+    return ForecastErrors(pd.DataFrame(table, fit._source.index).iloc[cut:], earlier, level)

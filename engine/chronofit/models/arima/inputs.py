@@ -1,0 +1,165 @@
+"""Box and Tiao's inputs: each adds ω(B)/δ(B) · Bᵇ x to the level of the series."""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats, one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.models.arima.lags import MAX_LAG, Order, checked_lags, checked_order, lags_of
+from chronofit.models.description import Description
+from chronofit.models.regressors import regressors
+from chronofit.tables.arrays import Source
+from chronofit.tables.panel import Panel
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Transfer(Description, ABC):
+    name: str = ""
+    lags: tuple[int, ...] = (0,)
+    decay: Order = 0
+    delay: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str | None):
+            raise InputError(f"An input's name must be text, not {self.name!r}.")
+        self._set("lags", checked_lags("ω", self.lags, 0))
+        self._set("decay", checked_order("decay", self.decay))
+        self._set("delay", whole_number("delay", self.delay, 0, MAX_LAG))
+        if not self.lags:
+            raise InputError("An input needs at least one lag.")
+
+    @property
+    def _title(self) -> str:
+        """What its parameters' names start with."""
+        return self.name or self._default_title
+
+    @property
+    def _omegas(self) -> list[str]:
+        return [f"{self._title}.w{lag}" for lag in self.lags]
+
+    @property
+    def _deltas(self) -> list[str]:
+        return [f"{self._title}.d{lag}" for lag in lags_of(self.decay)]
+
+    @property
+    @abstractmethod
+    def _default_title(self) -> str: ...
+
+    @abstractmethod
+    def _signal(self, panel: Panel, lag: int) -> Floats:
+        """x, `lag` steps late and from rest, along the panel's values."""
+
+    def _locate(self, source: Source) -> dict[str, Floats]:
+        """Whatever `_signal` needs to know of each series."""
+        return {}
+
+
+@dataclass(frozen=True, repr=False)
+class Intervention(Transfer):
+    at: Any
+
+    @property
+    def _default_title(self) -> str:
+        date = str(self.at).removesuffix(" 00:00:00")
+        return f"{type(self).__name__.lower()}_{date}"
+
+    def _locate(self, source: Source) -> dict[str, Floats]:
+        return {f"at:{self._title}": source.positions_of(self.at)[0]}
+
+    def _start(self, panel: Panel) -> Floats:
+        return panel.per_series[f"at:{self._title}"]
+
+    def _elapsed(self, panel: Panel, lag: int) -> Floats:
+        series, position = panel.places()
+        return position - (self._start(panel) + lag)[series]
+
+
+@dataclass(frozen=True, repr=False)
+class Pulse(Intervention):
+    """An input that is 1 at one time, and 0 at all others.
+
+    Parameters
+    ----------
+    at
+        A label of the series' index: a date, or the position from 0 in a plain array.
+    name : str, optional
+        The parameters are `NAME.w0`… and `NAME.d1`… By default it is the kind and the date.
+    lags : sequence of int
+        The lags in ω(B) = ω₀ + ω₁B + …
+    decay : int or sequence of int
+        The order of δ(B) = 1 − δ₁B − …, or its lags.
+    delay : int
+        The steps before any effect.
+    """
+
+    def _signal(self, panel: Panel, lag: int) -> Floats:
+        return 1.0 * (self._elapsed(panel, lag) == 0)
+
+
+@dataclass(frozen=True, repr=False)
+class Shock(Pulse):
+    """A pulse that spreads as one of the noise's own shocks does: an innovational outlier."""
+
+
+@dataclass(frozen=True, repr=False)
+class Lasting(Intervention):
+    _: KW_ONLY
+    until: Any = None
+
+    def _locate(self, source: Source) -> dict[str, Floats]:
+        first = source.positions_of(self.at)[0]
+        last = first + np.inf if self.until is None else source.positions_of(self.until)[1]
+        if np.any(last < first):
+            raise InputError(f"{self._title} ends at {self.until}, before it starts at {self.at}.")
+        return {f"at:{self._title}": first, f"length:{self._title}": last - first + 1}
+
+    def _length(self, panel: Panel) -> Floats:
+        return panel.per_series[f"length:{self._title}"][panel.places()[0]]
+
+
+@dataclass(frozen=True, repr=False)
+class Step(Lasting):
+    """An input that is 0 before `at` and 1 from then on, or up to and including `until`.
+
+    The other arguments are those of `Pulse`.
+    """
+
+    def _signal(self, panel: Panel, lag: int) -> Floats:
+        elapsed = self._elapsed(panel, lag)
+        return 1.0 * ((elapsed >= 0) & (elapsed < self._length(panel)))
+
+
+@dataclass(frozen=True, repr=False)
+class Ramp(Lasting):
+    """An input that is 1 at `at`, and rises by 1 a step. After `until` it stays level.
+
+    The other arguments are those of `Pulse`.
+    """
+
+    def _signal(self, panel: Panel, lag: int) -> Floats:
+        return np.clip(self._elapsed(panel, lag) + 1, 0, self._length(panel))
+
+
+@dataclass(frozen=True, repr=False)
+class Input(Transfer):
+    """A column of `exog`, through a transfer function that starts from rest.
+
+    Center a column whose values before the sample were not near zero. The other arguments are those
+    of `Pulse`, and the name is by default the column's.
+    """
+
+    column: str
+
+    @property
+    def _default_title(self) -> str:
+        return str(self.column)
+
+    def _signal(self, panel: Panel, lag: int) -> Floats:
+        columns = regressors(panel)
+        if not columns:
+            raise InputError(f"The input {self.column!r} must be a column of exog; none was given.")
+        x = columns[one_of("column of exog", str(self.column), columns)]
+        return np.where(panel.places()[1] >= lag, np.roll(x, lag), 0.0)

@@ -1,0 +1,139 @@
+"""The `Arima` model."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from chronofit._checks import finite_number, flag, one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.models.arima.inputs import Transfer
+from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
+from chronofit.models.base import Model, checked_period, raise_or_warn
+from chronofit.models.regressors import check_names, with_regressors
+from chronofit.models.transforms import checked_transform
+from chronofit.tables.arrays import Source, one_series
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.arima.estimates import ArimaEstimates
+    from chronofit.models.arima.fit import ArimaFit
+
+
+@dataclass(frozen=True, repr=False)
+class Arima(Model):
+    """Seasonal ARIMA noise, with regressors, interventions and transfer functions.
+
+    g(y) = Σ ω(B)/δ(B)·Bᵇx + N, where φ(B)Φ(Bˢ)(∇ᵈ∇ₛᴰN − constant) = θ(B)Θ(Bˢ)a. The signs are those
+    of R and statsmodels: φ(B) = 1 − φ₁B…, θ(B) = 1 + θ₁B…, ω(B) = ω₀ + ω₁B…, δ(B) = 1 − δ₁B…
+
+    Parameters
+    ----------
+    order : (p, d, q)
+        p and q may be lists of lags: `(0, 2, [2])` has only `ma2`.
+    seasonal_order : (P, D, Q, s), optional
+        With a dated series, s may be left out.
+    constant : bool, optional
+        Whether to fit the mean of the differenced noise. By default, only if nothing is
+        differenced.
+    transform : "log", "auto" or float, optional
+        g(y) is log y, or y to this power. `"auto"` takes the power that best steadies the spread.
+    inputs : sequence of Step, Pulse, Ramp or Input
+    method : {"ml", "css"}
+        The exact likelihood, or the conditional sum of squares.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
+    bias_correction : bool
+        Under a transform, whether forecasts are means rather than medians.
+    multistart : bool
+        Whether to look for higher maxima than the one nearest the conditional estimate.
+    max_iterations : int
+        The limit on Newton steps from each start.
+    """
+
+    order: Any
+    seasonal_order: Any = None
+    constant: bool | None = None
+    transform: str | float | None = None
+    inputs: tuple[Transfer, ...] = ()
+    method: str = "ml"
+    _: KW_ONLY
+    fixed: Any = ()
+    bias_correction: bool = False
+    multistart: bool = True
+    max_iterations: int = 200
+
+    _takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
+
+    def __post_init__(self) -> None:
+        self._set("order", _checked_orders("order", self.order, "pdq", (3,)))
+        if self.seasonal_order is not None:
+            orders = _checked_orders("seasonal_order", self.seasonal_order, "PDQs", (3, 4))
+            period = [checked_period(s) for s in self.seasonal_order[3:] if any(orders)]
+            self._set("seasonal_order", (*orders, *filter(None, period)) if any(orders) else None)
+        if self.constant is not None:
+            self._set("constant", flag("constant", self.constant))
+        self._set("transform", checked_transform(self.transform))
+        inputs = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
+        for each in inputs:
+            if not isinstance(each, Transfer):
+                raise InputError(f"inputs takes Step, Pulse, Ramp and Input objects, not {each!r}.")
+        check_names([each._title for each in inputs])
+        self._set("inputs", tuple(inputs))
+        one_of("method", self.method, ("ml", "css"))
+        self._set("fixed", _checked_fixed(self.fixed))
+        for name in ("bias_correction", "multistart"):
+            self._set(name, flag(name, getattr(self, name)))
+        self._set("max_iterations", whole_number("max_iterations", self.max_iterations, 1, 10**6))
+
+    def fit(self, y: Any, *, exog: Any = None) -> "ArimaFit":
+        """Fit one series.
+
+        Parameters
+        ----------
+        y : array_like or pandas.Series
+            NaN is a gap.
+        exog : pandas.DataFrame, mapping or array_like, optional
+            A column per regressor. Those that an `Input` names pass through its filter.
+        """
+        from chronofit.models.arima.fit import ArimaFit
+
+        source = one_series(y)
+        estimates = self._estimate(self._prepare(source, exog))
+        raise_or_warn(estimates)
+        return ArimaFit(self, source, estimates)
+
+    @property
+    def _seasonal(self) -> tuple[Order, int, Order]:
+        return self.seasonal_order[:3] if self.seasonal_order else (0, 0, 0)
+
+    def _shown(self, name: str) -> Any:
+        return dict(self.fixed) if name == "fixed" else getattr(self, name)
+
+    def _prepare(self, source: Source, exog: Any = None, future_exog: Any = None) -> Panel:
+        panel = with_regressors(source, exog, future_exog)
+        located = {key: at for each in self.inputs for key, at in each._locate(source).items()}
+        return replace(panel, per_series={**panel.per_series, **located})
+
+    def _estimate(self, panel: Panel) -> "ArimaEstimates":
+        from chronofit.models.arima.estimates import ArimaEstimates
+
+        return ArimaEstimates(self, panel)
+
+
+def _checked_orders(
+    name: str, given: Any, letters: str, lengths: tuple[int, ...]
+) -> tuple[Order, int, Order]:
+    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) not in lengths:
+        raise InputError(f"{name} must be ({', '.join(letters)}), not {given!r}.")
+    differences = whole_number(letters[1], given[1], 0, MAX_DIFFERENCES)
+    return checked_order(letters[0], given[0]), differences, checked_order(letters[2], given[2])
+
+
+def _checked_fixed(given: Any) -> tuple[tuple[str, float], ...]:
+    """As pairs, so that the model stays hashable."""
+    try:
+        pairs = dict(() if given is None else given).items()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"fixed must map names to values, as in {{'ma1': -0.4}}, not {given!r}."
+        ) from None
+    return tuple(sorted((str(k), finite_number(f"The fixed {k}", value)) for k, value in pairs))

@@ -1,0 +1,151 @@
+"""What a set of ARIMA coefficients implies, with no data."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from chronofit._checks import Floats, float_array, whole_number
+from chronofit._errors import InputError
+from chronofit.models.arima.lags import MAX_DIFFERENCES, check_reach, differencing
+from chronofit.models.base import checked_period
+from chronofit.models.correlation import MAX_LAGS, partial_autocorrelations
+from chronofit.models.description import Description
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIGNS = {"ar": -1.0, "ma": 1.0, "sar": -1.0, "sma": 1.0}
+
+
+@dataclass(frozen=True, repr=False)
+class ArimaProcess(Description):
+    """The process φ(B)Φ(Bˢ)∇ᵈ∇ₛᴰN = θ(B)Θ(Bˢ)a, with the signs of `Arima`.
+
+    Parameters
+    ----------
+    ar, ma, sar, sma : sequence of float
+        The coefficients, from lag 1 or from one season.
+    d, seasonal_d : int
+    period : int, optional
+    """
+
+    ar: Any = ()
+    ma: Any = ()
+    _: KW_ONLY
+    d: int = 0
+    sar: Any = ()
+    sma: Any = ()
+    seasonal_d: int = 0
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in _SIGNS:
+            given = np.atleast_1d(float_array(name, getattr(self, name)))
+            if given.ndim > 1 or not np.isfinite(given).all():
+                raise InputError(f"{name} must be a list of finite numbers.")
+            self._set(name, tuple(given.tolist()))
+        for name in ("d", "seasonal_d"):
+            self._set(name, whole_number(name, getattr(self, name), 0, MAX_DIFFERENCES))
+        self._set("period", checked_period(self.period))
+        if self.period is None and (self.sar or self.sma or self.seasonal_d):
+            raise InputError("Seasonal terms need a period.")
+        ar_reach = len(self.ar) + self.d + self._period * (len(self.sar) + self.seasonal_d)
+        check_reach(max(ar_reach, len(self.ma) + self._period * len(self.sma)))
+
+    def acf(self, lags: int = 24) -> pd.Series:
+        """The autocorrelations of the differenced process, from lag 1."""
+        gamma = self._autocovariances(_checked(lags) + 1)
+        return _by_lag(gamma[1:] / gamma[0], "acf")
+
+    def pacf(self, lags: int = 24) -> pd.Series:
+        """Its partial autocorrelations."""
+        return _by_lag(partial_autocorrelations(self.acf(lags).to_numpy()), "pacf")
+
+    def psi(self, lags: int = 24) -> pd.Series:
+        """The weights in N = a + ψ₁Ba + ψ₂B²a + …, differencing included."""
+        return _by_lag(response(self._ma, self._integrated, _checked(lags) + 1)[1:], "psi")
+
+    def pi(self, lags: int = 24) -> pd.Series:
+        """The weights in N = π₁BN + π₂B²N + … + a, differencing included."""
+        return _by_lag(0.0 - response(self._integrated, self._ma, _checked(lags) + 1)[1:], "pi")
+
+    def roots(self) -> pd.DataFrame:
+        """Each factor's roots, in B or in Bˢ: `factor`, `root`, `modulus`, and `cycle` in steps."""
+        found = [(name, 1 / z) for name in _SIGNS for z in self._inverse_roots(name)]
+        factor = [name for name, _ in found]
+        root = np.array([z for _, z in found], complex)
+        steps = np.array([self._period if name[0] == "s" else 1 for name in factor])
+        angle = np.abs(np.angle(root))
+        cycle = np.divide(2 * np.pi * steps, angle, np.full(len(root), np.inf), where=angle > 0)
+        return pd.DataFrame({"factor": factor, "root": root, "modulus": abs(root), "cycle": cycle})
+
+    def plot(self, lags: int = 24) -> "Figure":
+        """Draw the ACF, the PACF, and the ψ and π weights."""
+        from chronofit.report.correlation_plots import plot_process
+
+        return plot_process(self, lags)
+
+    @property
+    def _period(self) -> int:
+        return self.period or 1
+
+    @property
+    def _ar(self) -> Floats:
+        """The coefficients of 1, B, B²…"""
+        return np.convolve(self._factor("ar"), self._factor("sar", self._period))
+
+    @property
+    def _ma(self) -> Floats:
+        return np.convolve(self._factor("ma"), self._factor("sma", self._period))
+
+    @property
+    def _differences(self) -> Floats:
+        return differencing(self.d, self.seasonal_d, self._period)
+
+    @property
+    def _integrated(self) -> Floats:
+        return np.convolve(self._ar, self._differences)
+
+    def _factor(self, name: str, step: int = 1) -> Floats:
+        given = np.array(getattr(self, name))
+        dense = np.zeros(step * len(given) + 1)
+        dense[0], dense[step::step] = 1.0, _SIGNS[name] * given
+        return dense
+
+    def _inverse_roots(self, name: str) -> Any:
+        return np.roots(np.trim_zeros(self._factor(name), "b"))
+
+    def _autocovariances(self, count: int) -> Floats:
+        """With unit shocks. Σ φ_j·γ(k − j) = Σ θ_j·ψ(j − k) is solved to lag p, then iterated."""
+        if any(np.abs(self._inverse_roots(name)).max(initial=0) >= 1 for name in ("ar", "sar")):
+            raise InputError(
+                "The AR coefficients are not stationary. Give a unit root as a difference, with d."
+            )
+        ar, ma = self._ar, self._ma
+        p, psi = len(ar) - 1, response(ma, ar, len(ma))
+        gamma = np.zeros(max(count, len(ar), len(ma)))
+        gamma[: len(ma)] = np.correlate(ma, psi, "full")[len(ma) - 1 :]
+        system, k = np.zeros((p + 1, p + 1)), np.arange(p + 1)
+        for j in np.flatnonzero(ar):
+            system[k, abs(k - j)] += ar[j]
+        gamma[: p + 1] = np.linalg.solve(system, gamma[: p + 1])
+        for lag in range(p + 1, len(gamma)):
+            gamma[lag] -= ar[:0:-1] @ gamma[lag - p : lag]
+        return gamma[:count]
+
+
+def response(numerator: Floats, denominator: Floats, count: int) -> Floats:
+    """The first coefficients of a ratio of polynomials."""
+    from scipy.signal import lfilter
+
+    return lfilter(numerator, denominator, np.eye(1, count)[0])
+
+
+def _checked(lags: int) -> int:
+    return whole_number("lags", lags, 1, MAX_LAGS)
+
+
+def _by_lag(values: Floats, name: str) -> pd.Series:
+    return pd.Series(values, pd.RangeIndex(1, len(values) + 1, name="lag"), name=name)

@@ -1,0 +1,137 @@
+"""Where the optimizer starts, and in which coordinates.
+
+An ARMA likelihood has its other maxima in known places: with an MA root on the unit circle, and
+along the ridges where an AR root nearly cancels an MA root. Those are the further starts. Each is
+scored first, and pursued only if it is within its handicap of the best maximum so far.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Floats, Ints
+from chronofit._errors import InputError
+from chronofit.kernels.arima import layout
+from chronofit.kernels.lanes import WIDTH
+
+_FIRST_DECAY = 0.5  # not 0, where a decaying pulse could not be told from a plain one
+_REAL_RIDGES = ((0.95, 0.85), (0.9, 0.995), (-0.9, -0.8), (-0.9, -0.99), (0.6, 0.6))
+_ANGLES = np.radians([10, 30, 60, 90, 120, 150])
+
+Start = tuple[dict[int, list[float]], float]  # some groups' leading partials, and the handicap
+
+
+class Group(NamedTuple):
+    """One polynomial, 1 − Σ c·B^lag. Users' coefficients are `sign`·c."""
+
+    names: list[str]
+    lags: Ints
+    sign: float
+    fixed: Floats  # c, or NaN where it is free
+
+    @property
+    def own_lags(self) -> Ints:
+        return self.lags // max(np.gcd.reduce(self.lags), 1)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is any polynomial of its order, in some power of B."""
+        return bool(np.isnan(self.fixed).all()) and self.own_lags.max(initial=0) == len(self.lags)
+
+
+def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> layout.Search:
+    kinds = [_kind(g, group) for g, group in enumerate(groups)]
+    bounds = np.cumsum([0, *(len(group.lags) for group in groups)])
+    first = np.concatenate([_first_start(g, group) for g, group in enumerate(groups)])
+    starts, handicaps = [first], [np.inf]
+    sizes = [len(group.lags) * group.is_full for group in groups]
+    for partials, handicap in _further_starts(sizes) if multistart else ():
+        start = np.full(len(first), np.nan)
+        for g, given in partials.items():
+            stretched = kinds[g] == layout.STRETCHED
+            start[bounds[g] : bounds[g] + len(given)] = np.arctanh(given) if stretched else given
+        starts.append(start)
+        handicaps.append(handicap)
+    free = np.flatnonzero(np.isnan(np.concatenate([group.fixed for group in groups])))
+    return layout.Search(
+        bounds,
+        np.concatenate([group.own_lags for group in groups]),
+        np.array(kinds),
+        free,
+        np.array(starts),
+        np.array(handicaps),
+        _stencil(len(free)),
+        max_iterations,
+    )
+
+
+def _kind(g: int, group: Group) -> int:
+    if not np.isnan(group.fixed).any():
+        return layout.HELD
+    if not group.is_full:
+        return layout.RAW
+    return layout.STRETCHED if g in (layout.AR, layout.SEASONAL_AR) else layout.PARTIALS
+
+
+def _further_starts(sizes: list[int]) -> Iterator[Start]:
+    for ar, ma in ((layout.AR, layout.MA), (layout.SEASONAL_AR, layout.SEASONAL_MA)):
+        p, q = sizes[ar], sizes[ma]
+        if q:
+            yield from (({ma: [partial]}, 3.0) for partial in (0.995, 0.75, -0.995))
+        if p and q:
+            handicap = 4.0 if p == q == 1 else np.inf
+            for u, v in _REAL_RIDGES:
+                yield {ar: _padded([u], p), ma: _padded([v], q)}, handicap
+        if p > 1 and q > 1:
+            for angle in _ANGLES:
+                yield (
+                    {ar: _padded(_cycle(0.95, angle), p), ma: _padded(_cycle(0.9, angle), q)},
+                    np.inf,
+                )
+    for g in range(4, len(sizes)):
+        if sizes[g]:
+            yield from (({g: _padded([u], sizes[g])}, 20.0) for u in (0.95, 0.1, -0.7))
+
+
+def _cycle(modulus: float, angle: float) -> list[float]:
+    """The partials of a quadratic with these inverse roots."""
+    return [2 * modulus * np.cos(angle) / (1 + modulus**2), -(modulus**2)]
+
+
+def _padded(partials: list[float], size: int) -> list[float]:
+    return partials + [0.0] * (size - len(partials))
+
+
+def _first_start(g: int, group: Group) -> Floats:
+    """Zeros, unless the fixed coefficients are stable only with something else."""
+    start, free = np.nan_to_num(group.fixed), np.isnan(group.fixed)
+    if g >= 4 and free.any() and not start.any():
+        start[np.argmax(free)] = _FIRST_DECAY
+    if not np.nan_to_num(group.fixed).any() or (g >= 4 and not free.any()):
+        return start
+
+    def largest_root(values: Floats) -> float:
+        start[free] = values
+        dense = np.zeros(group.own_lags.max() + 1)
+        dense[0], dense[group.own_lags] = 1.0, -start
+        return float(np.abs(np.roots(dense)).max())
+
+    root = largest_root(start[free])
+    if root > 0.99 and free.any():
+        from scipy.optimize import minimize
+
+        root = largest_root(minimize(largest_root, start[free] + 0.1, method="Nelder-Mead").x)
+    on_circle_allowed = group.sign < 0 and not free.any()
+    if root > (1 + 1e-7 if on_circle_allowed else 1 - 1e-7):
+        quality = "invertible" if group.sign < 0 else "stable" if g >= 4 else "stationary"
+        fixed = ", ".join(itertools.compress(group.names, ~free))
+        raise InputError(f"With {fixed} fixed as given, the model cannot be {quality}.")
+    return start
+
+
+def _stencil(k: int) -> Ints:
+    moves = [(j, -1) for j in range(k)] + [(i, j) for i in range(k) for j in range(i)]
+    points = [(-1, -1, 0)] + [(i, j, sign) for i, j in moves for sign in (1, -1)]
+    return np.array(points + points[:1] * (-len(points) % WIDTH))

@@ -1,0 +1,182 @@
+"""Runs the decomposition kernels on a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Bools, Codes, Floats
+from chronofit.kernels.classical import decompose as kernels
+from chronofit.kernels.status import Status
+from chronofit.models.base import period_for
+from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.classical.model import Classical
+
+
+class ClassicalEstimates(Estimates):
+    def __init__(self, model: "Classical", panel: Panel) -> None:
+        self.model, self.panel = model, panel
+        self.period = period_for(model.period, panel)
+        self.first = panel.first_seasons(self.period)
+        if model.scheme == "auto":
+            self.multiplicative = self._choose_scheme()
+        else:
+            self.multiplicative = np.full(len(panel), model.scheme == "multiplicative")
+        indices, self.counts, self.facts, status = self._decompose(self.multiplicative)
+        super().__init__(panel, [f"s{i + 1}" for i in range(self.period)], indices, status)
+        self.blank_unfitted(self.counts, self.facts)
+
+    @cached_property
+    def variation(self) -> Floats:
+        return kernels.variation(self.panel.values, self.panel.offsets, self.period)
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        raw, share = self._raw_variances, self._shares
+        return np.sqrt(np.maximum(raw * (1 - 2 * share) + share**2 * raw.sum(axis=0), 0))
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        stats = {
+            "nobs": self.nobs,
+            "df_resid": np.where(self._has_replicates, self._irregular_df, self._line_df),
+            "rss": self.facts[kernels.RSS],
+            "sigma2": self._noise_variance,
+            "bridged": self.facts[kernels.BRIDGED],
+        }
+        if self.model.scheme == "auto":
+            stats["scheme"] = np.where(self.multiplicative, "multiplicative", "additive")
+            stats["cv_differences"], stats["cv_ratios"] = self.variation
+        return stats
+
+    def covariance(self) -> Floats:
+        normalizing = np.eye(self.period)[..., None] - self._shares[:, None]
+        return np.einsum(
+            "iks,ks,jks->ijs", normalizing, self._raw_variances, normalizing, optimize=True
+        )
+
+    def fitted(self) -> Floats:
+        return self.components()["fitted"]
+
+    def components(self) -> dict[str, Floats]:
+        y, (series, position) = self.panel.values, self.panel.places()
+        trend = np.full(len(y), np.nan)
+        self._decompose(self.multiplicative, trend)
+        trend[self.status[series] >= Status.EMPTY] = np.nan
+        seasonal = self.params[(self.first[series] + position) % self.period, series]
+        line, divide = self._line(series, position), self.multiplicative[series]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fitted = np.where(divide, trend * seasonal, trend + seasonal)
+            return {
+                "fitted": fitted,
+                "residual": y - fitted,
+                "trend": trend,
+                "seasonal": seasonal,
+                "adjusted": np.where(divide, y / seasonal, y - seasonal),
+                "line": line,
+                "cycle": np.where(divide, trend / line, trend - line),
+                "irregular": np.where(divide, y / fitted, y - fitted),
+            }
+
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        series = np.arange(len(self.panel))[:, None]
+        position = self.panel.lengths[:, None] + np.arange(horizon)
+        season = (self.first[series] + position) % self.period
+        line, index = self._line(series, position), self.params[season, series]
+        n, center, spread = (
+            self.facts[k][series] for k in (kernels.LINE_N, kernels.CENTER, kernels.SPREAD)
+        )
+        of_line = self._line_variance[series] * (1 + 1 / n + (position - center) ** 2 / spread)
+        of_index, divide = self.std_errors[season, series] ** 2, self.multiplicative[series]
+        return Forecasts.around(
+            np.where(divide, line * index, line + index),
+            np.where(divide, of_line * index**2 + of_index * line**2, of_line + of_index),
+            t_quantiles(self._line_df, level),
+        )
+
+    def explain(self, series: int) -> str:
+        match self.status[series]:
+            case Status.TOO_SHORT:
+                return (
+                    f"The series is too short: a decomposition needs two cycles, which is "
+                    f"{2 * self.period} values, and it has {self.panel.lengths[series]}."
+                )
+            case Status.EMPTY_SEASON:
+                return self.explain_empty_season(series, self.period)
+            case Status.ZERO_TREND:
+                return (
+                    "The moving average is zero somewhere, or passes through zero, and the "
+                    "multiplicative scheme divides by it. Use scheme='additive'."
+                )
+            case Status.NOT_IDENTIFIED:
+                return (
+                    "The seasonal ratios have no positive sum, so they cannot be scaled to average "
+                    "1. Use scheme='additive'."
+                )
+        return super().explain(series)
+
+    def _decompose(
+        self, multiplicative: Bools, trend: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats, Codes]:
+        panel, median = self.panel, self.model.average == "median"
+        trend = np.empty(0) if trend is None else trend
+        return kernels.decompose(
+            panel.values, panel.offsets, self.first, self.period, multiplicative, median, trend
+        )
+
+    def _choose_scheme(self) -> Bools:
+        """Additive wherever the multiplicative scheme is impossible."""
+        everywhere = np.ones(len(self.panel), bool)
+        *_, facts, status = self._decompose(everywhere)
+        if self.model.rule == "variation":
+            return (status == Status.OK) & (self.variation[1] < self.variation[0])
+        additive = self._decompose(~everywhere)[2]
+        return (status == Status.OK) & (facts[kernels.RSS] < additive[kernels.RSS])
+
+    def _line(self, series: Any, position: Any) -> Floats:
+        center, level, slope = (
+            self.facts[k][series] for k in (kernels.CENTER, kernels.LEVEL, kernels.SLOPE)
+        )
+        return level + slope * (position - center)
+
+    @property
+    def _irregular_df(self) -> Floats:
+        return self.facts[kernels.USED] - self.period
+
+    @property
+    def _has_replicates(self) -> Bools:
+        return self._irregular_df > 0
+
+    @property
+    def _line_df(self) -> Floats:
+        return np.maximum(self.facts[kernels.LINE_N] - self.period - 1, 1)
+
+    @property
+    def _line_variance(self) -> Floats:
+        return self.facts[kernels.LINE_RSS] / self._line_df
+
+    @cached_property
+    def _noise_variance(self) -> Floats:
+        """Of the noise before detrending; relative to the trend under the multiplicative scheme.
+
+        Taking away the moving average leaves 1 − 2w₀ + Σw² of white noise's variance, and the
+        indices absorb K − 1 more. With one value per season, the line's residuals stand in.
+        """
+        period = self.period
+        kept = 1 - 1 / period - (0 if period % 2 else 0.5 / period**2)
+        unit = np.where(self.multiplicative, self.facts[kernels.LEVEL], 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own = self.facts[kernels.IRREGULAR_SS] / (kept * self._irregular_df)
+            return np.where(self._has_replicates, own, self._line_variance / unit**2)
+
+    @property
+    def _raw_variances(self) -> Floats:
+        return self._noise_variance / self.counts
+
+    @property
+    def _shares(self) -> Floats:
+        """How much of a change in the raw indices' sum each gives back as they are normalized."""
+        return np.where(self.multiplicative, self.params, 1.0) / self.period

@@ -1,0 +1,143 @@
+"""The `Classical` model and its fit."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from chronofit._checks import one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.models.base import Model, checked_period, raise_or_warn
+from chronofit.models.batch import MAX_HORIZON
+from chronofit.models.estimates import Estimates
+from chronofit.models.fit import SeasonalFit
+from chronofit.tables.arrays import one_series
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.classical.estimates import ClassicalEstimates
+
+
+@dataclass(frozen=True, repr=False)
+class Classical(Model):
+    """The classical decomposition, by a centered moving average of one period.
+
+    The parameters are the seasonal indices `s1`…`sK`, which average 1 or sum to 0.
+
+    Parameters
+    ----------
+    period : int, optional
+        The number of seasons, K. By default it follows from the dates.
+    scheme : {"multiplicative", "additive", "auto"}
+        Whether the components multiply or add.
+    average : {"mean", "median"}
+        How each season's ratios or differences become its index.
+    rule : {"variation", "residuals"}
+        How `"auto"` chooses. The textbook's `"variation"` compares the coefficients of variation of
+        the differences from, and the ratios to, a cycle earlier; it leans heavily to
+        multiplicative. `"residuals"` takes the scheme with the smaller sum of squares on the scale
+        of y.
+    """
+
+    period: int | None = None
+    scheme: str = "multiplicative"
+    _: KW_ONLY
+    average: str = "mean"
+    rule: str = "variation"
+
+    def __post_init__(self) -> None:
+        self._set("period", checked_period(self.period))
+        one_of("scheme", self.scheme, ("multiplicative", "additive", "auto"))
+        one_of("average", self.average, ("mean", "median"))
+        one_of("rule", self.rule, ("variation", "residuals"))
+
+    def fit(self, y: Any) -> "ClassicalFit":
+        """Decompose one series: an array, a list or a pandas Series, with NaN for a gap."""
+        source = one_series(y)
+        estimates = self._estimate(source.panel)
+        raise_or_warn(estimates)
+        return ClassicalFit(self, source, estimates)
+
+    def _estimate(self, panel: Panel) -> Estimates:
+        from chronofit.models.classical.estimates import ClassicalEstimates
+
+        return ClassicalEstimates(self, panel)
+
+
+class AnnualLine(NamedTuple):
+    """The line through the means of the complete cycles, against the cycle's number from 1."""
+
+    intercept: float
+    slope: float
+    r_squared: float
+    means: pd.Series
+
+    def forecast(self, cycles: int = 1) -> pd.Series:
+        """The mean of each cycle after the last complete one."""
+        ahead = np.arange(1, whole_number("cycles", cycles, 1, MAX_HORIZON) + 1)
+        numbers = pd.Index(self.means.index[-1] + ahead, name="cycle")
+        return pd.Series(self.intercept + self.slope * numbers.to_numpy(), numbers, name="mean")
+
+
+class ClassicalFit(SeasonalFit):
+    """A decomposition. Its `trend` is the moving average, which is NaN near the ends and near gaps.
+
+    Forecasts continue `line`, and put the seasons back.
+    """
+
+    _estimates: "ClassicalEstimates"
+
+    @property
+    def scheme(self) -> str:
+        """The scheme that was used, which `"auto"` may have chosen."""
+        return "multiplicative" if self._estimates.multiplicative[0] else "additive"
+
+    @property
+    def line(self) -> pd.Series:
+        """The least-squares line through the adjusted series."""
+        return self.components["line"]
+
+    @property
+    def cycle(self) -> pd.Series:
+        """The moving average over, or less, the line."""
+        return self.components["cycle"]
+
+    @property
+    def irregular(self) -> pd.Series:
+        """The series over, or less, its moving average and its seasonal index."""
+        return self.components["irregular"]
+
+    @cached_property
+    def annual_line(self) -> AnnualLine:
+        period, y = self._estimates.period, self.observed.to_numpy()
+        numbers = (self._estimates.first[0] + np.arange(len(y))) // period + 1
+        cycles = pd.Series(y).groupby(pd.Index(numbers, name="cycle"))
+        means = cycles.mean()[cycles.count() == period].rename("mean")
+        if len(means) < 2:
+            raise InputError("The line through annual means needs two complete cycles.")
+        x, d = means.index.to_numpy() - means.index.to_numpy().mean(), means - means.mean()
+        slope = float(x @ d / (x @ x))
+        r_squared = float(slope * (x @ d) / (d @ d)) if d.any() else np.nan
+        return AnnualLine(
+            float(means.mean() - slope * np.mean(means.index)), slope, r_squared, means
+        )
+
+    @cached_property
+    def high_low_trend(self) -> pd.Series:
+        """Midway between the lines that join the complete cycles' peaks, and their troughs."""
+        period, y = self._estimates.period, self.observed.to_numpy()
+        starts = (self.annual_line.means.index.to_numpy() - 1) * period - self._estimates.first[0]
+        cycles = y[starts[:, None] + np.arange(period)]
+        extremes = (starts + cycles.argmax(axis=1), starts + cycles.argmin(axis=1))
+        high, low = (np.interp(np.arange(len(y)), at, y[at], np.nan, np.nan) for at in extremes)
+        return self._along_time((high + low) / 2, "high_low_trend")
+
+    def plot(self, horizon: int = 0, level: float = 0.95) -> "Figure":
+        """Draw the series with its trend, and the seasonal, cycle and irregular beneath."""
+        from chronofit.report.fit_plots import plot_decomposition
+
+        return plot_decomposition(self, self.forecast(horizon, level) if horizon else None, level)

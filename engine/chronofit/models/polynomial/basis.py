@@ -1,0 +1,148 @@
+"""Orthogonal polynomials on any points and weights, as a public tool."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from chronofit._checks import Floats, float_array, whole_number
+from chronofit._errors import InputError
+from chronofit.tables.arrays import MAX_LENGTH
+
+MAX_DEGREE = 25
+MAX_TABLE_ROWS = 100_000
+
+Exact = NDArray[np.object_]
+
+
+class IntegerTable(NamedTuple):
+    """The smallest whole numbers proportional to each monic polynomial, as in Fisher and Yates."""
+
+    values: pd.DataFrame  # Python integers: a row per point, a column per degree
+    multipliers: list[Fraction]  # the column is this times the monic polynomial
+    sums_of_squares: list[int | Fraction]  # weighted, so a fraction if the weights are
+
+
+class OrthogonalPolynomials:
+    """The polynomials P₀…P_k for which Σ w·P_g·P_h = 0 whenever g ≠ h.
+
+    Parameters
+    ----------
+    points : int or array_like
+        The points t. A number n means t = 1…n.
+    degree : int
+        The highest degree, k.
+    weights : array_like, optional
+        One per point. By default, all 1.
+    """
+
+    def __init__(self, points: Any, degree: int, weights: Any = None) -> None:
+        from chronofit.kernels.polynomial.regression import orthonormal_basis
+
+        if np.ndim(points) == 0:
+            points = np.arange(1.0, whole_number("points", points, 1, MAX_LENGTH) + 1)
+        self.points = np.array(float_array("points", points))
+        self.degree = whole_number("degree", degree, 0, MAX_DEGREE)
+        self.weights = np.array(
+            float_array("weights", np.ones_like(self.points) if weights is None else weights)
+        )
+        if self.points.ndim != 1 or not np.isfinite(self.points).all():
+            raise InputError("points must be a list of finite numbers.")
+        if self.weights.shape != self.points.shape or not np.all(
+            (self.weights >= 0) & (self.weights < np.inf)
+        ):
+            raise InputError("weights must be one finite number, zero or more, for each point.")
+        found = orthonormal_basis(self.points, np.sqrt(self.weights), self.degree)
+        self._rooted, self._centers, self._norms, reached = found
+        if reached < self.degree:
+            raise InputError(
+                f"Degree {self.degree} needs {self.degree + 1} distinct points with weight, and "
+                f"there are {reached + 1}."
+            )
+
+    @cached_property
+    def squared_norms(self) -> Floats:
+        """p_h² = Σ w·P_h², of the monic polynomials."""
+        return np.cumprod(self._norms) ** 2
+
+    def orthonormal(self, at: Any = None) -> Floats:
+        """P_h/p_h, with a row per point, or per value of `at`, and a column per degree."""
+        if at is None and self.weights.all():
+            return (self._rooted / np.sqrt(self.weights)).T
+        t = self.points if at is None else np.atleast_1d(float_array("at", at))
+        return np.stack(self._recur(np.ones_like(t), lambda q: t * q), axis=-1)
+
+    def monic(self, at: Any = None) -> Floats:
+        """P_h, whose leading coefficient is 1, laid out like `orthonormal`."""
+        return self.orthonormal(at) * np.cumprod(self._norms)
+
+    @cached_property
+    def power_matrix(self) -> Floats:
+        """Column h holds P_h's coefficients of 1, t, t²… It is unit upper triangular."""
+        columns = self._recur(np.eye(self.degree + 1)[0], lambda q: np.roll(q, 1))
+        matrix = np.stack(columns, axis=1)
+        return matrix / np.diag(matrix)
+
+    def to_power(self, coefficients: Any) -> Floats:
+        """From coefficients of P₀…P_k to those of 1, t, t²…"""
+        return self.power_matrix @ self._coefficients(coefficients)
+
+    def from_power(self, coefficients: Any) -> Floats:
+        """From coefficients of 1, t, t²… to those of P₀…P_k."""
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self.power_matrix, self._coefficients(coefficients))
+
+    def integer_table(self) -> IntegerTable:
+        """In exact arithmetic. Points and weights are taken at the decimals that they print as."""
+        whole_number("The number of points in an exact table", len(self.points), 1, MAX_TABLE_ROWS)
+        t, w = (
+            np.array([Fraction(repr(x)) for x in a.tolist()]) for a in (self.points, self.weights)
+        )
+        columns, multipliers, sums = {}, [], []
+        for degree, (values, _, squares) in enumerate(stieltjes(t, w, self.degree)):
+            common = math.lcm(*(value.denominator for value in values))
+            multiplier = Fraction(common, math.gcd(*(int(value * common) for value in values)))
+            columns[degree] = [int(value * multiplier) for value in values]
+            total = squares * multiplier**2
+            multipliers.append(multiplier)
+            sums.append(int(total) if total.denominator == 1 else total)
+        table = pd.DataFrame(columns, pd.Index(self.points, name="t"), dtype=object)
+        return IntegerTable(table.rename_axis(columns="degree"), multipliers, sums)
+
+    def __repr__(self) -> str:
+        return f"<OrthogonalPolynomials of degree {self.degree} on {len(self.points):,} points>"
+
+    def _recur(self, one: Floats, times_t: Any) -> list[Floats]:
+        """The orthonormal polynomials, in whatever form `one` and `times_t` represent them."""
+        found = [0 * one, one / self._norms[0]]
+        for h in range(self.degree):
+            before, q = found[-2:]
+            found.append(
+                (times_t(q) - self._centers[h] * q - self._norms[h] * before) / self._norms[h + 1]
+            )
+        return found[1:]
+
+    def _coefficients(self, given: Any) -> Floats:
+        array = float_array("coefficients", given)
+        if array.shape[:1] != (self.degree + 1,):
+            raise InputError(f"Degree {self.degree} has {self.degree + 1} coefficients.")
+        return array
+
+
+def stieltjes(t: Exact, w: Exact, degree: int) -> list[tuple[Exact, Exact, Any]]:
+    """Each monic polynomial's values, power coefficients and p², in t's own kind of number."""
+    zero = t[0] * 0
+    values, powers = t * 0 + 1, np.array([zero + 1] + [zero] * degree)
+    found = [(values * 0, powers * 0, zero + 1), (values, powers, w.sum())]
+    for _ in range(degree):
+        (before, powers_before, squares_before), (values, powers, squares) = found[-2:]
+        center, ratio = (w * t * values * values).sum() / squares, squares / squares_before
+        values = (t - center) * values - ratio * before
+        powers = np.roll(powers, 1) - center * powers - ratio * powers_before
+        found.append((values, powers, (w * values * values).sum()))
+    return found[1:]

@@ -1,0 +1,159 @@
+"""Runs the polynomial kernels on a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Codes, Floats, Ints
+from chronofit._errors import InputError
+from chronofit.kernels.polynomial.regression import evaluate, regress
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
+from chronofit.models.polynomial.degrees import DegreeTable
+from chronofit.models.transforms import Transform
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.polynomial.model import PolynomialTrend
+
+_NONE = np.empty(0)
+
+
+class PolynomialEstimates(Estimates):
+    def __init__(self, model: "PolynomialTrend", panel: Panel) -> None:
+        self.model, self.panel = model, panel
+        self.times, self.weights = (panel.per_value.get(k, _NONE) for k in ("time", "weights"))
+        self.sigma = panel.per_series.get("sigma")
+        self.transform = Transform.of(model.transform, len(panel))
+        self.y, status = self.transform.forward(panel)
+        self._check_extras(status)
+        most = model.max_degree if isinstance(model.degree, str) else model.degree
+        found, self.centers, self.norms, self.last_rss, self.top = panel.shared(
+            ("polynomials", most, model.transform), lambda: self._regress(most)
+        )
+        self.found = self.coefficients = found
+        self.degree, self.rss = self.top, self.last_rss.copy()
+        if isinstance(model.degree, str):
+            self.degree = self.table.choose(model.selection, model.alpha)
+            self.coefficients = np.where(np.arange(most + 1)[:, None] <= self.degree, found, 0.0)
+            self.rss = self.table.rss[self.degree, np.arange(len(panel))]
+        status[(status == Status.OK) & (self.top < (0 if model.degree == "auto" else most))] = (
+            Status.TOO_SHORT
+        )
+        with np.errstate(all="ignore"):
+            self.sizes = np.cumprod(self.norms, axis=0)  # p_h
+            params = self.coefficients / self.sizes
+        extreme = ~((self.sizes[-1] > 1e-150) & (self.sizes[-1] < 1e150))
+        status[(status == Status.OK) & extreme] = Status.INVALID_INPUT
+        super().__init__(panel, [f"c{h}" for h in range(most + 1)], params, status)
+        self.blank_unfitted(self.rss, self.sizes)
+
+    @cached_property
+    def table(self) -> DegreeTable:
+        return DegreeTable.of(self.found, self.last_rss, self.nobs, self.top)
+
+    @cached_property
+    def nobs(self) -> Ints:
+        observed = screened(self.panel)[1]
+        if len(self.weights) == 0:
+            return observed
+        return observed - self.panel.count_in_series((self.weights == 0) & ~np.isnan(self.y))
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        stats = gaussian_stats(self.rss, self.nobs, self.degree + 1)
+        if len(self.weights):
+            counted = (self.weights > 0) & ~np.isnan(self.y)
+            logs = np.log(self.weights, out=np.zeros(len(counted)), where=counted)
+            stats["loglik"] += np.bincount(self.panel.places()[0], logs, len(self.panel)) / 2
+        explained = np.sum(self.coefficients[1:] ** 2, axis=0)
+        with np.errstate(invalid="ignore"):
+            r_squared = np.where(explained + self.rss == 0, 0.0, explained / (explained + self.rss))
+        degree = np.where(np.isnan(self.rss), np.nan, self.degree)
+        return {**stats, "degree": degree, "r_squared": r_squared}
+
+    @property
+    def variance(self) -> Floats:
+        return self.stats["sigma2"] if self.sigma is None else self.sigma**2
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        in_fit = np.arange(len(self.sizes))[:, None] <= self.degree
+        return in_fit * np.sqrt(self.variance) / self.sizes
+
+    def critical_values(self, level: float) -> Floats:
+        if self.sigma is None:
+            return super().critical_values(level)
+        return t_quantiles(np.full(len(self.panel), np.inf), level)
+
+    def covariance(self) -> Floats:
+        return np.eye(len(self.params))[..., None] * self.std_errors**2
+
+    def trend_at(self, series: Ints, times: Floats) -> tuple[Floats, Floats]:
+        """The trend on the transformed scale, and its variance."""
+        which, when = (np.array(a).ravel() for a in np.broadcast_arrays(series, times * 1.0))
+        found = evaluate(which, when, self.coefficients, self.centers, self.norms, self.degree)
+        trend, leverage = found.reshape(2, *np.broadcast_shapes(series.shape, times.shape))
+        trend[np.broadcast_to(self.status[series] >= Status.EMPTY, trend.shape)] = np.nan
+        return trend, leverage * self.variance[series]
+
+    @cached_property
+    def all_times(self) -> Floats:
+        return self.times if len(self.times) else self.panel.places()[1] + 1.0
+
+    def fitted(self) -> Floats:
+        return self.transform.back(self._trend, self.panel.places()[0])
+
+    def residuals(self) -> Floats:
+        return self.y - self._trend
+
+    def can_forecast(self, horizon: int) -> bool:
+        return len(self.times) == 0
+
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        if not self.can_forecast(horizon):
+            raise InputError(
+                "The times were given, so the next ones are unknown. Use fit.predict(time)."
+            )
+        series = np.arange(len(self.panel))[:, None]
+        trend, variance = self.trend_at(
+            series, self.panel.lengths[:, None] + 1.0 + np.arange(horizon)
+        )
+        bands = Forecasts.around(
+            trend, variance + self.variance[series], self.critical_values(level)
+        )
+        return Forecasts(*(self.transform.back(band, series) for band in bands))
+
+    def explain(self, series: int) -> str:
+        match self.status[series]:
+            case Status.TOO_SHORT:
+                degree = 0 if isinstance(self.model.degree, str) else self.model.degree
+                return (
+                    f"The series is too short for degree {degree}, which needs {degree + 2} values "
+                    f"at {degree + 1} or more distinct times; it has {self.nobs[series]} values. "
+                    "Lower the degree."
+                )
+            case Status.INVALID_INPUT:
+                return (
+                    "Wherever the series is observed, its time must be finite and its weight "
+                    "finite and not negative; and sigma must be positive. If they are, the times "
+                    "are so large or small that their powers overflow: change their units."
+                )
+        return super().explain(series)
+
+    @cached_property
+    def _trend(self) -> Floats:
+        return self.trend_at(self.panel.places()[0], self.all_times)[0]
+
+    def _check_extras(self, status: Codes) -> None:
+        for name, given in self.panel.per_value.items():
+            wrong = ~np.isfinite(given) | ((given < 0) & (name == "weights"))
+            status[self.panel.count_in_series(wrong & ~np.isnan(self.y)) > 0] = Status.INVALID_INPUT
+        if self.sigma is not None:
+            status[~((self.sigma > 0) & (self.sigma < np.inf))] = Status.INVALID_INPUT
+
+    def _regress(self, degree: int) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+        panel, observed = self.panel, screened(self.panel)[1]
+        order = np.argsort(2 * panel.lengths + (observed < panel.lengths), kind="stable")
+        return regress(self.y, panel.offsets, observed, order, self.times, self.weights, degree)

@@ -1,0 +1,124 @@
+"""The fit of a polynomial trend."""
+
+import decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from chronofit._checks import Floats, float_array, probability
+from chronofit.models.fit import Fit
+from chronofit.models.polynomial.basis import OrthogonalPolynomials, stieltjes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.polynomial.estimates import PolynomialEstimates
+
+_MOST_IN_DECIMAL = 200_000  # values × coefficients
+
+
+class PolynomialFit(Fit):
+    """A polynomial trend. Under `transform="log"`, all but `fitted` and predictions are in logs."""
+
+    _estimates: "PolynomialEstimates"
+
+    @property
+    def degree(self) -> int:
+        """The degree that was fitted, which `"auto"` may have chosen."""
+        return int(self._estimates.degree[0])
+
+    @cached_property
+    def basis(self) -> OrthogonalPolynomials:
+        """The polynomials that `params` multiply, on the times that were observed."""
+        time, weights, _ = self._counted
+        return OrthogonalPolynomials(time, self.degree, weights)
+
+    def power_coefficients(self) -> pd.Series:
+        """The same trend as b0 + b1·t + b2·t² + …
+
+        Such coefficients are ill-conditioned, so up to a size they are computed to 100 digits.
+        """
+        if len(self._counted[0]) * (self.degree + 1) > _MOST_IN_DECIMAL:
+            found = self.basis.to_power(self.params)
+        else:
+            with decimal.localcontext(decimal.Context(prec=100)):
+                t, w, y = (
+                    np.array([*map(decimal.Decimal, map(repr, a.tolist()))]) for a in self._counted
+                )
+                terms = stieltjes(t, w, self.degree)
+                total = sum(
+                    (w * y * values).sum() / size * powers for values, powers, size in terms
+                )
+            found = np.array(total, float)
+        return pd.Series(found, [f"b{h}" for h in range(self.degree + 1)], name="estimate")
+
+    def power_cov(self) -> pd.DataFrame:
+        """The covariance matrix of `power_coefficients`."""
+        scaled = self.basis.power_matrix * self.std_errors.to_numpy()
+        names = [f"b{h}" for h in range(self.degree + 1)]
+        return pd.DataFrame(scaled @ scaled.T, names, names)
+
+    def anova(self) -> pd.DataFrame:
+        """A row per degree h, up to the highest that was tried.
+
+        `ss` is c_h²·p_h². `rss`, `df` and `ms` are those of the fit of degree h, and `f` and `p`
+        test c_h against it. `joint_f` and `joint_p` test that all terms above h vanish.
+        """
+        table = self._estimates.table
+        columns = {"ss": table.ss, "rss": table.rss, "df": table.df}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns["ms"] = table.rss / table.df
+        for prefix, (f, terms, df) in {
+            "": table.sequential_test(),
+            "joint_": table.joint_test(),
+        }.items():
+            columns[f"{prefix}f"] = f = np.where(terms > 0, f, np.nan)
+            columns[f"{prefix}p"] = special.fdtrc(terms, df, f)
+        rows = {name: column[: table.top[0] + 1, 0] for name, column in columns.items()}
+        return pd.DataFrame(rows).rename_axis("degree")
+
+    def sigma2_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The χ² confidence interval for the noise's variance."""
+        tail = (1 - probability("level", level)) / 2
+        lower, upper = self.stats["rss"] / special.chdtri(self.stats["df_resid"], [tail, 1 - tail])
+        return float(lower), float(upper)
+
+    def predict(self, time: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The trend at any times, or by default at the series' own, with two intervals.
+
+        `trend_se`, `trend_lower` and `trend_upper` are for the trend itself; `se`, `lower` and
+        `upper` for a new observation of weight 1. Standard errors are on the transformed scale.
+        """
+        estimates = self._estimates
+        times = estimates.all_times if time is None else float_array("time", time).reshape(-1)
+        series = np.zeros(len(times), np.int64)
+        trend, variance = estimates.trend_at(series, times)
+        critical = estimates.critical_values(probability("level", level))[0]
+        columns = {"mean": estimates.transform.back(trend, series)}
+        for prefix, extra in (("trend_", 0.0), ("", estimates.variance[0])):
+            columns[f"{prefix}se"] = se = np.sqrt(variance + extra)
+            columns[f"{prefix}lower"] = estimates.transform.back(trend - critical * se, series)
+            columns[f"{prefix}upper"] = estimates.transform.back(trend + critical * se, series)
+        index = self.observed.index if time is None else pd.Index(times, name="time")
+        return pd.DataFrame(columns, index)
+
+    def plot(self, horizon: int = 0, level: float = 0.95) -> "Figure":
+        """Draw the series, and the trend with its confidence and prediction bands."""
+        from chronofit.report.fit_plots import plot_trend
+
+        return plot_trend(self, self.forecast(horizon, level) if horizon else None, level)
+
+    @property
+    def _names(self) -> list[str]:
+        return self._estimates.names[: self.degree + 1]
+
+    @cached_property
+    def _counted(self) -> tuple[Floats, Floats, Floats]:
+        """The times, weights and transformed values of the observations that count."""
+        estimates = self._estimates
+        weights = estimates.weights if len(estimates.weights) else np.ones(len(estimates.y))
+        counts = (weights > 0) & ~np.isnan(estimates.y)
+        return estimates.all_times[counts], weights[counts], estimates.y[counts]

@@ -1,0 +1,1 @@
+"""Quasi-likelihood regression, and Zeger's model of counts."""

@@ -1,0 +1,51 @@
+"""The columns of a regression on time, and the functions of its mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from chronofit._checks import Floats
+from chronofit.kernels.quasi import recipe as codes
+from chronofit.kernels.quasi.recipe import Recipe
+
+
+class TimeTerms(NamedTuple):
+    trend: int
+    harmonics: int
+    period: float
+
+    def columns(self, length: int) -> dict[str, Floats]:
+        """At t = 1…length. The sine at half the period is zero throughout, so it is left out."""
+        t = np.arange(1.0, length + 1)
+        columns: dict[str, Floats] = {"intercept": np.ones(length)}
+        for power in range(1, self.trend + 1):
+            columns[f"trend{power if power > 1 else ''}"] = t**power
+        for k in range(1, self.harmonics + 1):
+            angle = 2 * np.pi * (k * t % self.period) / self.period
+            columns[f"cos{k}"] = np.cos(angle)
+            if 2 * k != self.period:
+                columns[f"sin{k}"] = np.sin(angle)
+        return columns
+
+
+def mean_and_slope(eta: Floats, link: int) -> tuple[Floats, Floats]:
+    """μ, and dμ/dη."""
+    if link == codes.LOG:
+        return (mu := np.exp(eta)), mu
+    if link == codes.LOGIT:
+        return special.expit(eta), special.expit(eta) * special.expit(-eta)
+    if link == codes.INVERSE:
+        return 1 / eta, -1 / eta**2
+    if link == codes.SQRT:
+        return np.where(eta >= 0, eta**2, np.nan), 2 * eta
+    return eta, np.ones_like(eta)
+
+
+def variance_of(mu: Floats, recipe: Recipe) -> Floats:
+    """V(μ), and NaN outside its range."""
+    if recipe.variance == codes.EXPONENTIAL:
+        return np.exp(mu)
+    if recipe.variance == codes.BINOMIAL:
+        return np.where((mu >= 0) & (mu <= 1), mu * (1 - mu), np.nan)
+    return np.where((mu >= 0) | (recipe.power == 0), np.abs(mu) ** recipe.power, np.nan)

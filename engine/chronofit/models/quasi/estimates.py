@@ -1,0 +1,143 @@
+"""Runs the quasi-likelihood kernels on a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Codes, Floats
+from chronofit._errors import InputError
+from chronofit.kernels.quasi import estimate as kernels
+from chronofit.kernels.quasi import recipe as codes
+from chronofit.kernels.status import Status
+from chronofit.models.base import period_for
+from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
+from chronofit.models.quasi import prediction
+from chronofit.models.quasi.design import TimeTerms
+from chronofit.models.quasi.explanations import explanation
+from chronofit.models.regressors import check_names, regressors
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.quasi.model import Regression
+
+NONE = np.empty(0)
+
+
+class QuasiEstimates(Estimates):
+    def __init__(self, model: "Regression", panel: Panel) -> None:
+        self.model, self.panel, self.recipe = model, panel, model._recipe
+        self.latent = self.recipe.latent != codes.NO_LATENT
+        period = (model.period or period_for(None, panel)) if model.harmonics else np.inf
+        model._check_harmonics(period)
+        self.terms = TimeTerms(model.trend, model.harmonics, period)
+        shared, own = self.terms.columns(int(panel.lengths.max())), regressors(panel)
+        check_names(names := [*shared, *own])
+        found = screened(panel)[0]
+        status = np.where(found >= Status.EMPTY, found, Status.OK).astype(np.int8)
+        self.unusable = self._check_extras(status)
+        params, _, self._covariance, dependence, facts = kernels.estimate(
+            panel.values,
+            panel.offsets,
+            np.array(list(shared.values())),
+            np.array(list(own.values())).reshape(len(own), len(panel.values)),
+            panel.per_value.get("weights", NONE),
+            panel.per_value.get("offset", NONE),
+            NONE,
+            self.recipe,
+            status,
+        )
+        self.facts, (self.rho, self.ar) = facts.T, dependence.transpose(1, 2, 0)
+        super().__init__(panel, names, params.T, status)
+        self.blank_unfitted(self.covariance(), self.facts[1 : kernels.CULPRIT], self.rho, self.ar)
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        return np.sqrt(np.maximum(np.einsum("sii->is", self._covariance), 0))
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        facts = self.facts
+        stats = {
+            "nobs": np.where(np.isnan(facts[kernels.USED]), self.nobs, facts[kernels.USED]).astype(
+                int
+            ),
+            "df_resid": np.where(self.status < Status.EMPTY, facts[kernels.USED], np.nan)
+            - len(self.names),
+            "pearson": facts[kernels.PEARSON],
+        }
+        if self.latent:
+            stats |= {"sigma2": self.latent_variance, "sigma2_raw": facts[kernels.LATENT]}
+        else:
+            stats["dispersion"], stats["deviance"] = facts[[kernels.DISPERSION, kernels.DEVIANCE]]
+            stats["quasi_loglik"] = facts[kernels.QUASI_LIKELIHOOD]
+        if len(self.ar):
+            stats |= {"rho": self.rho[0], **{f"ar{k + 1}": ar for k, ar in enumerate(self.ar)}}
+        return stats | {"iterations": facts[kernels.ITERATIONS]}
+
+    @property
+    def latent_variance(self) -> Floats:
+        fallen_back = self.status == Status.UNDERDISPERSED
+        return np.where(fallen_back, 0.0, np.maximum(self.facts[kernels.LATENT], 0))
+
+    @property
+    def dispersion(self) -> Floats:
+        return self.facts[kernels.DISPERSION]
+
+    def critical_values(self, level: float) -> Floats:
+        if np.isnan(self.recipe.dispersion):
+            return super().critical_values(level)
+        return t_quantiles(np.full(len(self.panel), np.inf), level)
+
+    def covariance(self) -> Floats:
+        return np.moveaxis(self._covariance, 0, -1)
+
+    def design(self, panel: Panel) -> Floats:
+        """A row per coefficient, along a panel's values."""
+        shared = self.terms.columns(int(panel.lengths.max())).values()
+        return np.array([*(x[panel.places()[1]] for x in shared), *regressors(panel).values()])
+
+    def fitted(self) -> Floats:
+        return self._in_sample.mu
+
+    def components(self) -> dict[str, Floats]:
+        found, y = self._in_sample, self.panel.values
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                **super().components(),
+                "pearson": (y - found.mu) / np.sqrt(found.marginal_variance),
+                "one_step": found.mean,
+                "standardized": (y - found.mean) / np.sqrt(found.latent_error + found.noise),
+            }
+
+    def can_forecast(self, horizon: int) -> bool:
+        longer = self.panel.extended(horizon)[0]
+        needed = (x for name, x in longer.per_value.items() if name != "weights")
+        return all(np.isfinite(x[longer.offsets[1:] - 1]).any() for x in needed)
+
+    def forecast(self, horizon: int, level: float, of_mean: bool = False) -> Forecasts:
+        if self.panel.per_value and not self.can_forecast(horizon):
+            raise InputError(
+                f"A forecast needs the regressors and the offset for the next {horizon:,} steps. "
+                "Give them as exog and offset to forecast, or as future_exog and future_offset to "
+                "fit_many."
+            )
+        return prediction.forecast(self, horizon, level, of_mean)
+
+    def explain(self, series: int) -> str:
+        return explanation(self, series) or super().explain(series)
+
+    @cached_property
+    def _in_sample(self) -> prediction.Prediction:
+        return prediction.predict(self, self.panel)
+
+    def _check_extras(self, status: Codes) -> dict[str, Any]:
+        """For each regressor, the offset and the weights, the series where it is unusable."""
+        panel, unusable = self.panel, {}
+        for name, given in panel.per_value.items():
+            least = 0 if name == "weights" else -1e100
+            if not (given.min(initial=0) >= least and given.max(initial=0) <= 1e100):
+                wrong = ~((given >= least) & (given <= 1e100)) & ~np.isnan(panel.values)
+                unusable[name] = panel.count_in_series(wrong) > 0
+                status[unusable[name] & (status == Status.OK)] = Status.INVALID_INPUT
+        return unusable

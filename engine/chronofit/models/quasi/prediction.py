@@ -1,0 +1,94 @@
+"""Means, one-step predictions and forecasts of a fitted regression."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from chronofit._checks import Floats
+from chronofit.kernels.quasi import recipe as codes
+from chronofit.kernels.quasi import serial
+from chronofit.models.estimates import Forecasts
+from chronofit.models.quasi.design import mean_and_slope, variance_of
+from chronofit.tables.panel import Panel
+
+if TYPE_CHECKING:
+    from chronofit.models.quasi.estimates import QuasiEstimates
+
+_LEAST_SHARE = 1e-3  # of μ, that a linear prediction of a positive series may leave
+
+
+class Prediction(NamedTuple):
+    """Along a panel's values."""
+
+    mu: Floats
+    marginal_variance: Floats  # of y, at a dispersion of 1
+    mean: Floats  # given the values before
+    latent_error: Floats  # the variance of the latent part about that mean
+    noise: Floats  # the rest of the variance of y
+    gradient: Floats  # of the mean, a row per coefficient
+
+
+@np.errstate(all="ignore")
+def predict(estimates: "QuasiEstimates", panel: Panel) -> Prediction:
+    series, design, recipe = panel.places()[0], estimates.design(panel), estimates.recipe
+    eta = np.einsum("ct,ct->t", design, estimates.params[:, series]) + panel.per_value.get(
+        "offset", 0
+    )
+    mu, slope = mean_and_slope(eta, recipe.link)
+    mu = np.where(np.isinf(mu), np.nan, mu)
+    weights = panel.per_value.get("weights", np.ones(1))
+    own = variance_of(mu, recipe) / np.where(np.isnan(weights), 1.0, weights)
+
+    # y = μ + unit·(an autoregression with this variance + noise)
+    if estimates.latent:
+        unit, variance, noise = mu, estimates.latent_variance, 1 / mu
+        marginal = own + variance[series] * mu**2
+    else:
+        unit, variance, noise = np.sqrt(own), np.ones(len(panel)), np.zeros(len(mu))
+        marginal = own
+    mean, gradient, doubt = mu, design * slope, variance[series]
+    if recipe.order:
+        rows = np.vstack([panel.values - mu, gradient]) / unit
+        gaps = ~np.isfinite(rows).all(axis=0) | np.isinf(unit)
+        rho = np.column_stack([np.ones(len(panel)), *np.nan_to_num(estimates.rho)])
+        rows, seen = np.where(gaps, 0.0, rows), np.where(gaps, np.inf, noise)
+        past, doubt = serial.predict(np.ascontiguousarray(rows), panel.offsets, seen, variance, rho)
+        mean, gradient = mu + unit * past[0], gradient - unit * past[1:]
+        if recipe.power or recipe.variance == codes.BINOMIAL:
+            mean = np.maximum(mean, _LEAST_SHARE * mu)
+        if recipe.variance == codes.BINOMIAL:
+            mean = np.minimum(mean, 1 - _LEAST_SHARE * (1 - mu))
+    if estimates.latent:
+        return Prediction(mu, marginal, mean, unit**2 * doubt, mu, gradient)
+    left = estimates.dispersion[series] * own * doubt
+    return Prediction(mu, marginal, mean, np.zeros(len(mu)), left, gradient)
+
+
+@np.errstate(all="ignore")
+def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: bool) -> Forecasts:
+    """Intervals match the mean and variance with a gamma for positive data, and else a normal."""
+    panel, recipe = estimates.panel, estimates.recipe
+    longer, future = panel.extended(horizon)
+    found = Prediction(
+        *(x[..., future].reshape(*x.shape[:-1], -1, horizon) for x in predict(estimates, longer))
+    )
+    spread = np.einsum("ijs,jsh->ish", estimates.covariance(), found.gradient)
+    variance = np.einsum("ish,ish->sh", found.gradient, spread) + found.latent_error
+    if not of_mean:
+        variance += found.mean if estimates.latent else found.noise
+    mean = np.where(np.isfinite(variance), found.mean, np.nan)
+    critical = estimates.critical_values(level)
+    _, lower, upper = Forecasts.around(mean, variance, critical)
+    if recipe.variance == codes.BINOMIAL:
+        return Forecasts(mean, np.clip(lower, 0, 1), np.clip(upper, 0, 1))
+    if recipe.power:
+        shape, tail = mean**2 / variance, special.ndtr(-critical)[:, None]
+        skewed = shape < 1e12
+        lower = np.where(skewed, special.gammaincinv(shape, tail) * mean / shape, lower)
+        upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
+    if recipe.power == 1 and not of_mean:  # the nearest count, as a continuity correction
+        counts = (panel.count_in_series(panel.values % 1 > 0) == 0)[:, None]
+        lower = np.where(counts, np.minimum(np.rint(lower), np.floor(mean)), lower)
+        upper = np.where(counts, np.maximum(np.rint(upper), np.ceil(mean)), upper)
+    return Forecasts(mean, np.minimum(lower, mean), np.maximum(upper, mean))

@@ -1,0 +1,119 @@
+"""ARIMA series, with interventions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats, finite_number, one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.models.arima.inputs import Transfer
+from chronofit.models.arima.lags import lags_of
+from chronofit.models.arima.process import ArimaProcess, response
+from chronofit.models.regressors import with_regressors
+from chronofit.simulate import _noise
+from chronofit.tables.arrays import MAX_LENGTH, Source
+from chronofit.tables.panel import Panel
+
+
+def arima(
+    rng: np.random.Generator,
+    count: int,
+    length: int,
+    *,
+    ar: Any = (),
+    ma: Any = (),
+    d: int = 0,
+    sar: Any = (),
+    sma: Any = (),
+    seasonal_d: int = 0,
+    period: int | None = None,
+    constant: Any = 0.0,
+    sigma: Any = 1.0,
+    noise: _noise.Noise = "normal",
+    inputs: Sequence[Transfer] = (),
+    effects: Mapping[str, float] | None = None,
+    exog: Any = None,
+) -> Floats:
+    """Series from the model of `Arima`, a row each.
+
+    The differenced noise is stationary from its first value: its starting state is drawn with the
+    right covariance, so nothing is burned in. Differences are then summed from zero.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+    count, length : int
+    ar, ma, d, sar, sma, seasonal_d, period
+        As for `ArimaProcess`.
+    constant, sigma : float or array_like
+        The mean of the differenced noise, and the shocks' standard deviation; once or per series.
+    noise : str or callable
+        The shocks' shape, as for `noise`.
+    inputs : sequence of Step, Pulse, Ramp or Input
+        Their `at` is a position from 0.
+    effects : mapping
+        Every parameter of the inputs, by name, such as `{"law.w0": 2.0, "law.d1": 0.7}`.
+    exog : mapping, optional
+        The columns that any `Input` reads.
+    """
+    from scipy.signal import lfilter
+
+    count, length = whole_number("count", count, 0), whole_number("length", length, 1, MAX_LENGTH)
+    process = ArimaProcess(ar, ma, d=d, sar=sar, sma=sma, seasonal_d=seasonal_d, period=period)
+    root = _state_root(process)
+    y = _noise.noise(rng, (count, length), noise)
+    if len(root):
+        state = np.einsum("sk,ik->si", _noise.noise(rng, (count, len(root)), noise), root)
+        y = lfilter(process._ma, np.append(process._ar, 0.0), y, zi=state)[0]
+    y *= _noise.per_series("sigma", sigma, count)[:, None]
+    y += _noise.per_series("constant", constant, count)[:, None]
+    if process.d or process.seasonal_d:
+        y = lfilter([1.0], process._differences, y)
+
+    sizes = {name: finite_number(name, value) for name, value in (effects or {}).items()}
+    names = [name for each in inputs for name in each._omegas + each._deltas]
+    for name in sizes:
+        one_of("effect", name, names)
+    for name in names:
+        if name not in sizes:
+            raise InputError(f"effects must give a value for {name!r}.")
+    source = Source(Panel.from_rows(y if exog is not None else y[:1]))
+    for each in inputs:
+        y += _effect(each, sizes, source, exog).reshape(-1, length) if count else 0.0
+    return y
+
+
+def _state_root(process: ArimaProcess) -> Floats:
+    """Times unit noise, this gives `lfilter` a state from the stationary distribution.
+
+    The state is φ(B) applied to the forecasts of the first values from the infinite past.
+    """
+    from scipy.linalg import toeplitz
+
+    ar, ma = process._ar, process._ma
+    if len(ar) == len(ma) == 1:
+        return np.empty((0, 0))
+    size = max(len(ar), len(ma) - 1)
+    psi = np.tril(toeplitz(response(ma, ar, size)))
+    variances, axes = np.linalg.eigh(toeplitz(process._autocovariances(size)) - psi @ psi.T)
+    symmetric_root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    return np.tril(toeplitz(np.pad(ar, (0, size - len(ar))))) @ symmetric_root
+
+
+def _effect(each: Transfer, sizes: Mapping[str, float], source: Source, exog: Any) -> Floats:
+    from scipy.signal import lfilter
+
+    panel = with_regressors(source, exog)
+    panel = Panel(
+        panel.values,
+        panel.offsets,
+        panel.starts,
+        per_value=panel.per_value,
+        per_series=each._locate(source),
+    )
+    terms = zip(each._omegas, each.lags, strict=True)
+    x = np.sum([sizes[name] * each._signal(panel, lag + each.delay) for name, lag in terms], axis=0)
+    denominator = np.eye(1, max(lags_of(each.decay), default=0) + 1)[0]
+    denominator[list(lags_of(each.decay))] = [-sizes[name] for name in each._deltas]
+    return lfilter([1.0], denominator, x.reshape(len(panel), -1))
