@@ -20,10 +20,13 @@ if TYPE_CHECKING:
     from chronofit import filters, identify, simulate
     from chronofit.analysis.comparison import Comparison, compare
     from chronofit.analysis.performance import performance
+    from chronofit.batch.backtests import backtest
+    from chronofit.batch.files import load, read_series
+    from chronofit.batch.fits import fit_many
+    from chronofit.batch.results import BatchFit
     from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step
     from chronofit.models.arima.model import Arima
     from chronofit.models.arima.process import ArimaProcess
-    from chronofit.models.batch import BatchFit
     from chronofit.models.classical.model import Classical
     from chronofit.models.fit import Fit
     from chronofit.models.multiplicative.model import Multiplicative
@@ -32,14 +35,15 @@ if TYPE_CHECKING:
     from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
-    from chronofit.study.results import Results, load
+    from chronofit.study.results import Results
     from chronofit.study.sample import Sample
+    from chronofit.tables.options import ReadOptions
 
 # Imported on first use, so that `import chronofit` and `chronofit --help` load no heavy library.
 _HOMES = {
     "Arima": "models.arima.model",
     "ArimaProcess": "models.arima.process",
-    "BatchFit": "models.batch",
+    "BatchFit": "batch.results",
     "Classical": "models.classical.model",
     "Comparison": "analysis.comparison",
     "Fit": "models.fit",
@@ -51,16 +55,20 @@ _HOMES = {
     "Pulse": "models.arima.inputs",
     "QuasiGlm": "models.quasi.model",
     "Ramp": "models.arima.inputs",
+    "ReadOptions": "tables.options",
     "Results": "study.results",
     "Sample": "study.sample",
     "Step": "models.arima.inputs",
     "Study": "study.definition",
+    "backtest": "batch.backtests",
     "blockwise": "study.methods",
     "compare": "analysis.comparison",
     "filters": "filters",
+    "fit_many": "batch.fits",
     "identify": "identify",
-    "load": "study.results",
+    "load": "batch.files",
     "performance": "analysis.performance",
+    "read_series": "batch.files",
     "simulate": "simulate",
 }
 
@@ -83,6 +91,7 @@ __all__ = [
     "Pulse",
     "QuasiGlm",
     "Ramp",
+    "ReadOptions",
     "Results",
     "ResultsError",
     "Sample",
@@ -90,12 +99,15 @@ __all__ = [
     "Study",
     "StudyError",
     "__version__",
+    "backtest",
     "blockwise",
     "compare",
     "filters",
+    "fit_many",
     "identify",
     "load",
     "performance",
+    "read_series",
     "simulate",
 ]
 

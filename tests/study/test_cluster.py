@@ -5,8 +5,10 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
+import chronofit as cf
 from helpers import COMMAND, location_study, stored_bytes
 
 distributed = pytest.importorskip("distributed")
@@ -92,3 +94,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
     study.run(tmp_path / "client", scheduler=client)
     assert stored_bytes(tmp_path / "client") == stored_bytes(study.run(tmp_path / "here").path)
     assert client.status == "running"
+
+    series, model = np.random.default_rng(0).random((900, 100)), cf.PolynomialTrend(2)
+    far = model.fit_many(series, horizon=2, scheduler=client, out=tmp_path / "batch")
+    assert far.forecasts.equals(model.fit_many(series, horizon=2).forecasts)
+    there, here = (cf.backtest(model, series, horizon=2, scheduler=s) for s in (client, None))
+    assert stored_bytes(there.path) == stored_bytes(here.path)

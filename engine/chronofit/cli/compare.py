@@ -1,7 +1,7 @@
 """`chronofit compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,23 +9,19 @@ from chronofit.cli import shared
 from chronofit.cli.output import print_json, tell_inferred
 
 
+@shared.with_read_options(series=False)
 def compare(
     file: Annotated[Path, Argument(metavar="FILE", help="A table with a row per measurement.")],
     value: Annotated[str, Option(metavar="COLUMN", help="The measurements.")],
     group: Annotated[str, Option(metavar="COLUMN", help="The groups to compare.")],
     block: Annotated[str | None, Option(metavar="COLUMN", help="The blocks, if any.")] = None,
-    test: Annotated[str, Option(metavar="NAME", help="snk, lsd, tukey, holm or friedman.")] = "snk",
+    test: shared.Test = "snk",
     alpha: Annotated[float, Option(help="The significance level.")] = 0.05,
     higher_is_better: Annotated[
         bool, Option("--higher-is-better", help="List the highest mean first.")
     ] = False,
     json: shared.Json = False,
-    encoding: shared.Encoding = None,
-    delimiter: shared.Delimiter = None,
-    decimal: shared.Decimal = None,
-    header: shared.Header = None,
-    sheet: shared.Sheet = None,
-    missing: shared.Missing = None,
+    read: Any = None,
 ) -> None:
     """Compare groups by ANOVA and a multiple-comparison test."""
     from chronofit.analysis import comparison
@@ -33,17 +29,9 @@ def compare(
     from chronofit.tables.options import ReadOptions
     from chronofit.tables.table import read_results
 
-    options = ReadOptions(
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        sheet=sheet,
-        missing=missing or (),
-    )
     labels = [group] if block is None else [group, block]
     result = comparison.compare(
-        read_results(file, value, labels, options, tell_inferred),
+        read_results(file, value, labels, read or ReadOptions(), tell_inferred),
         value=value,
         group=group,
         block=block,

@@ -8,7 +8,7 @@ import typer
 
 from chronofit._errors import ChronofitError, ChronofitWarning
 from chronofit._version import __version__
-from chronofit.cli import compare, studies
+from chronofit.cli import compare, fit, studies
 from chronofit.cli.output import tell
 
 USER_MISTAKE = 2
@@ -25,6 +25,8 @@ app.command()(studies.run)
 app.command()(studies.report)
 app.command()(studies.studies)
 app.command()(studies.new)
+app.command(context_settings=fit.SETTINGS)(fit.fit)
+app.command(context_settings=fit.SETTINGS)(fit.backtest)
 app.command()(compare.compare)
 
 

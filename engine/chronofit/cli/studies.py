@@ -2,14 +2,17 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from chronofit._errors import ChronofitError
+from chronofit._errors import ChronofitError, ResultsError
 from chronofit.cli import shared
 from chronofit.cli.output import resumable, tell
 from chronofit.tables.labels import printable
+
+if TYPE_CHECKING:
+    from chronofit.study.results import Results
 
 
 def run(
@@ -33,11 +36,10 @@ def run(
     metric: Annotated[
         str | None, Option(metavar="NAME", help="For --target-mcse. By default, the first.")
     ] = None,
-    report: Annotated[bool, Option(help="Whether to write report.html.")] = True,
+    report: shared.Report = True,
 ) -> None:
     """Run a study, or resume it, and print the ranking."""
     with resumable():
-        from chronofit.report.terminal import show_ranking
         from chronofit.study.discovery import find_study
 
         results = find_study(study).run(
@@ -51,10 +53,16 @@ def run(
             metric=metric,
             progress=True,
         )
-        show_ranking(results)
-        print(f"\nResults: {printable(results.path)}", flush=True)
-        if report:
-            print(f"Report:  {printable(results.report())}")
+        show_results(results, report)
+
+
+def show_results(results: "Results", report: bool) -> None:
+    from chronofit.report.terminal import show_ranking
+
+    show_ranking(results)
+    print(f"\nResults: {printable(results.path)}", flush=True)
+    if report:
+        print(f"Report:  {printable(results.report())}")
 
 
 def report(
@@ -68,9 +76,13 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report of a run, finished or not."""
-    from chronofit.study.results import REPORT, load
+    from chronofit.batch.files import load
+    from chronofit.study.results import Results
+    from chronofit.study.store import REPORT
 
     results = load(folder)
+    if not isinstance(results, Results):
+        raise ResultsError(f"{folder} holds a batch of fits, which has tables but no report.")
     if not results.finished:
         tell("Warning: This run is unfinished. The report covers what is done so far.")
     for format in export or ():

@@ -12,6 +12,7 @@ class Status(IntEnum):
     FLAT_LIKELIHOOD = 4
     UNDERDISPERSED = 5
     CORRELATION_BOUNDED = 6
+    NO_FORECAST = 7
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.

@@ -3,60 +3,80 @@
 import dataclasses
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from chronofit._checks import whole_number
 from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
 from chronofit.kernels.status import Status
-from chronofit.models.batch import BatchFit, fit_batch
 from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
-from chronofit.tables.arrays import Source, many_series
+from chronofit.tables.arrays import Source
 from chronofit.tables.panel import Panel
 
+if TYPE_CHECKING:
+    from chronofit.batch.results import BatchFit
+    from chronofit.models.fit import Fit
+
 MAX_PERIOD = 100_000
+MAX_HORIZON = 1_000_000
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Model(Description, ABC):
     """A frozen, picklable description of a method.
 
-    A family is a subclass with its options as fields, `_estimate`, and a `fit` of its own. If it
-    takes data besides y, it names them in `_takes` and lays them into the panel in `_prepare`.
+    A family is a subclass with its options as fields, `_estimate`, `_view`, and a `fit` of its own.
+    If it takes data besides y, it names them in `_takes` and lays them into the panel in
+    `_prepare`.
     """
 
     _takes: ClassVar[tuple[str, ...]] = ()
+    _parts: ClassVar[Mapping[str, tuple[str, type]]] = {}  # by flag: a field, and what it may hold
 
     def fit_many(
         self,
         data: Any,
         *,
+        id: Any = None,
+        time: Any = None,
+        value: Any = None,
         horizon: int = 0,
-        level: float = 0.95,
         workers: int | None = None,
-        **extras: Any,
-    ) -> BatchFit:
+        **options: Any,
+    ) -> "BatchFit":
         """Fit many series. One that cannot be fitted gets a status, and never stops the rest.
 
-        Parameters
-        ----------
-        data : array_like
-            A 2-D array with a series per row, or a list of series of any lengths. NaN is a gap.
-        horizon : int
-            How many steps to forecast after each series.
-        level : float
-            The coverage of the forecast intervals.
-        workers : int, optional
-            The number of threads. By default, one per core. The results do not depend on it.
-        **extras
-            What `fit` takes besides y, shared by all series or with a row for each.
+        `data` is a 2-D array with a series per row, a list of series, a long or wide frame, an
+        Arrow table or a path. This is `chronofit.fit_many` for one model: see there for the
+        arguments, which include `level`, `components`, `out` and what `fit` takes besides y.
         """
-        for name in extras.keys() - set(self._takes):
-            raise InputError(f"{type(self).__name__}.fit_many takes no argument {name!r}.")
-        panel = self._prepare(many_series(data), **extras)
-        return fit_batch(self._estimate, panel, horizon, level, workers)
+        from chronofit.batch.fits import fit_many
+
+        return fit_many(
+            self, data, id=id, time=time, value=value, horizon=horizon, workers=workers, **options
+        )
+
+    @property
+    def _period(self) -> int | None:
+        """The seasons in a cycle, if the model was told."""
+        period = getattr(self, "period", None)
+        return None if period is None else round(period)
+
+    @property
+    def _columns(self) -> list[str]:
+        """The columns of `exog` that the model itself names."""
+        return []
+
+    def _fit(self, source: Source, panel: Panel) -> Any:
+        estimates = self._estimate(panel)
+        raise_or_warn(estimates, stacklevel=4)
+        return self._view()(self, source, estimates)
+
+    @abstractmethod
+    def _view(self) -> type["Fit"]: ...
 
     @abstractmethod
     def _estimate(self, panel: Panel) -> Estimates: ...
@@ -65,14 +85,14 @@ class Model(Description, ABC):
         return source.panel
 
 
-def raise_or_warn(estimates: Estimates) -> None:
+def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
     """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
     status = estimates.status[0]
     if status >= Status.EMPTY:
         raise InputError(estimates.explain(0))
     if status != Status.OK and (status != Status.CONSTANT or np.isnan(estimates.std_errors).any()):
         category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
-        warnings.warn(estimates.explain(0), category, stacklevel=3)
+        warnings.warn(estimates.explain(0), category, stacklevel=stacklevel)
 
 
 def with_extras(source: Source, **per_value: Any) -> Panel:

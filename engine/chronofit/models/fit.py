@@ -12,8 +12,7 @@ import pandas as pd
 from chronofit._checks import Floats, probability, whole_number
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
-from chronofit.models.base import Model
-from chronofit.models.batch import MAX_HORIZON
+from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.regressors import with_future, with_future_values
 from chronofit.tables.arrays import Source
@@ -133,11 +132,12 @@ class Fit:
         ]
         return Text("\n\n".join(parts))
 
-    def plot(self, horizon: int = 0, level: float = 0.95) -> "Figure":
-        """Draw the series, the fit, the residuals and, given a `horizon`, the forecast."""
-        from chronofit.report.fit_plots import plot_fit
+    def plot(self, horizon: int = 0, level: float = 0.95, **future: Any) -> "Figure":
+        """Draw the series, the fit, what is left over and, given a `horizon`, the forecast.
 
-        return plot_fit(self, self.forecast(horizon, level) if horizon else None, level)
+        Further arguments, such as `exog`, go to `forecast`.
+        """
+        return self._figure(self.forecast(horizon, level, **future) if horizon else None, level)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} to {self._estimates.nobs[0]:,} values: {self.status}>"
@@ -145,6 +145,15 @@ class Fit:
     @property
     def _names(self) -> list[str]:
         return self._estimates.names
+
+    def _figure(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
+        from chronofit.report.fit_plots import plot_fit
+
+        return plot_fit(self, forecast, level)
+
+    def _forecast_as_prepared(self, horizon: int, level: float) -> pd.DataFrame:
+        """From whatever future of the regressors the panel holds."""
+        return self._future_frame(self._estimates.forecast(horizon, level))
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._source.index, name=name)
@@ -177,15 +186,6 @@ class RegressionFit(Fit):
         return self._future_frame(
             self._continued(exog).forecast(*self._checked_future(horizon, level))
         )
-
-    def plot(self, horizon: int = 0, level: float = 0.95, **future: Any) -> "Figure":
-        """Draw the series, the fit, the residuals and, given a `horizon`, the forecast.
-
-        Further arguments, such as `exog`, go to `forecast`.
-        """
-        from chronofit.report.fit_plots import plot_fit
-
-        return plot_fit(self, self.forecast(horizon, level, **future) if horizon else None, level)
 
     def _continued(self, exog: Any, **others: Any) -> Any:
         """The estimates, on a panel that holds this future."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
-from chronofit.tables.arrays import Source
+from chronofit.tables.arrays import Source, at_ticks
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.panel import FUTURE, REGRESSOR, Panel
 
@@ -52,7 +52,7 @@ def with_future_values(panel: Panel, **continuations: Any) -> Panel:
         if key not in panel.per_value:
             raise InputError(f"The model was fitted without {name}, so it cannot be continued.")
         if isinstance(given, pd.Series) and is_dated(given.index) and panel.calendar.dated:
-            given = given.reindex(panel.calendar.labels(panel.future_ticks(len(given))[0]))
+            given = at_ticks(name, given, panel.calendar, panel.future_ticks(len(given)))
         values = np.atleast_2d(float_array(f"The future of {name}", given))
         if values.ndim > 2 or len(values) not in (1, len(panel)):
             raise InputError(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 
+from chronofit.report import backtest_sections
 from chronofit.report.metric_section import metric_blocks, scenario_blocks
 from chronofit.report.numbers import duration, plain
 from chronofit.report.performance_section import parameter_blocks, parameters
@@ -42,6 +43,16 @@ def _sections(results: Results) -> Iterator[Section]:
         yield Section(f"Metric: {metric}", metric_blocks(results, metric, i < MOST_PLOTTED))
     for i, name in enumerate(parameters(results)):
         yield Section(f"Parameter: {name}", parameter_blocks(results, name, i < MOST_PLOTTED))
+    if results._is_backtest:
+        yield Section("The tests in full", scenario_blocks(results, results.metrics))
+        yield Section("The worst series", backtest_sections.worst_series(results))
+        yield Section(
+            "Failures and remarks", list(backtest_sections.failures(results)) or _failures(results)
+        )
+        yield Section(
+            "Versions", [Table("What computed these results.", [], _versions(results), left=2)]
+        )
+        return
     if results.metrics:
         yield Section("Scenario by scenario", scenario_blocks(results, results.metrics))
     yield Section("Failures and warnings", _failures(results))
@@ -63,6 +74,8 @@ def _design(results: Results) -> Iterator[Block]:
     ]
     if manifest.target:
         rows.append(["Stopping rule", results._describe_target()])
+    if results._is_backtest:
+        rows = backtest_sections.design_rows(results)
     yield Table("The design.", [], rows, left=2)
 
     specifications: dict[str, dict[str, None]] = {}
@@ -115,9 +128,13 @@ def _provenance(results: Results) -> Iterator[Block]:
         ["Seed", str(manifest.seed)],
         ["Random streams", f"PCG64, one per scenario and block of {manifest.block_size:,}"],
         ["Generator’s fingerprint", manifest.fingerprint["generate"]],
-        *(
-            ["Versions", ", ".join(f"{name} {version}" for name, version in versions.items())]
-            for versions in manifest.versions
-        ),
+        *_versions(results),
     ]
     yield Table("What determines the results. The number of workers does not.", [], rows, left=2)
+
+
+def _versions(results: Results) -> list[list[str]]:
+    return [
+        ["Versions", ", ".join(f"{name} {version}" for name, version in versions.items())]
+        for versions in results._manifest.versions
+    ]

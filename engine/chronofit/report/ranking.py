@@ -25,7 +25,7 @@ class Ranking:
 
     @property
     def title(self) -> str:
-        return describe(self.totals.entry.levels)
+        return describe(self.totals.entry.levels) if self.totals.entry.levels else "All series"
 
     @property
     def higher_is_better(self) -> bool:

@@ -5,10 +5,14 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+
+from chronofit._checks import one_of
+from chronofit.tables.files import save
 
 INK, MUTED, FAINT = "#1f2933", "#6b7785", "#dde2e7"
 # Okabe and Ito's colors, which readers with any color vision can tell apart.
@@ -59,6 +63,15 @@ class NotebookFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110)
         return image.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    image, suffix = io.BytesIO(), path.suffix.lower().removeprefix(".")
+    with styled():
+        figure.savefig(
+            image, format=one_of("kind of picture", suffix, ("png", "svg", "pdf")), dpi=150
+        )
+    save(path, image.getvalue())
 
 
 def data_uri(figure: Figure) -> str:

@@ -15,7 +15,7 @@ from chronofit.study.results import Results
 from chronofit.tables.labels import printable
 
 MOST_SCENARIOS = 24
-MOST_METRICS = 3
+MOST_METRICS = 5
 
 
 def show_table(
@@ -72,9 +72,10 @@ def show_ranking(results: Results) -> None:
         for kind in (True, False)
     )
     print(
-        f"\n{sum(t.replicates for t in totals):,} replicates, of which "
-        f"{sum(t.excluded for t in totals):,} were excluded. "
-        f"{failed:,} fits failed and {warned:,} warned."
+        f"\n{sum(t.replicates for t in totals):,} "
+        f"{'series' if results._is_backtest else 'replicates'}, of which "
+        f"{sum(t.excluded for t in totals):,} were excluded. {failed:,} fits failed and "
+        f"{warned:,} warned."
     )
     if manifest.target:
         print(printable(results._describe_target()))

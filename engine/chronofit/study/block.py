@@ -33,6 +33,20 @@ class Task(NamedTuple):
     replicates: int
 
 
+class Block(NamedTuple):
+    """What the methods made of some replicates, which may also be the series of a backtest."""
+
+    scenario_key: str
+    number: int
+    first: int  # its first replicate
+    labels: Mapping[str, Any]  # each a factor's level, or an Arrow array along the replicates
+    outcomes: Mapping[str, Outcome]
+    scores: Mapping[str, Scores]
+    parameters: Mapping[str, Estimated]
+    excluded: Bools
+    seconds: list[float]
+
+
 def part_name(scenario_key: str, block: int) -> str:
     return f"{scenario_key}-{block:07d}"
 
@@ -74,21 +88,30 @@ class BlockJob:
                 values[failed] = np.nan
         metrics = {name: each.values for name, each in scores.items()}
         excluded = self._excluded(metrics, trial.count)
-        facts: dict[str, Any] = {
-            "replicates": trial.count,
+        key, first, excluded = (
+            trial.scenario.key,
+            trial.first_replicate,
+            self._excluded(metrics, trial.count),
+        )
+        block = Block(
+            key,
+            task.block,
+            first,
+            trial.scenario.levels,
+            outcomes,
+            scores,
+            parameters,
+            excluded,
+            seconds,
+        )
+        facts = {
             "sample": sample_checksum(trial.whole),
-            "excluded": int(np.count_nonzero(excluded)),
-            "seconds": seconds,
-            "notes": _list_notes(outcomes, trial.first_replicate),
             "hopeless": {name: _reason(o) for name, o in outcomes.items() if o.all_failed},
         }
-        arrays = self._summarize(trial, list(outcomes), scores, parameters, failed, ~excluded)
-        files = {}
-        if self.keep != "summary":
-            files[replicates.DATASET], facts["columns"] = replicates.replicate_file(
-                trial, outcomes, metrics, excluded, self.keep == "estimates"
-            )
-        return Part.pack(part_name(trial.scenario.key, task.block), facts, arrays, files)
+        stored = replicates.estimates(trial, outcomes, metrics) if self.keep == "estimates" else {}
+        return pack_block(
+            block, self.study.reference, facts, None if self.keep == "summary" else stored
+        )
 
     def assess(
         self, trial: Trial, outcomes: Mapping[str, Outcome], strict: bool = True
@@ -130,28 +153,47 @@ class BlockJob:
             )
         return excluded
 
-    def _summarize(
-        self,
-        trial: Trial,
-        methods: list[str],
-        scores: Mapping[str, Scores],
-        parameters: Mapping[str, Estimated],
-        failed: Bools,
-        kept: Bools,
-    ) -> dict[str, Floats]:
-        arrays = {}
-        complete = kept & ~failed.any(axis=0)
-        leading = slice(max(LEADING - trial.first_replicate, 0))
-        for name, (values, present) in scores.items():
-            arrays[f"tally:{name}"] = Tally.of(values, kept, complete, present).array
-            if leading.stop:
-                arrays[f"leading:{name}"] = np.where(kept[leading], values[:, leading], np.nan)
-        reference = reference_position(self.study.reference, methods)
-        for name, estimated in parameters.items():
-            arrays[f"moments:{name}"] = estimated.moments(kept, reference).array
-            if leading.stop:
-                arrays[f"errors:{name}"] = estimated.about_truth(kept)[..., leading]
-        return arrays
+
+def pack_block(
+    block: Block,
+    reference: str | None,
+    facts: Mapping[str, Any],
+    estimates: Mapping[str, Floats] | None,
+) -> Part:
+    """`estimates` are stored beside each replicate's metrics. None stores no replicates at all."""
+    facts = {
+        **facts,
+        "replicates": len(block.excluded),
+        "excluded": int(np.count_nonzero(block.excluded)),
+        "seconds": block.seconds,
+        "notes": _list_notes(block.outcomes, block.first),
+    }
+    files = {}
+    if estimates is not None:
+        numbers = {name: each.values for name, each in block.scores.items()} | dict(estimates)
+        files[replicates.DATASET] = replicates.replicate_file(
+            block.first, block.labels, block.outcomes, block.excluded, list(block.scores), numbers
+        )
+        facts["columns"] = list(numbers)
+    return Part.pack(
+        part_name(block.scenario_key, block.number), facts, _summarize(block, reference), files
+    )
+
+
+def _summarize(block: Block, reference: str | None) -> dict[str, Floats]:
+    arrays, kept = {}, ~block.excluded
+    complete = kept & ~np.any([outcome.failed for outcome in block.outcomes.values()], axis=0)
+    leading = slice(max(LEADING - block.first, 0))
+    for name, (values, present) in block.scores.items():
+        arrays[f"tally:{name}"] = Tally.of(values, kept, complete, present).array
+        if leading.stop:
+            arrays[f"leading:{name}"] = np.where(kept[leading], values[:, leading], np.nan)
+    position = reference_position(reference, list(block.outcomes))
+    for name, estimated in block.parameters.items():
+        arrays[f"moments:{name}"] = estimated.moments(kept, position).array
+        if leading.stop:
+            arrays[f"errors:{name}"] = estimated.about_truth(kept)[..., leading]
+    return arrays
 
 
 def reference_position(reference: str | None, methods: list[str]) -> int:

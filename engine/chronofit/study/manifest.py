@@ -44,6 +44,7 @@ class Manifest:
     scenarios: list[ScenarioEntry]
     published: list[dict[str, Any]]
     finished: bool = False
+    identity: dict[str, Any] | None = None  # of a backtest: its settings, models and data
 
     @classmethod
     def from_json(cls, stored: dict[str, Any], where: object) -> "Manifest":

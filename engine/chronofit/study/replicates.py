@@ -17,26 +17,20 @@ DATASET = "replicates"
 
 
 def replicate_file(
-    trial: Trial,
+    first: int,
+    labels: Mapping[str, Any],
     outcomes: Mapping[str, Outcome],
-    metrics: Mapping[str, Floats],
     excluded: Bools,
-    with_estimates: bool,
-) -> tuple[pa.Buffer, list[str]]:
-    """The Parquet file, a method at a time, and the names of its columns of numbers."""
-    count, rows = trial.count, trial.count * len(outcomes)
-    numbers = dict(metrics)
-    if with_estimates:
-        numbers |= _estimates(
-            trial, outcomes, {*REPLICATE_COLUMNS, *trial.scenario.levels, *metrics}
-        )
+    metrics: Collection[str],
+    numbers: Mapping[str, Floats],
+) -> pa.Buffer:
+    """The Parquet file, a method at a time."""
+    count, methods = len(excluded), len(outcomes)
     columns = {
-        factor_column(name, (*REPLICATE_COLUMNS, *metrics)): _constant(level, rows)
-        for name, level in trial.scenario.levels.items()
+        factor_column(name, (*REPLICATE_COLUMNS, *metrics)): _repeated(label, count, methods)
+        for name, label in labels.items()
     }
-    columns["replication"] = pa.array(
-        np.tile(trial.first_replicate + np.arange(count), len(outcomes))
-    )
+    columns["replication"] = pa.array(np.tile(first + np.arange(count), methods))
     columns["method"] = _coded(np.arange(len(outcomes), dtype=np.int32).repeat(count), outcomes)
     columns["status"], columns["message"] = _notes(outcomes, count)
     columns["excluded"] = pa.array(np.tile(excluded, len(outcomes)))
@@ -45,7 +39,7 @@ def replicate_file(
     fields = [pa.field(name, column.type, nullable=False) for name, column in columns.items()]
     fields += [pa.field(name, pa.float64()) for name in numbers]
     arrays = [*columns.values(), *(pa.array(values.reshape(-1)) for values in numbers.values())]
-    data = parquet_bytes(
+    return parquet_bytes(
         pa.Table.from_arrays(arrays, schema=pa.schema(fields)),
         compression="none",  # simulated numbers do not compress, and the rest is run-length coded
         use_dictionary=repetitive,
@@ -53,12 +47,12 @@ def replicate_file(
         write_statistics=False,
         write_batch_size=65_536,
     )
-    return data, list(numbers)
 
 
-def _estimates(
-    trial: Trial, outcomes: Mapping[str, Outcome], taken: Collection[str]
+def estimates(
+    trial: Trial, outcomes: Mapping[str, Outcome], metrics: Collection[str]
 ) -> dict[str, Floats]:
+    taken = {*REPLICATE_COLUMNS, *trial.scenario.levels, *metrics}
     shape = (len(outcomes), trial.count)
     columns: dict[str, Floats] = {}
     for row, outcome in enumerate(outcomes.values()):
@@ -82,10 +76,12 @@ def _notes(outcomes: Mapping[str, Outcome], count: int) -> tuple[pa.Array, pa.Ar
     return _coded(codes[0].reshape(-1), statuses), _coded(codes[1].reshape(-1), messages)
 
 
-def _constant(level: Any, rows: int) -> pa.Array:
-    if isinstance(level, str):
-        return _coded(np.zeros(rows, np.int32), [level])
-    return pa.array(np.full(rows, level))
+def _repeated(label: Any, count: int, methods: int) -> pa.Array:
+    if isinstance(label, pa.Array):
+        return pa.concat_arrays([label] * methods)
+    if isinstance(label, str):
+        return _coded(np.zeros(count * methods, np.int32), [label])
+    return pa.array(np.full(count * methods, label))
 
 
 def _coded(codes: Any, labels: Collection[str]) -> pa.Array:

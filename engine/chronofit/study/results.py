@@ -23,19 +23,11 @@ from chronofit.study.manifest import Manifest
 from chronofit.study.part import Record
 from chronofit.study.replicates import DATASET
 from chronofit.study.scenarios import find_scenario
-from chronofit.study.store import Store
+from chronofit.study.store import REPORT, TABLES, Store
 from chronofit.study.totals import Summary, Totals
 from chronofit.tables.files import parquet_bytes, write_atomically
 
-REPORT = "report.html"
-_TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
 _SCHEMA_FILE = "0-schema.parquet"  # sorts before every part
-
-
-def load(path: str | os.PathLike[str]) -> "Results":
-    """Open a results folder. This reads only JSON, Parquet and numbers, and executes nothing."""
-    store = Store(path)
-    return Results(store, Manifest.from_json(store.read_manifest(), store.path))
 
 
 class Results:
@@ -203,6 +195,10 @@ class Results:
         state = "" if self.finished else ", unfinished"
         return f"<Results of {self.name!r} in {self.path}: {len(self._levels):,} scenarios{state}>"
 
+    @property
+    def _is_backtest(self) -> bool:
+        return self._manifest.identity is not None
+
     @cached_property
     def _totals(self) -> list[Totals]:
         return [
@@ -279,7 +275,7 @@ def all_tables(results: Results) -> dict[str, pd.DataFrame]:
     both.sort(key=lambda compared: compared.scenario)
     anova = Comparisons(results._levels, both).anova
     tables = (anova, leading.pairs, leading.groups, results.performance(), results.failures())
-    return dict(zip(_TABLES, (results.summary(), *tables), strict=True))
+    return dict(zip(TABLES, (results.summary(), *tables), strict=True))
 
 
 def write_tables(results: Results) -> None:
@@ -290,7 +286,7 @@ def write_tables(results: Results) -> None:
 
 def remove_tables(store: Store) -> None:
     """Before parts are added: what was derived from the old ones would be out of date."""
-    for name in (*(f"{table}.parquet" for table in _TABLES), REPORT, f"{DATASET}/{_SCHEMA_FILE}"):
+    for name in (*(f"{table}.parquet" for table in TABLES), REPORT, f"{DATASET}/{_SCHEMA_FILE}"):
         (store.path / name).unlink(missing_ok=True)
 
 

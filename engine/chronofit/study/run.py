@@ -12,7 +12,6 @@ from typing import Any
 
 from chronofit._checks import one_of, positive_number, whole_number
 from chronofit._errors import ChronofitWarning, InputError, ResultsError, StudyError
-from chronofit.models.batch import worker_count
 from chronofit.study.block import LEADING, BlockJob, Task, sample_checksum
 from chronofit.study.definition import MAX_REPLICATIONS, Study
 from chronofit.study.fingerprint import fingerprint
@@ -21,7 +20,7 @@ from chronofit.study.methods import holds_the_gil
 from chronofit.study.part import Part, Record
 from chronofit.study.progress import progress_bar
 from chronofit.study.results import Results, remove_tables, write_tables
-from chronofit.study.runner import run_tasks
+from chronofit.study.runner import run_tasks, worker_count
 from chronofit.study.scenarios import describe
 from chronofit.study.schedule import Schedule, target_metric
 from chronofit.study.store import Store, default_folder

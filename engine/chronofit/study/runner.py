@@ -18,6 +18,7 @@ import numpy as np
 import threadpoolctl
 from joblib.externals.loky.process_executor import BrokenProcessPool
 
+from chronofit._checks import whole_number
 from chronofit._errors import StudyError
 from chronofit._version import __version__
 from chronofit.study.usercode import blamed_on, is_local
@@ -25,9 +26,17 @@ from chronofit.study.usercode import blamed_on, is_local
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+MAX_WORKERS = 1024
+
 # joblib hands out tasks whether or not their results are being taken, so it gets this many per
 # worker at a time. That bounds the memory when the disk is the slower side.
 _ROUND = 64
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return int(joblib.cpu_count())
+    return whole_number("workers", workers, 1, MAX_WORKERS)
 
 
 def run_tasks(

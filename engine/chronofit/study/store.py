@@ -20,6 +20,9 @@ from chronofit.tables.files import TEMPORARY, write_atomically
 FORMAT = "chronofit-results"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+REPORT = "report.html"
+TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
+_DERIVED = (*TABLES, "replicates", "parameters", "forecasts", "components")
 _LOCK = ".lock"
 _RECORDS = "parts"
 _PART_NAME = re.compile(r"[0-9a-z]+-\d+")
@@ -105,6 +108,16 @@ class Store:
         for dataset, data in part.files.items():
             write_atomically(self._file(dataset, part.name), data)
         write_atomically(self.path / _RECORDS / f"{part.name}.bin", part.record)
+
+    def clear(self) -> None:
+        """Remove every part and what was derived from it, and nothing else. Records go first."""
+        derived = [f"{name}{suffix}" for name in _DERIVED for suffix in (".parquet", ".csv")]
+        for pattern in (f"{_RECORDS}/*.bin", "*/*.parquet"):
+            for file in self.path.glob(pattern):
+                if _PART_NAME.fullmatch(file.stem) and file.parent.name in (_RECORDS, *_DERIVED):
+                    file.unlink()
+        for name in (*derived, REPORT):
+            (self.path / name).unlink(missing_ok=True)
 
     def part_names(self) -> list[str]:
         found = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))

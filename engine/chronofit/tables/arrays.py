@@ -1,7 +1,5 @@
 """In-memory series, and what goes with them, as panels."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +27,7 @@ class Source:
         """Lay out something that has a value per observation, just as the series were."""
         panel = self.panel
         if isinstance(given, pd.Series) and is_dated(given.index) and panel.calendar.dated:
-            return for_kernel(float_array(name, given.reindex(self.index)))
+            return at_ticks(name, given, panel.calendar, panel.ticks())
         if _is_ragged(given):
             if [len(row) for row in given] != panel.lengths.tolist():
                 raise InputError(f"{name} must have the same lengths as the series.")
@@ -37,6 +35,8 @@ class Source:
         array = float_array(name, given)
         if self.positions is not None and array.shape == self.positions.shape:
             return _spread(array, self.positions, len(panel.values))
+        if array.shape == panel.values.shape:
+            return for_kernel(array)
         rows_fit = array.ndim == 1 or (array.ndim == 2 and len(array) in (1, len(panel)))
         if rows_fit and np.all(panel.lengths == array.shape[-1]):
             return for_kernel(np.broadcast_to(array, (len(panel), array.shape[-1]))).reshape(-1)
@@ -101,18 +101,6 @@ def one_series(y: Any, regular: bool = True) -> Source:
 
 def many_series(data: Any) -> Source:
     """A 2-D array with a series per row, or a list of series of any lengths."""
-    if isinstance(data, pd.DataFrame | Mapping | str | os.PathLike) or hasattr(data, "schema"):
-        raise InputError(
-            f"fit_many takes a 2-D array with a series per row, or a list of series, not a "
-            f"{type(data).__name__}. For a frame with a series per column, pass frame.to_numpy().T."
-        )
-    if isinstance(data, list | tuple) and any(
-        isinstance(row, pd.Series) and is_dated(row.index) for row in data
-    ):
-        raise InputError(
-            "fit_many would not read the dates of these series. Fit each with fit, or pass their "
-            "values alone if each starts in season 1."
-        )
     if _is_ragged(data):
         rows = [float_array("data", row) for row in data]
         offsets = np.cumsum([0, *(len(row) for row in rows)])
@@ -129,6 +117,27 @@ def many_series(data: Any) -> Source:
         raise InputError("The data hold no series.")
     _check_length(int(panel.lengths.max()))
     return Source(panel)
+
+
+def at_ticks(name: str, given: pd.Series, calendar: Calendar, ticks: Ints) -> Floats:
+    """A dated column's values at these ticks, with NaN where it has none."""
+    index = (
+        given.index.to_timestamp()
+        if isinstance(given.index, pd.PeriodIndex)
+        else pd.DatetimeIndex(given.index)
+    )
+    if calendar.span is not None and index.tz is None:
+        index = index.to_period(calendar.span).to_timestamp()
+    if (index.tz is None) != (calendar.zone is None):
+        raise InputError(f"{name} and the series must both have a time zone, or neither.")
+    own = pd.Index(
+        calendar.ticks_of(index if index.tz is None else index.tz_convert(calendar.zone))
+    )
+    kept = index.weekday < 5 if calendar.unit == "weekday" else slice(None)
+    if own[kept].has_duplicates:
+        raise InputError(f"{name} has more than one value for some time of the series.")
+    values = np.append(float_array(name, given)[kept], np.nan)
+    return values[own[kept].get_indexer(ticks.ravel())].reshape(ticks.shape)
 
 
 def _is_ragged(data: Any) -> bool:

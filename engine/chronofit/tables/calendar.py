@@ -3,7 +3,7 @@
 import datetime
 import numbers
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,25 @@ _MONDAY = 4 * DAY  # 1970-01-05
 _MONTH_END = 31
 
 Dates = NDArray[np.datetime64]
+Unit = Literal["number", "month", "weekday", "microsecond"]
+
+FREQUENCIES: dict[str, tuple[Unit, int]] = {
+    "yearly": ("month", 12),
+    "half-yearly": ("month", 6),
+    "quarterly": ("month", 3),
+    "monthly": ("month", 1),
+    "weekly": ("microsecond", WEEK),
+    "daily": ("microsecond", DAY),
+    "weekdays": ("weekday", 1),
+    "hourly": ("microsecond", DAY // 24),
+}
 
 
 @dataclass(frozen=True)
 class Calendar:
     """A grid of times `step` ticks apart. Ticks count `unit`s from 1970, or are plain numbers."""
 
-    unit: Literal["number", "month", "weekday", "microsecond"] = "number"
+    unit: Unit = "number"
     step: int = 1
     day: int = 1  # of the month; a shorter month uses its last
     clock: int = 0  # time of day, on grids of months and weekdays
@@ -34,6 +46,15 @@ class Calendar:
     @property
     def dated(self) -> bool:
         return self.unit != "number"
+
+    @property
+    def frequency(self) -> str:
+        for name, grid in FREQUENCIES.items():
+            if grid == (self.unit, self.step):
+                return "on weekdays" if name == "weekdays" else name
+        if self.unit == "microsecond":
+            return f"{datetime.timedelta(microseconds=self.step)} apart".replace(", 0:00:00", "")
+        return f"{self.step} {self.unit}s apart"
 
     @property
     def period(self) -> int | None:
@@ -82,9 +103,20 @@ class Calendar:
         summer = np.ones(len(dates), bool)
         return dates.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
 
+    def ticks_of(self, index: pd.Index) -> Ints:
+        """The tick that holds each time. A weekend gets that of the Monday after it."""
+        if not self.dated:
+            return index.to_numpy(np.int64)
+        on_utc = self._runs_on_utc
+        dates = _microseconds(index.tz_convert(None) if on_utc else index.tz_localize(None))
+        if self.unit == "weekday":
+            return np.busday_count("1970-01-01", dates.astype("datetime64[D]")).astype(np.int64)
+        return (dates.astype("datetime64[M]") if self.unit == "month" else dates).astype(np.int64)
+
     def ticks_within(self, label: Any) -> tuple[int, int]:
         """The first and last tick of the time that a label names: "1995Q1" has three months."""
         if not self.dated:
+            label = int(label) if isinstance(label, str) and label.isdecimal() else label
             if isinstance(label, bool) or not isinstance(label, numbers.Integral):
                 raise InputError(
                     f"The series has no dates, so {label!r} cannot be placed. Give it a dated "
@@ -98,16 +130,8 @@ class Calendar:
             ends = ends.tz_localize(
                 self.zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward"
             )
-            ends = ends.tz_convert(None)
-        dates = _microseconds(ends)
-        if self.unit == "month":
-            ticks = dates.astype("datetime64[M]").astype(np.int64)
-        elif self.unit == "weekday":
-            ticks = np.busday_count("1970-01-01", dates.astype("datetime64[D]") + np.arange(2))
-            ticks[1] -= 1
-        else:
-            ticks = dates.astype(np.int64)
-        return int(ticks[0]), int(ticks[1])
+        first, last = self.ticks_of(ends).tolist()
+        return first, last - (self.unit == "weekday" and ends[1].weekday() > 4)
 
     @property
     def _runs_on_utc(self) -> bool:
@@ -120,6 +144,8 @@ class Calendar:
         return self._dates(ticks)
 
     def _dates(self, ticks: Ints) -> Dates:
+        if self.unit != "microsecond" and len(ticks) and 2 * np.ptp(ticks) + 2 < len(ticks):
+            return self._dates(np.arange(ticks.min(), ticks.max() + 1))[ticks - ticks.min()]
         if self.unit == "microsecond":
             return ticks.astype("datetime64[us]")
         if self.unit == "weekday":
@@ -153,6 +179,12 @@ def read_calendar(index: pd.Index) -> tuple[Calendar, Ints]:
         calendar, ticks = read_calendar(index.to_timestamp())
         return replace(calendar, span=index.freq), ticks
 
+    if not is_dated(index):
+        ticks = index.to_numpy(np.int64)
+        if _even_grid(ticks) is None:
+            _refuse_uneven(index)
+        return Calendar(step=_common_step(ticks)), ticks
+
     index = pd.DatetimeIndex(index)
     wall = _microseconds(index.tz_localize(None))
     if index.tz is not None and np.ptp(wall.astype(np.int64) % DAY) > 0:
@@ -161,14 +193,37 @@ def read_calendar(index: pd.Index) -> tuple[Calendar, Ints]:
         found = _month_grid(wall, exact=True) or _weekday_grid(wall) or _even_grid(wall)
     found = found or _month_grid(wall, exact=False)
     if found is None:
-        ordered = index.sort_values()
-        closest = int(np.argmin(np.diff(ordered.asi8)))
-        raise InputError(
-            f"The dates are not evenly spaced: the step from {ordered[closest]} to "
-            f"{ordered[closest + 1]} does not divide the others. Resample the series, or pass its "
-            "values without the dates."
-        )
+        _refuse_uneven(index)
     return replace(found[0], zone=index.tz), found[1]
+
+
+def calendar_at(frequency: str, index: pd.Index) -> tuple[Calendar, Ints]:
+    """Like `read_calendar`, when the user has said how far apart the times are."""
+    if frequency == "none":
+        return Calendar(), np.argsort(np.argsort(index.to_numpy()))
+    if not is_dated(index):
+        if frequency == "yearly":
+            return Calendar(), index.to_numpy(np.int64)
+        raise InputError(
+            f"The times are plain numbers, so they cannot be {frequency}. Give period."
+        )
+    unit, step = FREQUENCIES[frequency]
+    day = _MONTH_END if np.all(index.is_month_end) else int(index.day.min())
+    calendar = Calendar(unit, step, day, zone=index.tz)
+    if unit == "weekday" and (index.weekday > 4).any():
+        raise InputError(f"{index[index.weekday > 4][0]:%Y-%m-%d} is not a weekday.")
+    ticks = calendar.ticks_of(index)
+    return calendar, ticks - ticks % DAY if step % DAY == 0 else ticks
+
+
+def _refuse_uneven(index: pd.Index) -> NoReturn:
+    ordered = index.sort_values()
+    closest = int(np.argmin(np.diff(ordered.asi8 if is_dated(index) else ordered)))
+    raise InputError(
+        f"The dates are not evenly spaced: the step from {ordered[closest]} to "
+        f"{ordered[closest + 1]} does not divide the others. Resample the series, or pass its "
+        "values without the dates."
+    )
 
 
 def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
@@ -215,7 +270,7 @@ def _weekday_grid(dates: Dates) -> tuple[Calendar, Ints] | None:
     return Calendar("weekday", clock=int(clocks[0])), ticks
 
 
-def _even_grid(dates: Dates) -> tuple[Calendar, Ints] | None:
+def _even_grid(dates: Dates | Ints) -> tuple[Calendar, Ints] | None:
     ticks = dates.astype(np.int64)
     step = _common_step(ticks)
     if len(ticks) > 1 and step != np.diff(np.sort(ticks)).min():

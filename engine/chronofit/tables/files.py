@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,13 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def write_atomically(path: Path, data: Any, flush: bool = False) -> None:
+    """`data` is bytes, or an iterator of them."""
     # The leading dot hides the unfinished file from readers of a Parquet dataset.
     temporary = path.with_name(f".{path.name}.{os.getpid()}{TEMPORARY}")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with temporary.open("wb") as file:
-            file.write(data)
+            file.writelines(data if isinstance(data, Iterator) else [data])
             if flush:
                 file.flush()
                 os.fsync(file.fileno())
@@ -45,7 +47,7 @@ def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
     safe = table.rename(columns=_as_text)
     for name in safe.columns:
         if safe[name].dtype.kind == "O":
-            safe[name] = safe[name].map(_as_text)
+            safe[name] = safe[name].astype(object).map(_as_text)
     return safe.to_csv(index=False, header=header, lineterminator="\r\n").encode()
 
 

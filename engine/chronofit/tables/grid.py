@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from chronofit._errors import InputError
 from chronofit.tables.cells import Cells, Row
+from chronofit.tables.date_words import is_date
 from chronofit.tables.labels import folded
 from chronofit.tables.numbers import looks_missing, looks_numeric
 from chronofit.tables.options import ReadOptions, Say
@@ -127,7 +128,7 @@ def _is_comment(row: Row) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or _DATE.fullmatch(cell) is not None
+    return looks_numeric(cell) or _DATE.fullmatch(cell) is not None or is_date(cell)
 
 
 def _is_data(row: Row) -> bool:
@@ -183,4 +184,4 @@ def _heads_columns(row: Row, below: list[Row]) -> bool:
         return True  # a word, or nothing, stands above a column of dates or years
     if len(rest) >= 2 and all(map(str.isdecimal, rest)):
         return set(np.diff([int(cell) for cell in rest])) in ({1}, {-1})
-    return len(rest) >= 2 and all(_DATE.fullmatch(c) and not looks_numeric(c) for c in rest)
+    return len(rest) >= 2 and all(_is_value(c) and not looks_numeric(c) for c in rest)

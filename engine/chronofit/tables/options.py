@@ -6,9 +6,17 @@ from dataclasses import dataclass
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError
+from chronofit.tables.calendar import FREQUENCIES
 
 Say = Callable[[str], None]  # is told each inference, as a phrase
 
+_CHOICES = {
+    "decimal": (".", ","),
+    "layout": ("long", "wide", "rows", "seasons"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "frequency": (*FREQUENCIES, "none"),
+    "empty_rows": ("gap", "skip"),
+}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -29,6 +37,18 @@ class ReadOptions:
         The worksheet's name.
     missing : sequence of str
         Further marks for a missing value, such as `"-999"`.
+    layout : {"long", "wide", "rows", "seasons"}, optional
+        A row per value; a column per series; a row per series; or a table of seasons by years.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+    date_format : str, optional
+        A `strptime` format; `"serial"` for a spreadsheet's day numbers; or `"number"`.
+    first_year : int, optional
+        The earliest year that two digits may mean.
+    frequency : str, optional
+        "yearly", "half-yearly", "quarterly", "monthly", "weekly", "daily", "weekdays" or "hourly".
+        `"none"` takes the table's distinct times as consecutive, as trading days are.
+    empty_rows : {"gap", "skip"}, optional
+        What an empty row means in a table without times.
     """
 
     encoding: str | None = None
@@ -37,6 +57,12 @@ class ReadOptions:
     header: int | None = None
     sheet: str | None = None
     missing: Sequence[str] = ()
+    layout: str | None = None
+    date_order: str | None = None
+    date_format: str | None = None
+    first_year: int | None = None
+    frequency: str | None = None
+    empty_rows: str | None = None
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -52,7 +78,11 @@ class ReadOptions:
                     f"The delimiter must be one character or 'tab', not {delimiter!r}."
                 )
             object.__setattr__(self, "delimiter", delimiter)
-        one_of("decimal mark", self.decimal, (".", ",", None))
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                one_of(name.replace("_", " "), getattr(self, name), choices)
+        if self.first_year is not None:
+            whole_number("first_year", self.first_year, 1, 9900)
         if self.header is not None:
             whole_number("header", self.header, 0)
         marks = [self.missing] if isinstance(self.missing, str) else self.missing

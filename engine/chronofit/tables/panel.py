@@ -14,10 +14,21 @@ T = TypeVar("T")
 # Prefixes of keys. `per_series[FUTURE + key]` continues `per_value[key]`, as (series, step).
 REGRESSOR, FUTURE = "exog:", "future:"
 
+_CHUNK_VALUES = 30_000, 400_000
+_FEWEST_CHUNKS = 8
+
 
 def for_kernel(array: Any) -> Floats:
     """A writable, contiguous float64 array: any other kind would be compiled for anew."""
     return np.require(array, np.float64, ["C", "W", "A", "E"])
+
+
+def chunk_cuts(lengths: Ints) -> Ints:
+    """Where to divide series into chunks: enough to share among workers, each within the cache."""
+    ends = np.cumsum(lengths)
+    size = int(np.clip(ends[-1] // _FEWEST_CHUNKS, *_CHUNK_VALUES))
+    inner = np.searchsorted(ends, np.arange(size, ends[-1], size), "right")
+    return np.unique(np.concatenate([[0], inner, [len(lengths)]]))
 
 
 @dataclass(frozen=True)
@@ -95,6 +106,43 @@ class Panel:
         }
         values = continued(self.values, None)
         return replace(self, values=values, offsets=offsets, per_value=given, _memo={}), future
+
+    def window(self, begin: Ints, end: Ints, horizon: int) -> "Panel":
+        """Positions `begin` to `end` of each series. What follows them continues `per_value`."""
+        offsets = np.concatenate([[0], np.cumsum(end - begin)])
+        kept = np.arange(offsets[-1]) + np.repeat(
+            self.offsets[:-1] + begin - offsets[:-1], end - begin
+        )
+        future = {FUTURE + k: self.ahead(v, end, horizon) for k, v in self.per_value.items()}
+        return replace(
+            self,
+            values=self.values[kept],
+            offsets=offsets,
+            starts=self.starts + begin * self.calendar.step,
+            per_value={name: column[kept] for name, column in self.per_value.items()},
+            per_series={**self.per_series, **future},
+            _memo={},
+        )
+
+    def ahead(self, column: Floats, start: Ints, horizon: int) -> Floats:
+        """From each series' position `start`, as (series, step), with NaN past its end."""
+        at = (self.offsets[:-1] + start)[:, None] + np.arange(horizon)
+        inside, found = at < self.offsets[1:, None], np.full(at.shape, np.nan)
+        found[inside] = column[at[inside]]
+        return found
+
+    def trimmed(self, leading: bool, horizon: int) -> "Panel":
+        """Without the gaps at each series' end and, if `leading`, at its start."""
+        missing = np.isnan(self.values)
+        if not missing.any() and not self.per_value:
+            return self
+        seen = np.append(np.flatnonzero(~missing), 0)
+        first, stop = (
+            np.searchsorted(seen[:-1], at) for at in (self.offsets[:-1], self.offsets[1:])
+        )
+        begin = np.where((stop > first) & leading, seen[first] - self.offsets[:-1], 0)
+        end = np.where(stop > first, seen[stop - 1] + 1 - self.offsets[:-1], 0)
+        return self.window(begin, end, horizon)
 
     def part(self, start: int, stop: int) -> "Panel":
         """Series `start` to `stop`, without copying their values."""

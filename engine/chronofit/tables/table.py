@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from chronofit._checks import Floats, one_of
 from chronofit._errors import InputError
 from chronofit.tables.cells import Cells
+from chronofit.tables.frames import plain_frame, without_periods
 from chronofit.tables.grid import Grid
 from chronofit.tables.labels import folded
 from chronofit.tables.numbers import NATIVE, NumberReader, is_text
@@ -33,12 +34,13 @@ class Typed:
 
     def __init__(self, data: Any) -> None:
         self._data = data
-        schema = data.schema_arrow if isinstance(data, pq.ParquetFile) else data.schema
-        self.names: list[str] = schema.names
+        self._schema = data.schema_arrow if isinstance(data, pq.ParquetFile) else data.schema
+        self.names: list[str] = self._schema.names
 
-    def batches(self, columns: Sequence[int]) -> Iterator[Cells]:
-        size, row = max(_CELLS_AT_A_TIME // len(columns), 1000), 1
+    def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
+        size, row = size or max(_CELLS_AT_A_TIME // len(columns), 100), 1
         names = [self.names[i] for i in columns]
+        fields = [self._schema.field(i) for i in columns]
         try:
             if isinstance(self._data, pa.Table):
                 batches = self._data.select(list(columns)).to_batches(size)
@@ -51,7 +53,10 @@ class Typed:
                 ordered = (
                     batch.columns if batch.schema.names == names else batch.select(names).columns
                 )
-                yield Cells(ordered, np.arange(row, row + len(batch)))
+                yield Cells(
+                    [without_periods(c, f) for c, f in zip(ordered, fields, strict=True)],
+                    np.arange(row, row + len(batch)),
+                )
                 row += len(batch)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"The table is damaged after row {row - 1:,}: {error}") from None
@@ -65,14 +70,16 @@ class Table:
     ) -> None:
         self.options, self.say, delimiter = options, say, None
         self._source: Typed | Grid
+        self.span = None  # the frequency, where the times are pandas periods
         if not isinstance(data, str | os.PathLike):
+            data, self.span = plain_frame(data) if isinstance(data, pd.DataFrame) else (data, None)
             self._source = Typed(_to_arrow(data))
         elif isinstance(opened := _open(Path(data).expanduser(), options, say), Typed):
             self._source = opened
         else:
             self._source, delimiter = Grid(opened, options, wanted, say), opened.delimiter
         self.names, self.place = self._source.names, self._source.place
-        self.has_header = self._source.has_header
+        self.has_header, self.is_grid = self._source.has_header, isinstance(self._source, Grid)
         self.numbers = NumberReader(options, delimiter, say)
 
     def find(self, name: str) -> int:
@@ -83,15 +90,19 @@ class Table:
             raise InputError(f"The table has more than one column called {name!r}. Rename one.")
         return found[0] if found else one_of("column", name, self.names[:50])  # type: ignore[return-value]
 
-    def batches(self, columns: Sequence[int]) -> Iterator[Cells]:
-        return self._source.batches(columns)
+    def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
+        """`size` is a hint that few rows are wanted."""
+        source = self._source
+        return (
+            source.batches(columns, size) if isinstance(source, Typed) else source.batches(columns)
+        )
 
     def values(self, cells: Cells, at: Sequence[int], columns: Sequence[int]) -> Floats:
         """The numbers in `cells.columns[at]`, which are the table's `columns`, a row for each."""
 
         def where(cell: int) -> str:
             column, row = divmod(cell, len(cells))
-            return f"{self.place} {cells.lines[row]}, column {self.names[columns[column]]!r}"
+            return f"{self.place} {cells.lines[row]}, column {self.names[columns[at[column]]]!r}"
 
         arrays = [cells.columns[i] for i in at]
         if all(map(is_text, arrays)):  # together, so that all of them vote on the decimal mark

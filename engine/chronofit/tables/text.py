@@ -5,6 +5,7 @@ import collections
 import csv
 import gzip
 import io
+import itertools
 import re
 import zlib
 from collections.abc import Iterator
@@ -18,11 +19,12 @@ import pyarrow.csv
 
 from chronofit._errors import InputError
 from chronofit.tables.cells import Cells, Row
-from chronofit.tables.numbers import looks_numeric
+from chronofit.tables.numbers import looks_missing, looks_numeric
 from chronofit.tables.options import ReadOptions, Say
 
 _CHUNK = 1 << 23
 _SAMPLE = 1 << 20
+_HEAD = 2000  # rows
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _NO_DELIMITER = "\x1f"
 _MARKS = {
@@ -50,7 +52,7 @@ class TextFile:
             say(f"{_DELIMITERS[self.delimiter]} separate the columns (--delimiter)")
 
     def head(self) -> list[Row]:
-        return list(self._split(self._sample, 1))
+        return list(itertools.islice(self._split(self._sample, 1), _HEAD))
 
     def cells(self, first_line: int, width: int) -> Iterator[Cells]:
         line = 1
@@ -175,6 +177,7 @@ def _split_lines(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 def _is_one_column_of_numbers(lines: list[str]) -> bool:
     """Whether the commas of lines such as 12,5 are inside numbers. The line above them tells."""
+    lines = [line for line in lines if not looks_missing(line.strip())]
     numeric = [looks_numeric(line.strip()) for line in lines]
     if sum(numeric) <= len(lines) / 2:
         return False

@@ -1,13 +1,14 @@
 """The `Arima` model."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from chronofit._checks import finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
-from chronofit.models.arima.inputs import Transfer
+from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step, Transfer
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
-from chronofit.models.base import Model, checked_period, raise_or_warn
+from chronofit.models.base import Model, checked_period
 from chronofit.models.regressors import check_names, with_regressors
 from chronofit.models.transforms import checked_transform
 from chronofit.tables.arrays import Source, one_series
@@ -62,6 +63,9 @@ class Arima(Model):
     max_iterations: int = 200
 
     _takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
+    _parts: ClassVar[Mapping[str, tuple[str, type]]] = {
+        kind.__name__.lower(): ("inputs", kind) for kind in (Step, Pulse, Ramp, Input)
+    }
 
     def __post_init__(self) -> None:
         self._set("order", _checked_orders("order", self.order, "pdq", (3,)))
@@ -94,16 +98,25 @@ class Arima(Model):
         exog : pandas.DataFrame, mapping or array_like, optional
             A column per regressor. Those that an `Input` names pass through its filter.
         """
+        source = one_series(y)
+        return self._fit(source, self._prepare(source, exog))
+
+    def _view(self) -> type["ArimaFit"]:
         from chronofit.models.arima.fit import ArimaFit
 
-        source = one_series(y)
-        estimates = self._estimate(self._prepare(source, exog))
-        raise_or_warn(estimates)
-        return ArimaFit(self, source, estimates)
+        return ArimaFit
 
     @property
     def _seasonal(self) -> tuple[Order, int, Order]:
         return self.seasonal_order[:3] if self.seasonal_order else (0, 0, 0)
+
+    @property
+    def _period(self) -> int | None:
+        return next(iter((self.seasonal_order or ())[3:]), None)
+
+    @property
+    def _columns(self) -> list[str]:
+        return [str(each.column) for each in self.inputs if isinstance(each, Input)]
 
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)

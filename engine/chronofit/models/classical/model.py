@@ -9,8 +9,7 @@ import pandas as pd
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import Model, checked_period, raise_or_warn
-from chronofit.models.batch import MAX_HORIZON
+from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
 from chronofit.models.fit import SeasonalFit
 from chronofit.tables.arrays import one_series
@@ -58,9 +57,10 @@ class Classical(Model):
     def fit(self, y: Any) -> "ClassicalFit":
         """Decompose one series: an array, a list or a pandas Series, with NaN for a gap."""
         source = one_series(y)
-        estimates = self._estimate(source.panel)
-        raise_or_warn(estimates)
-        return ClassicalFit(self, source, estimates)
+        return self._fit(source, source.panel)
+
+    def _view(self) -> type["ClassicalFit"]:
+        return ClassicalFit
 
     def _estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.classical.estimates import ClassicalEstimates
@@ -136,8 +136,8 @@ class ClassicalFit(SeasonalFit):
         high, low = (np.interp(np.arange(len(y)), at, y[at], np.nan, np.nan) for at in extremes)
         return self._along_time((high + low) / 2, "high_low_trend")
 
-    def plot(self, horizon: int = 0, level: float = 0.95) -> "Figure":
-        """Draw the series with its trend, and the seasonal, cycle and irregular beneath."""
+    def _figure(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
+        """The series with its trend, and the seasonal, cycle and irregular beneath."""
         from chronofit.report.fit_plots import plot_decomposition
 
-        return plot_decomposition(self, self.forecast(horizon, level) if horizon else None, level)
+        return plot_decomposition(self, forecast, level)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from chronofit._checks import float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import Model, checked_period, raise_or_warn, with_extras
+from chronofit.models.base import Model, checked_period, with_extras
 from chronofit.models.fit import SeasonalFit
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.tables.arrays import Source, one_series
@@ -89,9 +89,10 @@ class Multiplicative(Model):
             If the series cannot be fitted.
         """
         source = one_series(y)
-        estimates = self._estimate(self._prepare(source, trend))
-        raise_or_warn(estimates)
-        return MultiplicativeFit(self, source, estimates)
+        return self._fit(source, self._prepare(source, trend))
+
+    def _view(self) -> type["MultiplicativeFit"]:
+        return MultiplicativeFit
 
     def _prepare(self, source: Source, trend: Any = None) -> Panel:
         if trend is None:

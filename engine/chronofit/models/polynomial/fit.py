@@ -105,11 +105,11 @@ class PolynomialFit(Fit):
         index = self.observed.index if time is None else pd.Index(times, name="time")
         return pd.DataFrame(columns, index)
 
-    def plot(self, horizon: int = 0, level: float = 0.95) -> "Figure":
-        """Draw the series, and the trend with its confidence and prediction bands."""
+    def _figure(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
+        """The series, and the trend with its confidence and prediction bands."""
         from chronofit.report.fit_plots import plot_trend
 
-        return plot_trend(self, self.forecast(horizon, level) if horizon else None, level)
+        return plot_trend(self, forecast, level)
 
     @property
     def _names(self) -> list[str]:

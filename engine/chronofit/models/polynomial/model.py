@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 from chronofit._checks import one_of, probability, whole_number
-from chronofit.models.base import Model, raise_or_warn, with_extras
+from chronofit.models.base import Model, with_extras
 from chronofit.models.estimates import Estimates
 from chronofit.models.polynomial.basis import MAX_DEGREE
 from chronofit.models.polynomial.degrees import SELECTIONS
@@ -68,9 +68,10 @@ class PolynomialTrend(Model):
             The noise's known standard deviation at weight 1. Intervals are then normal, not t.
         """
         source = one_series(y, regular=time is None)
-        estimates = self._estimate(self._prepare(source, time, weights, sigma))
-        raise_or_warn(estimates)
-        return PolynomialFit(self, source, estimates)
+        return self._fit(source, self._prepare(source, time, weights, sigma))
+
+    def _view(self) -> type["PolynomialFit"]:
+        return PolynomialFit
 
     def _prepare(
         self, source: Source, time: Any = None, weights: Any = None, sigma: Any = None

@@ -10,7 +10,7 @@ from chronofit._checks import finite_number, one_of, positive_number, whole_numb
 from chronofit._errors import InputError
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
-from chronofit.models.base import MAX_PERIOD, Model, raise_or_warn, with_extras
+from chronofit.models.base import MAX_PERIOD, Model, with_extras
 from chronofit.models.regressors import with_future_values, with_regressors
 from chronofit.tables.arrays import Source, one_series
 from chronofit.tables.panel import Panel
@@ -162,12 +162,13 @@ class QuasiGlm(Regression):
         weights : array_like, optional
             Prior weights: var y = φ·V(μ)/w.
         """
+        source = one_series(y)
+        return self._fit(source, self._prepare(source, exog, offset=offset, weights=weights))
+
+    def _view(self) -> type["QuasiFit"]:
         from chronofit.models.quasi.fit import QuasiFit
 
-        source = one_series(y)
-        estimates = self._estimate(self._prepare(source, exog, offset=offset, weights=weights))
-        raise_or_warn(estimates)
-        return QuasiFit(self, source, estimates)
+        return QuasiFit
 
     @property
     def _recipe(self) -> Recipe:
@@ -224,12 +225,13 @@ class LatentPoisson(Regression):
 
     def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":
         """Fit one series of counts. The arguments are those of `QuasiGlm.fit`."""
+        source = one_series(y)
+        return self._fit(source, self._prepare(source, exog, offset=offset))
+
+    def _view(self) -> type["CountFit"]:
         from chronofit.models.quasi.fit import CountFit
 
-        source = one_series(y)
-        estimates = self._estimate(self._prepare(source, exog, offset=offset))
-        raise_or_warn(estimates)
-        return CountFit(self, source, estimates)
+        return CountFit
 
     @property
     def _recipe(self) -> Recipe:

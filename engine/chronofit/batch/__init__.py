@@ -1,0 +1,1 @@
+"""Fits and backtests of many series, on the studies' runner and store."""

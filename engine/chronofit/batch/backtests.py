@@ -1,0 +1,192 @@
+"""`backtest`: a comparison study on real series, each of which is a block."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import one_of, probability, whole_number
+from chronofit._errors import InputError
+from chronofit.analysis.pairwise import TESTS
+from chronofit.batch.data import Batch, Request, named_models, scratch_folder
+from chronofit.batch.scoring import BASELINE, SCENARIO_KEY, BacktestJob
+from chronofit.batch.stored import Execution, make_way, run_missing
+from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
+from chronofit.study.block import LEADING, part_name
+from chronofit.study.manifest import Manifest, ScenarioEntry, current_versions
+from chronofit.study.results import Results, remove_tables, write_tables
+from chronofit.study.runner import worker_count
+from chronofit.study.store import Store
+from chronofit.tables.options import ReadOptions
+
+MAX_ORIGINS = 1_000
+_CELLS_IN_A_CHUNK = 2_000_000
+
+_DESCRIPTION = (
+    "Each model is refitted to each series at {origins}, and forecasts {horizon:,} steps from "
+    "there. The last origin is that far from the series’ end, and each fit uses all the values "
+    "before its origin.\n\n"
+    "mase is the mean absolute error over that of the seasonal naive forecast (period {period:,}) "
+    "within the sample. smape is in percent, from 0 to 200. rmse is in the series’ own units, so "
+    "large series rule its mean: read its ranks. coverage is the share of values inside the "
+    "{percent:g}% intervals; it is listed highest first, but is best near {level:g}. msis is the "
+    "interval score, scaled like mase, which charges for both width and misses.\n\n"
+    "A series is excluded if the baseline cannot be computed or has no error to scale by: it is "
+    "too short, or repeats itself exactly. Below, a replicate is a series, and a Monte Carlo error "
+    "is the standard error over series, which are taken to be independent."
+)
+
+
+def backtest(
+    models: Any,
+    data: Any,
+    *,
+    horizon: int,
+    origins: int = 3,
+    origin_step: int | None = None,
+    period: int | None = None,
+    level: float = 0.95,
+    test: str = "snk",
+    id: Any = None,
+    time: Any = None,
+    value: Any = None,
+    read: ReadOptions | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    **extras: Any,
+) -> Results:
+    """Compare models' forecasts from rolling origins, against a seasonal naive baseline.
+
+    The results are those of a study with one scenario, whose replicates are the series. Its metrics
+    are `mase`, `smape`, `rmse`, `coverage` and `msis`.
+
+    Parameters
+    ----------
+    models, data
+        As for `fit_many`, and so are the arguments that are not listed here.
+    horizon : int
+        The steps forecast from each origin.
+    origins : int
+        The number of refits. The last is `horizon` steps before each series' end.
+    origin_step : int, optional
+        The distance between origins. By default, `horizon`.
+    period : int, optional
+        The baseline's. By default it is the models' own, or that of the dates, or else 1.
+    test : str
+        The multiple comparison that the tables lead with: see `compare`.
+    out : path, optional
+        The results folder. By default, a temporary one that lasts as long as the results do.
+    **extras
+        Regressors and the like. Their later values are taken as known.
+    """
+    job = checked_job(models, horizon, origins, origin_step, period, level)
+    execution = Execution(worker_count(workers), scheduler, progress, overwrite)
+    return run_backtest(job, Request(data, id, time, value, read, extras), test, out, execution)
+
+
+def checked_job(
+    models: Any, horizon: int, origins: int, step: int | None, period: int | None, level: float
+) -> BacktestJob:
+    """Its period is 0 until the data have been read."""
+    named, horizon = named_models(models), whole_number("horizon", horizon, 1, MAX_HORIZON)
+    if BASELINE in named:
+        raise InputError(f"{BASELINE!r} is the baseline's name. Give the model another.")
+    origins = whole_number("origins", origins, 1, MAX_ORIGINS)
+    whole_number("horizon times origins", horizon * origins, 1, MAX_HORIZON)
+    step = horizon if step is None else whole_number("origin_step", step, 1, MAX_HORIZON)
+    period = 0 if period is None else whole_number("period", period, 1, MAX_PERIOD)
+    return BacktestJob(named, horizon, origins, step, period, probability("level", level))
+
+
+def run_backtest(
+    job: BacktestJob,
+    request: Request,
+    test: str,
+    out: str | os.PathLike[str] | None,
+    execution: Execution,
+) -> Results:
+    one_of("test", test, TESTS)
+    batch = Batch(request, list(job.models.values()), scratch_folder(out))
+    own = next(filter(None, (model._period for model in job.models.values())), None)
+    job = replace(job, period=job.period or own or batch.calendar.period or 1)
+    needed = job.horizon + job.step * (job.origins - 1) + job.period + 1
+    if batch.lengths.max() < needed:
+        raise InputError(
+            f"This backtest needs series of {needed:,} values, and the longest has "
+            f"{batch.lengths.max():,}. Lower the horizon, the origins or the step."
+        )
+    most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
+    size = min(int(np.median(np.diff(batch.cuts()))), most)
+    sizes = {
+        part_name(SCENARIO_KEY, k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())
+    }
+    manifest = _manifest_for(job, batch, request, test, size, len(sizes))
+    store = Store(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
+    if out is None:
+        weakref.finalize(store, shutil.rmtree, store.path, ignore_errors=True)
+
+    with store.writing() as stored:
+        if make_way(store, stored, manifest.identity or {}, execution.overwrite) and stored:
+            manifest.versions += [
+                each for each in stored["versions"] if each not in manifest.versions
+            ]
+
+        def begin() -> None:
+            store.write_manifest(replace(manifest, finished=False).to_json())
+
+        remove_tables(store)
+        run_missing(store, job, batch.chunks(0, size), sizes, execution, "backtest", begin)
+        results = Results(store, manifest)
+        write_tables(results)
+        store.write_manifest(manifest.to_json())
+    return results
+
+
+def _manifest_for(
+    job: BacktestJob, batch: Batch, request: Request, test: str, size: int, parts: int
+) -> Manifest:
+    settings = {
+        name: getattr(job, name) for name in ("horizon", "origins", "step", "period", "level")
+    }
+    methods = {BASELINE: f"SeasonalNaive(period={job.period})"} | {
+        k: repr(m) for k, m in job.models.items()
+    }
+    origins = (
+        "one origin" if job.origins == 1 else f"{job.origins:,} origins, {job.step:,} steps apart"
+    )
+    is_file = isinstance(request.data, str | os.PathLike)
+    return Manifest(
+        name=f"Backtest of {os.path.basename(os.path.abspath(request.data))}"
+        if is_file
+        else "Backtest",
+        description=_DESCRIPTION.format(**settings | {"origins": origins}, percent=100 * job.level),
+        seed=0,
+        block_size=size,
+        replications=len(batch),
+        keep="metrics",
+        target=None,
+        fingerprint={},
+        level=job.level,
+        reference=None,
+        test=test,
+        alpha=0.05,
+        higher_is_better=["coverage"],
+        leading=LEADING,
+        versions=[current_versions()],
+        scenarios=[ScenarioEntry(SCENARIO_KEY, {}, methods, len(batch), parts)],
+        published=[],
+        finished=True,
+        identity={
+            "kind": "backtest",
+            **settings,
+            "the models": list(map(list, methods.items())),
+            "the data": batch.digest(),
+        },
+    )

@@ -1,0 +1,125 @@
+"""One chunk of a batch, from its panels to its rows of each table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from chronofit._checks import Codes, Ints
+from chronofit._errors import InputError
+from chronofit.batch.data import Chunk
+from chronofit.kernels.status import Status
+from chronofit.models.base import Model
+from chronofit.models.estimates import Estimates
+from chronofit.study.part import Part
+from chronofit.tables.files import parquet_bytes
+from chronofit.tables.panel import Panel
+
+PARAMETERS, FORECASTS, COMPONENTS = DATASETS = ("parameters", "forecasts", "components")
+_REPETITIVE = ("id", "model", "status", "step", "time")
+
+
+def part_name(number: int) -> str:
+    return f"series-{number:07d}"
+
+
+@dataclass(frozen=True)
+class FitJob:
+    models: Mapping[str, Model]
+    horizon: int
+    level: float
+    components: bool
+
+    def __call__(self, chunk: Chunk) -> Part:
+        tables = self.tables(chunk)
+        keys = ["model", "status"][len(self.models) == 1 :]
+        counted = (
+            tables[PARAMETERS].select(keys).to_pandas(use_threads=False).value_counts(sort=False)
+        )
+        counts = [
+            [*[*self.models][: len(self.models) == 1], *key, n] for key, n in counted.items() if n
+        ]
+        files = {name: _encoded(table) for name, table in tables.items()}
+        return Part.pack(
+            part_name(chunk.number), {"series": len(chunk.ids), "counts": counts}, {}, files
+        )
+
+    def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
+        found: dict[str, list[pa.Table]] = {}
+        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
+            for dataset, (series, columns) in self._columns(model._estimate(panel)).items():
+                front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
+                if len(self.models) > 1:
+                    front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
+                if taken := front.keys() & columns.keys():
+                    raise InputError(
+                        f"The results have a column {taken.pop()!r} already. Rename that regressor."
+                    )
+                found.setdefault(dataset, []).append(pa.table(front | columns))
+        return {
+            name: pa.concat_tables(tables, promote_options="permissive")
+            for name, tables in found.items()
+        }
+
+    def _columns(self, estimates: Estimates) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
+        """For each table, the series of each row, and the other columns."""
+        panel, names, status = estimates.panel, estimates.names, estimates.status
+        tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
+        if self.horizon:
+            bands = estimates.forecast(self.horizon, self.level)
+            finite = np.isfinite(bands.mean)
+            status = np.where(
+                finite.all(axis=1) | (status >= Status.NOT_CONVERGED), status, Status.NO_FORECAST
+            )
+            tables[FORECASTS] = (
+                np.arange(len(panel)).repeat(self.horizon),
+                {
+                    "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
+                    "time": _times(panel, panel.future_ticks(self.horizon).ravel()),
+                    **{
+                        name: np.where(finite, band, np.nan).ravel()
+                        for name, band in bands._asdict().items()
+                    },
+                },
+            )
+        if self.components:
+            columns = {"time": _times(panel, panel.ticks()), "observed": panel.values}
+            tables[COMPONENTS] = panel.places()[0], columns | estimates.components()
+        facts = {"status": _labels(status), **estimates.stats}
+        if taken := facts.keys() & set(names):
+            raise InputError(
+                f"The results have a column {taken.pop()!r} already. Rename that regressor."
+            )
+        parameters = {
+            "status": facts.pop("status"),
+            **dict(zip(names, estimates.params, strict=True)),
+            **{f"{name}_se": se for name, se in zip(names, estimates.std_errors, strict=True)},
+            **facts,
+        }
+        return {PARAMETERS: (None, parameters), **tables}
+
+
+def _times(panel: Panel, ticks: Ints) -> pa.Array:
+    """Periods are stored as their first instants, which every reader understands."""
+    labels = panel.calendar.labels(ticks)
+    return pa.array(labels.to_timestamp() if hasattr(labels, "to_timestamp") else labels)
+
+
+def _labels(status: Codes) -> pa.Array:
+    present = np.bincount(status) > 0
+    labels = [Status(code).label for code in np.flatnonzero(present).tolist()]
+    return _coded((np.cumsum(present) - 1).astype(np.int8)[status], labels)
+
+
+def _coded(codes: Codes, labels: list[str]) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()), safe=False)
+
+
+def _encoded(table: pa.Table) -> pa.Buffer:
+    """Estimates neither repeat nor compress."""
+    coded = [name for name in table.column_names if name in _REPETITIVE]
+    return parquet_bytes(
+        table, compression="none", use_dictionary=coded, write_statistics=coded[:1]
+    )
