@@ -65,16 +65,19 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def in_new_process(setup: str, statement: str) -> tuple[float, float]:
-    """The seconds that a statement takes, and its process's peak memory."""
+def in_new_process(setup: str, statement: str, rounds: int = 1) -> tuple[float, float]:
+    """The least seconds that a statement takes, and its process's peak memory."""
     script = f"""
 import sys, time
 sys.path.insert(0, {str(Path(__file__).parent)!r})
 from harness import peak_mb
 {setup}
-started = time.perf_counter()
-{statement}
-print([time.perf_counter() - started, peak_mb()])
+seconds = []
+for _ in range({rounds}):
+    started = time.perf_counter()
+    {statement}
+    seconds.append(time.perf_counter() - started)
+print([min(seconds), peak_mb()])
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     seconds, peak = json.loads(output.splitlines()[-1])

@@ -23,8 +23,8 @@ def measure(quick: bool) -> Iterator[Row]:
     classical, trend = cf.Classical(12), cf.PolynomialTrend(4)
 
     table, whole, *theirs = race(
-        lambda: classical.fit_many(y, workers=1),
-        lambda: classical.fit_many(y, workers=1, components=True),
+        lambda: classical.fit_many(y, workers=1).table,
+        lambda: classical.fit_many(y, workers=1, components=True).components,
         *(lambda x=x: seasonal_decompose(x, "multiplicative", period=12) for x in layouts),
     )
     indices = seasonal_decompose(y[:99].T, "multiplicative", period=12).seasonal[:12].T
@@ -39,7 +39,7 @@ def measure(quick: bool) -> Iterator[Row]:
     )
 
     ours, *theirs = race(
-        lambda: trend.fit_many(y, workers=1),
+        lambda: trend.fit_many(y, workers=1).table,
         *(lambda x=x: polynomial.polyfit(t, x, 4) for x in layouts),
     )
     coefficients = trend.fit_many(y[:99]).table.loc[:, "c0":"c4"].to_numpy().T

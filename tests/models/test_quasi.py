@@ -382,9 +382,9 @@ def test_plots(payphones, tmp_path):
 def test_the_vector_exponential():
     import numba
 
-    from chronofit.kernels.exponential import exponentiate
+    from chronofit.kernels.windows import exponentiate
 
-    x = np.r_[np.random.default_rng(0).uniform(-708, 709, 100_000), 0, np.nan, np.inf, -np.inf, 800]
+    x = np.r_[np.random.default_rng(0).uniform(-708, 709, 99_995), 0, np.nan, np.inf, -np.inf, 800]
     out = np.empty_like(x)
     numba.njit(lambda out, x: exponentiate(out, x))(out, x)
     with np.errstate(over="ignore"):

@@ -156,6 +156,33 @@ def test_ids_without_times(read):
     same(found, {"id": ["b", "b", "a", "a"], "time": [0, 1, 0, 1], "value": [1, 3, 2, 4]})
 
 
+@pytest.mark.parametrize("ids", [("12", "7"), ("Añil", "007")])
+def test_ids_that_look_like_numbers(read, ids):
+    rows = [f"{name},1995-0{k},{k}.5" for name in ids for k in (1, 2, 3)]
+    assert read("\n".join(["shop,month,sales", *rows]))["id"].unique().tolist() == list(ids)
+
+
+def test_remarks_and_totals_are_not_series(read):
+    rows = [
+        f"{name},1995-0{k},{k}.5,{'new' if k > 1 else 'old'}" for name in "ab" for k in (1, 2, 3)
+    ]
+    assert read("\n".join(["shop,month,sales,note", *rows, "Total,,15,"]))["id"].tolist() == list(
+        "aaabbb"
+    )
+    assert read("month,a,b,note\n1995-01,1,2,ok\n1995-02,3,4,ok\n")["id"].tolist() == list("aabb")
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(read):
+    with pytest.raises(cf.InputError, match="in line 2, column 'y', is not a number"):
+        read("shop,ds,y\na,1995-01,12-34\na,1995-02,5\na,1995-03,6\n")
+
+
+def test_a_stray_byte_does_not_split_a_series(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"id,y\na\xf1o,1\n" + "año,2\n".encode() * 9)
+    with pytest.raises(cf.InputError, match="stray byte after 'a'"):
+        cf.read_series(tmp_path / "a.csv")
+
+
 def test_weekly_series_that_start_on_different_days():
     starts = {"a": "2024-01-01", "b": "2024-01-02"}
     found = cf.read_series(
@@ -205,7 +232,10 @@ def test_trading_days(read):
             "date,y\n1995-01,1\n1995-02,l2\n1995-03,3\n",
             "'l2', in line 3, column 'y', is not a number",
         ),
-        ("shop,date,a,b\nx,1995-01,1,2\nx,1995-02,3,4\n", "could be in any of 'a', 'b'"),
+        (
+            "shop,date,a,b\nx,1995-01,1,2\nx,1995-02,3,4\ny,1995-01,1,2\ny,1995-02,3,4\n",
+            "could be in any of 'a', 'b'",
+        ),
         (
             "shop,item,date,y\nx,u,1995-01,1\ny,u,1995-01,3\nx,v,1995-01,3\n",
             "named by any of 'shop', 'item'",

@@ -122,7 +122,7 @@ class Batch:
         else:
             panels = (self._prepared(panel) for panel in self._table.panels(cuts, horizon))
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
-            yield Chunk(number, first, self.ids[first:stop].take(np.arange(stop - first)), each)
+            yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each)
 
     def lone_fits(self, horizon: int) -> list["Fit"]:
         """Each model's whole fit, of a batch of one series."""
@@ -135,7 +135,7 @@ class Batch:
 
     def cuts(self, size: int | None = None) -> Any:
         return (
-            chunk_cuts(self.lengths)
+            chunk_cuts(self.lengths, min(model._chunk_values for model in self.models))
             if size is None
             else np.append(np.arange(0, len(self), size), len(self))
         )

@@ -19,6 +19,7 @@ from chronofit.study.store import Store
 from chronofit.tables.options import ReadOptions
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
+_ALONE = 8  # chunks taken together when they are neither shared out nor stored
 
 
 def fit_many(
@@ -91,6 +92,12 @@ def fit_batch(
     cuts = batch.cuts()
     most = max(_FORECASTS_IN_A_CHUNK // max(job.horizon, 1), 1)
     size = most if np.diff(cuts).max() > most else None
+    if (
+        out is None
+        and execution.workers == 1
+        and not (job.horizon or job.components or execution.progress)
+    ):
+        size = _ALONE * int(np.diff(cuts).max())
     sizes = {part_name(k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())}
     chunks, title = batch.chunks(job.horizon, size), ", ".join(job.models)
     manifest: dict[str, Any] = {
@@ -134,7 +141,9 @@ def fit_batch(
 
 
 def _identity(manifest: Mapping[str, Any], batch: Batch) -> dict[str, Any]:
-    settings = {name: manifest[name] for name in ("kind", "horizon", "level", "components")}
+    settings = {
+        name: manifest[name] for name in ("kind", "horizon", "level", "components", "parts")
+    }
     return {
         **settings,
         "the models": list(map(list, manifest["models"].items())),

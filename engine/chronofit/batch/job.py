@@ -1,5 +1,6 @@
 """One chunk of a batch, from its panels to its rows of each table."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +58,10 @@ class FitJob:
                     raise InputError(
                         f"The results have a column {taken.pop()!r} already. Rename that regressor."
                     )
-                found.setdefault(dataset, []).append(pa.table(front | columns))
+                arrays = [*front.values(), *map(_wrapped, columns.values())]
+                found.setdefault(dataset, []).append(
+                    pa.Table.from_arrays(arrays, [*front, *columns])
+                )
         return {
             name: pa.concat_tables(tables, promote_options="permissive")
             for name, tables in found.items()
@@ -114,7 +118,20 @@ def _labels(status: Codes) -> pa.Array:
 
 
 def _coded(codes: Codes, labels: list[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()), safe=False)
+    return pa.DictionaryArray.from_arrays(_wrapped(codes), _dictionary(tuple(labels)), safe=False)
+
+
+@functools.lru_cache(maxsize=256)
+def _dictionary(labels: tuple[str, ...]) -> pa.Array:
+    return pa.array(labels, pa.string())
+
+
+def _wrapped(column: Any) -> pa.Array:
+    """Numbers go to Arrow as they lie, which is several times quicker than asking it to look."""
+    if isinstance(column, pa.Array) or column.dtype.kind not in "if":
+        return column if isinstance(column, pa.Array) else pa.array(column)
+    data = pa.py_buffer(np.ascontiguousarray(column))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, data])
 
 
 def _encoded(table: pa.Table) -> pa.Buffer:

@@ -12,6 +12,8 @@ from chronofit.study.progress import progress_bar
 from chronofit.study.runner import run_tasks
 from chronofit.study.store import Store
 
+_BACKLOG = 16  # a chunk's tables are megabytes
+
 
 class Execution(NamedTuple):
     """How to run, none of which changes a result."""
@@ -65,7 +67,7 @@ def run_missing(
         return
     total, waiting = sum(sizes.values()), sum(itertools.compress(sizes.values(), missing))
     tasks, workers = itertools.compress(chunks, missing), min(execution.workers, sum(missing))
-    parts = run_tasks(job, tasks, workers, False, execution.scheduler)
+    parts = run_tasks(job, tasks, workers, False, execution.scheduler, _BACKLOG)
     with contextlib.closing(parts), progress_bar(title, "series", execution.progress) as show:
         show(total - waiting, total)
         for k, part in enumerate(parts):

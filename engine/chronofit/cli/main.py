@@ -8,7 +8,7 @@ import typer
 
 from chronofit._errors import ChronofitError, ChronofitWarning
 from chronofit._version import __version__
-from chronofit.cli import compare, fit, studies
+from chronofit.cli import compare, compile, fit, studies
 from chronofit.cli.output import tell
 
 USER_MISTAKE = 2
@@ -28,6 +28,7 @@ app.command()(studies.new)
 app.command(context_settings=fit.SETTINGS)(fit.fit)
 app.command(context_settings=fit.SETTINGS)(fit.backtest)
 app.command()(compare.compare)
+app.command()(compile.compile)
 
 
 def _show_version(asked: bool) -> None:

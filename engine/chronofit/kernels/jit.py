@@ -55,11 +55,6 @@ def reduction(function: Function) -> Function:
     return _compile_helper(function, fastmath={"reassoc", "contract"})
 
 
-def fused(function: Function) -> Function:
-    """Compile a helper whose multiplications and additions may be fused, but not reordered."""
-    return _compile_helper(function, fastmath={"contract"})
-
-
 def _compile_helper(function: Function, fastmath: bool | set[str]) -> Function:
     compiler = numba.njit(
         cache=False,
@@ -70,6 +65,12 @@ def _compile_helper(function: Function, fastmath: bool | set[str]) -> Function:
         **_OPTIONS,
     )
     return cast(Function, compiler(function))
+
+
+def cache_root() -> Path | None:
+    """Where compiled code is kept, if there is such a place."""
+    folder = _cache_folder(_SHARED)
+    return None if folder is None else Path(folder).parent
 
 
 @functools.cache
@@ -97,7 +98,7 @@ class _CompileNotice(event.Listener):
         if self.said or not (function.__module__ or "").startswith(__package__):
             return
         self.said = True
-        if _cache_folder(_SHARED) is None:
+        if cache_root() is None:
             reason = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
         else:
             reason = "This is a one-time compilation; later runs load them from disk."

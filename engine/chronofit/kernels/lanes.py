@@ -30,8 +30,7 @@ Lanes: TypeAlias = Any
 LaneArray: TypeAlias = Any
 Numbers: TypeAlias = Any  # an array of floats, or of lanes
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_LANE_NUMBER = ir.IntType(32)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _SCALARS = (types.Float, types.Integer)
 
 
@@ -43,21 +42,27 @@ class _LanesType(types.Type):
         return self if isinstance(other, _SCALARS) else None
 
 
-_LANES = _LanesType("Lanes")
+LANES = _LanesType("Lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: types.Type) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 @lower_cast(types.Number, _LanesType)
 def _fill_lanes(context: Any, builder: Any, kind: types.Type, _: types.Type, number: Any) -> Any:
-    value, vector = context.cast(builder, number, kind, types.float64), _VECTOR(ir.Undefined)
-    for lane in range(WIDTH):
-        vector = builder.insert_element(vector, value, _LANE_NUMBER(lane))
-    return vector
+    value, index = context.cast(builder, number, kind, types.float64), ir.IntType(32)
+    first = builder.insert_element(VECTOR(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
+
+
+def call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments
+    )
 
 
 @intrinsic
@@ -65,13 +70,13 @@ def as_lanes(_: Any, floats: Any) -> Any:
     """View a contiguous array, whose last axis is `WIDTH` long, as lanes without that axis."""
     if not (floats.dtype == types.float64 and floats.layout == "C"):
         return None
-    result = types.Array(_LANES, floats.ndim - 1, "C", aligned=False)
+    result = types.Array(LANES, floats.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         source = context.make_array(floats)(context, builder, arguments[0])
         view = populate_array(
             context.make_array(result)(context, builder),
-            data=builder.bitcast(source.data, _VECTOR.as_pointer()),
+            data=builder.bitcast(source.data, VECTOR.as_pointer()),
             shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
             strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
             itemsize=8 * WIDTH,
@@ -87,7 +92,7 @@ def as_lanes(_: Any, floats: Any) -> Any:
 @intrinsic
 def lane(_: Any, lanes: Any, which: Any) -> Any:
     """One of the floats."""
-    return types.float64(_LANES, which), lambda _, build, __, given: build.extract_element(*given)
+    return types.float64(LANES, which), lambda _, build, __, given: build.extract_element(*given)
 
 
 @intrinsic
@@ -95,11 +100,9 @@ def largest(_: Any, value: Any) -> Any:
     """The largest lane, ignoring NaN. A float is its own largest."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        if value != _LANES:
+        if value != LANES:
             return arguments[0]
-        kind = ir.FunctionType(ir.DoubleType(), [_VECTOR])
-        name = f"llvm.vector.reduce.fmax.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        return call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), arguments)
 
     return types.float64(value), generate
 
@@ -109,9 +112,8 @@ def log(_: Any, value: Any) -> Any:
     """The logarithm of a float, or of each lane."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        name = f"llvm.log.v{WIDTH}f64" if value == _LANES else "llvm.log.f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        name = f"log.v{WIDTH}f64" if value == LANES else "log.f64"
+        return call_llvm(builder, name, arguments[0].type, arguments)
 
     return value(value), generate
 
@@ -121,7 +123,7 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
         def typer(left: Any, right: Any) -> Any:
             kinds = (left, right)
             known = all(isinstance(kind, (_LanesType, *_SCALARS)) for kind in kinds)
-            return _LANES(_LANES, _LANES) if known and _LANES in kinds else None
+            return LANES(LANES, LANES) if known and LANES in kinds else None
 
         return typer
 

@@ -1,7 +1,5 @@
 """Loops over vectors that several families use. Each runs the length of its first argument."""
 
-import numpy as np
-
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, reduction
 
@@ -58,17 +56,6 @@ def longest(offsets: Ints) -> int:
     for s in range(len(offsets) - 1):
         most = max(most, offsets[s + 1] - offsets[s])
     return most
-
-
-@helper
-def minus(x: float, y: float) -> float:
-    """A subtraction that a `reduction` cannot reorder, which would undo any centering."""
-    return x - y
-
-
-@helper
-def finite_or_zero(x: float) -> float:
-    return x if abs(x) < np.inf else 0.0
 
 
 @helper

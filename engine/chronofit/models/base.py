@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from chronofit._checks import whole_number
+from chronofit._checks import Floats, whole_number
 from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
 from chronofit.kernels.status import Status
 from chronofit.models.description import Description
@@ -28,12 +28,13 @@ MAX_HORIZON = 1_000_000
 class Model(Description, ABC):
     """A frozen, picklable description of a method.
 
-    A family is a subclass with its options as fields, `_estimate`, `_view`, and a `fit` of its own.
-    If it takes data besides y, it names them in `_takes` and lays them into the panel in
-    `_prepare`.
+    A family is a subclass with its options as fields, `_estimate`, `_view`, `_exercise` and a `fit`
+    of its own. If it takes data besides y, it names them in `_takes` and lays them into the panel
+    in `_prepare`.
     """
 
     _takes: ClassVar[tuple[str, ...]] = ()
+    _chunk_values: ClassVar[int] = 400_000  # enough that Python's share of the time is small
     _parts: ClassVar[Mapping[str, tuple[str, type]]] = {}  # by flag: a field, and what it may hold
 
     def fit_many(
@@ -69,6 +70,11 @@ class Model(Description, ABC):
     def _columns(self) -> list[str]:
         """The columns of `exog` that the model itself names."""
         return []
+
+    @classmethod
+    @abstractmethod
+    def _exercise(cls, y: Floats) -> None:
+        """Call every kernel of the family on these positive series, so that each is compiled."""
 
     def _fit(self, source: Source, panel: Panel) -> Any:
         estimates = self._estimate(panel)

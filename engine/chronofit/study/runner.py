@@ -28,10 +28,6 @@ Result = TypeVar("Result")
 
 MAX_WORKERS = 1024
 
-# joblib hands out tasks whether or not their results are being taken, so it gets this many per
-# worker at a time. That bounds the memory when the disk is the slower side.
-_ROUND = 64
-
 
 def worker_count(workers: int | None) -> int:
     if workers is None:
@@ -45,15 +41,20 @@ def run_tasks(
     workers: int,
     processes: bool,
     scheduler: Any = None,
+    backlog: int = 64,
 ) -> Generator[Result, None, None]:
-    """`tasks` is read lazily, a little ahead of the results. Close the generator to stop."""
+    """`tasks` is read lazily, a little ahead of the results. Close the generator to stop.
+
+    joblib hands out tasks whether or not their results are being taken, so it gets `backlog` per
+    worker at a time. That bounds the memory when the disk is the slower side.
+    """
     if scheduler is not None:
         from chronofit.study.cluster import run_on_cluster
 
         yield from run_on_cluster(Shipped.of(job), tasks, scheduler)
     elif workers > 1 and processes:
         try:
-            yield from _run_locally(Shipped.of(job, os.getpid()), tasks, workers, "loky")
+            yield from _run_locally(Shipped.of(job, os.getpid()), tasks, workers, "loky", backlog)
         except BrokenProcessPool:
             raise StudyError(
                 "A worker process died: a method crashed it, or memory ran out. What was finished "
@@ -64,15 +65,15 @@ def run_tasks(
             if workers == 1:
                 yield from map(job, tasks)
             else:
-                yield from _run_locally(job, tasks, workers, "threading")
+                yield from _run_locally(job, tasks, workers, "threading", backlog)
 
 
 def _run_locally(
-    job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backend: str
+    job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backend: str, backlog: int
 ) -> Generator[Result, None, None]:
     remaining = iter(tasks)
     for first in remaining:
-        some = itertools.chain([first], itertools.islice(remaining, _ROUND * workers - 1))
+        some = itertools.chain([first], itertools.islice(remaining, backlog * workers - 1))
         parallel = joblib.Parallel(workers, backend, return_as="generator", batch_size=1)
         results = parallel(joblib.delayed(job)(task) for task in some)
         try:

@@ -184,4 +184,5 @@ def _heads_columns(row: Row, below: list[Row]) -> bool:
         return True  # a word, or nothing, stands above a column of dates or years
     if len(rest) >= 2 and all(map(str.isdecimal, rest)):
         return set(np.diff([int(cell) for cell in rest])) in ({1}, {-1})
-    return len(rest) >= 2 and all(_is_value(c) and not looks_numeric(c) for c in rest)
+    dated = [_is_value(c) and not looks_numeric(c) for c in (*rest, *below[0].cells[1:])]
+    return len(rest) >= 2 and all(dated[: len(rest)]) and not any(dated[len(rest) :])

@@ -77,7 +77,7 @@ class _Finder:
         if len(set(taken)) < len(taken):
             raise InputError("The ids, times, values and regressors must be in different columns.")
         self.free = dict.fromkeys(i for i in range(len(self.names)) if i not in taken)
-        self.has_typed_ids = columns.id is not None
+        self.ids_were_given = columns.id is not None
 
     def layout(self) -> Layout:
         if not self.sample:
@@ -100,8 +100,10 @@ class _Finder:
                 "--time",
             )
         wide = self.asked == "wide"
-        ids = self.ids or ([] if wide or self.has_typed_ids else self._find_ids())
-        if ids and not self.has_typed_ids:
+        ids = self.ids or (
+            [] if wide or self.ids_were_given else self._find_key(times) or self._find_ids(times)
+        )
+        if ids and not self.ids_were_given:
             self._say(f"the series are named in {self._listed(ids)}", "--id")
         values = self.values or self._find_values(bool(ids), times)
         if len(values) > 1 and (ids or self.asked == "long"):
@@ -161,7 +163,7 @@ class _Finder:
         else:
             return None
         self._take([*times, *values])
-        ids = self.ids or ([] if self.has_typed_ids else self._find_ids(each_row=not times))
+        ids = self.ids or ([] if self.ids_were_given else self._find_ids([], each_row=not times))
         shapes = {
             "season": "a row per year",
             "year": "a column per year",
@@ -194,12 +196,21 @@ class _Finder:
             return []
         return self._take(named or [i for i in leading[:1] if self._is_counter(i)])
 
-    def _find_ids(self, each_row: bool = False) -> list[int]:
+    def _find_ids(self, times: list[int], each_row: bool = False) -> list[int]:
         """Full columns of words. In a long table they must repeat, or they are only remarks."""
         texts = {
             i: self._texts(i) for i in self.free if not self._holds_numbers(i, or_nothing=True)
         }
-        full = [i for i, cells in texts.items() if all(cells)]
+        if (
+            times
+            and not self.values
+            and not self._named(_VALUES)
+            and len(self.free) > len(texts) + 1
+        ):
+            when = self._times_of(times)
+            if len(set(when)) == len(when):
+                return []  # a column per series, with remarks beside them
+        full = [i for i, cells in texts.items() if cells.count("") <= 0.05 * len(cells)]
         found = [i for i in full if each_row or len(set(texts[i])) < len(texts[i])]
         varying = [i for i in found if len(set(texts[i])) > 1]
         if len(varying) > 1 and not each_row:
@@ -208,6 +219,22 @@ class _Finder:
                 "each column that is needed to tell them apart."
             )
         return self._take(varying or found[:1])
+
+    def _find_key(self, times: list[int]) -> list[int]:
+        """Where the times repeat, a column that tells their rows apart: of words, or else codes."""
+        when = self._times_of(times)
+        if len(set(when)) >= 0.75 * len(when) or len(self.free) + len(self.values or ()) < 2:
+            return []
+        for i in sorted(list(self.free)[:20], key=self._holds_numbers):
+            codes = self._texts(i)
+            if 1 < len(set(codes)) <= len(codes) / 2 and len(
+                set(zip(codes, when, strict=True))
+            ) > 0.95 * len(when):
+                return self._take([i])
+        return []
+
+    def _times_of(self, times: list[int]) -> list[tuple[str, ...]]:
+        return list(zip(*map(self._texts, times), strict=True))
 
     def _find_values(self, has_ids: bool, times: list[int]) -> list[int]:
         named = self._named(_VALUES) if self.asked != "wide" else []

@@ -14,8 +14,7 @@ T = TypeVar("T")
 # Prefixes of keys. `per_series[FUTURE + key]` continues `per_value[key]`, as (series, step).
 REGRESSOR, FUTURE = "exog:", "future:"
 
-_CHUNK_VALUES = 30_000, 400_000
-_FEWEST_CHUNKS = 8
+_FEWEST_VALUES, _FEWEST_CHUNKS = 30_000, 8
 
 
 def for_kernel(array: Any) -> Floats:
@@ -23,10 +22,10 @@ def for_kernel(array: Any) -> Floats:
     return np.require(array, np.float64, ["C", "W", "A", "E"])
 
 
-def chunk_cuts(lengths: Ints) -> Ints:
-    """Where to divide series into chunks: enough to share among workers, each within the cache."""
+def chunk_cuts(lengths: Ints, most: int = 400_000) -> Ints:
+    """Where to divide series into chunks: enough to share among workers, of `most` values."""
     ends = np.cumsum(lengths)
-    size = int(np.clip(ends[-1] // _FEWEST_CHUNKS, *_CHUNK_VALUES))
+    size = int(np.clip(ends[-1] // _FEWEST_CHUNKS, _FEWEST_VALUES, most))
     inner = np.searchsorted(ends, np.arange(size, ends[-1], size), "right")
     return np.unique(np.concatenate([[0], inner, [len(lengths)]]))
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit.tables.cells import Cells
+from chronofit.tables.date_words import is_total
 from chronofit.tables.dates import JOIN
 from chronofit.tables.interning import Codes32, Interner
 from chronofit.tables.layout import Layout
@@ -19,6 +20,7 @@ from chronofit.tables.spool import Rows
 from chronofit.tables.table import Table
 
 ID_JOIN = "/"
+_MOST_TOTALS = 10_000  # in a batch
 
 
 class Records:
@@ -95,7 +97,7 @@ class Records:
         return codes.reshape(-1, k)[down.indices.to_numpy()].ravel()
 
     def _blank(self, cells: Cells, labels: list[int], numbers: Floats) -> Bools | None:
-        """The rows with no id or time, which may have no value either."""
+        """The rows with no id or time, which must be totals, or have no value either."""
         blank = None
         for i, column in zip(labels, cells.columns, strict=False):
             empty = (
@@ -107,7 +109,10 @@ class Records:
                 empty = pc.equal(column, "").fill_null(True)
             if empty is not None and empty.true_count:
                 here = empty.to_numpy(zero_copy_only=False)
-                if (wrong := here & ~np.isnan(numbers).all(axis=0)).any():
+                wrong = here & ~np.isnan(numbers).all(axis=0)
+                for at in np.flatnonzero(wrong)[:_MOST_TOTALS]:
+                    wrong[at] = not any(is_total(str(c[at])) for c in cells.columns[: len(labels)])
+                if wrong.any():
                     raise InputError(
                         f"{self.table.place.capitalize()} {cells.lines[np.argmax(wrong)]} has a "
                         f"value but nothing in column {self.table.names[i]!r}. Fill that in, or "

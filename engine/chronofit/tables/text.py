@@ -106,10 +106,22 @@ class TextFile:
                     data = file.read(_CHUNK)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError as error:
-                return _legacy_encoding(error.object[max(error.start - 1000, 0) :][:_SAMPLE])
+                near = error.object[max(error.start - _SAMPLE // 2, 0) :][:_SAMPLE]
+                self._refuse_damaged_utf8(near, error.object[: error.start])
+                return _legacy_encoding(near)
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
                 raise InputError(f"{self.path} is damaged: {error}.") from None
         return "utf-8"
+
+    def _refuse_damaged_utf8(self, sample: bytes, before: bytes) -> None:
+        """Read in a code page, its other accents would change, and one id would become two."""
+        text = sample.decode(errors="replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
+            last_line = before.rpartition(b"\n")[2].decode(errors="replace")[-40:]
+            raise InputError(
+                f"{self.path} is in UTF-8, but has a stray byte after {last_line!r}. Correct that "
+                "line, or name another encoding with --encoding."
+            )
 
     def _split(self, text: str, first_line: int) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)

@@ -16,13 +16,14 @@ from chronofit.kernels.arima.polynomials import (
     multiply,
     order,
     product,
+    recur,
     state_size,
 )
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import Numbers, largest, log
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
-_SETTLED = 1e-13  # with this little doubt left about the state, the filter has stopped changing
+_SETTLED = 1e-12  # with this little doubt left about the state, the filter has stopped changing
 
 
 class Filter(NamedTuple):
@@ -43,20 +44,36 @@ def vector_size(model: Polynomials) -> int:
 @helper
 def conditional(
     columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
-) -> None:
-    """The residual recursion, given the p values from `start` and with no earlier shocks."""
-    for c in range(len(columns)):
-        column = columns[c, start : len(weights)]
-        multiply(column, noise.ar, model.ar_lags)
-        divide(column[order(model.ar_lags) :], noise.ma, model.ma_lags)
-    fill(weights[start:], 1.0)
+) -> Numbers:
+    """The residual recursion, given the p values from `start` and with no earlier shocks.
+
+    Returns column 0's sum of squares. If that is the only column, the weights are not filled.
+    """
+    squares = 0.0
+    for c in range(len(columns) - 1, -1, -1):
+        squares = _shocks(columns[c, start : len(weights)], order(model.ar_lags), model, noise)
+    fill(weights[start if len(columns) > 1 else len(weights) :], 1.0)
+    return squares
+
+
+@helper
+def _shocks(x: Numbers, given: int, model: Polynomials, noise: Filter) -> Numbers:
+    """Apply φ(B) from rest, and then 1/θ(B) from position `given`."""
+    ar = before = 0.0
+    if order(model.ar_lags) == 1:
+        ar, before = noise.ar[0], x[0] if given else 0.0
+    else:
+        multiply(x, noise.ar, model.ar_lags)
+    return recur(x[given:], ar, before, noise.ma, model.ma_lags)
 
 
 @helper
 def chandrasekhar(
     columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
-) -> Numbers:
-    """The exact innovations of complete columns, in O(r) a step. Returns the log-determinant.
+) -> tuple[Numbers, Numbers]:
+    """The exact innovations of complete columns, in O(r) a step.
+
+    Returns the log-determinant, and the sum of squares as `conditional` does.
 
     `forward` and `backward` are the covariances of the next r values with the latest innovation,
     and with the error of predicting the first value from those after it (Morf, Sidhu and Kailath).
@@ -69,7 +86,7 @@ def chandrasekhar(
     for c in range(len(columns)):
         fill(noise.states[c, :r], 0.0)
 
-    t, determinant, logarithm = start, variance, 0.0
+    t, determinant, logarithm, squares = start, variance, 0.0, 0.0
     while t < n and (t % 4 > 0 or largest(variance) > 1.0 + _SETTLED):
         weights[t] = weight = 1.0 / variance
         for c in range(len(columns)):
@@ -79,6 +96,8 @@ def chandrasekhar(
             later, step = state[1:], innovation * weight
             for i in range(r):
                 state[i] = later[i] + step * forward[i]
+            if c == 0:
+                squares += innovation * step
         t += 1
         if t == n:
             break
@@ -96,12 +115,13 @@ def chandrasekhar(
     # From here the innovations are the shocks: the sparse recursion finishes from the state.
     for c in range(len(columns) if t < n else 0):
         column, state = columns[c, t:n], noise.states[c, :r]
-        multiply(column, ar, ar_lags)
         multiply(state, ar, ar_lags)
+        multiply(column, ar, ar_lags)
         add_multiple(column[:r], -1.0, state)
-        divide(column, noise.ma, model.ma_lags)
-    fill(weights[t:], 1.0)
-    return logarithm + log(determinant)
+        rest = recur(column, 0.0 * variance, 0.0 * variance, noise.ma, model.ma_lags)
+        squares += rest if c == 0 else 0.0
+    fill(weights[t if len(columns) > 1 else n :], 1.0)
+    return logarithm + log(determinant), squares
 
 
 @helper

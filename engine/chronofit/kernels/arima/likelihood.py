@@ -14,6 +14,7 @@ from chronofit.kernels.vectors import add_multiple, copy, fill
 
 # A result's last two places. The coefficients come first, and then the linear terms.
 VALUE, SQUARES = -1, -2
+_TINY = 1e-280  # keeps a sum of squares of zero from dividing by it
 
 
 class Likelihood(NamedTuple):
@@ -48,7 +49,7 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
             : _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
         ]
 
-        used, determinant = series.stop - given - pulses, 0.0
+        used, determinant, squares = series.stop - given - pulses, 0.0, 0.0
         if not series.complete:
             innovations.kalman(
                 columns, start, weights, model, noise, series.observed, problem.exact
@@ -57,11 +58,13 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
             for t in range(given, series.stop):
                 used -= not series.observed[t]
         elif problem.exact:
-            determinant = innovations.chandrasekhar(columns, start, weights, model, noise)
+            determinant, squares = innovations.chandrasekhar(columns, start, weights, model, noise)
         else:
-            innovations.conditional(columns, start, weights, model, noise)
+            squares = innovations.conditional(columns, start, weights, model, noise)
 
-        orthogonalize(columns, given, weights, factor)
+        factor[0, 0] = squares + _TINY
+        if len(columns) > 1 or not series.complete:
+            orthogonalize(columns, given, weights, factor)
         for c in range(1, 1 + pulses if problem.exact else 0):
             determinant += log(factor[c, c])  # a missing start is integrated out, not estimated
         _solve(factor, len(columns), series, result[len(model.lags) :])
@@ -91,7 +94,7 @@ def orthogonalize(columns: Numbers, start: int, weights: Numbers, factor: Number
     count, stop, weight = len(columns), len(weights), weights[start:]
     for c in range(1, count + 1):
         pivot = columns[c % count, start:stop]
-        factor[c % count, c % count] = squares = _weighted_dot(weight, pivot, pivot) + 1e-280
+        factor[c % count, c % count] = squares = _weighted_dot(weight, pivot, pivot) + _TINY
         for later in range(c + 1, count + 1):
             column = columns[later % count, start:stop]
             factor[c, later % count] = share = _weighted_dot(weight, pivot, column) / squares

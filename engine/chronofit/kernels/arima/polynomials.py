@@ -22,6 +22,11 @@ def multiply(x: Numbers, coefficients: Numbers, lags: Ints) -> None:
     """Pass x through a polynomial, in place and from rest."""
     if len(lags) == 0:
         return
+    if len(lags) == 1:
+        coefficient, later = coefficients[0], x[lags[0] :]
+        for t in range(len(later) - 1, -1, -1):
+            later[np.uint64(t)] -= coefficient * x[np.uint64(t)]
+        return
     for t in range(len(x) - 1, 0, -1):
         value = x[np.uint64(t)]  # unsigned, which spares a test for Python's negative indices
         for i in range(len(lags)):
@@ -32,17 +37,28 @@ def multiply(x: Numbers, coefficients: Numbers, lags: Ints) -> None:
 
 @helper
 def divide(x: Numbers, coefficients: Numbers, lags: Ints) -> None:
-    """Undo `multiply`. Lag 1 stays in a register, as each step waits for it."""
-    if len(lags) == 0 or len(x) == 0:
-        return
-    nearest = 1 if lags[0] == 1 else 0
-    previous, weight = x[0], coefficients[0] * nearest
-    for t in range(1, len(x)):
-        value = x[np.uint64(t)]
-        for i in range(nearest, len(lags)):
-            if t >= lags[np.uint64(i)]:
-                value += coefficients[np.uint64(i)] * x[np.uint64(t - lags[np.uint64(i)])]
-        x[np.uint64(t)] = previous = value + weight * previous
+    """Undo `multiply`."""
+    if len(lags):
+        recur(x, 0.0 * coefficients[0], 0.0 * coefficients[0], coefficients, lags)
+
+
+@helper
+def recur(x: Numbers, ar: Numbers, before: Numbers, coefficients: Numbers, lags: Ints) -> Numbers:
+    """In one pass, multiply by 1 − ar·B from the value `before`, and divide by a polynomial.
+
+    Returns the sum of squares. Lag 1 stays in a register, as each step waits for it.
+    """
+    nearest = 1 if len(lags) and lags[0] == 1 else 0
+    weight, previous, squares = coefficients[0] if nearest else 0.0, 0.0, 0.0
+    others, other_lags = coefficients[nearest:], lags[nearest:]
+    for t in range(len(x)):
+        value, before = x[t] - ar * before, x[t]
+        for i in range(len(other_lags)):
+            if t >= other_lags[i]:
+                value += others[i] * x[np.uint64(t - other_lags[i])]
+        x[t] = previous = value + weight * previous
+        squares += previous * previous
+    return squares
 
 
 @helper

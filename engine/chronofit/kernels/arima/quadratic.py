@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.kernels.arima.layout import AR, RAW, SEASONAL_AR, STRETCHED, Search
+from chronofit.kernels.arima.layout import AR, PARTIALS, RAW, SEASONAL_AR, Search
 from chronofit.kernels.arima.likelihood import VALUE
 from chronofit.kernels.arima.region import margin, outward_normal
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.lanes import WIDTH, as_lanes
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill
 
 _SPACING = 1e-4  # balances rounding against truncation in a second difference
@@ -32,17 +32,17 @@ def lay_stencil(x: Floats, search: Search, n: int, local: Quadratic, results: Fl
     j = 0
     for g in range(len(search.kinds)):
         spacing = _SPACING
-        if search.kinds[g] != STRETCHED:
+        if search.kinds[g] == PARTIALS or search.kinds[g] == RAW:
             must_stay_inside = search.kinds[g] == RAW and g in (AR, SEASONAL_AR)
             scale = max(margin(x, search, g, local.work), 1e-6 if must_stay_inside else 1.0 / n)
             spacing = min(spacing, 0.005 * scale)
         while j < len(search.free) and search.free[j] < search.groups[g + 1]:
             local.spacing[j] = spacing
             j += 1
+    for each in range(len(results)):
+        copy(as_lanes(results[each])[: len(x)], x)
     for point in range(len(search.stencil)):
         each, lane = point // WIDTH, point % WIDTH
-        for i in range(len(x)):
-            results[each, i, lane] = x[i]
         for side in range(2):
             j = search.stencil[point, side]
             if j >= 0:

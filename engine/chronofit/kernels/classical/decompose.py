@@ -4,15 +4,23 @@ import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
-from chronofit.kernels.jit import helper, kernel, reduction
+from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH, largest
 from chronofit.kernels.status import Status
-from chronofit.kernels.vectors import fill, finite_or_zero, longest, minus, repeat_cycle
+from chronofit.kernels.vectors import fill, longest
+from chronofit.kernels.windows import (
+    finite_or_zero,
+    if_less,
+    magnitude,
+    padded_copy,
+    put,
+    total,
+    window,
+)
 
-# Rows of `facts`. The sums of squares are of the irregular and, on the scale of y, of the
-# residuals. The line is fitted to the adjusted series against position, and centered on its mean
-# position.
-FACTS = 10
-USED, BRIDGED, IRREGULAR_SS, RSS, LINE_N, CENTER, LEVEL, SLOPE, SPREAD, LINE_RSS = range(FACTS)
+# Rows of `facts`. The sums of squares are of the irregular and, on the scale of y, the residuals.
+FACTS = 4
+USED, BRIDGED, IRREGULAR_SS, RSS = range(FACTS)
 _ROUNDING = 1e-13
 
 
@@ -30,52 +38,72 @@ def decompose(
 
     The moving average goes to `trend_out`, unless that is empty.
     """
-    count = len(offsets) - 1
-    indices, counts = np.empty((period, count)), np.empty((period, count))
-    facts, status = np.empty((FACTS, count)), np.zeros(count, np.int8)
-    work, seasons = np.empty((5, longest(offsets))), np.empty((2, period))
+    count, room = len(offsets) - 1, period + 2 * WIDTH
+    found, status = np.empty((2 * period + FACTS, count)), np.zeros(count, np.int8)
+    work, seasons = np.zeros((6, longest(offsets) + room)), np.zeros((3, room))
     for s in range(count):
-        y = values[offsets[s] : offsets[s + 1]]
-        n, divide = len(y), multiplicative[s]
-        if n < 2 * period:
-            status[s] = Status.TOO_SHORT
-            continue
-        trend = trend_out[offsets[s] : offsets[s + 1]] if len(trend_out) else work[2, :n]
-        detrended, pattern = work[3, :n], work[4, :n]
-        index, used = seasons[0], seasons[1]
-
-        centered_average(y, period, trend, work)
-        _remove(y, trend, divide, detrended)
-        facts[BRIDGED, s] = 0.0
-        if not _season_means(detrended, first[s], index, used):
-            facts[BRIDGED, s] = bridge_gaps(y, period, pattern)
-            centered_average(pattern, period, trend, work)
-            _remove(y, trend, divide, detrended)
-            if not _season_means(detrended, first[s], index, used):
-                status[s] = Status.EMPTY_SEASON
-        if divide and _reaches_zero(trend, y):
-            status[s] = Status.ZERO_TREND
-        if status[s] != Status.OK:
-            continue
-        if median:
-            _season_medians(detrended, first[s], index, pattern)
-
-        total = facts[USED, s] = 0.0
+        start, stop = offsets[s], offsets[s + 1]
+        status[s] = _decompose_one(
+            values, start, stop, first[s], period, multiplicative[s], median, work, seasons
+        )
         for i in range(period):
-            total += index[i]
-            facts[USED, s] += used[i]
-        if divide and not total > 0.0:
-            status[s] = Status.NOT_IDENTIFIED
-        shift, factor = (0.0, period / total) if divide else (total / period, 1.0)
-        for i in range(period):
-            indices[i, s] = index[i] = (index[i] - shift) * factor
-            counts[i, s] = used[i]
+            found[i, s], found[period + i, s] = seasons[0, i], seasons[1, i]
+        for fact in range(FACTS):
+            found[2 * period + fact, s] = seasons[2, fact]
+        for k in range(stop - start if len(trend_out) else 0):
+            trend_out[start + k] = work[2, k]
+    return found[:period], found[period : 2 * period], found[2 * period :], status
 
-        repeat_cycle(pattern, index, first[s])
-        facts[IRREGULAR_SS, s], facts[RSS, s] = _squares(detrended, pattern, trend, divide)
-        _remove(y, pattern, divide, detrended)
-        _fit_line(detrended, facts[:, s])
-    return indices, counts, facts, status
+
+@helper
+def _decompose_one(
+    values: Floats,
+    start: int,
+    stop: int,
+    first: int,
+    period: int,
+    divide: bool,
+    median: bool,
+    work: Floats,
+    seasons: Floats,
+) -> Status:
+    """Fills `seasons` with the indices, their counts and the facts, and work[2] with the trend."""
+    n, index, used, facts = stop - start, seasons[0], seasons[1], seasons[2]
+    if n < 2 * period:
+        return Status.TOO_SHORT
+    # These are padded with NaN. The detrended series is also held back, to start in season 1.
+    trend, by_season, spare, y = work[2, :n], work[3, : first + n], work[4, :n], work[5, :n]
+    padded_copy(y, values[start:stop], np.nan)
+    fill(by_season[:first], np.nan)
+    facts[BRIDGED], smoothed, complete, away_from_zero = 0.0, y, False, True
+    for attempt in range(2):
+        if attempt:
+            facts[BRIDGED], smoothed = bridge_gaps(y, period, spare), spare
+        centered_average(smoothed, period, trend, work)
+        away_from_zero = _detrend(y, trend, divide, by_season[first:])
+        complete = _season_means(by_season, period, index, used)
+        if complete:
+            break
+    if divide and not away_from_zero:
+        return Status.ZERO_TREND
+    if not complete:
+        return Status.EMPTY_SEASON
+    if median:
+        _season_medians(by_season, index[:period], spare)
+
+    raw_sum = facts[USED] = 0.0
+    for i in range(period):
+        raw_sum += index[i]
+        facts[USED] += used[i]
+    shift, factor = (0.0, period / raw_sum) if divide else (raw_sum / period, 1.0)
+    for i in range(period):
+        index[i] = (index[i] - shift) * factor
+    for i in range(WIDTH):
+        index[period + i] = index[i]  # so that a window can run on into the next cycle
+    facts[IRREGULAR_SS], facts[RSS] = _squares(
+        by_season[first:], trend, index, period, first, divide
+    )
+    return Status.NOT_IDENTIFIED if divide and not raw_sum > 0.0 else Status.OK
 
 
 @kernel
@@ -87,65 +115,57 @@ def variation(values: Floats, offsets: Ints, period: int) -> Floats:
         y = values[offsets[s] : offsets[s + 1]]
         change = work[: max(len(y) - period, 0)]
         for kind in range(2):
-            _remove(y[period:], y, kind == 1, change)
-            n = total = squares = 0.0
+            for k in range(len(change)):
+                change[k] = y[k + period] / y[k] if kind else y[k + period] - y[k]
+            n = summed = squares = 0.0
             for value in change:
                 if not np.isnan(value):
                     n += 1.0
-                    total += value
+                    summed += value
             for value in change:
                 if not np.isnan(value):
-                    squares += (value - total / n) ** 2
-            out[kind, s] = np.sqrt(squares / n) / abs(total / n)
+                    squares += (value - summed / n) ** 2
+            out[kind, s] = np.sqrt(squares / n) / abs(summed / n)
     return out
 
 
 @helper
-def _remove(y: Floats, part: Floats, divide: bool, out: Floats) -> None:
-    if divide:
-        for k in range(len(out)):
-            out[k] = y[k] / part[k]
-    else:
-        for k in range(len(out)):
-            out[k] = y[k] - part[k]
+def _detrend(y: Floats, trend: Floats, divide: bool, out: Floats) -> bool:
+    """Returns whether the moving average keeps one sign, by more than rounding."""
+    least, most = np.inf, -np.inf
+    for k in range(0, len(y), WIDTH):
+        value, level = window(y, k), window(trend, k)
+        put(out, k, value / level if divide else value - level)
+        rounding = _ROUNDING * finite_or_zero(magnitude(value))
+        least = if_less(level - rounding, least, level - rounding, least)
+        most = if_less(most, level + rounding, level + rounding, most)
+    put(out, len(y), np.nan)
+    return largest(0.0 - least) < 0.0 or largest(most) < 0.0
 
 
 @helper
-def _reaches_zero(trend: Floats, y: Floats) -> bool:
-    """Whether the moving average changes sign, or is zero but for rounding."""
-    above = below = zero = 0
-    for k in range(len(trend)):
-        above += trend[k] > 0.0
-        below += trend[k] < 0.0
-        zero += abs(trend[k]) <= _ROUNDING * finite_or_zero(abs(y[k]))
-    return zero > 0 or (above > 0 and below > 0)
-
-
-@helper
-def _season_means(x: Floats, first: int, means: Floats, counts: Floats) -> bool:
+def _season_means(x: Floats, period: int, means: Floats, counts: Floats) -> bool:
     """False if some season has no value."""
-    period = len(means)
-    fill(means, 0.0)
-    fill(counts, 0.0)
-    for start in range(-first, len(x), period):
-        skipped = max(-start, 0)
-        cycle, total, n = x[start + skipped : start + period], means[skipped:], counts[skipped:]
-        for i in range(len(cycle)):
-            total[i] += finite_or_zero(cycle[i])
-            n[i] += 1.0 if abs(cycle[i]) < np.inf else 0.0
+    for i in range(0, period, WIDTH):
+        sums = n = 0.0
+        for k in range(i, len(x), period):
+            value = window(x, k)
+            sums += finite_or_zero(value)
+            n += if_less(magnitude(value), np.inf, 1.0, 0.0)
+        put(means, i, sums / n)
+        put(counts, i, n)
     complete = True
     for i in range(period):
-        means[i] /= counts[i]
         complete &= counts[i] > 0.0
     return complete
 
 
 @helper
-def _season_medians(x: Floats, first: int, medians: Floats, work: Floats) -> None:
+def _season_medians(x: Floats, medians: Floats, work: Floats) -> None:
     period = len(medians)
     for i in range(period):
         n = 0
-        for k in range((i - first) % period, len(x), period):
+        for k in range(i, len(x), period):
             if abs(x[k]) < np.inf:
                 work[n] = x[k]
                 n += 1
@@ -170,54 +190,17 @@ def _select(x: Floats, rank: int) -> float:
     return x[rank]
 
 
-@reduction
-def _squares(
-    detrended: Floats, pattern: Floats, trend: Floats, divide: bool
-) -> tuple[float, float]:
-    irregular = original = 0.0
-    for k in range(len(detrended)):
-        error = finite_or_zero(minus(detrended[k], pattern[k]))
-        level = finite_or_zero(trend[k])
-        irregular += error * error
-        original += (error * (level if divide else 1.0)) ** 2
-    return irregular, original
-
-
 @helper
-def _fit_line(x: Floats, facts: Floats) -> None:
-    pivot = 0.0
-    for k in range(len(x)):
-        pivot = finite_or_zero(x[k])
-        if pivot != 0.0:
-            break
-    middle = 0.5 * (len(x) - 1)
-    n, sum_t, sum_tt, sum_d, sum_td = _line_sums(x, middle, pivot)
-    spread = sum_tt - sum_t * sum_t / n
-    center, level = middle + sum_t / n, pivot + sum_d / n
-    slope = (sum_td - sum_t * sum_d / n) / spread
-    facts[LINE_N], facts[CENTER], facts[LEVEL] = n, center, level
-    facts[SLOPE], facts[SPREAD] = slope, spread
-    facts[LINE_RSS] = _line_squares(x, center, level, slope)
-
-
-@reduction
-def _line_sums(x: Floats, middle: float, pivot: float) -> tuple[float, float, float, float, float]:
-    n = sum_t = sum_tt = sum_d = sum_td = 0.0
-    for k in range(len(x)):
-        present = 1.0 if abs(x[k]) < np.inf else 0.0
-        t, d = present * minus(np.float64(np.int32(k)), middle), finite_or_zero(minus(x[k], pivot))
-        n += present
-        sum_t += t
-        sum_tt += t * t
-        sum_d += d
-        sum_td += t * d
-    return n, sum_t, sum_tt, sum_d, sum_td
-
-
-@reduction
-def _line_squares(x: Floats, center: float, level: float, slope: float) -> float:
-    total = 0.0
-    for k in range(len(x)):
-        t = minus(np.float64(np.int32(k)), center)  # only 32-bit integers convert in AVX2
-        total += finite_or_zero(minus(minus(x[k], level), slope * t)) ** 2
-    return total
+def _squares(
+    detrended: Floats, trend: Floats, index: Floats, period: int, season: int, divide: bool
+) -> tuple[float, float]:
+    """The irregular's sum of squares, and that on the scale of y."""
+    irregular = original = 0.0
+    stride = WIDTH % period
+    for k in range(0, len(detrended), WIDTH):
+        error = window(detrended, k) - window(index, season)
+        square, level = error * error, window(trend, k)
+        irregular += if_less(square, np.inf, square, 0.0)
+        original += if_less(square, np.inf, square * level * level, 0.0)
+        season += stride if season + stride < period else stride - period
+    return total(irregular), total(original if divide else irregular)

@@ -4,7 +4,9 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, fill
+from chronofit.kernels.windows import put, window
 
 _STRETCH = 1024  # values filtered at a time, so that they stay in the first-level cache
 
@@ -30,32 +32,26 @@ def centered_average(y: Floats, period: int, out: Floats, work: Floats) -> None:
     """The average of one period, 2×K if K is even; NaN at the ends. `work` is two rows.
 
     Window sums are built by doubling their width. That takes O(n log K) in vector instructions, and
-    a running sum would drift, and carry one huge value's rounding to the end.
+    a running sum would drift, and carry one huge value's rounding to the end. All are padded.
     """
     n, half = len(y), period // 2
-    total, width, row = y, 1, 0
+    sums, width, row = y, 1, 0
     bit = 1
     while 2 * bit <= period:
         bit *= 2
     while bit > 1:
         bit //= 2
-        doubled, later = work[row, : n - 2 * width + 1], total[width:]
-        width *= 2
-        if period & bit:
-            doubled, last = doubled[: n - width], y[width:]
-            for k in range(len(doubled)):
-                doubled[k] = total[k] + later[k] + last[k]
-            width += 1
-        else:
-            for k in range(len(doubled)):
-                doubled[k] = total[k] + later[k]
-        total, row = doubled, 1 - row
-    middle, following = out[half : n - half], total[1 - period % 2 :]
-    share = 0.5 / period
-    for k in range(len(middle)):
-        middle[k] = share * (total[k] + following[k])
-    fill(out[:half], np.nan)
-    fill(out[n - half : n], np.nan)
+        doubled, odd = work[row], 1 if period & bit else 0
+        for k in range(0, n - 2 * width + 1 - odd, WIDTH):
+            both = window(sums, k) + window(sums, k + width)
+            put(doubled, k, both + window(y, k + 2 * width) if odd else both)
+        sums, width, row = doubled, 2 * width + odd, 1 - row
+    share, following = 0.5 / period, 1 - period % 2
+    for k in range(0, n - 2 * half, WIDTH):
+        put(out, half + k, share * (window(sums, k) + window(sums, k + following)))
+    for k in range(half):
+        out[k] = out[n - 1 - k] = np.nan
+    put(out, n, np.nan)
 
 
 @helper

@@ -12,7 +12,7 @@ from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.multiplicative import recipe
 from chronofit.kernels.multiplicative.two_stage import cycle_total, season_start
-from chronofit.kernels.vectors import longest
+from chronofit.kernels.vectors import fill, longest
 
 # A row per season. d = weight/DIVISOR, where the weight is T, 1/T or 1; BY_A and BY_B are the
 # derivatives of the raw index with respect to the line.
@@ -49,29 +49,79 @@ def covariances(
         time, trend, influence = work[0], work[1], work[2]
         for p in range(period + 2):
             theta[p] = params[p, s]
-        _lay_out(len(y), first[s], midpoints, theta, time, trend)
-        if len(curve) > 0:
-            trend = curve[offsets[s] : offsets[s + 1]]
-        _raw_derivatives(y, first[s], time, trend, theta, raw, lags, seasons)
-
-        # g = on_a·influence + level·[in a complete cycle] for a, and on_b·influence for b.
-        on_a = on_b = level = 0.0
-        if source == recipe.JOINT:
-            on_a, on_b = _joint_influence(y, first[s], time, trend, theta, seasons, influence)
-        elif source == recipe.CYCLE_MEANS:
-            on_a, on_b, level = _cycle_influence(y, first[s], period, influence)
+        if source == recipe.JOINT and not sandwich:
+            rss, fitted = _joint_classical(y, first[s], midpoints, theta, seasons, cross, core)
         else:
-            influence[: len(y)] = np.nan
+            _lay_out(len(y), first[s], midpoints, theta, time, trend)
+            if len(curve) > 0:
+                trend = curve[offsets[s] : offsets[s + 1]]
+            _raw_derivatives(y, first[s], time, trend, theta, raw, lags, seasons)
 
-        rss, fitted = _spread_noise(
-            y, first[s], trend, influence, (on_a, on_b, level), theta, raw, sandwich, seasons,
-            cross, core,
-        )  # fmt: skip
+            # g = on_a·influence + level·[in a complete cycle] for a, and on_b·influence for b.
+            on_a = on_b = level = 0.0
+            if source == recipe.JOINT:
+                on_a, on_b = _joint_influence(y, first[s], time, trend, theta, seasons, influence)
+            elif source == recipe.CYCLE_MEANS:
+                on_a, on_b, level = _cycle_influence(y, first[s], period, influence)
+            else:
+                fill(influence[: len(y)], np.nan)
+            rss, fitted = _spread_noise(
+                y, first[s], trend, influence, (on_a, on_b, level), theta, raw, sandwich, seasons,
+                cross, core,
+            )  # fmt: skip
         gain = _load(theta, seasons, normalization, source, loadings)
         squares[0, s], squares[1, s] = rss, fitted
         for row in range(len(pairs)):
             entries[row, s] = _entry(pairs[row, 0], pairs[row, 1], gain, loadings, cross, core)
     return entries, squares
+
+
+@helper
+def _joint_classical(
+    y: Floats,
+    first: int,
+    midpoints: Floats,
+    theta: Floats,
+    seasons: Floats,
+    cross: Floats,
+    core: Floats,
+) -> tuple[float, float]:
+    """What the general passes give for the default fit, in one pass.
+
+    With equal variances the line's influence is orthogonal to each season's, and all that is
+    needed of a season is its count and the mean and spread of its times.
+    """
+    a, b, period = theta[0], theta[1], len(midpoints)
+    rss = sum_ff = information = ee = 0.0
+    for i in range(period):
+        position, cycle = season_start(i, first, period)
+        k, index, start = np.uint64(position), theta[2 + i], cycle + midpoints[i]
+        j = n = sum_j = sum_jj = 0.0
+        while k < np.uint64(len(y)):
+            if not np.isnan(y[k]):
+                rss += (y[k] - index * (a + b * (start + j))) ** 2
+                n, sum_j, sum_jj = n + 1.0, sum_j + j, sum_jj + j * j
+            k, j = k + np.uint64(period), j + 1.0
+        time, spread = start + sum_j / n, sum_jj - sum_j * sum_j / n
+        level = a + b * time
+        sum_tt = n * level * level + spread * b * b
+        own = 1.0 / sum_tt
+        seasons[i, DIVISOR], seasons[i, RAW] = sum_tt, index
+        seasons[i, BY_A] = -index * n * level * own
+        seasons[i, BY_B] = -index * (n * level * time + spread * b) * own
+        cross[2 + i, 0], cross[2 + i, 1], cross[2 + i, 2] = 0.0, 0.0, own
+        sum_ff, ee = sum_ff + index * index * sum_tt, ee + own
+        information += index * index * n * spread * own
+    # The line turns along D = d_a + d_b·t, and `information` is that of a D with a·d_b − b·d_a = 1.
+    center, half_span = 0.5 + (first + 0.5 * len(y)) / period, 0.5 * len(y) / period
+    d_b = (a + b * center) / half_span
+    d_a = -b * half_span - d_b * center
+    turn = 1.0 / (a * d_b - b * d_a)
+    on_a, on_b, variance = d_a * turn, d_b * turn, 1.0 / information
+    core[0, 0], core[0, 1], core[0, 2] = on_a * on_a * variance, on_a * on_b * variance, 0.0
+    core[1, 0], core[1, 1], core[1, 2] = core[0, 1], on_b * on_b * variance, 0.0
+    core[2, 0], core[2, 1], core[2, 2] = 0.0, 0.0, ee
+    return rss, sum_ff
 
 
 @helper

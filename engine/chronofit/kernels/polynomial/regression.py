@@ -7,8 +7,10 @@ So the monic polynomial is P_h = p_h·q_h, where p_h = norm[0]·…·norm[h].
 import numpy as np
 
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.jit import helper, kernel, reduction
-from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, minus, scale
+from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.vectors import add_multiple, copy, dot, longest, scale
+from chronofit.kernels.windows import dots, padded_copy, put, total, window
 
 _DEPENDENT = 1e-9  # a new polynomial this small, on times scaled to [−1, 1], adds nothing
 _CLOSE_FIT = 1e-6  # below this share of Σy², the residuals are projected a second time
@@ -32,11 +34,29 @@ def regress(
     Empty `times` are 1…n, and empty `weights` are 1.
     """
     count, most = len(offsets) - 1, longest(offsets)
-    coefficients, rss = np.zeros((degree + 1, count)), np.zeros(count)
-    centers, norms = np.zeros((degree + 1, count)), np.ones((degree + 1, count))
-    reached = np.full(count, -1)
-    basis, design, residuals = np.empty((degree + 1, most)), np.empty((2, most)), np.empty(most)
-    center, norm, found = np.empty(degree + 1), np.empty(degree + 1), np.empty(degree + 1)
+    out, rss, reached = np.empty((3, degree + 1, count)), np.empty(count), np.empty(count, np.int64)
+    work, small = np.empty((degree + 4, most + WIDTH)), np.empty((4, degree + 1))
+    _regress_each(values, offsets, observed, order, times, weights, work, small, out, rss, reached)
+    return out[0], out[1], out[2], rss, reached
+
+
+@helper
+def _regress_each(
+    values: Floats,
+    offsets: Ints,
+    observed: Ints,
+    order: Ints,
+    times: Floats,
+    weights: Floats,
+    work: Floats,
+    small: Floats,
+    out: Floats,
+    rss: Floats,
+    reached: Ints,
+) -> None:
+    coefficients, centers, norms, degree = out[0], out[1], out[2], out.shape[1] - 1
+    basis, design, residuals = work[3:], work[:2], work[2]
+    center, norm, found, overlaps = small[0], small[1], small[2], small[3]
     length, top, was_plain = -1, -1, False
     for s in order:
         start, stop = offsets[s], offsets[s + 1]
@@ -47,17 +67,17 @@ def regress(
             changed = _lay_out(y, times[start:stop], weights[start:stop], time, root)
             if changed or n != length:
                 top = build_basis(time, root, np.int64(1), basis, center, norm)
+                for h in range(degree + 1):
+                    put(basis[h], n, 0.0)
         length, was_plain = n, plain
-        if not plain:
-            for k in range(n):
-                r[k] = root[k] * y[k] if root[k] > 0.0 else 0.0
-            y = r
-        if top < 0:
-            continue
-        rss[s], reached[s] = _project(y, basis, found[: top + 1], r), top
-        for h in range(top + 1):
-            coefficients[h, s], centers[h, s], norms[h, s] = found[h], center[h], norm[h]
-    return coefficients, centers, norms, rss, reached
+        padded_copy(r, y, 0.0)
+        for k in range(0 if plain else n):
+            r[k] = root[k] * y[k] if root[k] > 0.0 else 0.0
+        rss[s], reached[s] = _project(r, basis, found[: top + 1], overlaps[: top + 1]), top
+        for h in range(degree + 1):
+            fitted = h <= top
+            coefficients[h, s] = found[h] if fitted else 0.0
+            centers[h, s], norms[h, s] = (center[h], norm[h]) if fitted else (0.0, 1.0)
 
 
 @kernel
@@ -144,38 +164,32 @@ def _lay_out(y: Floats, times: Floats, weights: Floats, time: Floats, root: Floa
 
 
 @helper
-def _project(y: Floats, basis: Floats, found: Floats, r: Floats) -> float:
-    """Modified Gram-Schmidt. The RSS comes from the residuals, as Σy² − Σg² would cancel."""
-    fill(found, 0.0)
-    rss = _sweep(y, basis, found, r)
-    total = rss + dot(found, found)
-    if rss < _CLOSE_FIT * total:
-        rss = _sweep(r, basis, found, r)
-    if rss <= _ROUNDING * total:  # an exact fit: do not test rounding against rounding
+def _project(r: Floats, basis: Floats, found: Floats, overlaps: Floats) -> float:
+    """Turn y into its residuals, and return their RSS: Σy² − Σg² would cancel."""
+    rss = whole = _sweep(r, basis, found)
+    for h in range(len(found)):
+        whole += found[h] * found[h]
+    if rss < _CLOSE_FIT * whole:
+        rss = _sweep(r, basis, overlaps)
+        add_multiple(found, 1.0, overlaps)
+    if rss <= _ROUNDING * whole:  # an exact fit: do not test rounding against rounding
         rss = 0.0
         for h in range(len(found)):
-            found[h] = found[h] if found[h] ** 2 > _ROUNDING * total else 0.0
+            found[h] = found[h] if found[h] ** 2 > _ROUNDING * whole else 0.0
     return rss
 
 
 @helper
-def _sweep(y: Floats, basis: Floats, found: Floats, r: Floats) -> float:
-    top = len(found) - 1
-    overlap = dot(y, basis[0])
-    found[0] += overlap
-    for k in range(len(r)):
-        r[k] = y[k] - overlap * basis[0, k]
-    overlap = dot(r, basis[min(1, top)])
-    for h in range(1, top + 1):
-        found[h] += overlap
-        overlap = _subtract_then_dot(r, overlap, basis[h], basis[min(h + 1, top)])
-    return dot(r, r)
-
-
-@reduction
-def _subtract_then_dot(r: Floats, factor: float, q: Floats, following: Floats) -> float:
-    total = 0.0
-    for k in range(len(r)):
-        r[k] = minus(r[k], factor * q[k])
-        total += r[k] * following[k]
-    return total
+def _sweep(r: Floats, basis: Floats, overlaps: Floats) -> float:
+    """Take r's projections from it, three at a time. Returns the sum of squares that is left."""
+    dots(overlaps, r, basis)
+    squares, last = 0.0, len(overlaps) - 1
+    for h in range(0, len(overlaps), 3):
+        a, b, c = basis[h], basis[min(h + 1, last)], basis[min(h + 2, last)]
+        of_b, of_c = overlaps[h + 1] if h < last else 0.0, overlaps[h + 2] if h + 1 < last else 0.0
+        squares, of_a = 0.0, overlaps[h]
+        for k in range(0, len(r), WIDTH):
+            left = window(r, k) - of_a * window(a, k) - of_b * window(b, k) - of_c * window(c, k)
+            put(r, k, left)
+            squares += left * left
+    return total(squares)

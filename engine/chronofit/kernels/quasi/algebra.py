@@ -5,6 +5,7 @@ import math
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import add_multiple, dot, fill, scale
+from chronofit.kernels.windows import dots, put
 
 _DEPENDENT = 1e-9  # what is left of a column, over its length
 _SINGULAR = 1e-14  # a pivot over its diagonal
@@ -42,8 +43,8 @@ def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
     """
     p = len(rows) - 1
     for j in range(p + 1):
-        for i in range(min(j + 1, p)):
-            factor[j, i] = dot(rows[j, :n], rows[i])
+        put(rows[j], n, 0.0)
+        dots(factor[j, : min(j + 1, p)], rows[j, :n], rows)
     for i in range(p):
         diagonal = factor[i, i]
         for j in range(i, p + 1):

@@ -4,6 +4,7 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.quasi import algebra, covariance, families, scoring
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
@@ -11,6 +12,7 @@ from chronofit.kernels.quasi.scoring import ETA, MU, OFFSET, SPARE, VARIANCE, WE
 from chronofit.kernels.quasi.serial import Filter
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest
+from chronofit.kernels.windows import put
 
 # Columns of `facts`. The culprit is the coefficient that made a series COLLINEAR.
 FACTS = 8
@@ -39,7 +41,8 @@ def estimate(
     count, p, q, most = len(offsets) - 1, len(shared) + len(own), recipe.order, longest(offsets)
     found, covariances = np.full((2, count, p), np.nan), np.full((count, p, p), np.nan)
     dependence, facts = np.full((count, 2, q), np.nan), np.full((count, FACTS), np.nan)
-    along, rows = np.empty((scoring.ALONG + 2, most)), np.empty((3, p + 1, most))
+    most += WIDTH
+    along, rows = np.zeros((scoring.ALONG + 2, most)), np.zeros((3, p + 1, most))
     factors, small = np.empty((2, p + 1, p + 1)), np.empty((2, p))
     serial = Filter(
         np.empty(q), np.empty(q + 1), np.empty((q, q)), np.empty((most, q)), along[-1], along[-2]
@@ -142,6 +145,8 @@ def _lay_values(
         above += value[t] > 1.0
         zeros += value[t] == 0.0
         ones += value[t] == 1.0
+    put(value, n, 0.0)
+    put(weight, n, 0.0)  # the padding is a gap
     fill(offset, 0.0)
     for t in range(len(shifts)):
         offset[t] = shifts[t] if weight[t] > 0.0 else 0.0

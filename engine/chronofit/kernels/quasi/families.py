@@ -1,15 +1,16 @@
-"""Links, variance functions, quasi-likelihoods and deviances, over a whole series."""
+"""Links, variance functions, quasi-likelihoods and deviances, over a series in padded rows."""
 
 import math
 
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.kernels.exponential import exponentiate
-from chronofit.kernels.jit import helper, reduction
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.kernels.vectors import copy, fill
+from chronofit.kernels.windows import exponentiate, if_less, magnitude, total, window
 
 
 @helper
@@ -69,34 +70,35 @@ def find_variances(mu: Floats, slope: Floats, recipe: Recipe, out: Floats) -> No
             out[t] = mu[t] ** power if mu[t] > 0.0 else np.nan
 
 
-@reduction
+@helper
 def quasi_likelihood(
     y: Floats, weights: Floats, eta: Floats, mu: Floats, variance: Floats, recipe: Recipe
 ) -> tuple[float, float]:
     """Σ w·∫(y − u)/V(u) du up to μ, NaN if some μ is out of range; and the size of its terms."""
-    total = size = 0.0
-    invalid = 0
-    for t in range(len(y)):
-        invalid += (weights[t] > 0.0) & (not 0.0 < variance[t] < np.inf)
-    if recipe.variance == codes.POWER and recipe.power == 1.0 and recipe.link == codes.LOG:
-        for t in range(len(y)):
-            term = weights[t] * (y[t] * eta[t] - mu[t]) if weights[t] > 0.0 else 0.0
-            total, size = total + term, size + abs(term)
-    else:
-        for t in range(len(y)):
-            if weights[t] > 0.0:
-                term = weights[t] * _integral(y[t], mu[t], variance[t], recipe)
-                total, size = total + term, size + abs(term)
-    return (np.nan if invalid else total), size
+    poisson = recipe.variance == codes.POWER and recipe.power == 1.0 and recipe.link == codes.LOG
+    terms = sizes = 0.0
+    for k in range(0, len(y), WIDTH):
+        weight, spread = window(weights, k), window(variance, k)
+        term = if_less(0.0, spread, 0.0 * spread, np.nan)
+        if poisson:
+            term += weight * (window(y, k) * window(eta, k) - spread)
+        term = if_less(0.0, weight, term, 0.0)
+        terms, sizes = terms + term, sizes + magnitude(term)
+    value, size = total(terms), total(sizes)
+    for t in range(0 if poisson else len(y)):
+        if weights[t] > 0.0:
+            part = weights[t] * _integral(y[t], mu[t], variance[t], recipe)
+            value, size = value + part, size + abs(part)
+    return value, size
 
 
 @helper
 def deviance(y: Floats, weights: Floats, mu: Floats, recipe: Recipe) -> float:
-    total = 0.0
+    half = 0.0
     for t in range(len(y)):
         if weights[t] > 0.0:
-            total += weights[t] * _half_deviance(y[t], mu[t], recipe)
-    return 2 * total
+            half += weights[t] * _half_deviance(y[t], mu[t], recipe)
+    return 2 * half
 
 
 @helper

@@ -1,18 +1,19 @@
 """Fisher's scoring for one series: first as if independent, then through the filter."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.kernels.jit import helper, reduction
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.quasi import algebra, families, serial
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.kernels.quasi.serial import Filter
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
+from chronofit.kernels.windows import if_less, put, square_root, total, window
 
 # Rows of `Work.along`. Y is 0, and so is WEIGHT, where nothing is observed.
 ALONG = 11
@@ -57,8 +58,8 @@ def solve(work: Work, n: int, count: int, recipe: Recipe) -> Outcome:
     filtering, may_filter = dependent and recipe.max_iterations == 0, dependent
     pace, before, collapses, bounded = 1.0, np.inf, 0, False
     while True:
-        pearson, magnitude = _standardize(along, n)
-        floor = _ROUNDING * magnitude
+        pearson, squares = _standardize(along, n)
+        floor = _ROUNDING * squares
         if filtering and recipe.latent != codes.NO_LATENT:
             latent = _latent_moments(along, n, work.serial.rho)
             if not latent > 0.0:  # at the Poisson fit, or for a second time after it
@@ -126,30 +127,31 @@ def _move(work: Work, n: int, share: float, recipe: Recipe) -> tuple[float, floa
     eta, mu, slope, variance = along[ETA, :n], along[MU, :n], along[SLOPE, :n], along[VARIANCE, :n]
     if share != 0.0:
         add_multiple(work.gamma, share, work.step)
-    copy(eta, along[OFFSET])
-    for c in range(len(work.gamma)):
-        add_multiple(eta, work.gamma[c], work.basis[c])
+    for k in range(0, n, WIDTH):
+        linear = window(along[OFFSET], k)
+        for c in range(len(work.gamma)):
+            linear += work.gamma[c] * window(work.basis[c], k)
+        put(along[ETA], k, linear)
     families.find_means(eta, recipe.link, mu, slope)
     families.find_variances(mu, slope, recipe, variance)
     return families.quasi_likelihood(along[Y, :n], along[WEIGHT], eta, mu, variance, recipe)
 
 
-@reduction
+@helper
 def _standardize(along: Floats, n: int) -> tuple[float, float]:
     """Fill ROOT with √(w/V) and RESIDUAL with y − μ, and clear gaps. Returns X² and Σ w·y²/V."""
-    y, weight, variance = along[Y], along[WEIGHT], along[VARIANCE]
-    mu, slope, root, residual = along[MU], along[SLOPE], along[ROOT], along[RESIDUAL]
-    for t in range(n):
-        root[t] = math.sqrt(weight[t] / variance[t]) if weight[t] > 0.0 else 0.0
-    for t in range(n):
-        mu[t], slope[t] = (mu[t], slope[t]) if weight[t] > 0.0 else (0.0, 0.0)
-    for t in range(n):
-        residual[t] = y[t] - mu[t]
-    pearson = magnitude = 0.0
-    for t in range(n):
-        pearson += (root[t] * residual[t]) ** 2
-        magnitude += (root[t] * y[t]) ** 2
-    return pearson, magnitude
+    pearson = squares = 0.0
+    for k in range(0, n, WIDTH):
+        y, weight = window(along[Y], k), window(along[WEIGHT], k)
+        root = if_less(0.0, weight, square_root(weight / window(along[VARIANCE], k)), 0.0)
+        mu = if_less(0.0, weight, window(along[MU], k), 0.0)
+        put(along[SLOPE], k, if_less(0.0, weight, window(along[SLOPE], k), 0.0))
+        put(along[MU], k, mu)
+        put(along[ROOT], k, root)
+        put(along[RESIDUAL], k, y - mu)
+        pearson += (root * (y - mu)) * (root * (y - mu))
+        squares += (root * y) * (root * y)
+    return total(pearson), total(squares)
 
 
 @helper
@@ -178,30 +180,19 @@ def _pearson_moments(along: Floats, n: int, count: int, pearson: float, rho: Flo
 def _scale_rows(work: Work, n: int, latent: float, recipe: Recipe, filtering: bool) -> float:
     """Divide by the standard deviations, or for the exact solver by μ. Returns var(AR)."""
     along, p = work.along, len(work.gamma)
-    root, mu, weight, noise, scaled = (
-        along[ROOT],
-        along[MU],
-        along[WEIGHT],
-        along[NOISE],
-        along[SPARE],
-    )
     exact = latent > 0.0 and recipe.latent == codes.EXACT and recipe.order > 0
-    if exact:
-        for t in range(n):
-            root[t] *= root[t]
-    elif latent > 0.0:
-        for t in range(n):
-            root[t] /= math.sqrt(1 + latent * mu[t])
-    for t in range(n if filtering else 0):
-        noise[t] = (root[t] if exact else 0.0) if weight[t] > 0.0 else np.inf
-    for t in range(n):
-        scaled[t] = root[t] * along[SLOPE, t]
-    for c in range(p + 1):
-        row, left, right = work.rows[c], scaled, work.basis[min(c, len(work.basis) - 1)]
-        if c == p:
-            left, right = root, along[RESIDUAL]
-        for t in range(n):
-            row[t] = left[t] * right[t]
+    for k in range(0, n, WIDTH):
+        root = window(along[ROOT], k)
+        if latent > 0.0:
+            root = root * root if exact else root / square_root(1.0 + latent * window(along[MU], k))
+            put(along[ROOT], k, root)
+        if filtering:
+            weight = window(along[WEIGHT], k)
+            put(along[NOISE], k, if_less(0.0, weight, root if exact else 0.0, np.inf))
+        scaled = root * window(along[SLOPE], k)
+        for c in range(p):
+            put(work.rows[c], k, scaled * window(work.basis[c], k))
+        put(work.rows[p], k, root * window(along[RESIDUAL], k))
     return latent if exact else 1.0
 
 

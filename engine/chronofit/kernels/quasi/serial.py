@@ -11,7 +11,9 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, scale
+from chronofit.kernels.windows import put, window
 
 BOUND = 0.99  # on each partial autocorrelation
 
@@ -70,8 +72,9 @@ def find_gains(noise: Floats, variance: float, serial: Filter) -> int:
                 add_multiple(doubt[i], -gain[i], doubt[0])
             _advance_doubt(doubt, ar, shock)
     fill(serial.variances[steady:n], shock)
+    roots, variances = serial.roots, serial.variances
     for t in range(n):
-        serial.roots[t] = 1 / math.sqrt(serial.variances[t] + noise[t])
+        roots[t] = 1 / math.sqrt(variances[t] + noise[t])
     return steady
 
 
@@ -79,7 +82,7 @@ def find_gains(noise: Floats, variance: float, serial: Filter) -> int:
 def innovate(
     rows: Floats, n: int, steady: int, serial: Filter, states: Floats, out: Floats
 ) -> None:
-    """Each row's errors of prediction from its own past."""
+    """Each row's errors of prediction from its own past. `rows` and `out` are padded."""
     ar, p = serial.ar, len(serial.ar)
     for c in range(len(rows)):
         fill(states[c], 0.0)
@@ -98,16 +101,24 @@ def innovate(
                 ahead += ar[i] * known
                 states[c, min(i + 1, p - 1)] = known
             states[c, 0] = ahead
-    for c in range(len(rows) if steady < n else 0):
-        copy(out[c, steady:n], rows[c, steady:])
-        for i in range(p):
-            add_multiple(out[c, steady:n], -ar[i], rows[c, steady - 1 - i :])
+    for c in range(len(rows)):
+        for k in range(steady, n, WIDTH):
+            errors = window(rows[c], k)
+            for i in range(p):
+                errors -= ar[i] * window(rows[c], k - 1 - i)
+            put(out[c], k, errors)
 
 
 @helper
 def innovate_transposed(x: Floats, steady: int, serial: Filter, state: Floats) -> None:
     """In place, the transpose of the linear map that `innovate` applies to a row."""
     ar, p = serial.ar, len(serial.ar)
+    if p == 1:
+        later = 0.0
+        for t in range(len(x) - 1, -1, -1):
+            own, gain = x[t], 1.0 if t >= steady else serial.gains[t, 0]
+            x[t], later = own + ar[0] * gain * later, ar[0] * (1 - gain) * later - own
+        return
     fill(state, 0.0)
     for t in range(len(x) - 1, -1, -1):
         first = state[0]
@@ -127,9 +138,12 @@ def correlate_with_past(x: Floats, serial: Filter, out: Floats) -> None:
         for j in range(k):
             weight -= ar[j] * rho[k - 1 - j]
         add_multiple(out[k:], weight, x)
+    previous, nearest = 0.0, ar[0]
     for t in range(len(out)):
-        for j in range(min(p, t)):
-            out[t] += ar[j] * out[t - 1 - j]
+        value = out[t]
+        for j in range(1, min(p, t)):
+            value += ar[j] * out[t - 1 - j]
+        out[t] = previous = value + nearest * previous
 
 
 @kernel
@@ -140,7 +154,7 @@ def predict(
 
     `rho` is (series, lag), from lag 0.
     """
-    p, most = rho.shape[1] - 1, longest(offsets)
+    p, most = rho.shape[1] - 1, longest(offsets) + WIDTH
     predicted, variances = np.empty_like(rows), np.empty(len(noise))
     ar, doubt, gains, states = (
         np.empty(p),

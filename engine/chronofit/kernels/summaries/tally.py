@@ -4,7 +4,6 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit.kernels.jit import helper, kernel, reduction
-from chronofit.kernels.vectors import minus
 
 
 @kernel
@@ -58,7 +57,7 @@ def _moments(x: Floats, use: Bools) -> tuple[float, float, float]:
 def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, float]:
     n = total = squares = 0.0
     for k in range(len(x)):
-        d = minus(x[k], center)
+        d = _minus(x[k], center)
         counted = use[k] & (abs(d) < np.inf)
         d = d if counted else 0.0
         n += 1.0 if counted else 0.0
@@ -71,7 +70,7 @@ def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, flo
 def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
     squares = 0.0
     for k in range(len(x)):
-        d = minus(minus(x[k], y[k]), center)
+        d = _minus(_minus(x[k], y[k]), center)
         squares += d * d if use[k] else 0.0
     return squares
 
@@ -91,3 +90,9 @@ def _sum_and_squares(x: Floats, use: Bools) -> tuple[float, float]:
         total += value
         squares += value * value
     return total, squares
+
+
+@helper
+def _minus(x: float, y: float) -> float:
+    """A subtraction that a `reduction` cannot reorder, which would undo any centering."""
+    return x - y

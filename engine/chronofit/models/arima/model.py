@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from chronofit._checks import finite_number, flag, one_of, whole_number
+from chronofit._checks import Floats, finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
-from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step, Transfer
+from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
 from chronofit.models.base import Model, checked_period
 from chronofit.models.regressors import check_names, with_regressors
@@ -63,6 +63,7 @@ class Arima(Model):
     max_iterations: int = 200
 
     _takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
+    _chunk_values: ClassVar[int] = 150_000
     _parts: ClassVar[Mapping[str, tuple[str, type]]] = {
         kind.__name__.lower(): ("inputs", kind) for kind in (Step, Pulse, Ramp, Input)
     }
@@ -125,6 +126,11 @@ class Arima(Model):
         panel = with_regressors(source, exog, future_exog)
         located = {key: at for each in self.inputs for key, at in each._locate(source).items()}
         return replace(panel, per_series={**panel.per_series, **located})
+
+    @classmethod
+    def _exercise(cls, y: Floats) -> None:
+        inputs = (Step(20, decay=1), Shock(30))
+        cls((1, 0, 0), transform="auto", inputs=inputs).fit_many(y, horizon=1)
 
     def _estimate(self, panel: Panel) -> "ArimaEstimates":
         from chronofit.models.arima.estimates import ArimaEstimates

@@ -92,7 +92,7 @@ def _further_starts(sizes: list[int]) -> Iterator[Start]:
                 )
     for g in range(4, len(sizes)):
         if sizes[g]:
-            yield from (({g: _padded([u], sizes[g])}, 20.0) for u in (0.95, 0.1, -0.7))
+            yield from (({g: _padded([u], sizes[g])}, 8.0) for u in (0.95, 0.1, -0.7))
 
 
 def _cycle(modulus: float, angle: float) -> list[float]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats
 from chronofit.kernels.classical import decompose as kernels
+from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
-from chronofit.tables.panel import Panel
+from chronofit.tables.panel import Panel, for_kernel
 
 if TYPE_CHECKING:
     from chronofit.models.classical.model import Classical
@@ -36,15 +37,20 @@ class ClassicalEstimates(Estimates):
     @cached_property
     def std_errors(self) -> Floats:
         raw, share = self._raw_variances, self._shares
-        return np.sqrt(np.maximum(raw * (1 - 2 * share) + share**2 * raw.sum(axis=0), 0))
+        variance = share * raw.sum(axis=0)  # raw·(1 − 2·share) + share²·Σraw, without temporaries
+        variance -= raw
+        variance -= raw
+        variance *= share
+        variance += raw
+        return np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
 
     @cached_property
     def stats(self) -> dict[str, Any]:
         stats = {
             "nobs": self.nobs,
-            "df_resid": np.where(self._has_replicates, self._irregular_df, self._line_df),
+            "df_resid": self._noise[1],
             "rss": self.facts[kernels.RSS],
-            "sigma2": self._noise_variance,
+            "sigma2": self._noise[0],
             "bridged": self.facts[kernels.BRIDGED],
         }
         if self.model.scheme == "auto":
@@ -87,7 +93,7 @@ class ClassicalEstimates(Estimates):
         season = (self.first[series] + position) % self.period
         line, index = self._line(series, position), self.params[season, series]
         n, center, spread = (
-            self.facts[k][series] for k in (kernels.LINE_N, kernels.CENTER, kernels.SPREAD)
+            self._lines[k][series] for k in (lines.COUNT, lines.CENTER, lines.SPREAD)
         )
         of_line = self._line_variance[series] * (1 + 1 / n + (position - center) ** 2 / spread)
         of_index, divide = self.std_errors[season, series] ** 2, self.multiplicative[series]
@@ -138,45 +144,57 @@ class ClassicalEstimates(Estimates):
 
     def _line(self, series: Any, position: Any) -> Floats:
         center, level, slope = (
-            self.facts[k][series] for k in (kernels.CENTER, kernels.LEVEL, kernels.SLOPE)
+            self._lines[k][series] for k in (lines.CENTER, lines.LEVEL, lines.SLOPE)
         )
         return level + slope * (position - center)
 
-    @property
-    def _irregular_df(self) -> Floats:
-        return self.facts[kernels.USED] - self.period
-
-    @property
-    def _has_replicates(self) -> Bools:
-        return self._irregular_df > 0
+    @cached_property
+    def _lines(self) -> Floats:
+        panel, indices = self.panel, for_kernel(self.params.T)
+        found = lines.adjusted_lines(
+            panel.values, panel.offsets, self.first, indices, self.multiplicative
+        ).T
+        self.blank_unfitted(found)
+        return found
 
     @property
     def _line_df(self) -> Floats:
-        return np.maximum(self.facts[kernels.LINE_N] - self.period - 1, 1)
+        return np.maximum(self._lines[lines.COUNT] - self.period - 1, 1)
 
     @property
     def _line_variance(self) -> Floats:
-        return self.facts[kernels.LINE_RSS] / self._line_df
+        return self._lines[lines.RSS] / self._line_df
 
     @cached_property
-    def _noise_variance(self) -> Floats:
-        """Of the noise before detrending; relative to the trend under the multiplicative scheme.
+    def _noise(self) -> tuple[Floats, Floats]:
+        """Its variance before detrending, relative to the trend if multiplicative; and the df.
 
         Taking away the moving average leaves 1 − 2w₀ + Σw² of white noise's variance, and the
         indices absorb K − 1 more. With one value per season, the line's residuals stand in.
         """
         period = self.period
         kept = 1 - 1 / period - (0 if period % 2 else 0.5 / period**2)
-        unit = np.where(self.multiplicative, self.facts[kernels.LEVEL], 1.0)
+        df = self.facts[kernels.USED] - period
         with np.errstate(divide="ignore", invalid="ignore"):
-            own = self.facts[kernels.IRREGULAR_SS] / (kept * self._irregular_df)
-            return np.where(self._has_replicates, own, self._line_variance / unit**2)
+            variance = self.facts[kernels.IRREGULAR_SS] / (kept * df)
+            if (bare := df <= 0).any():
+                unit = np.where(self.multiplicative, self._lines[lines.LEVEL], 1.0)
+                variance[bare], df[bare] = (
+                    (self._line_variance / unit**2)[bare],
+                    self._line_df[bare],
+                )
+        return variance, df
 
     @property
     def _raw_variances(self) -> Floats:
-        return self._noise_variance / self.counts
+        return self._noise[0] / self.counts
 
     @property
     def _shares(self) -> Floats:
         """How much of a change in the raw indices' sum each gives back as they are normalized."""
-        return np.where(self.multiplicative, self.params, 1.0) / self.period
+        indices = (
+            self.params
+            if self.multiplicative.all()
+            else np.where(self.multiplicative, self.params, 1.0)
+        )
+        return indices * (1 / self.period)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import one_of, whole_number
+from chronofit._checks import Floats, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
@@ -61,6 +61,13 @@ class Classical(Model):
 
     def _view(self) -> type["ClassicalFit"]:
         return ClassicalFit
+
+    @classmethod
+    def _exercise(cls, y: Floats) -> None:
+        from chronofit.kernels.classical.smoothing import apply_filter
+
+        cls(4, "auto").fit_many(y, horizon=1, components=True)
+        apply_filter(y, y[0], 0)
 
     def _estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.classical.estimates import ClassicalEstimates

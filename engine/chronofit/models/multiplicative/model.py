@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import float_array, one_of, positive_number, whole_number
+from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit.models.base import Model, checked_period, with_extras
 from chronofit.models.fit import SeasonalFit
@@ -107,6 +107,14 @@ class Multiplicative(Model):
             for name, given in zip(("intercept", "slope"), trend, strict=True)
         }
         return replace(source.panel, per_series=line)
+
+    @classmethod
+    def _exercise(cls, y: Floats) -> None:
+        from chronofit.kernels.multiplicative.generate import add_signal
+
+        for method in ("joint", "ls"):
+            cls(4, method).fit_many(y, horizon=1)
+        add_signal(y.copy(), y[0], y[0], y[0], y, y[0], True)
 
     def _estimate(self, panel: Panel) -> MultiplicativeEstimates:
         return MultiplicativeEstimates(self, panel)

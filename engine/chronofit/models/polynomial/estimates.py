@@ -42,7 +42,9 @@ class PolynomialEstimates(Estimates):
             Status.TOO_SHORT
         )
         with np.errstate(all="ignore"):
-            self.sizes = np.cumprod(self.norms, axis=0)  # p_h
+            self.sizes = self.norms.copy()  # p_h; np.cumprod is slow along this axis
+            for h in range(most):
+                self.sizes[h + 1] *= self.sizes[h]
             params = self.coefficients / self.sizes
         extreme = ~((self.sizes[-1] > 1e-150) & (self.sizes[-1] < 1e150))
         status[(status == Status.OK) & extreme] = Status.INVALID_INPUT

@@ -3,10 +3,10 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
-from chronofit._checks import one_of, probability, whole_number
+from chronofit._checks import Floats, one_of, probability, whole_number
 from chronofit.models.base import Model, with_extras
 from chronofit.models.estimates import Estimates
-from chronofit.models.polynomial.basis import MAX_DEGREE
+from chronofit.models.polynomial.basis import MAX_DEGREE, OrthogonalPolynomials
 from chronofit.models.polynomial.degrees import SELECTIONS
 from chronofit.models.polynomial.fit import PolynomialFit
 from chronofit.tables.arrays import Source, one_series
@@ -78,6 +78,11 @@ class PolynomialTrend(Model):
     ) -> Panel:
         known = {} if sigma is None else {"sigma": source.per_series("sigma", sigma)}
         return replace(with_extras(source, time=time, weights=weights), per_series=known)
+
+    @classmethod
+    def _exercise(cls, y: Floats) -> None:
+        cls(2).fit_many(y, horizon=1)
+        OrthogonalPolynomials(5, 2)
 
     def _estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.polynomial.estimates import PolynomialEstimates

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from chronofit._checks import finite_number, one_of, positive_number, whole_number
+from chronofit._checks import Floats, finite_number, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
@@ -38,6 +38,7 @@ class Regression(Model):
     period: float | None
     ar: int
     max_iterations: int
+    _chunk_values: ClassVar[int] = 250_000
 
     def __post_init__(self) -> None:
         self._set("trend", whole_number("trend", self.trend, 0, MAX_TREND))
@@ -74,6 +75,10 @@ class Regression(Model):
         source = replace(source, panel=with_extras(source, offset=offset, weights=weights))
         panel = with_regressors(source, exog, future_exog)
         return with_future_values(panel, offset=future_offset)
+
+    @classmethod
+    def _exercise(cls, y: Floats) -> None:
+        LatentPoisson(trend=1).fit_many(y, horizon=1)
 
     def _estimate(self, panel: Panel) -> "QuasiEstimates":
         from chronofit.models.quasi.estimates import QuasiEstimates

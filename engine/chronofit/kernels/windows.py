@@ -1,0 +1,160 @@
+"""Lanes along a series: eight neighboring values at a time.
+
+The optimizer leaves up to fifteen values of a loop to scalar code, and gives up on some loops
+altogether. On a series of a hundred values that is most of the time. Loops written as
+`for k in range(0, n, WIDTH)` over these functions have no such remainder.
+
+Nothing is checked. Such a loop reads and writes up to a window past n, so it runs on scratch arrays
+that are that much longer, padded with whatever leaves its result alone.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from chronofit._checks import Floats
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm
+
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_TAYLOR = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), VECTOR.as_pointer())
+
+
+def _is_contiguous(array: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float64)
+
+
+@intrinsic
+def window(_: Any, floats: Any, start: Any) -> Any:
+    """floats[start:start + WIDTH], which must all exist."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, floats, *arguments), align=8)
+
+    return (LANES(floats, types.intp), generate) if _is_contiguous(floats) else None
+
+
+@intrinsic
+def put(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
+    """floats[start:start + WIDTH] = lanes"""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, floats, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(floats, types.intp, LANES), generate) if _is_contiguous(floats) else None
+
+
+@intrinsic
+def positions(_: Any) -> Any:
+    """0, 1, 2…"""
+    return LANES(), lambda *_: VECTOR([float(k) for k in range(WIDTH)])
+
+
+@intrinsic
+def if_less(_: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if x < y. That is false of NaN."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return LANES(LANES, LANES, LANES, LANES), generate
+
+
+def _of_each_lane(name: str) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return call_llvm(builder, f"{name}.v{WIDTH}f64", VECTOR, arguments)
+
+    return intrinsic(lambda _, lanes: (LANES(LANES), generate))
+
+
+magnitude, square_root = _of_each_lane("fabs"), _of_each_lane("sqrt")
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, in the same order on every processor."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        sums, width = arguments[0], WIDTH
+        while width := width // 2:
+            halves = (
+                ir.VectorType(ir.IntType(32), width)(list(range(k, k + width))) for k in (0, width)
+            )
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in halves))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(LANES), generate
+
+
+@intrinsic
+def _power_of_two(_: Any, rounded: Any) -> Any:
+    """2^k, from k + _ROUNDER."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        biased = builder.add(builder.bitcast(arguments[0], _INTEGERS), _INTEGERS([1023] * WIDTH))
+        return builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), VECTOR)
+
+    return LANES(LANES), generate
+
+
+@helper
+def finite_or_zero(x: Lanes) -> Lanes:
+    return if_less(magnitude(x), np.inf, x, 0.0)
+
+
+@helper
+def padded_copy(out: Floats, x: Floats, padding: float) -> None:
+    """Copy x, and put a window of `padding` after it."""
+    whole = len(x) - len(x) % WIDTH
+    for k in range(0, whole, WIDTH):
+        put(out, k, window(x, k))
+    put(out, len(x), padding)
+    for k in range(whole, len(x)):
+        out[k] = x[k]
+
+
+@helper
+def _three_dots(x: Floats, a: Floats, b: Floats, c: Floats) -> tuple[float, float, float]:
+    """x·a, x·b and x·c, for little more than one would cost. x must be padded with zeros."""
+    with_a = with_b = with_c = 0.0
+    for k in range(0, len(x), WIDTH):
+        value = window(x, k)
+        with_a += value * window(a, k)
+        with_b += value * window(b, k)
+        with_c += value * window(c, k)
+    return total(with_a), total(with_b), total(with_c)
+
+
+@helper
+def dots(out: Floats, x: Floats, rows: Floats) -> None:
+    """out[i] = x·rows[i]"""
+    last = len(out) - 1
+    for i in range(0, len(out), 3):
+        second, third = min(i + 1, last), min(i + 2, last)
+        out[i], out[second], out[third] = _three_dots(x, rows[i], rows[second], rows[third])
+
+
+@helper
+def exponentiate(out: Floats, x: Floats) -> None:
+    """e^x = 2^k·e^r with |r| ≤ ½ log 2, to one unit in the last place; 0 or ∞ beyond ±708."""
+    for start in range(0, len(out), WIDTH):
+        value = window(x, start)
+        rounded = value * (1 / math.log(2)) + _ROUNDER
+        k = rounded - _ROUNDER
+        r, series = value - k * _LN2_HIGH - k * _LN2_LOW, 0.0
+        for j in range(len(_TAYLOR)):
+            series = series * r + _TAYLOR[j]
+        power = if_less(value, -708.0, 0.0, series * _power_of_two(rounded))
+        put(out, start, if_less(709.0, value, np.inf, power))
