@@ -69,7 +69,11 @@ def generate(rng: np.random.Generator, count: int, scenario: Mapping[str, Any]) 
 
 def efficiency(estimates: Mapping[str, np.ndarray], truth: Mapping[str, np.ndarray]) -> np.ndarray:
     """The Euclidean norm of the parameters' relative errors."""
-    return np.sqrt(sum((estimates[name] / truth[name] - 1) ** 2 for name in PARAMETERS))
+    errors = np.empty((len(PARAMETERS), len(truth["slope"])))
+    for row, name in zip(errors, PARAMETERS, strict=True):
+        np.divide(estimates[name], truth[name], out=row)
+    errors -= 1
+    return np.sqrt(np.einsum("ps,ps->s", errors, errors))
 
 
 def exclude(metrics: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -48,7 +48,7 @@ class Estimates(ABC):
 
     def __init__(self, panel: Panel, names: list[str], params: Floats, status: Codes) -> None:
         found = screened(panel)[0]
-        if found.any():
+        if np.count_nonzero(found):
             status = np.where((found >= Status.EMPTY) | (status == Status.OK), found, status)
         self.panel = panel
         self.names = names
@@ -102,9 +102,9 @@ class Estimates(ABC):
 
     def blank_unfitted(self, *arrays: Floats) -> None:
         """Put NaN for the series that have no estimates, along each array's last axis."""
-        if (unfitted := self.status >= Status.EMPTY).any():
+        if np.count_nonzero(self.status):  # which is far quicker than a comparison with an enum
             for array in arrays:
-                array[..., unfitted] = np.nan
+                array[..., self.status >= Status.EMPTY] = np.nan
 
     def explain_empty_season(self, series: int, period: int) -> str:
         y = self.panel.part(series, series + 1).values

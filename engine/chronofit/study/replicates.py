@@ -1,5 +1,6 @@
 """A block's rows of the `replicates` dataset."""
 
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -27,11 +28,15 @@ def replicate_file(
     """The Parquet file, a method at a time."""
     count, methods = len(excluded), len(outcomes)
     columns = {
-        factor_column(name, (*REPLICATE_COLUMNS, *metrics)): _repeated(label, count, methods)
+        factor_column(name, (*REPLICATE_COLUMNS, *metrics)): (
+            pa.concat_arrays([label] * methods)
+            if isinstance(label, pa.Array)
+            else _constant(label, count * methods)
+        )
         for name, label in labels.items()
     }
     columns["replication"] = pa.array(np.tile(first + np.arange(count), methods))
-    columns["method"] = _coded(np.arange(len(outcomes), dtype=np.int32).repeat(count), outcomes)
+    columns["method"] = _in_turn(tuple(outcomes), count)
     columns["status"], columns["message"] = _notes(outcomes, count)
     columns["excluded"] = pa.array(np.tile(excluded, len(outcomes)))
     repetitive = [name for name in columns if name not in ("replication", "excluded")]
@@ -67,6 +72,8 @@ def estimates(
 
 
 def _notes(outcomes: Mapping[str, Outcome], count: int) -> tuple[pa.Array, pa.Array]:
+    if not any(outcome.notes for outcome in outcomes.values()):
+        return _constant("ok", count * len(outcomes)), _constant("", count * len(outcomes))
     statuses, messages = {"ok": 0}, {"": 0}
     codes = np.zeros((2, len(outcomes), count), np.int32)
     for method, outcome in enumerate(outcomes.values()):
@@ -76,12 +83,18 @@ def _notes(outcomes: Mapping[str, Outcome], count: int) -> tuple[pa.Array, pa.Ar
     return _coded(codes[0].reshape(-1), statuses), _coded(codes[1].reshape(-1), messages)
 
 
-def _repeated(label: Any, count: int, methods: int) -> pa.Array:
-    if isinstance(label, pa.Array):
-        return pa.concat_arrays([label] * methods)
-    if isinstance(label, str):
-        return _coded(np.zeros(count * methods, np.int32), [label])
-    return pa.array(np.full(count * methods, label))
+@functools.lru_cache(
+    maxsize=32, typed=True
+)  # the blocks of a run have the same few, again and again
+def _constant(level: Any, rows: int) -> pa.Array:
+    if isinstance(level, str):
+        return _coded(np.zeros(rows, np.int32), [level])
+    return pa.array(np.full(rows, level))
+
+
+@functools.lru_cache(maxsize=8)
+def _in_turn(methods: tuple[str, ...], count: int) -> pa.Array:
+    return _coded(np.arange(len(methods), dtype=np.int32).repeat(count), methods)
 
 
 def _coded(codes: Any, labels: Collection[str]) -> pa.Array:

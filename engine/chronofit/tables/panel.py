@@ -19,7 +19,8 @@ _FEWEST_VALUES, _FEWEST_CHUNKS = 30_000, 8
 
 def for_kernel(array: Any) -> Floats:
     """A writable, contiguous float64 array: any other kind would be compiled for anew."""
-    return np.require(array, np.float64, ["C", "W", "A", "E"])
+    array = np.asarray(array, np.float64, order="C")
+    return array if array.flags.writeable and array.flags.aligned else array.copy()
 
 
 def chunk_cuts(lengths: Ints, most: int = 400_000) -> Ints:

@@ -1,5 +1,6 @@
 """Runs the multiplicative kernels on a panel."""
 
+import functools
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,7 @@ METHODS = {
 }
 
 
+@functools.lru_cache(maxsize=16)
 def season_midpoints(period: int, lengths: tuple[float, ...] | None = None) -> Floats:
     """The middle of each season, in cycles from the middle of the cycle."""
     if lengths is None:
@@ -54,9 +56,10 @@ class MultiplicativeEstimates(Estimates):
         self.free = self.period - (self.normalization != recipe.NONE) + (0 if known else 2)
 
         self.theta, status = self._joint() if method == "joint" else self._two_stage()
-        status[screened(panel)[1] <= self.free] = Status.TOO_SHORT
-        if not known:
-            status[panel.lengths < 2 * self.period] = Status.TOO_SHORT
+        observed = screened(panel)[1]
+        if panel.shared("fewest", observed.min) <= max(self.free, 2 * self.period):
+            short = panel.lengths < (0 if known else 2 * self.period)
+            status[(observed <= self.free) | short] = Status.TOO_SHORT
         names = ["intercept", "slope", *(f"s{i + 1}" for i in range(self.period))]
         self.rows = np.arange(2 if self.curved else 0, len(names))  # of theta, that are reported
         super().__init__(panel, names[self.rows[0] :], self.theta[self.rows[0] :], status)
@@ -205,9 +208,9 @@ class MultiplicativeEstimates(Estimates):
         sums = self.panel.shared(key, lambda: trend_sums(*self._data, line, self.curve))
         status = self.panel.shared((key, self.raw), lambda: sums_status(sums, self.raw)).copy()
         theta = two_stage(sums, line, self.raw, self.normalization, self._lags)
-        if self.source == recipe.CYCLE_MEANS and status.any():
+        if self.source == recipe.CYCLE_MEANS and np.count_nonzero(status):
             status[status == Status.INVALID_INPUT] = Status.TOO_FEW_CYCLES
-        if np.isnan(theta[2]).any():
+        if np.isnan(theta[2].sum()):
             status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED
         return theta, status
 
