@@ -211,3 +211,10 @@ def test_plots(paper_series):
     assert uneven.plot().axes[0].get_xlim()[1] < 6
     with pytest.raises(cf.InputError, match="predict"):
         uneven.forecast(1)
+
+
+def test_a_series_with_no_logarithm_leaves_its_neighbor_alone():
+    good = np.exp(np.sin(np.arange(12.0)))
+    table = cf.PolynomialTrend(1, transform="log").fit_many([good - 1, good]).table
+    assert list(table["status"]) == ["not positive", "ok"]
+    assert table["c1"][1] == pytest.approx(np.polyfit(np.arange(12), np.log(good), 1)[0])

@@ -157,5 +157,7 @@ class PolynomialEstimates(Estimates):
 
     def _regress(self, degree: int) -> tuple[Floats, Floats, Floats, Floats, Ints]:
         panel, observed = self.panel, screened(self.panel)[1]
+        if self.model.transform is not None:  # a value with no logarithm has become a gap
+            observed = panel.count_in_series(~np.isnan(self.y))
         order = np.argsort(2 * panel.lengths + (observed < panel.lengths), kind="stable")
         return regress(self.y, panel.offsets, observed, order, self.times, self.weights, degree)
