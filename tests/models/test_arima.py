@@ -550,3 +550,19 @@ def test_one_fixed_coefficient_that_needs_another():
     fit = cf.Arima((2, 0, 0), fixed={"ar1": 1.5}).fit(y)
     assert fit.params["ar1"] == 1.5 and fit.std_errors["ar1"] == 0
     assert fit.params["ar2"] == pytest.approx(-0.7, abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
+@pytest.mark.parametrize("root", [0.9, 0.95, 0.97, 0.99, 0.999, 0.99999])
+@pytest.mark.parametrize("d", [0, 1, 2])
+def test_forecasts_keep_their_digits_near_several_unit_roots(root, d):
+    """An autoregression's next value follows from its last few, whatever the filter's start."""
+    seasonal = np.r_[1, np.zeros(11), -root]
+    polynomial = np.convolve(np.poly([root, root] + [1] * d), seasonal)
+    y = lfilter([1], polynomial, np.random.default_rng(d).standard_normal(60))
+    fixed = {"ar1": 2 * root, "ar2": -(root**2), "sar1": root}
+    fit = cf.Arima((2, d, 0), (1, 0, 0, 12), constant=False, fixed=fixed).fit(y)
+    mean, _, upper = fit.forecast(1).iloc[0]
+    assert mean == pytest.approx(-polynomial[1:] @ y[::-1][: len(polynomial) - 1], abs=1e-5)
+    assert upper - mean == pytest.approx(1.959964 * fit.stats["sigma2"] ** 0.5, rel=1e-5)
+    assert fit.status == ("boundary" if root > 0.99 else "ok")

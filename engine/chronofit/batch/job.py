@@ -73,7 +73,7 @@ class FitJob:
         tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
         if self.horizon:
             bands = estimates.forecast(self.horizon, self.level)
-            finite = np.isfinite(bands.mean)
+            finite = bands.usable
             status = np.where(
                 finite.all(axis=1) | (status >= Status.NOT_CONVERGED), status, Status.NO_FORECAST
             )

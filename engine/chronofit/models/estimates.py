@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from chronofit._checks import Codes, Floats, Ints
+from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.status import Status
 from chronofit.tables.panel import Panel
 
@@ -36,8 +36,13 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def around(cls, mean: Floats, variance: Floats, critical_values: Floats) -> "Forecasts":
-        margin = critical_values[:, None] * np.sqrt(variance)
+        margin = critical_values[:, None] * roots(variance)
         return cls(mean, mean - margin, mean + margin)
+
+    @property
+    def usable(self) -> Bools:
+        """Where there is a finite forecast with an interval, which may be unbounded."""
+        return np.isfinite(self.mean) & (self.lower <= self.upper)
 
 
 class Estimates(ABC):
@@ -119,6 +124,12 @@ class Estimates(ABC):
             f"There are no data in season {absent[0] + 1} of {period}, so its index cannot be "
             "estimated. Supply a value, or check period."
         )
+
+
+@np.errstate(invalid="ignore")
+def roots(variances: Floats) -> Floats:
+    """Standard deviations; NaN where rounding has left a variance negative."""
+    return np.sqrt(variances)
 
 
 def t_quantiles(df: Floats, level: float) -> Floats:

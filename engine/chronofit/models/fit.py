@@ -165,7 +165,7 @@ class Fit:
     def _future_frame(self, forecasts: Forecasts) -> pd.DataFrame:
         panel = self._estimates.panel
         index = panel.calendar.labels(panel.future_ticks(forecasts.mean.shape[1])[0])
-        if not (finite := np.isfinite(forecasts.mean[0])).all():
+        if not (finite := forecasts.usable[0]).all():
             raise InputError(
                 f"There is no forecast for {index[np.argmin(finite)]}: it overflows or leaves the "
                 "model's range, or a regressor has no value then. Shorten the horizon, or supply "

@@ -6,7 +6,7 @@ import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.arima import uncertainty
-from chronofit.kernels.arima.innovations import Filter, vector_size
+from chronofit.kernels.arima.innovations import DIFFUSE, Filter, stationary_variance, vector_size
 from chronofit.kernels.arima.layout import Polynomials, Search, Series
 from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate
 from chronofit.kernels.arima.newton import minimize
@@ -130,6 +130,12 @@ def estimate(
                 uncertainty.blank(covariance[s], i)
         else:
             remark = uncertainty.add_nonlinear(best, search, used, results, local, covariance[s])
+            if (
+                exact
+                and len(noise.ar)
+                and not 0.5 < lane(stationary_variance(model, noise), 0) < DIFFUSE
+            ):
+                remark = Status.BOUNDARY
             status[s] = remark if converged else Status.NOT_CONVERGED
             if not abs(facts[s, LOGLIK]) < np.inf:
                 status[s] = Status.OVERFLOW

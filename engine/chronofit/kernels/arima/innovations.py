@@ -24,6 +24,9 @@ from chronofit.kernels.lanes import Numbers, largest, log
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
 _SETTLED = 1e-12  # with this little doubt left about the state, the filter has stopped changing
+# Several roots near the unit circle make the stationary variance vast beside the shocks'. Its
+# rounding costs the log-likelihood about 1e-13 of their ratio, which from here on is felt.
+DIFFUSE = 1e11
 
 
 class Filter(NamedTuple):
@@ -39,6 +42,13 @@ class Filter(NamedTuple):
 @helper
 def vector_size(model: Polynomials) -> int:
     return 4 * state_size(model, True) + len(model.integrated_lags) + 2
+
+
+@helper
+def stationary_variance(model: Polynomials, noise: Filter) -> Numbers:
+    gamma = noise.vectors[0, : state_size(model, False) + 1]
+    autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, gamma, noise.vectors[2])
+    return gamma[0]
 
 
 @helper
@@ -179,7 +189,7 @@ def kalman(
             for i in range(r):
                 state[i] = later[i] + step * gain[i]
         if not settled:
-            settled = largest(_advance(doubt, psi[1:], gain, weight)) < _SETTLED
+            settled = largest(_advance(doubt, psi[1:], gain, weight)) < _SETTLED**2
 
 
 @helper
@@ -211,11 +221,14 @@ def _extend(doubt: Numbers, r: int, ar: Numbers, lags: Ints) -> None:
 
 @helper
 def _advance(doubt: Numbers, psi: Numbers, gain: Numbers, weight: Numbers) -> Numbers:
-    """Riccati's step, on the lower triangle. Returns the trace."""
-    trace = 0.0
+    """Riccati's step, on the lower triangle. Returns the diagonal's sum of squares.
+
+    Rounding can leave that diagonal negative. Later steps mend it, so it must not pass for settled.
+    """
+    squares = 0.0
     for i in range(len(psi)):
         row, below, shock, learned = doubt[i], doubt[i + 1, 1:], psi[i], gain[i] * weight
         for j in range(i + 1):
             row[j] = below[j] + shock * psi[j] - learned * gain[j]
-        trace += row[i]
-    return trace
+        squares += row[i] * row[i]
+    return squares

@@ -3,7 +3,13 @@
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
-from chronofit.kernels.arima.innovations import Filter, kalman, vector_size
+from chronofit.kernels.arima.innovations import (
+    DIFFUSE,
+    Filter,
+    kalman,
+    stationary_variance,
+    vector_size,
+)
 from chronofit.kernels.arima.layout import Polynomials
 from chronofit.kernels.arima.likelihood import lay_pulses, orthogonalize
 from chronofit.kernels.arima.polynomials import divide, expand, multiply, order, state_size
@@ -44,7 +50,8 @@ def predict(
 ) -> tuple[Floats, Floats]:
     """Each value's forecast from those observed before it, and that forecast's variance over σ².
 
-    So gaps at the end get forecasts of several steps. The starting values get NaN.
+    So gaps at the end get forecasts of several steps. The starting values get NaN. Those
+    include the first p if the fit is conditional, or if the stationary distribution is diffuse.
     """
     forecast, variance = np.full(len(noise), np.nan), np.full(len(noise), np.nan)
     n, r, rows = longest(offsets), state_size(model, True) + 1, 1 + most_pulses
@@ -64,14 +71,15 @@ def predict(
         n, weights = len(y), all_weights[: len(y)]
         first = bridge(y, filled[:n], observed)[0]
         start = first + order(model.difference_lags)
-        given = start if exact else start + order(model.ar_lags)
+        expand(coefficients[s], model.groups, room.ar, room.ma)
+        stationary = exact and 0.5 < stationary_variance(model, room) < DIFFUSE
+        given = start if stationary else start + order(model.ar_lags)
         copy(columns[0, :n], filled)
         multiply(columns[0, :n], model.differences, model.difference_lags)
         for t in range(n):
             columns[0, t] -= constants[s]
         used = columns[: 1 + lay_pulses(columns, observed[:n], first, given, model)]
-        expand(coefficients[s], model.groups, room.ar, room.ma)
-        kalman(used, start, weights, model, room, observed, exact)
+        kalman(used, start, weights, model, room, observed, stationary)
 
         for t in range(given, n):
             variance[at + t] = 1.0 / weights[t]

@@ -15,7 +15,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.arima.inputs import Intervention
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import period_for
-from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
+from chronofit.models.estimates import Estimates, Forecasts, roots, screened, t_quantiles
 from chronofit.models.regressors import regressors
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
@@ -71,7 +71,7 @@ class ArimaEstimates(Estimates):
 
     @cached_property
     def std_errors(self) -> Floats:
-        return np.sqrt(np.einsum("sii->is", self._covariance)[self.structure.places])
+        return roots(np.einsum("sii->is", self._covariance)[self.structure.places])
 
     @cached_property
     def stats(self) -> dict[str, Any]:
@@ -105,11 +105,8 @@ class ArimaEstimates(Estimates):
 
     def components(self) -> dict[str, Floats]:
         series, effects = self.panel.places()[0], self.effects(self.panel)
-        with np.errstate(invalid="ignore"):
-            found = {
-                **super().components(),
-                "standardized": self.residuals() / np.sqrt(self.one_step[1]),
-            }
+        spread = np.sqrt(np.where(self.one_step[1] > 0, self.one_step[1], np.nan))
+        found = {**super().components(), "standardized": self.residuals() / spread}
         titles = [each._title for each in self.model.inputs]
         if titles:
             without = self.y - sum(effects[title] for title in titles)
@@ -177,7 +174,8 @@ class ArimaEstimates(Estimates):
             self.status < Status.EMPTY,
             int(self._pulses.max()),
         )
-        return mean + effect, variance * np.repeat(self.facts[kernels.SIGMA2], panel.lengths)
+        with np.errstate(over="ignore"):
+            return mean + effect, variance * np.repeat(self.facts[kernels.SIGMA2], panel.lengths)
 
     def explain(self, series: int) -> str:
         from chronofit.models.arima.explanations import explanation

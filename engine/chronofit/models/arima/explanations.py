@@ -19,9 +19,9 @@ _FIXED = {
     Status.CONSTANT: f"The series is constant, {_NO_NOISE}",
     Status.EXACT_FIT: f"Differencing and the linear terms explain the series exactly, {_NO_NOISE}",
     Status.BOUNDARY: (
-        "An estimate is on the boundary, with a root on the unit circle, so its standard error is "
-        "unreliable or absent. An MA root there suggests one difference too many, an AR root one "
-        "too few, and a decay of 1 a lasting effect."
+        "An estimate is on the boundary, with a root on the unit circle or several close to it, so "
+        "its standard error is unreliable or absent. An MA root there suggests one difference too "
+        "many, an AR root one too few, and a decay of 1 a lasting effect."
     ),
     Status.FLAT_LIKELIHOOD: (
         "The likelihood is flat in some direction, so the AR, MA and decay coefficients have no "
