@@ -331,11 +331,21 @@ class TestHardInput:
         assert {"ok", "underdispersed", "correlation bounded"} <= set(found["status"])
         assert np.mean(found["status"] == "not converged") < 0.005
         assert np.isfinite(found[["trend", "trend_se"]]).all(axis=None)
-        assert_array_equal(
-            found["rho"].abs() == 0.99,
-            found["status"].isin(["correlation bounded"])
-            | ((found["status"] == "not converged") & (found["rho"].abs() == 0.99)),
-        )
+        settled = found[found["status"] != "not converged"]
+        at_bound = settled["rho"].abs().isin([0.99, 0.9, 0.8, 0.6, 0.3])
+        assert_array_equal(at_bound, settled["status"] == "correlation bounded")
+
+    @pytest.mark.parametrize("solver", ["filtered", "exact"])
+    @pytest.mark.parametrize(("n", "rho", "ar"), [(60, 0.4, 2), (60, 0.8, 2), (168, 0.95, 1)])
+    def test_a_correlation_at_its_bound_does_not_carry_the_means_away(self, n, rho, ar, solver):
+        rng = np.random.default_rng(0)
+        y = cf.simulate.latent_poisson(rng, 3000, n, mean=2, sigma2=0.5, rho=rho)
+        found = cf.LatentPoisson(1, ar=ar, solver=solver).fit_many(y).table
+        poisson = cf.QuasiGlm(trend=1).fit_many(y).table
+        assert found["status"].isin(["ok", "underdispersed", "correlation bounded"]).mean() > 0.997
+        assert (found["intercept"] - poisson["intercept"]).abs().max() < 6
+        fallen_back = found["status"] == "underdispersed"
+        assert_allclose(found["trend"][fallen_back], poisson["trend"][fallen_back], atol=1e-7)
 
     def test_constant(self):
         fit = cf.QuasiGlm(trend=1, ar=1).fit([5] * 20)
@@ -389,3 +399,12 @@ def test_the_vector_exponential():
     numba.njit(lambda out, x: exponentiate(out, x))(out, x)
     with np.errstate(over="ignore"):
         assert_allclose(out, np.exp(x), rtol=4.5e-16)
+
+
+def test_a_filtered_fit_that_drifts_off_is_not_called_ok():
+    rng = np.random.default_rng(0)
+    y = cf.simulate.latent_poisson(rng, 5000, 60, mean=200, sigma2=2, rho=0.97)
+    batch = cf.QuasiGlm(trend=2, harmonics=1, period=12, ar=3).fit_many(y, components=True)
+    level = batch.components["fitted"].to_numpy().reshape(y.shape).mean(axis=1) / y.mean(axis=1)
+    assert level[batch.table["status"] != "not converged"].max() < 10
+    assert (batch.table["status"] == "ok").mean() > 0.99

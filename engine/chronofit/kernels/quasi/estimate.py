@@ -9,7 +9,7 @@ from chronofit.kernels.quasi import algebra, covariance, families, scoring
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.kernels.quasi.scoring import ETA, MU, OFFSET, SPARE, VARIANCE, WEIGHT, Work, Y
-from chronofit.kernels.quasi.serial import Filter
+from chronofit.kernels.quasi.serial import BOUNDS, Filter
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest
 from chronofit.kernels.windows import put
@@ -43,7 +43,7 @@ def estimate(
     dependence, facts = np.full((count, 2, q), np.nan), np.full((count, FACTS), np.nan)
     most += WIDTH
     along, rows = np.zeros((scoring.ALONG + 2, most)), np.zeros((3, p + 1, most))
-    factors, small = np.empty((2, p + 1, p + 1)), np.empty((2, p))
+    factors, small = np.empty((2, p + 1, p + 1)), np.empty((3, p))
     serial = Filter(
         np.empty(q), np.empty(q + 1), np.empty((q, q)), np.empty((most, q)), along[-1], along[-2]
     )
@@ -55,6 +55,7 @@ def estimate(
         factors[0],
         small[0],
         small[1],
+        small[2],
         np.empty((p + 1, q)),
         serial,
     )
@@ -85,8 +86,11 @@ def estimate(
             status[s], facts[s, CULPRIT] = Status.COLLINEAR, culprit
             continue
 
-        _start(work, n, initial[start:stop], len(shifts) > 0, recipe)
-        outcome = scoring.solve(work, n, used, recipe)
+        for bound in BOUNDS:
+            _start(work, n, initial[start:stop], len(shifts) > 0, recipe)
+            outcome = scoring.solve(work, n, used, recipe, bound)
+            if not outcome.strayed:
+                break
         status[s] = outcome.status
         if outcome.status >= Status.EMPTY:
             continue

@@ -22,6 +22,9 @@ Y, WEIGHT, OFFSET, ETA, MU, SLOPE, VARIANCE, ROOT, NOISE, RESIDUAL, SPARE = rang
 _TOLERANCE, _FILTERED_TOLERANCE = 1e-14, 1e-12  # the squared step, in standard errors
 _ROUNDING = 1e-27  # a share of Σ w·y²/V
 _HALVINGS = 50
+_PATIENCE = 100  # iterations at a bound
+_DRIFT, _BLIND_DRIFT = 10.0, 1.5  # the means' total over the unfiltered fit's
+_SLOWEST, _FASTEST = 0.05, 2.0  # shares of a filtered step
 _SUSPICIOUS = 8  # iterations after which to look for a separation
 
 
@@ -33,6 +36,7 @@ class Work(NamedTuple):
     factor: Floats  # of the normal equations
     gamma: Floats  # the coefficients of the basis
     step: Floats
+    last_step: Floats
     states: Floats
     serial: Filter
 
@@ -44,33 +48,39 @@ class Outcome(NamedTuple):
     quasi_likelihood: float
     latent_variance: float  # the moment estimate, which may be negative
     steady: int
+    strayed: bool  # in which case a tighter bound may do better
 
 
 @helper
-def solve(work: Work, n: int, count: int, recipe: Recipe) -> Outcome:
-    """From `work.gamma`. On return the factor, the rows and the step are those of the estimate."""
+def solve(work: Work, n: int, count: int, recipe: Recipe, bound: float) -> Outcome:
+    """From `work.gamma`. On return the factor, the rows and the step are those of the estimate.
+
+    `bound` is on the filter's partial autocorrelations.
+    """
     along, p = work.along, len(work.gamma)
     value, size = _move(work, n, 0.0, recipe)
     status, iterations, pearson, latent, steady = Status.NOT_CONVERGED, 0, np.nan, np.nan, 0
     if not abs(value) < np.inf:
-        return Outcome(Status.OVERFLOW, 0, pearson, value, latent, steady)
+        return Outcome(Status.OVERFLOW, 0, pearson, value, latent, steady, False)
     dependent = recipe.order > 0 or recipe.latent != codes.NO_LATENT
     filtering, may_filter = dependent and recipe.max_iterations == 0, dependent
-    pace, before, collapses, bounded = 1.0, np.inf, 0, False
+    pace, level, collapses, bounded = 0.0, 0.0, 0, False
     while True:
         pearson, squares = _standardize(along, n)
         floor = _ROUNDING * squares
         if filtering and recipe.latent != codes.NO_LATENT:
             latent = _latent_moments(along, n, work.serial.rho)
             if not latent > 0.0:  # at the Poisson fit, or for a second time after it
-                collapses += 2 if before == np.inf else 1
+                collapses += 2 if pace == 0.0 else 1
                 fill(work.serial.rho[1:], 0.0)
                 filtering = may_filter = collapses < 2
         elif filtering:
             _pearson_moments(
                 along, n, count, pearson if pearson > floor else np.inf, work.serial.rho
             )
-        bounded = serial.yule_walker(work.serial.rho, work.serial.ar)
+        bounded = serial.yule_walker(work.serial.rho, work.serial.ar, bound)
+        if level > 0.0 and _strays(along, n, level, iterations, bounded, recipe):
+            break
         variance = _scale_rows(work, n, max(latent, 0.0) if filtering else 0.0, recipe, filtering)
         rows = work.rows
         if filtering and recipe.order > 0:
@@ -93,6 +103,8 @@ def solve(work: Work, n: int, count: int, recipe: Recipe) -> Outcome:
         if squared_step <= tolerance * spread + floor or recipe.max_iterations == 0:
             if may_filter and not filtering:
                 filtering = True
+                if recipe.link == codes.LOG:
+                    level = dot(along[MU, :n], along[WEIGHT])
                 continue
             status = Status.CORRELATION_BOUNDED if bounded else Status.OK
             status = Status.UNDERDISPERSED if collapses >= 2 else status
@@ -102,11 +114,8 @@ def solve(work: Work, n: int, count: int, recipe: Recipe) -> Outcome:
             break
         iterations += 1
 
-        # The filtered equations have no objective to climb, so slow down if the steps do not
-        # shrink.
         if filtering:
-            pace = max(0.5 * pace, 0.1) if squared_step > 0.8 * before else min(1.2 * pace, 1.0)
-            before = squared_step
+            pace = _relax(pace, work.step, work.last_step)
         least, share = -np.inf if filtering else value - 1e-12 * size, pace if filtering else 1.0
         value, size = _move(work, n, share, recipe)
         for _ in range(_HALVINGS):
@@ -117,7 +126,40 @@ def solve(work: Work, n: int, count: int, recipe: Recipe) -> Outcome:
         if not abs(value) < np.inf:
             status = Status.OVERFLOW
             break
-    return Outcome(status, iterations, pearson, value, latent, steady)
+    strayed = level > 0.0 and status >= Status.NOT_CONVERGED and iterations < recipe.max_iterations
+    return Outcome(status, iterations, pearson, value, latent, steady, strayed)
+
+
+@helper
+def _strays(
+    along: Floats, n: int, level: float, iterations: int, bounded: bool, recipe: Recipe
+) -> bool:
+    """`level` is the total of the unfiltered fit's means.
+
+    A filter at its bound hardly sees that level. The means may then drift off, and their misfit
+    holds the correlation at the bound. Or the iteration may circle the point where it binds.
+    """
+    drift = dot(along[MU, :n], along[WEIGHT]) / level
+    most = _BLIND_DRIFT if bounded and recipe.latent == codes.FILTERED else _DRIFT
+    return not 1 / most < drift < most or (bounded and iterations > _PATIENCE)
+
+
+@helper
+def _relax(pace: float, step: Floats, last: Floats) -> float:
+    """The share of a filtered step to take, by Aitken's secant. `pace` is the last, or 0.
+
+    These equations have no objective to climb. Steps that swing to and fro get a small share, and
+    steps that creep one way a large one.
+    """
+    shrinkage = squares = 0.0
+    for c in range(len(step)):
+        change = last[c] - step[c]
+        shrinkage += last[c] * change
+        squares += change * change
+    copy(last, step)
+    if pace == 0.0 or not shrinkage > 0.0:
+        return 1.0
+    return min(max(pace * shrinkage / squares, _SLOWEST), _FASTEST)
 
 
 @helper

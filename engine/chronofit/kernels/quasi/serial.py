@@ -15,7 +15,7 @@ from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, scale
 from chronofit.kernels.windows import put, window
 
-BOUND = 0.99  # on each partial autocorrelation
+BOUNDS = (0.99, 0.9, 0.8, 0.6, 0.3)  # on each partial autocorrelation, tried in turn
 
 
 class Filter(NamedTuple):
@@ -28,7 +28,7 @@ class Filter(NamedTuple):
 
 
 @helper
-def yule_walker(rho: Floats, ar: Floats) -> bool:
+def yule_walker(rho: Floats, ar: Floats, bound: float) -> bool:
     """Levinson's recursion. Where it must bound a partial, it mends `rho` and returns True."""
     variance, bounded = 1.0, False
     for k in range(len(ar)):
@@ -36,8 +36,8 @@ def yule_walker(rho: Floats, ar: Floats) -> bool:
         for j in range(k):
             expected += ar[j] * rho[k - j]
         partial = (rho[k + 1] - expected) / variance
-        if abs(partial) > BOUND:
-            partial, bounded = math.copysign(BOUND, partial), True
+        if abs(partial) > bound:
+            partial, bounded = math.copysign(bound, partial), True
             rho[k + 1] = expected + partial * variance
         for j in range((k + 1) // 2):
             low, high = ar[j], ar[k - 1 - j]
@@ -166,7 +166,7 @@ def predict(
     for s in range(len(offsets) - 1):
         start, stop = offsets[s], offsets[s + 1]
         serial = Filter(ar, rho[s], doubt, gains, variances[start:stop], roots)
-        yule_walker(serial.rho, ar)
+        yule_walker(serial.rho, ar, BOUNDS[0])
         steady = find_gains(noise[start:stop], variance[s], serial)
         for c in range(len(rows)):
             copy(given[c, : stop - start], rows[c, start:])

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from chronofit.kernels.quasi import estimate as kernels
 from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.serial import BOUND
+from chronofit.kernels.quasi.serial import BOUNDS
 from chronofit.kernels.status import Status
 from chronofit.tables.panel import REGRESSOR
 
@@ -47,9 +47,9 @@ def explanation(estimates: "QuasiEstimates", series: int) -> str | None:
             )
         case Status.CORRELATION_BOUNDED:
             return (
-                f"An estimated partial autocorrelation was beyond ±{BOUND}, and is held there. "
-                "That is common where the series is short or the latent variance small. Consider "
-                "a lower ar."
+                f"An estimated partial autocorrelation is held at a bound: ±{BOUNDS[0]}, or less "
+                "if the fit is not stable there. That is common where the series is short or the "
+                "latent variance small. Consider a lower ar."
             )
         case Status.OUT_OF_RANGE if recipe.variance == codes.BINOMIAL:
             return (

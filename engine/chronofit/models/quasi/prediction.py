@@ -83,8 +83,8 @@ def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: b
     if recipe.variance == codes.BINOMIAL:
         return Forecasts(mean, np.clip(lower, 0, 1), np.clip(upper, 0, 1))
     if recipe.power:
-        shape, tail = mean**2 / variance, special.ndtr(-critical)[:, None]
-        skewed = shape < 1e12
+        shape, tail = mean * (mean / variance), special.ndtr(-critical)[:, None]
+        skewed = (shape > 1e-300) & (shape < 1e12)
         lower = np.where(skewed, special.gammaincinv(shape, tail) * mean / shape, lower)
         upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
     if recipe.power == 1 and not of_mean:  # the nearest count, as a continuity correction
