@@ -8,7 +8,8 @@ study: $(VENV)/.installed
 	$(BIN)/chronofit run efficiency
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/chronofit compile arima & $(BIN)/chronofit compile multiplicative classical trend quasi; wait
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

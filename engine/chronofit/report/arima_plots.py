@@ -155,4 +155,4 @@ def _draw_roots(axes: Axes, roots: pd.DataFrame) -> None:
         axes.plot(inverse.real, inverse.imag, marker, color=color, mfc="none", label=factor)
     axes.set(title="Inverse roots", aspect="equal")
     if len(roots):
-        axes.legend(loc="upper center", ncols=2, bbox_to_anchor=(0.5, 0.9), columnspacing=0.5)
+        axes.legend(loc="center left", bbox_to_anchor=(0.98, 0.5), handletextpad=0.1)

@@ -17,7 +17,7 @@ from chronofit.study.results import Results
 from chronofit.study.scenarios import describe
 from chronofit.tables.files import save
 
-MOST_PLOTTED = 4  # metrics, and likewise parameters; the rest get tables alone
+MOST_PLOTTED = 5  # metrics, and likewise parameters; the rest get tables alone
 
 
 def write_report(results: Results, path: Path) -> Path:

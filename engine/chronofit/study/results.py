@@ -193,7 +193,8 @@ class Results:
 
     def __repr__(self) -> str:
         state = "" if self.finished else ", unfinished"
-        return f"<Results of {self.name!r} in {self.path}: {len(self._levels):,} scenarios{state}>"
+        count = f"{len(self._levels):,} scenario{'s' * (len(self._levels) > 1)}"
+        return f"<Results of {self.name!r} in {self.path}: {count}{state}>"
 
     @property
     def _is_backtest(self) -> bool:

@@ -1,0 +1,47 @@
+"""Each bundled study runs, and finds what theory says that it must."""
+
+import importlib
+
+import pytest
+
+
+@pytest.fixture
+def means(tmp_path):
+    def run(module, metric, replications):
+        study = importlib.import_module(f"chronofit_studies.{module}").study
+        summary = study.run(tmp_path, replications=replications, keep="summary").summary()
+        assert (summary["failed"] <= 0.02 * replications).all()
+        rows = summary[summary["metric"] == metric]
+        return rows.pivot(index=list(study.factors), columns="method", values="mean")
+
+    return run
+
+
+def test_trend_degree(means):
+    coverage = means("trend_degree", "coverage", 1000)["known"]
+    assert list(coverage.xs(0.0, level="rho")) == pytest.approx([0.95] * 6, abs=0.02)
+    assert (coverage.xs(0.8, level="rho") < 0.93).all()
+
+
+def test_seasonal_indices(means):
+    error = means("seasonal_indices", "index_error", 1000).loc["multiplicative"]
+    assert (error["means, zero"] > error["means, center"]).all()
+    assert (error.loc["curved", "moving average"] < error.loc["curved", "ls"]).all()
+
+
+def test_arima_estimators(means):
+    error = means("arima_estimators", "squared_error", 1000).xs((0.5, 200), level=(1, 2))
+    assert list(error.to_numpy().ravel()) == pytest.approx([(1 - 0.5**2) / 200] * 4, rel=0.2)
+
+
+def test_intervention_power(means):
+    size = 1 - means("intervention_power", "right_verdict", 1000).loc["none"]
+    assert list(size.loc[0.0]) == pytest.approx([0.05, 0.05], abs=0.025)
+    assert size.loc[0.6, "intervention"] < 0.12 and size.loc[0.6, "t test"] > 0.25
+
+
+def test_count_regression(means):
+    coverage = means("count_regression", "coverage", 1000).loc[240, 20, 0.25]
+    assert coverage.loc[0.0, "quasi-Poisson"] == pytest.approx(0.95, abs=0.025)
+    assert coverage.loc[0.8, "quasi-Poisson"] < 0.6 and coverage.loc[0.8, "exact"] > 0.85
+    assert (coverage["Poisson"] < 0.65).all()
