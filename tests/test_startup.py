@@ -104,6 +104,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "arima.estimate.estimate",
         "classical.decompose.decompose",
         "classical.line.adjusted_lines",
+        "multiplicative.joint.joint",
         "polynomial.regression.regress",
         "quasi.estimate.estimate",
         "screen.screen",

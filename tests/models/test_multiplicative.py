@@ -1,5 +1,6 @@
 import pickle
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,26 +96,23 @@ def test_solvers_agree_on_pure_noise(gaps):
 
 
 def test_newton_recovers_from_any_start_by_continuation():
-    from chronofit.kernels.multiplicative import joint
+    """A fit would never choose such a start, so this calls the solver itself."""
+    from chronofit.kernels.multiplicative.continuation import _newton, newton_with_continuation
 
-    y = SALES.to_numpy()
-    seasons = np.empty((4, 5))
-    # The helpers run as plain Python here, as a fit would never choose such a start.
-    with pytest.MonkeyPatch.context() as patch:
-        for name, function in list(vars(joint).items()):
-            if hasattr(function, "py_func"):
-                patch.setattr(joint, name, function.py_func)
-        patch.setattr(joint, "gauss_newton", None)  # the last resort must not be needed
-        joint._reduce(y, 0, np.array([-3, -1, 1, 3]) / 8, 2.0, 1.5, seasons)
-        plain_failures = 0
-        for angle in np.linspace(-1.4, 1.4, 15):
-            start = np.cos(angle), np.sin(angle)
-            plain_failures += not joint._newton(seasons, *start, 12)[3]
-            alpha, beta, _, solved = joint.newton_with_continuation(
-                seasons, seasons.copy(), *start, 1000
-            )
-            assert solved
-            assert beta / alpha == pytest.approx(1.5 * 6.148778 / (145.62673 + 2 * 6.148778))
+    @numba.njit
+    def solve(seasons, alpha, beta):
+        plain = _newton(seasons, alpha, beta, 12)[3]
+        return plain, newton_with_continuation(seasons, seasons.copy(), alpha, beta, 1000)
+
+    y, u = SALES.to_numpy().reshape(3, 4) / 700, (np.arange(12).reshape(3, 4) - 5.5) / 6
+    slopes = (y[2] - y[0]) / (u[2] - u[0])
+    seasons = np.column_stack([np.full(4, 3), u[1], 3 * u.var(axis=0), y.mean(axis=0), slopes])
+    plain_failures = 0
+    for angle in np.linspace(-1.4, 1.4, 15):
+        plain, (alpha, beta, _, solved) = solve(seasons, np.cos(angle), np.sin(angle))
+        plain_failures += not plain
+        assert solved
+        assert beta / alpha == pytest.approx(1.5 * 6.148778 / (145.62673 + 2 * 6.148778))
     assert plain_failures >= 6
 
 

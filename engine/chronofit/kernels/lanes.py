@@ -58,7 +58,7 @@ def _fill_lanes(context: Any, builder: Any, kind: types.Type, _: types.Type, num
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
-def call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
+def _call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments
@@ -102,20 +102,33 @@ def largest(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         if value != LANES:
             return arguments[0]
-        return call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), arguments)
+        return _call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), arguments)
 
     return types.float64(value), generate
 
 
 @intrinsic
-def log(_: Any, value: Any) -> Any:
-    """The logarithm of a float, or of each lane."""
+def if_less(_: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, or of four floats, `then` if x < y. That is false of NaN."""
+    kind = LANES if LANES in (x, y, then, otherwise) else types.float64
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        name = f"log.v{WIDTH}f64" if value == LANES else "log.f64"
-        return call_llvm(builder, name, arguments[0].type, arguments)
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
 
-    return value(value), generate
+    return kind(kind, kind, kind, kind), generate
+
+
+def _of_each_lane(name: str) -> Any:
+    """One of LLVM's functions, for lanes or for a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        suffix = f"v{WIDTH}f64" if signature.return_type == LANES else "f64"
+        return _call_llvm(builder, f"{name}.{suffix}", arguments[0].type, arguments)
+
+    return intrinsic(lambda _, value: (value(value), generate))
+
+
+log, magnitude, square_root = map(_of_each_lane, ("log", "fabs", "sqrt"))
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm
+from chronofit.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, if_less, magnitude
 
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
@@ -60,26 +60,6 @@ def put(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
 def positions(_: Any) -> Any:
     """0, 1, 2…"""
     return LANES(), lambda *_: VECTOR([float(k) for k in range(WIDTH)])
-
-
-@intrinsic
-def if_less(_: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then` if x < y. That is false of NaN."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
-
-    return LANES(LANES, LANES, LANES, LANES), generate
-
-
-def _of_each_lane(name: str) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return call_llvm(builder, f"{name}.v{WIDTH}f64", VECTOR, arguments)
-
-    return intrinsic(lambda _, lanes: (LANES(LANES), generate))
-
-
-magnitude, square_root = _of_each_lane("fabs"), _of_each_lane("sqrt")
 
 
 @intrinsic

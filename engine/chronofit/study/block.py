@@ -88,15 +88,10 @@ class BlockJob:
                 values[failed] = np.nan
         metrics = {name: each.values for name, each in scores.items()}
         excluded = self._excluded(metrics, trial.count)
-        key, first, excluded = (
-            trial.scenario.key,
-            trial.first_replicate,
-            self._excluded(metrics, trial.count),
-        )
         block = Block(
-            key,
+            trial.scenario.key,
             task.block,
-            first,
+            trial.first_replicate,
             trial.scenario.levels,
             outcomes,
             scores,

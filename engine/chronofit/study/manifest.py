@@ -1,9 +1,9 @@
 """What a folder records about its study, and whether a new run may continue it."""
 
+import importlib
 import platform
 import re
 from dataclasses import asdict, dataclass
-from importlib import metadata
 from typing import Any
 
 from chronofit._errors import ResultsError
@@ -121,7 +121,7 @@ def describe_method(method: Any) -> str:
 
 
 def current_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    libraries = {name: importlib.import_module(name).__version__ for name in _LIBRARIES}
     return {"chronofit": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -5,18 +5,10 @@ import numpy as np
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH, largest
+from chronofit.kernels.lanes import WIDTH, if_less, largest, magnitude
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill, longest
-from chronofit.kernels.windows import (
-    finite_or_zero,
-    if_less,
-    magnitude,
-    padded_copy,
-    put,
-    total,
-    window,
-)
+from chronofit.kernels.windows import finite_or_zero, padded_copy, put, total, window
 
 # Rows of `facts`. The sums of squares are of the irregular and, on the scale of y, the residuals.
 FACTS = 4

@@ -4,18 +4,9 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.lanes import WIDTH, if_less, magnitude
 from chronofit.kernels.vectors import longest, repeat_cycle
-from chronofit.kernels.windows import (
-    finite_or_zero,
-    if_less,
-    magnitude,
-    padded_copy,
-    positions,
-    put,
-    total,
-    window,
-)
+from chronofit.kernels.windows import finite_or_zero, padded_copy, positions, put, total, window
 
 # The values used, their mean position, the line there, its slope, Σ(position − center)², and RSS.
 COUNT, CENTER, LEVEL, SLOPE, SPREAD, RSS = range(6)

@@ -1,29 +1,54 @@
-"""Least squares over the line and the indices together.
+"""Least squares over the line and the indices together, for eight series at a time.
 
-A series is reduced to five numbers per season, in which time u is centered and scaled to about
-[−1, 1] and y is scaled to about 1. For a given line T = α + β·u the best indices have a closed
-form, and scaling the line only rescales them. So one unknown is left, the direction of (α, β), and
-both solvers move along (−β, α). An iteration costs O(K).
+One series' iteration is a chain of divisions, each waiting for the last. In lanes, eight chains
+cost little more than one. A lane that has settled stays put, so neighbors do not affect a result.
 """
 
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    as_lanes,
+    if_less,
+    lane,
+    largest,
+    magnitude,
+    square_root,
+)
 from chronofit.kernels.multiplicative import recipe
+from chronofit.kernels.multiplicative.continuation import newton_with_continuation
+from chronofit.kernels.multiplicative.profile import (
+    COLUMNS,
+    COUNT,
+    LONGEST_STEP,
+    MEAN_U,
+    MEAN_Y,
+    SLOPE,
+    SPREAD,
+    best_index,
+    derivatives,
+    has_settled,
+    is_no_worse,
+    turn,
+)
 from chronofit.kernels.multiplicative.two_stage import season_start
 from chronofit.kernels.status import Status
 
-# A row per season: the count, the mean of u, Σ(u − ū)², the mean of y, and y's slope on u.
-COUNT, MEAN_U, SPREAD, MEAN_Y, SLOPE = range(5)
+# What is known of each series. ACTIVE is 1 until it has settled.
+_FACTS = 9
+LENGTH, HALF_SPAN, CENTER, ALPHA, BETA, UNIT, OBSERVED, ACTIVE, USED = range(_FACTS)
+# For each season: its first value and that one's time, and sums over the cycles j since then, of
+# 1, j, j², the difference d from that value, and j·d. So they keep their digits at any level.
+_SUMS = 7
+PIVOT, TIME, N, SUM_J, SUM_JJ, SUM_D, SUM_JD = range(_SUMS)
 
-TOLERANCE = 1e-12  # on a step, in radians
-ROUNDING_STEP = 1e-8  # a step below this that no longer shrinks is rounding noise
-LONGEST_STEP = 0.5
-NEWTON_PATIENCE = 12
-SHORTEST_STAGE = 2.0**-12
-WEAK_SIGNAL = 0.01  # a misfit above this share of the signal may hide a second minimum
-DIRECTIONS = 90
+_WEAK_SIGNAL = 0.01  # a misfit above this share of the signal may hide a second minimum
+_ANGLES = np.pi * (np.arange(90) + 0.5) / 90
+_COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
 
 
 @kernel
@@ -38,61 +63,54 @@ def joint(
 ) -> tuple[Floats, Codes, Ints]:
     """Return the parameters, the status and the iterations used. `start` lines may be NaN."""
     count, period = len(offsets) - 1, len(midpoints)
-    params = np.empty((period + 2, count))
-    status = np.empty(count, np.int8)
-    iterations = np.zeros(count, np.int64)
-    seasons, blended = np.empty((period, 5)), np.empty((period, 5))
-    for s in range(count):
-        y = values[offsets[s] : offsets[s + 1]]
-        half_span = 0.5 * len(y) / period
-        center = 0.5 + first[s] / period + half_span
-        observed, unit = _reduce(y, first[s], midpoints, center, half_span, seasons)
-        if observed == 0:
-            status[s] = Status.EMPTY_SEASON
-            continue
-        if not 0.0 < unit < np.inf:
-            status[s] = Status.NOT_IDENTIFIED
-            continue
-
-        alpha, beta = start[0, s] + start[1, s] * center, start[1, s] * half_span
-        alpha, beta, used, converged = _minimize(
-            seasons, blended, alpha, beta, observed < len(y), newton, max_iterations
-        )
-        total = size = 0.0
-        for i in range(period):
-            index = _best_index(seasons, i, alpha, beta)
-            params[2 + i, s] = index
-            total += index
-            size += abs(index)
-        mean = total / period
-        for i in range(period):
-            params[2 + i, s] /= mean
-        params[1, s] = beta * mean * unit / half_span
-        params[0, s] = alpha * mean * unit - params[1, s] * center
-        iterations[s] = used
-        if not abs(total) > recipe.ROUNDING * size:
-            status[s] = Status.NOT_IDENTIFIED
-        else:
-            status[s] = Status.OK if converged else Status.NOT_CONVERGED
+    params, found = np.empty((period + 2, count)), np.empty((period + 2, WIDTH))
+    status, iterations = np.empty(count, np.int8), np.empty(count, np.int64)
+    facts, sums = np.empty((_FACTS, WIDTH)), np.empty((period, _SUMS, WIDTH))
+    seasons, blended = np.empty((period, COLUMNS, WIDTH)), np.empty((period, COLUMNS, WIDTH))
+    fact, season = as_lanes(facts), as_lanes(seasons)
+    for group in range(0, count, WIDTH):
+        for j in range(WIDTH):
+            s = min(group + j, count - 1)
+            y = values[offsets[s] : offsets[s + 1]]
+            _gather(y, first[s], midpoints, sums[:, :, j])
+            facts[LENGTH, j], facts[CENTER, j] = len(y), first[s]
+            facts[ALPHA, j], facts[BETA, j] = start[0, s], start[1, s]
+        _reduce(as_lanes(sums), season, fact)
+        _choose_start(season, fact)
+        for j in range(WIDTH if newton else 0):
+            if facts[ACTIVE, j]:  # descent takes over from wherever this fails
+                facts[ALPHA, j], facts[BETA, j], facts[USED, j], solved = newton_with_continuation(
+                    seasons[:, :, j],
+                    blended[:, :, j],
+                    facts[ALPHA, j],
+                    facts[BETA, j],
+                    max_iterations,
+                )
+                facts[ACTIVE, j] = not solved
+        _gauss_newton(season, fact, max_iterations)
+        identified = _to_parameters(season, fact, as_lanes(found))
+        for j in range(min(WIDTH, count - group)):
+            for i in range(period + 2):
+                params[i, group + j] = found[i, j]
+            iterations[group + j] = facts[USED, j]
+            if facts[OBSERVED, j] == 0:
+                status[group + j] = Status.EMPTY_SEASON
+            elif not lane(identified, j):
+                status[group + j] = Status.NOT_IDENTIFIED
+            else:
+                status[group + j] = Status.NOT_CONVERGED if facts[ACTIVE, j] else Status.OK
     return params, status, iterations
 
 
 @helper
-def _reduce(
-    y: Floats, first: int, midpoints: Floats, center: float, half_span: float, seasons: Floats
-) -> tuple[int, float]:
-    """Fill `seasons`. Return the number of values (0 if a season has none) and the unit of y."""
+def _gather(y: Floats, first: int, midpoints: Floats, sums: Floats) -> None:
     period = len(midpoints)
-    observed = unit = 0.0
     for i in range(period):
         position, cycle = season_start(i, first, period)
         while position < len(y) and np.isnan(y[position]):
             position += period
             cycle += 1.0
-        if position >= len(y):
-            return 0, 0.0
-        pivot = y[position]  # sums about a value of the season keep their digits at any level
-        k = np.uint64(position)
+        pivot, k = y[position] if position < len(y) else np.nan, np.uint64(position)
         j = n = sum_j = sum_jj = sum_d = sum_jd = 0.0
         while k < np.uint64(len(y)):
             d = y[k] - pivot
@@ -104,179 +122,110 @@ def _reduce(
                 sum_jd += j * d
             k += np.uint64(period)
             j += 1.0
-        mean_j = sum_j / n
-        spread = sum_jj - sum_j * mean_j
-        seasons[i, COUNT] = n
-        seasons[i, MEAN_U] = (cycle + mean_j + midpoints[i] - center) / half_span
-        seasons[i, SPREAD] = spread / (half_span * half_span)
-        seasons[i, MEAN_Y] = pivot + sum_d / n
-        seasons[i, SLOPE] = (sum_jd - mean_j * sum_d) * half_span / spread if n > 1.0 else 0.0
-        observed += n
-        unit += abs(seasons[i, MEAN_Y]) + abs(seasons[i, SLOPE])
-    shrink = 1.0 / unit
+        sums[i, PIVOT], sums[i, TIME], sums[i, N] = pivot, cycle + midpoints[i], n
+        sums[i, SUM_J], sums[i, SUM_JJ], sums[i, SUM_D], sums[i, SUM_JD] = (
+            sum_j,
+            sum_jj,
+            sum_d,
+            sum_jd,
+        )
+
+
+@helper
+def _reduce(sums: LaneArray, seasons: LaneArray, fact: LaneArray) -> None:
+    """Fill `seasons` and the facts. CENTER arrives as the first season, and the line in t."""
+    period = len(seasons)
+    half_span = 0.5 * fact[LENGTH] / period
+    center, shrink = 0.5 + fact[CENTER] / period + half_span, 1.0 / half_span
+    observed, unit, every_season = 0.0, 0.0, 1.0
     for i in range(period):
-        seasons[i, MEAN_Y] *= shrink
-        seasons[i, SLOPE] *= shrink
-    return int(observed), unit
+        n = sums[i, N]
+        mean_j = sums[i, SUM_J] / n
+        spread, rise = (
+            sums[i, SUM_JJ] - sums[i, SUM_J] * mean_j,
+            sums[i, SUM_JD] - sums[i, SUM_D] * mean_j,
+        )
+        seasons[i, COUNT] = n
+        seasons[i, MEAN_U] = (sums[i, TIME] + mean_j - center) * shrink
+        seasons[i, SPREAD] = spread * shrink * shrink
+        seasons[i, MEAN_Y] = sums[i, PIVOT] + sums[i, SUM_D] / n
+        seasons[i, SLOPE] = if_less(1.0, n, rise * half_span / spread, 0.0)
+        observed, every_season = observed + n, if_less(0.0, n, every_season, 0.0)
+        unit += magnitude(seasons[i, MEAN_Y]) + magnitude(seasons[i, SLOPE])
+    for i in range(period):
+        seasons[i, MEAN_Y] *= 1.0 / unit
+        seasons[i, SLOPE] *= 1.0 / unit
+    fact[ALPHA], fact[BETA] = fact[ALPHA] + fact[BETA] * center, fact[BETA] * half_span
+    fact[HALF_SPAN], fact[CENTER], fact[UNIT] = half_span, center, unit
+    fact[OBSERVED], fact[USED] = observed * every_season, 0.0
+    fact[ACTIVE] = if_less(0.0, unit, if_less(unit, np.inf, 1.0, 0.0), 0.0)
 
 
 @helper
-def _minimize(
-    seasons: Floats,
-    blended: Floats,
-    alpha: float,
-    beta: float,
-    has_gaps: bool,
-    newton: bool,
-    limit: int,
-) -> tuple[float, float, int, bool]:
-    """Descend from the given line, unless a scan of all directions finds a better start."""
-    alpha, beta = _turn(alpha, beta, 0.0)
-    misfit = _derivatives(seasons, alpha, beta)[0]
-    signal = 0.0
+def _choose_start(seasons: LaneArray, fact: LaneArray) -> None:
+    """The given line, unless it is in doubt and a scan of all directions finds a better one."""
+    length = square_root(fact[ALPHA] * fact[ALPHA] + fact[BETA] * fact[BETA])
+    alpha, beta = fact[ALPHA] / length, fact[BETA] / length
+    misfit, signal = derivatives(seasons, alpha, beta)[0], 0.0
     for i in range(len(seasons)):
-        signal += seasons[i, COUNT] * seasons[i, MEAN_Y] ** 2
-        signal += seasons[i, SPREAD] * seasons[i, SLOPE] ** 2
-    if has_gaps or not misfit < WEAK_SIGNAL * signal:
-        for step in range(DIRECTIONS):
-            angle = np.pi * (step + 0.5) / DIRECTIONS
-            trial = _derivatives(seasons, np.cos(angle), np.sin(angle))[0]
-            if trial < misfit or np.isnan(misfit):
-                alpha, beta, misfit = np.cos(angle), np.sin(angle), trial
-    if newton:
-        return newton_with_continuation(seasons, blended, alpha, beta, limit)
-    return gauss_newton(seasons, alpha, beta, limit)
+        signal += seasons[i, COUNT] * seasons[i, MEAN_Y] * seasons[i, MEAN_Y]
+        signal += seasons[i, SPREAD] * seasons[i, SLOPE] * seasons[i, SLOPE]
+    weak = if_less(misfit, _WEAK_SIGNAL * signal, 0.0, 1.0)
+    doubted = fact[ACTIVE] * if_less(fact[OBSERVED], fact[LENGTH], 1.0, weak)
+    to_beat = if_less(0.0, doubted, if_less(misfit, np.inf, misfit, np.inf), -np.inf)
+    for k in range(len(_ANGLES) if largest(doubted) else 0):
+        cosine, sine = doubted * _COSINES[k], doubted * _SINES[k]
+        trial = derivatives(seasons, cosine, sine)[0]
+        alpha, beta = if_less(trial, to_beat, cosine, alpha), if_less(trial, to_beat, sine, beta)
+        to_beat = if_less(trial, to_beat, trial, to_beat)
+    fact[ALPHA], fact[BETA] = alpha, beta
 
 
 @helper
-def gauss_newton(
-    seasons: Floats, alpha: float, beta: float, limit: int
-) -> tuple[float, float, int, bool]:
-    """Gauss-Newton with step halving, so that the sum of squares never rises."""
-    misfit, pull, information, _ = _derivatives(seasons, alpha, beta)
-    step, previous = pull / information, np.inf
-    for iteration in range(1, limit + 1):
-        step = max(-LONGEST_STEP, min(LONGEST_STEP, step))
-        new_alpha, new_beta = _turn(alpha, beta, step)
-        if _has_settled(step, previous):
-            return new_alpha, new_beta, iteration, True
-        trial, new_pull, information, _ = _derivatives(seasons, new_alpha, new_beta)
-        overshot = new_pull * pull < -0.5 * pull * pull
-        if overshot or not _is_no_worse(trial, misfit):
-            step *= 0.5
-            continue
-        alpha, beta, misfit, pull = new_alpha, new_beta, trial, new_pull
-        step, previous = pull / information, step
-    return alpha, beta, limit, False
+def _gauss_newton(seasons: LaneArray, fact: LaneArray, limit: int) -> None:
+    """With step halving, so that the sum of squares never rises."""
+    alpha, beta, previous = fact[ALPHA], fact[BETA], fact[USED] + np.inf
+    misfit, pull, information, _ = derivatives(seasons, alpha, beta)
+    step = pull / information
+    while True:
+        active = if_less(fact[USED], limit, fact[ACTIVE], 0.0)
+        step = if_less(step, LONGEST_STEP, step, LONGEST_STEP)
+        step = if_less(step, -LONGEST_STEP, -LONGEST_STEP, step)
+        new_alpha, new_beta = turn(alpha, beta, step)
+        settles = active * has_settled(step, previous)
+        alpha, beta = _where(settles, new_alpha, alpha), _where(settles, new_beta, beta)
+        fact[USED] += active
+        fact[ACTIVE] -= settles
+        if not largest(active - settles):
+            break
+        trial, new_pull, information, _ = derivatives(seasons, new_alpha, new_beta)
+        overshot = if_less(new_pull * pull, -0.5 * pull * pull, 1.0, 0.0)
+        moves = (active - settles) * (1.0 - overshot) * is_no_worse(trial, misfit)
+        alpha, beta = _where(moves, new_alpha, alpha), _where(moves, new_beta, beta)
+        misfit, pull = _where(moves, trial, misfit), _where(moves, new_pull, pull)
+        step, previous = (
+            _where(moves, pull / information, 0.5 * step),
+            _where(moves, step, previous),
+        )
+    fact[ALPHA], fact[BETA] = alpha, beta
 
 
 @helper
-def newton_with_continuation(
-    seasons: Floats, blended: Floats, alpha: float, beta: float, limit: int
-) -> tuple[float, float, int, bool]:
-    """Newton-Raphson, with Freudenstein and Roth's parameter perturbation where it fails.
-
-    The start is the exact solution for data equal to its own fitted values. Those data are moved
-    toward the real ones in stages, each solved from the last. The first stage tried is the whole
-    way, which is plain Newton-Raphson, and a stage that fails is halved.
-    """
-    start_alpha, start_beta = alpha, beta
-    reached, stage, used = 0.0, 1.0, 0
-    while reached < 1.0 and stage >= SHORTEST_STAGE and used < limit:
-        share = min(1.0, reached + stage)
-        _blend(seasons, start_alpha, start_beta, share, blended)
-        patience = min(NEWTON_PATIENCE, limit - used)
-        new_alpha, new_beta, steps, solved = _newton(blended, alpha, beta, patience)
-        used += steps
-        if solved:
-            alpha, beta, reached = new_alpha, new_beta, share
-            stage *= 2.0
-        else:
-            stage = 0.5 * (share - reached)
-    at_start = _derivatives(seasons, start_alpha, start_beta)[0]
-    if reached == 1.0 and _is_no_worse(_derivatives(seasons, alpha, beta)[0], at_start):
-        return alpha, beta, used, True
-    # The path of solutions folded back, or led uphill. Descent always gets there.
-    alpha, beta, steps, solved = gauss_newton(seasons, start_alpha, start_beta, limit - used)
-    return alpha, beta, used + steps, solved
-
-
-@helper
-def _newton(
-    seasons: Floats, alpha: float, beta: float, limit: int
-) -> tuple[float, float, int, bool]:
-    previous = np.inf
-    for iteration in range(1, limit + 1):
-        _, pull, _, curvature = _derivatives(seasons, alpha, beta)
-        step = pull / curvature
-        if not (curvature > 0.0 and abs(step) <= LONGEST_STEP):
-            return alpha, beta, iteration, False
-        alpha, beta = _turn(alpha, beta, step)
-        if _has_settled(step, previous):
-            return alpha, beta, iteration, True
-        previous = step
-    return alpha, beta, limit, False
-
-
-@helper
-def _blend(seasons: Floats, alpha: float, beta: float, share: float, blended: Floats) -> None:
-    """Data that lie `share` of the way from this line's fitted values to the real ones."""
+def _to_parameters(seasons: LaneArray, fact: LaneArray, params: LaneArray) -> Lanes:
+    """Returns whether the indices could be scaled to average 1."""
+    total = size = 0.0
     for i in range(len(seasons)):
-        fitted = (1.0 - share) * _best_index(seasons, i, alpha, beta)
-        level = alpha + beta * seasons[i, MEAN_U]
-        for column in range(MEAN_Y):
-            blended[i, column] = seasons[i, column]
-        blended[i, MEAN_Y] = share * seasons[i, MEAN_Y] + fitted * level
-        blended[i, SLOPE] = share * seasons[i, SLOPE] + fitted * beta
-
-
-@helper
-def _best_index(seasons: Floats, i: int, alpha: float, beta: float) -> float:
-    n, spread = seasons[i, COUNT], seasons[i, SPREAD]
-    level = alpha + beta * seasons[i, MEAN_U]
-    sum_yt = n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]
-    return sum_yt / (n * level * level + spread * beta * beta)
-
-
-@helper
-def _derivatives(seasons: Floats, alpha: float, beta: float) -> tuple[float, float, float, float]:
-    """The misfit, minus half its slope, and half its Gauss-Newton and its exact curvature.
-
-    The misfit is the sum of squares less that of a separate line per season, which no parameter
-    can change. With D = −β + α·u and residuals r, the normal equation is Σ Sᵢ·r·D = 0.
-    """
-    misfit = pull = information = curvature = 0.0
+        params[2 + i] = index = best_index(seasons, i, fact[ALPHA], fact[BETA])
+        total += index
+        size += magnitude(index)
+    mean = total / len(seasons)
     for i in range(len(seasons)):
-        n, spread = seasons[i, COUNT], seasons[i, SPREAD]
-        level = alpha + beta * seasons[i, MEAN_U]
-        turned = alpha * seasons[i, MEAN_U] - beta
-        per_tt = 1.0 / (n * level * level + spread * beta * beta)
-        index = (n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]) * per_tt
-        level_error = seasons[i, MEAN_Y] - index * level
-        slope_error = seasons[i, SLOPE] - index * beta
-        sum_rd = n * level_error * turned + spread * slope_error * alpha
-        sum_td = n * level * turned + spread * beta * alpha
-        gain = index * index * n * spread * per_tt  # Sᵢ²·(ΣD² − (ΣTD)²/ΣT²), as α² + β² = 1
-        misfit += n * level_error * level_error + spread * slope_error * slope_error
-        pull += index * sum_rd
-        information += gain
-        curvature += gain + sum_rd * (2.0 * index * sum_td - sum_rd) * per_tt
-    return misfit, pull, information, curvature
+        params[2 + i] /= mean
+    params[1] = fact[BETA] * mean * fact[UNIT] / fact[HALF_SPAN]
+    params[0] = fact[ALPHA] * mean * fact[UNIT] - params[1] * fact[CENTER]
+    return if_less(recipe.ROUNDING * size, magnitude(total), 1.0, 0.0)
 
 
 @helper
-def _turn(alpha: float, beta: float, step: float) -> tuple[float, float]:
-    alpha, beta = alpha - step * beta, beta + step * alpha
-    shrink = 1.0 / np.sqrt(alpha * alpha + beta * beta)
-    return alpha * shrink, beta * shrink
-
-
-@helper
-def _has_settled(step: float, previous: float) -> bool:
-    return abs(step) <= TOLERANCE or abs(previous) <= abs(step) <= ROUNDING_STEP
-
-
-@helper
-def _is_no_worse(trial: float, misfit: float) -> bool:
-    """Compare misfits, allowing for residuals that are each rounded to about 1e-16."""
-    return trial <= misfit + 1e-14 * (misfit + np.sqrt(misfit)) + 1e-30
+def _where(truth: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    return if_less(0.0, truth, then, otherwise)

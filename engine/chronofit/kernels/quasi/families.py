@@ -6,11 +6,11 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.lanes import WIDTH, if_less, magnitude
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.kernels.vectors import copy, fill
-from chronofit.kernels.windows import exponentiate, if_less, magnitude, total, window
+from chronofit.kernels.windows import exponentiate, total, window
 
 
 @helper

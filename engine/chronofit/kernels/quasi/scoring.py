@@ -6,14 +6,14 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.lanes import WIDTH, if_less, square_root
 from chronofit.kernels.quasi import algebra, families, serial
 from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.kernels.quasi.serial import Filter
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
-from chronofit.kernels.windows import if_less, put, square_root, total, window
+from chronofit.kernels.windows import put, total, window
 
 # Rows of `Work.along`. Y is 0, and so is WEIGHT, where nothing is observed.
 ALONG = 11

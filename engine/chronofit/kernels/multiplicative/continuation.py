@@ -1,0 +1,78 @@
+"""Newton-Raphson for the joint fit of one series."""
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.kernels.jit import helper
+from chronofit.kernels.multiplicative.profile import (
+    LONGEST_STEP,
+    MEAN_U,
+    MEAN_Y,
+    SLOPE,
+    best_index,
+    derivatives,
+    has_settled,
+    is_no_worse,
+    turn,
+)
+
+_PATIENCE = 12
+_SHORTEST_STAGE = 2.0**-12
+
+
+@helper
+def newton_with_continuation(
+    seasons: Floats, blended: Floats, alpha: float, beta: float, limit: int
+) -> tuple[float, float, int, bool]:
+    """Newton-Raphson, with Freudenstein and Roth's parameter perturbation where it fails.
+
+    The start is the exact solution for data equal to its own fitted values. Those data are moved
+    toward the real ones in stages, each solved from the last. The first stage tried is the whole
+    way, which is plain Newton-Raphson, and a stage that fails is halved.
+    """
+    start_alpha, start_beta = alpha, beta
+    reached, stage, used = 0.0, 1.0, 0
+    while reached < 1.0 and stage >= _SHORTEST_STAGE and used < limit:
+        share = min(1.0, reached + stage)
+        _blend(seasons, start_alpha, start_beta, share, blended)
+        patience = min(_PATIENCE, limit - used)
+        new_alpha, new_beta, steps, solved = _newton(blended, alpha, beta, patience)
+        used += steps
+        if solved:
+            alpha, beta, reached = new_alpha, new_beta, share
+            stage *= 2.0
+        else:
+            stage = 0.5 * (share - reached)
+    at_start = derivatives(seasons, start_alpha, start_beta)[0]
+    if reached == 1.0 and is_no_worse(derivatives(seasons, alpha, beta)[0], at_start):
+        return alpha, beta, used, True
+    return start_alpha, start_beta, used, False  # the path folded back, or led uphill
+
+
+@helper
+def _newton(
+    seasons: Floats, alpha: float, beta: float, limit: int
+) -> tuple[float, float, int, bool]:
+    previous = np.inf
+    for iteration in range(1, limit + 1):
+        _, pull, _, curvature = derivatives(seasons, alpha, beta)
+        step = pull / curvature
+        if not (curvature > 0.0 and abs(step) <= LONGEST_STEP):
+            return alpha, beta, iteration, False
+        alpha, beta = turn(alpha, beta, step)
+        if has_settled(step, previous):
+            return alpha, beta, iteration, True
+        previous = step
+    return alpha, beta, limit, False
+
+
+@helper
+def _blend(seasons: Floats, alpha: float, beta: float, share: float, blended: Floats) -> None:
+    """Data that lie `share` of the way from this line's fitted values to the real ones."""
+    for i in range(len(seasons)):
+        fitted = (1.0 - share) * best_index(seasons, i, alpha, beta)
+        level = alpha + beta * seasons[i, MEAN_U]
+        for column in range(MEAN_Y):
+            blended[i, column] = seasons[i, column]
+        blended[i, MEAN_Y] = share * seasons[i, MEAN_Y] + fitted * level
+        blended[i, SLOPE] = share * seasons[i, SLOPE] + fitted * beta

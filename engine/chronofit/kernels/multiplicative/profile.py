@@ -1,0 +1,74 @@
+"""The joint sum of squares as a function of the line's direction alone.
+
+A series is reduced to five numbers per season, in which time u is centered and scaled to about
+[−1, 1] and y is scaled to about 1. For a given line T = α + β·u the best indices have a closed
+form, and scaling the line only rescales them. So one unknown is left, the direction of (α, β), and
+both solvers move along (−β, α). An iteration costs O(K).
+
+These work on one series' floats, or on the lanes of eight. A truth is 1 or 0.
+"""
+
+from chronofit.kernels.jit import helper
+from chronofit.kernels.lanes import Numbers, if_less, magnitude, square_root
+
+# A row per season: the count, the mean of u, Σ(u − ū)², the mean of y, and y's slope on u.
+COLUMNS = 5
+COUNT, MEAN_U, SPREAD, MEAN_Y, SLOPE = range(COLUMNS)
+
+LONGEST_STEP = 0.5  # in radians
+_TOLERANCE = 1e-12
+_ROUNDING_STEP = 1e-8  # a step below this that no longer shrinks is rounding noise
+
+
+@helper
+def best_index(seasons: Numbers, i: int, alpha: Numbers, beta: Numbers) -> Numbers:
+    n, spread = seasons[i, COUNT], seasons[i, SPREAD]
+    level = alpha + beta * seasons[i, MEAN_U]
+    sum_yt = n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]
+    return sum_yt / (n * level * level + spread * beta * beta)
+
+
+@helper
+def derivatives(seasons: Numbers, alpha: Numbers, beta: Numbers) -> tuple[Numbers, ...]:
+    """The misfit, minus half its slope, and half its Gauss-Newton and its exact curvature.
+
+    The misfit is the sum of squares less that of a separate line per season, which no parameter
+    can change. With D = −β + α·u and residuals r, the normal equation is Σ Sᵢ·r·D = 0.
+    """
+    misfit = pull = information = curvature = 0.0
+    for i in range(len(seasons)):
+        n, spread = seasons[i, COUNT], seasons[i, SPREAD]
+        level = alpha + beta * seasons[i, MEAN_U]
+        turned = alpha * seasons[i, MEAN_U] - beta
+        per_tt = 1.0 / (n * level * level + spread * beta * beta)
+        index = (n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]) * per_tt
+        level_error = seasons[i, MEAN_Y] - index * level
+        slope_error = seasons[i, SLOPE] - index * beta
+        sum_rd = n * level_error * turned + spread * slope_error * alpha
+        sum_td = n * level * turned + spread * beta * alpha
+        gain = index * index * n * spread * per_tt  # Sᵢ²·(ΣD² − (ΣTD)²/ΣT²), as α² + β² = 1
+        misfit += n * level_error * level_error + spread * slope_error * slope_error
+        pull += index * sum_rd
+        information += gain
+        curvature += gain + sum_rd * (2.0 * index * sum_td - sum_rd) * per_tt
+    return misfit, pull, information, curvature
+
+
+@helper
+def turn(alpha: Numbers, beta: Numbers, step: Numbers) -> tuple[Numbers, Numbers]:
+    alpha, beta = alpha - step * beta, beta + step * alpha
+    shrink = 1.0 / square_root(alpha * alpha + beta * beta)
+    return alpha * shrink, beta * shrink
+
+
+@helper
+def has_settled(step: Numbers, previous: Numbers) -> Numbers:
+    size = magnitude(step)
+    stalled = if_less(size, magnitude(previous), 0.0, if_less(size, _ROUNDING_STEP, 1.0, 0.0))
+    return if_less(size, _TOLERANCE, 1.0, stalled)
+
+
+@helper
+def is_no_worse(trial: Numbers, misfit: Numbers) -> Numbers:
+    """Compare misfits, allowing for residuals that are each rounded to about 1e-16."""
+    return if_less(trial, misfit + 1e-14 * (misfit + square_root(misfit)) + 1e-30, 1.0, 0.0)
