@@ -1,7 +1,6 @@
 """Timing, and the row that every workload reports."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -58,19 +57,12 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def peak_mb() -> float:
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux, getrusage would count the parent's memory before the exec
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
 def in_new_process(setup: str, statement: str, rounds: int = 1) -> tuple[float, float]:
     """The least seconds that a statement takes, and its process's peak memory."""
     script = f"""
 import sys, time
 sys.path.insert(0, {str(Path(__file__).parent)!r})
-from harness import peak_mb
+from peak import peak_mb
 {setup}
 seconds = []
 for _ in range({rounds}):

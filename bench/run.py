@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness import peak_mb
+from peak import peak_mb
 
 GROUPS = sorted(file.stem for file in (Path(__file__).parent / "workloads").glob("*.py"))
 THREAD_SETTINGS = (

@@ -64,7 +64,7 @@ def measure(quick: bool) -> Iterator[Row]:
         )
 
         airline = cf.Arima((0, 1, 1), (0, 1, 1))
-        one, two = race(runs(airline, 1), runs(airline, 2), rounds=2)
+        one, two = race(runs(airline, 1), runs(airline, 2), rounds=4)
         yield Row(f"{title}: exact airline model, two workers", two, "one worker", one, floor=1.7)
 
         found = []

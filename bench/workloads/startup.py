@@ -11,27 +11,35 @@ from harness import Row, scratch
 
 IMPORTS = "import numba, pandas, pyarrow.parquet, scipy.stats, matplotlib.pyplot"
 FAMILIES = ("multiplicative", "classical", "trend", "arima", "quasi")
+REPORT_PEAK = f"""
+import atexit, sys
+sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+atexit.register(lambda: print(__import__("peak").peak_mb()))
+"""
+COMMAND = "from chronofit.cli.main import main; main()"
 
 
-def seconds(cache: Path, *arguments: object) -> float:
+def run(cache: Path, code: str, *arguments: object) -> tuple[float, float]:
+    """The seconds that a new process takes, and its peak memory."""
     started, settings = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    subprocess.run(
-        [sys.executable, *map(str, arguments)], env=settings, check=True, capture_output=True
-    )
-    return time.perf_counter() - started
+    command = [sys.executable, "-c", REPORT_PEAK + code, *map(str, arguments)]
+    ran = subprocess.run(command, env=settings, check=True, capture_output=True)
+    return time.perf_counter() - started, float(ran.stdout.split()[-1])
 
 
 def measure(quick: bool) -> Iterator[Row]:
     with scratch() as folder:
-        cache, study = folder / "cache", ["-m", "chronofit", "run", "efficiency-published", "--out"]
-        imports = min(seconds(cache, "-c", IMPORTS) for _ in range(4))
-        cold, *warm = (seconds(cache, *study, folder / str(k)) for k in range(4))
-        peer = ("importing the libraries", imports, "cost")
-        yield Row("chronofit run efficiency-published, empty cache", cold, *peer, floor=15)
-        yield Row("chronofit run efficiency-published, warm cache", min(warm), *peer, floor=4)
-        yield Row("chronofit --help", seconds(cache, "-m", "chronofit", "--help"), *peer)
+        cache, study = folder / "cache", ["run", "efficiency-published", "--out"]
+        peer = ("importing the libraries", min(run(cache, IMPORTS)[0] for _ in range(4)), "cost")
+        cold, *warm = (run(cache, COMMAND, *study, folder / str(k)) for k in range(4))
+        for state, (seconds, peak), floor in (("empty", cold, 15), ("warm", min(warm), 4)):
+            title = f"chronofit run efficiency-published, {state} cache"
+            yield Row(title, seconds, *peer, floor=floor, peak_mb=peak)
+        seconds, peak = run(cache, COMMAND, "--help")
+        yield Row("chronofit --help", seconds, *peer, peak_mb=peak)
         for family in () if quick else FAMILIES:
-            cold, again = (
-                seconds(folder / family, "-m", "chronofit", "compile", family) for _ in range(2)
+            (seconds, peak), (again, _) = (
+                run(folder / family, COMMAND, "compile", family) for _ in range(2)
             )
-            yield Row(f"chronofit compile {family}", cold, note=f"{again:.2g} s once it is cached")
+            note = f"{again:.2g} s once it is cached"
+            yield Row(f"chronofit compile {family}", seconds, peak_mb=peak, note=note)

@@ -12,7 +12,7 @@ import numpy as np
 from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError
 from chronofit.analysis.pairwise import TESTS
-from chronofit.batch.data import Batch, Request, named_models, scratch_folder
+from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.scoring import BASELINE, SCENARIO_KEY, BacktestJob
 from chronofit.batch.stored import Execution, make_way, run_missing
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
@@ -113,7 +113,7 @@ def run_backtest(
     execution: Execution,
 ) -> Results:
     one_of("test", test, TESTS)
-    batch = Batch(request, list(job.models.values()), scratch_folder(out))
+    batch = Batch(request, list(job.models.values()), out)
     own = next(filter(None, (model._period for model in job.models.values())), None)
     job = replace(job, period=job.period or own or batch.calendar.period or 1)
     needed = job.horizon + job.step * (job.origins - 1) + job.period + 1

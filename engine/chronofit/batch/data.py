@@ -71,7 +71,9 @@ class Batch:
         What was guessed in reading a table.
     """
 
-    def __init__(self, request: Request, models: list[Model], scratch: Path | None = None) -> None:
+    def __init__(
+        self, request: Request, models: list[Model], out: str | os.PathLike[str] | None
+    ) -> None:
         self.models, self.inferred = models, list[str]()
         self._extras = {name: given for name, given in request.extras.items() if given is not None}
         table, time = as_table(request.data), request.time
@@ -91,7 +93,9 @@ class Batch:
         if table is not None:
             wanted = list(dict.fromkeys(name for names in self._columns.values() for name in names))
             columns = Columns.of(request.id, time, request.value, wanted)
-            self._table = SeriesTable(table, columns, request.read or ReadOptions(), say, scratch)
+            self._table = SeriesTable(
+                table, columns, request.read or ReadOptions(), say, _scratch_folder(out)
+            )
             self.ids, self.calendar, self.lengths = (
                 self._table.ids,
                 self._table.calendar,
@@ -157,7 +161,7 @@ class Batch:
         ]
 
 
-def scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:
+def _scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:
     """Beside the results, if it can be: the usual temporary folder may live in memory."""
     folders = () if out is None else Path(out).expanduser().absolute().parents
     return next((each for each in folders if each.is_dir() and os.access(each, os.W_OK)), None)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from chronofit._checks import flag, probability, whole_number
-from chronofit.batch.data import Batch, Request, named_models, scratch_folder
+from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.job import FitJob, part_name
 from chronofit.batch.results import BatchFit
 from chronofit.batch.stored import Execution, make_way, run_missing
@@ -76,9 +76,8 @@ def fit_many(
     job = checked_job(models, horizon, level, components)
     execution = Execution(worker_count(workers), scheduler, progress, overwrite)
     request = Request(data, id, time, value, read, extras)
-    return fit_batch(
-        job, Batch(request, list(job.models.values()), scratch_folder(out)), out, execution
-    )
+    batch = Batch(request, list(job.models.values()), out)
+    return fit_batch(job, batch, out, execution)
 
 
 def checked_job(models: Any, horizon: int, level: float, components: bool) -> FitJob:

@@ -90,7 +90,10 @@ class FitJob:
             )
         if self.components:
             columns = {"time": _times(panel, panel.ticks()), "observed": panel.values}
-            tables[COMPONENTS] = panel.places()[0], columns | estimates.components()
+            tables[COMPONENTS] = (
+                np.arange(len(panel)).repeat(panel.lengths),
+                columns | estimates.components(),
+            )
         facts = {"status": _labels(status), **estimates.stats}
         if taken := facts.keys() & set(names):
             raise InputError(

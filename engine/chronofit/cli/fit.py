@@ -90,7 +90,7 @@ def fit(
     _help_if_asked(context, help, words)
     with resumable():
         from chronofit._checks import one_of
-        from chronofit.batch.data import Batch, scratch_folder
+        from chronofit.batch.data import Batch
         from chronofit.batch.fits import checked_job, fit_batch
         from chronofit.batch.stored import Execution
         from chronofit.study.runner import worker_count
@@ -102,7 +102,7 @@ def fit(
         folder = out or _default_folder(
             request.data, "-".join(name for name in models if "(" not in name)
         )
-        batch = Batch(request, list(models.values()), scratch_folder(folder))
+        batch = Batch(request, list(models.values()), folder)
         if plot and (len(batch) > 1 or len(models) > 1):
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")
         alone = len(batch) == 1

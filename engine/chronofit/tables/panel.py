@@ -70,8 +70,10 @@ class Panel:
 
     def ticks(self) -> Ints:
         """The calendar's tick for each value."""
-        series, position = self.places()
-        return self.starts[series] + position * self.calendar.step
+        step = self.calendar.step
+        ticks = np.repeat(self.starts - self.offsets[:-1] * step, self.lengths)
+        ticks += np.arange(0, len(ticks) * step, step)
+        return ticks
 
     def future_ticks(self, horizon: int) -> Ints:
         """The ticks of the `horizon` times after each series, as (series, step)."""

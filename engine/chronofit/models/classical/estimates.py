@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats
+from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
 from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
@@ -68,24 +69,13 @@ class ClassicalEstimates(Estimates):
         return self.components()["fitted"]
 
     def components(self) -> dict[str, Floats]:
-        y, (series, position) = self.panel.values, self.panel.places()
-        trend = np.full(len(y), np.nan)
-        self._decompose(self.multiplicative, trend)
-        trend[self.status[series] >= Status.EMPTY] = np.nan
-        seasonal = self.params[(self.first[series] + position) % self.period, series]
-        line, divide = self._line(series, position), self.multiplicative[series]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            fitted = np.where(divide, trend * seasonal, trend + seasonal)
-            return {
-                "fitted": fitted,
-                "residual": y - fitted,
-                "trend": trend,
-                "seasonal": seasonal,
-                "adjusted": np.where(divide, y / seasonal, y - seasonal),
-                "line": line,
-                "cycle": np.where(divide, trend / line, trend - line),
-                "irregular": np.where(divide, y / fitted, y - fitted),
-            }
+        panel, indices, line = self.panel, for_kernel(self.params.T), for_kernel(self._lines.T)
+        rows = np.empty((len(components.NAMES), len(panel.values)))
+        self._decompose(self.multiplicative, rows[components.TREND])
+        components.derive(
+            panel.values, panel.offsets, self.first, indices, line, self.multiplicative, rows
+        )
+        return dict(zip(components.NAMES, rows, strict=True))
 
     def forecast(self, horizon: int, level: float) -> Forecasts:
         series = np.arange(len(self.panel))[:, None]
