@@ -33,7 +33,7 @@ study = cf.Study(
         "Conditional least squares against the exact likelihood, near the unit circle.\n\n"
         "The series are AR(1) with a mean, or IMA(1,1), with normal shocks. inverse_root is ar1, "
         "or minus ma1. Bias, RMSE and the coverage of the 95% intervals are under "
-        "“Performance”.\n\nAn estimate on the boundary still counts: the exact likelihood of an "
+        "each parameter.\n\nAn estimate on the boundary still counts: the exact likelihood of an "
         "MA model often has its maximum there."
     ),
     factors={

@@ -35,6 +35,7 @@ _SETTINGS: Any = {
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "axes.axisbelow": True,
+    "date.converter": "concise",
     "grid.color": FAINT,
     "grid.linewidth": 0.5,
     "xtick.color": MUTED,
