@@ -42,7 +42,6 @@ def measure(quick: bool) -> Iterator[Row]:
             runs(study, folder, workers=1, replications=long),
             runs(study, folder, workers=2, replications=long),
             draws(12 * long),
-            rounds=3,
         )
     one, two, noise = (seconds / (12 * long) for seconds in (one, two, noise))
     title = f"efficiency study, {long:,} replications, per series"
