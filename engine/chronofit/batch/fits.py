@@ -19,7 +19,7 @@ from chronofit.study.store import Store
 from chronofit.tables.options import ReadOptions
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
-_ALONE = 8  # chunks taken together when they are neither shared out nor stored
+_ALONE = 16  # chunks taken together when they are neither shared out nor stored
 
 
 def fit_many(

@@ -20,7 +20,7 @@ from chronofit.study.methods import holds_the_gil
 from chronofit.study.part import Part, Record
 from chronofit.study.progress import progress_bar
 from chronofit.study.results import Results, remove_tables, write_tables
-from chronofit.study.runner import run_tasks, worker_count
+from chronofit.study.runner import keep_freed_memory, run_tasks, worker_count
 from chronofit.study.scenarios import describe
 from chronofit.study.schedule import Schedule, target_metric
 from chronofit.study.store import Store, default_folder
@@ -135,6 +135,7 @@ class _Run:
         rows = min(map(len, self.study._methods)) if self.job.keep != "summary" else 0
         self.store.require_space(8 * rows * (schedule.expected - schedule.done), _SPACE_ADVICE)
 
+        keep_freed_memory()
         processes = any(holds_the_gil(m) for ms in self.study._methods for m in ms.values())
         parts = run_tasks(
             self.job, itertools.chain(first_tasks, tasks), len(first_tasks), processes, scheduler

@@ -61,7 +61,6 @@ def run_tasks(
                 "is safe. Run with one worker to see where it happens."
             ) from None
     else:
-        _keep_freed_memory()
         with _blas().limit(limits=1):  # as in worker processes, so that sums have the same bits
             if workers == 1:
                 yield from map(job, tasks)
@@ -87,7 +86,7 @@ def _run_locally(
                 results.close()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Otherwise a thread may hand its arrays back to the system after each task, and fault them in
     again for the next. glibc keeps twice the largest block that it has freed, if under 32 MiB.
     """
