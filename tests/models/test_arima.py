@@ -552,17 +552,50 @@ def test_one_fixed_coefficient_that_needs_another():
     assert fit.params["ar2"] == pytest.approx(-0.7, abs=0.03)
 
 
-@pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
-@pytest.mark.parametrize("root", [0.9, 0.95, 0.97, 0.99, 0.999, 0.99999])
-@pytest.mark.parametrize("d", [0, 1, 2])
-def test_forecasts_keep_their_digits_near_several_unit_roots(root, d):
-    """An autoregression's next value follows from its last few, whatever the filter's start."""
+def near_unit_roots(root, d, method="ml"):
+    """A model with three such roots, a series from it, and the series' next expected value."""
     seasonal = np.r_[1, np.zeros(11), -root]
     polynomial = np.convolve(np.poly([root, root] + [1] * d), seasonal)
     y = lfilter([1], polynomial, np.random.default_rng(d).standard_normal(60))
     fixed = {"ar1": 2 * root, "ar2": -(root**2), "sar1": root}
-    fit = cf.Arima((2, d, 0), (1, 0, 0, 12), constant=False, fixed=fixed).fit(y)
+    model = cf.Arima((2, d, 0), (1, 0, 0, 12), constant=False, fixed=fixed, method=method)
+    return model, y, -polynomial[1:] @ y[::-1][: len(polynomial) - 1]
+
+
+@pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
+@pytest.mark.parametrize("root", [0.9, 0.95, 0.97, 0.99, 0.998])
+@pytest.mark.parametrize("d", [0, 1, 2])
+def test_forecasts_keep_their_digits_near_several_unit_roots(root, d):
+    """An autoregression's next value follows from its last few, whatever the filter's start."""
+    model, y, expected = near_unit_roots(root, d)
+    fit = model.fit(y)
     mean, _, upper = fit.forecast(1).iloc[0]
-    assert mean == pytest.approx(-polynomial[1:] @ y[::-1][: len(polynomial) - 1], abs=1e-5)
+    assert mean == pytest.approx(expected, abs=1e-5)
     assert upper - mean == pytest.approx(1.959964 * fit.stats["sigma2"] ** 0.5, rel=1e-5)
     assert fit.status == ("boundary" if root > 0.99 else "ok")
+
+
+@pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
+@pytest.mark.parametrize(
+    ("root", "sigma2", "loglik", "ratio"),
+    [(0.99, 0.628647, -106.746674, 3.7e8), (0.998, 0.622669, -122.427072, 1.2e12)],
+)
+def test_the_likelihood_near_several_unit_roots(root, sigma2, loglik, ratio):
+    """Against the Durbin-Levinson recursion in 80 digits, within the documented rounding."""
+    model, y, _ = near_unit_roots(root, 0)
+    stats = model.fit(y).stats
+    assert stats["sigma2"] == pytest.approx(sigma2, rel=1e-14 * ratio)
+    assert stats["loglik"] == pytest.approx(loglik, abs=1e-13 * ratio)
+
+
+@pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
+@pytest.mark.parametrize("root", [0.999, 0.9995, 0.9999, 0.99999])
+@pytest.mark.parametrize("d", [0, 1, 2])
+def test_a_likelihood_that_rounding_spoils_is_refused_and_the_remedy_works(root, d):
+    model, y, expected = near_unit_roots(root, d)
+    with pytest.raises(cf.InputError, match="too close to the unit circle"):
+        model.fit(y)
+    fit = near_unit_roots(root, d, "css")[0].fit(y)
+    shocks = np.random.default_rng(d).standard_normal(60)[14 + d :]
+    assert fit.forecast(1)["mean"].iloc[0] == pytest.approx(expected, abs=1e-5)
+    assert fit.stats["sigma2"] == pytest.approx(np.mean(shocks**2), rel=1e-6)

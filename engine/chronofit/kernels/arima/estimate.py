@@ -6,7 +6,13 @@ import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.arima import uncertainty
-from chronofit.kernels.arima.innovations import DIFFUSE, Filter, stationary_variance, vector_size
+from chronofit.kernels.arima.innovations import (
+    DIFFUSE,
+    TOO_DIFFUSE,
+    Filter,
+    stationary_variance,
+    vector_size,
+)
 from chronofit.kernels.arima.layout import Polynomials, Search, Series
 from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate
 from chronofit.kernels.arima.newton import minimize
@@ -130,14 +136,10 @@ def estimate(
                 uncertainty.blank(covariance[s], i)
         else:
             remark = uncertainty.add_nonlinear(best, search, used, results, local, covariance[s])
-            if (
-                exact
-                and len(noise.ar)
-                and not 0.5 < lane(stationary_variance(model, noise), 0) < DIFFUSE
-            ):
-                remark = Status.BOUNDARY
+            ratio = lane(stationary_variance(model, noise), 0) if exact and len(noise.ar) else 1.0
+            remark = Status.BOUNDARY if ratio >= DIFFUSE else remark
             status[s] = remark if converged else Status.NOT_CONVERGED
-            if not abs(facts[s, LOGLIK]) < np.inf:
+            if not (0.5 < ratio < TOO_DIFFUSE and abs(facts[s, LOGLIK]) < np.inf):
                 status[s] = Status.OVERFLOW
         copy(params[s], results[0, :, 0])
         _restore_units(params[s], covariance[s], size, unit)

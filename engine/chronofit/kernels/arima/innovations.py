@@ -25,8 +25,9 @@ from chronofit.kernels.vectors import add_multiple, copy, fill
 
 _SETTLED = 1e-12  # with this little doubt left about the state, the filter has stopped changing
 # Several roots near the unit circle make the stationary variance vast beside the shocks'. Its
-# rounding costs the log-likelihood about 1e-13 of their ratio, which from here on is felt.
-DIFFUSE = 1e11
+# rounding costs the log-likelihood about 1e-13 of their ratio, which is felt from the first of
+# these ratios, and spoils the fit from the second.
+DIFFUSE, TOO_DIFFUSE = 1e11, 1e13
 
 
 class Filter(NamedTuple):

@@ -36,7 +36,11 @@ _FIXED = {
         "The series is too long for this model: its length times its number of linear terms, plus "
         "3, is limited to 40,000,000."
     ),
-    Status.OVERFLOW: "The likelihood cannot be computed. Check the fixed parameters.",
+    Status.OVERFLOW: (
+        "The likelihood cannot be computed: several AR roots are too close to the unit circle, or "
+        "a fixed parameter is out of range. Difference the series, use method='css', or check the "
+        "fixed parameters."
+    ),
 }
 
 
