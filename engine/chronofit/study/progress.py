@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich import progress
 from rich.console import Console
@@ -15,6 +16,8 @@ def progress_bar(
 ) -> Iterator[Callable[[int, int | None], None]]:
     """Give a function of the work done and its total. By default, show it only to a person."""
     console = Console(stderr=True)
+    if console.is_jupyter and not find_spec("ipywidgets"):  # without which rich only warns
+        console = Console(stderr=True, force_jupyter=False, force_terminal=True)
     if not (console.is_terminal or console.is_jupyter if shown is None else shown):
         yield lambda done, total: None
         return
