@@ -15,6 +15,8 @@ DATA = ROOT / "tests" / "data"
 REFERENCE = ROOT.parent / "shared" / "data" / "reference"
 COMMAND = [sys.executable, "-m", "chronofit"]
 TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
+AIRLINE = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1, 12), "transform": "log"}
+lenient = pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
 
 
 def reference(name):
@@ -28,6 +30,10 @@ def dated(path, freq, column=1):
     frame = pd.read_csv(path)
     index = pd.PeriodIndex(frame.iloc[:, 0], freq=freq)
     return pd.Series(frame.iloc[:, column].to_numpy(float), index, name=frame.columns[column])
+
+
+def simulated(seed=0, length=150, **process):
+    return cf.simulate.arima(np.random.default_rng(seed), 1, length, **process)[0]
 
 
 def run_command(*arguments, **options):

@@ -12,9 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from helpers import COMMAND, DATA, dated, location_study, reference
+from helpers import COMMAND, DATA, dated, lenient, location_study, reference
 
-lenient = pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
 FAMILIES = [
     cf.Multiplicative(),
     cf.Classical(),

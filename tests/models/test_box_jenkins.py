@@ -9,14 +9,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import arima_process, stattools
 
 import chronofit as cf
-from helpers import DATA, dated
 
 MODEL = cf.Arima((0, 1, 1), (0, 1, 1), transform="log")
-
-
-@pytest.fixture(scope="module")
-def airline():
-    return dated(DATA / "airline.csv", "M")
 
 
 def simulated(seed, length=200, **process):

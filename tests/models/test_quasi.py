@@ -10,10 +10,9 @@ from scipy import integrate, stats
 from scipy.linalg import toeplitz
 
 import chronofit as cf
-from helpers import DATA, dated, reference
+from helpers import DATA, dated, lenient, reference
 from twins import quasi as twins
 
-lenient = pytest.mark.filterwarnings("ignore::chronofit.ChronofitWarning")
 FAMILIES = {
     "constant": sm.families.Gaussian,
     "mu": sm.families.Poisson,
