@@ -1,0 +1,94 @@
+"""What a released program left on disk: runs that were stopped, and pickles."""
+
+import importlib.util
+import json
+import pickle
+import platform
+import shutil
+import sys
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+import chronofit as cf
+from chronofit.study.fingerprint import fingerprint
+from helpers import DATA, lenient
+
+RELEASE = DATA / "release_c4912e9"
+pytestmark = lenient  # the libraries' versions may have changed since
+
+
+@pytest.fixture(scope="module")
+def program():
+    spec = importlib.util.spec_from_file_location("program", RELEASE / "program.py")
+    module = sys.modules["program"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    yield module
+    del sys.modules["program"]
+
+
+def unpickled(name):
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+def tables(found):
+    if isinstance(found, cf.BatchFit):
+        return [found.table, found.forecasts]
+    return [found.summary(), found.replicates(), found.compare().groups]
+
+
+def assert_same(found, expected):
+    for ours, theirs in zip(found, expected, strict=True):
+        assert_frame_equal(ours, theirs, rtol=1e-6, check_categorical=False, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"), [("study", 48), ("batch", 30), ("array_batch", 15), ("backtest", 45)]
+)
+def test_a_stopped_run_opens(name, rows):
+    found = cf.load(RELEASE / name)
+    assert not found.finished
+    assert len(found.table if "batch" in name else found.replicates()) == rows
+
+
+@pytest.mark.parametrize("name", ["study", "batch", "array_batch", "backtest"])
+def test_a_stopped_run_resumes_and_keeps_its_parts(program, name, tmp_path):
+    if name == "study" and platform.python_version_tuple()[:2] != ("3", "11"):
+        pytest.skip("another minor version of Python counts as a change to a study's code")
+    folder = shutil.copytree(RELEASE / name, tmp_path / "resumed")
+    written = {file: file.stat().st_mtime_ns for file in folder.glob("parts/*.bin")}
+    program.RUNS[name](folder)
+    assert {file: file.stat().st_mtime_ns for file in written} == written
+    assert cf.load(folder).finished
+    assert_same(tables(cf.load(folder)), tables(program.RUNS[name](tmp_path / "fresh")))
+
+
+def test_moving_a_function_does_not_change_the_studies_that_call_it(program):
+    released = json.loads((RELEASE / "fingerprints.json").read_text())
+    today = {name: fingerprint(function) for name, function in program.public_functions()}
+    assert {name: today[name] for name in released} == released
+
+
+def test_pickled_models_fit_as_new_ones_do(program):
+    models = unpickled("models")
+    assert models == program.MODELS and unpickled("others") == program.OTHERS
+    for fit, new in zip(*map(program.fit_each, (models, program.MODELS)), strict=True):
+        assert fit.summary() == new.summary()
+
+
+def test_a_pickled_study_runs(program, tmp_path):
+    found = unpickled("study").run(tmp_path / "old", workers=1)
+    assert_same(tables(found), tables(program.RUNS["study"](tmp_path / "new")))
+
+
+def test_pickled_fits_are_whole(program):
+    def views(fit):
+        future = {"exog": {"price": [1.0, 2.0]}} if "price" in repr(fit.model) else {}
+        return [fit.conf_int(0.9), fit.cov, fit.components, fit.forecast(2, **future)]
+
+    for old, new in zip(unpickled("fits"), program.fit_each(program.MODELS), strict=True):
+        assert type(old) is type(new) and old.status == new.status
+        assert dict(old.stats) == pytest.approx(dict(new.stats))
+        assert old.observed.equals(new.observed)
+        assert_same(views(old), views(new))
+    assert_same(tables(unpickled("batch")), tables(program.fit_batch()))
