@@ -14,6 +14,7 @@ from chronofit._errors import (
     ResultsError,
     StudyError,
 )
+from chronofit._moved import keep_old_names_importable as _keep_old_names_importable
 from chronofit._version import __version__
 
 if TYPE_CHECKING:
@@ -21,9 +22,7 @@ if TYPE_CHECKING:
     from chronofit.analysis.comparison import Comparison, compare
     from chronofit.analysis.performance import performance
     from chronofit.batch.backtests import backtest
-    from chronofit.batch.files import load, read_series
-    from chronofit.batch.fits import fit_many
-    from chronofit.batch.results import BatchFit
+    from chronofit.batch.many import fit_many
     from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step
     from chronofit.models.arima.model import Arima
     from chronofit.models.arima.process import ArimaProcess
@@ -33,17 +32,20 @@ if TYPE_CHECKING:
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
     from chronofit.models.polynomial.model import PolynomialTrend
     from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
+    from chronofit.readers.long_form import read_series
+    from chronofit.readers.options import ReadOptions
+    from chronofit.results.batch_fit import BatchFit
+    from chronofit.results.loading import load
+    from chronofit.results.scored import Results
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
-    from chronofit.study.results import Results
     from chronofit.study.sample import Sample
-    from chronofit.tables.options import ReadOptions
 
 # Imported on first use, so that `import chronofit` and `chronofit --help` load no heavy library.
 _HOMES = {
     "Arima": "models.arima.model",
     "ArimaProcess": "models.arima.process",
-    "BatchFit": "batch.results",
+    "BatchFit": "results.batch_fit",
     "Classical": "models.classical.model",
     "Comparison": "analysis.comparison",
     "Fit": "models.fit",
@@ -55,8 +57,8 @@ _HOMES = {
     "Pulse": "models.arima.inputs",
     "QuasiGlm": "models.quasi.model",
     "Ramp": "models.arima.inputs",
-    "ReadOptions": "tables.options",
-    "Results": "study.results",
+    "ReadOptions": "readers.options",
+    "Results": "results.scored",
     "Sample": "study.sample",
     "Step": "models.arima.inputs",
     "Study": "study.definition",
@@ -64,11 +66,11 @@ _HOMES = {
     "blockwise": "study.methods",
     "compare": "analysis.comparison",
     "filters": "filters",
-    "fit_many": "batch.fits",
+    "fit_many": "batch.many",
     "identify": "identify",
-    "load": "batch.files",
+    "load": "results.loading",
     "performance": "analysis.performance",
-    "read_series": "batch.files",
+    "read_series": "readers.long_form",
     "simulate": "simulate",
 }
 
@@ -110,6 +112,8 @@ __all__ = [
     "read_series",
     "simulate",
 ]
+
+_keep_old_names_importable()
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,7 @@ from chronofit._checks import Floats, float_array, one_of, positive_number, whol
 from chronofit._errors import InputError
 from chronofit.models.polynomial.basis import OrthogonalPolynomials
 from chronofit.models.polynomial.model import PolynomialTrend
-from chronofit.tables.arrays import one_series
+from chronofit.readers.arrays import one_series
 from chronofit.tables.panel import for_kernel
 
 __all__ = [
@@ -85,8 +85,8 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
         )
     if isinstance(y, pd.DataFrame):
         return y.apply(apply, args=(weights, align))
-    source = one_series(y) if isinstance(y, pd.Series) else None
-    values = source.panel.values if source else float_array("y", y)
+    labeled = one_series(y) if isinstance(y, pd.Series) else None
+    values = labeled.panel.values if labeled else float_array("y", y)
     if values.ndim not in (1, 2) or values.shape[-1] < len(weights):
         raise InputError(
             f"y must be a series, or a series per row, as long as the filter's {len(weights)} "
@@ -96,7 +96,7 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
     filtered = apply_filter(for_kernel(np.atleast_2d(values)), weights, before).reshape(
         values.shape
     )
-    return pd.Series(filtered, source.index, name=source.name) if source else filtered
+    return pd.Series(filtered, labeled.index, name=labeled.name) if labeled else filtered
 
 
 def gain(weights: Any, frequencies: Any = None) -> pd.Series:

@@ -15,7 +15,7 @@ from chronofit.models.arima.model import Arima
 from chronofit.models.base import checked_period, period_for, raise_or_warn
 from chronofit.models.correlation import Correlogram
 from chronofit.models.transforms import checked_transform
-from chronofit.tables.arrays import one_series
+from chronofit.readers.arrays import one_series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,12 +140,12 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
     (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
     orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
-    source, period = one_series(y), (largest.seasonal_order or ())[3:]
-    panel, fits = largest._prepare(source, exog), []
+    labeled, period = one_series(y), (largest.seasonal_order or ())[3:]
+    panel, fits = largest._prepare(labeled, exog), []
     for p, q, big_p, big_q in orders:
         seasonal = (big_p, big_d, big_q, *period)
         model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
-        fits.append(ArimaFit(model, source, model._estimate(panel)))
+        fits.append(ArimaFit(model, labeled, model._estimate(panel)))
     table = pd.DataFrame(
         {
             "order": fit.model.order,
@@ -170,17 +170,17 @@ def _transformed(
     from chronofit.models.arima.estimates import transform_for
     from chronofit.models.estimates import EXPLANATIONS, screened
 
-    source, period = one_series(y), checked_period(period)
+    labeled, period = one_series(y), checked_period(period)
     period = (
-        period_for(period, source.panel) if seasonal else period or source.panel.calendar.period
+        period_for(period, labeled.panel) if seasonal else period or labeled.panel.calendar.period
     )
-    chosen = transform_for(checked_transform(transform), source.panel, period)
-    values, status = chosen.forward(source.panel)
-    for fault in (screened(source.panel)[0][0], status[0]):
+    chosen = transform_for(checked_transform(transform), labeled.panel, period)
+    values, status = chosen.forward(labeled.panel)
+    for fault in (screened(labeled.panel)[0][0], status[0]):
         if fault >= Status.EMPTY:
             raise InputError(EXPLANATIONS[Status(fault)])
     power = 1.0 if chosen.powers is None else float(chosen.powers[0])
-    return pd.Series(values, source.index), period, power
+    return pd.Series(values, labeled.index), period, power
 
 
 def _differenced(series: pd.Series, d: int, seasonal_d: int, period: int | None) -> pd.Series:

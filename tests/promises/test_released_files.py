@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from chronofit.study.fingerprint import fingerprint
+from chronofit.runtime.fingerprint import fingerprint
 from helpers import DATA, lenient
 
 RELEASE = DATA / "release_c4912e9"

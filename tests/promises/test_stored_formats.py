@@ -4,6 +4,7 @@ Those under `data/format_N` are never regenerated. `write_folders` records how t
 makes those of the next version.
 """
 
+import json
 import shutil
 
 import numpy as np
@@ -69,6 +70,21 @@ def test_comparisons_and_reports_come_from_the_stored_parts(stored, kind):
     letters = pd.read_parquet(stored / kind / "groups.parquet")["letters"]
     assert list(results.compare().groups["letters"]) == list(letters)
     assert "<img" in results.report().read_text(encoding="utf-8")
+
+
+def test_a_backtest_is_not_a_study(stored, tmp_path):
+    write_folders(tmp_path)
+    for root in (stored, tmp_path):
+        assert [
+            (r.kind, r.seed) for r in (cf.load(root / "study"), cf.load(root / "backtest"))
+        ] == [
+            ("study", 1),
+            ("backtest", None),
+        ]
+        with pytest.raises(cf.ResultsError, match="holds a backtest, not a study"):
+            location_study().run(root / "backtest")
+    written = json.loads((tmp_path / "backtest" / "manifest.json").read_text())
+    assert written["kind"] == "backtest" and "seed" not in written
 
 
 def test_a_seed_still_gives_the_same_series(stored, tmp_path):

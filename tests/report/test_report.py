@@ -8,8 +8,9 @@ import pandas as pd
 import pyarrow.csv
 import pytest
 
-from chronofit.report.numbers import with_error
+from chronofit.report.formatting import with_error
 from chronofit.report.terminal import show_ranking
+from chronofit.results.scored import view_of
 from helpers import block_mean, location_sample, location_study, median
 
 NASTY = ["<script>alert(1)</script>", "=1+1", "[red]x[/red] | $a_b^$ & 5%", "\x1b[2J"]
@@ -55,7 +56,7 @@ def test_the_page_is_self_contained_and_has_what_a_paper_needs(tmp_path):
 def test_degenerate_studies_still_report(changes, tmp_path, capsys):
     results = location_study(**changes).run(tmp_path, workers=1)
     assert "Repeating this run" in Page(results.report()).text
-    show_ranking(results)
+    show_ranking(view_of(results))
     assert "replicates" in capsys.readouterr().out
 
 
@@ -75,7 +76,7 @@ def test_users_text_stays_text(tmp_path, capsys, monkeypatch):
     assert all(text in page.text for text in NASTY[:3])
     assert "=1+1" in "".join(ElementTree.fromstring(page.images[0]).itertext())
 
-    show_ranking(results)
+    show_ranking(view_of(results))
     shown = capsys.readouterr().out
     assert NASTY[2] in shown and "\x1b" not in shown
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import chronofit as cf
-from chronofit.study import store
+from chronofit.runtime import store
 from helpers import COMMAND, block_mean, location_sample, location_study, median, stored_bytes
 
 calls = []

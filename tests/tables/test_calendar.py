@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from chronofit import InputError
-from chronofit.tables.arrays import one_series
+from chronofit.readers.arrays import one_series
 
 INDEXES = [
     (pd.date_range("1999-03-01", periods=40, freq="MS"), 12, 2),

@@ -9,7 +9,7 @@ from chronofit.analysis import studentized_range
 from chronofit.analysis.tally import Tally
 
 
-class Source(NamedTuple):
+class AnovaRow(NamedTuple):
     """A row of an ANOVA table."""
 
     source: str
@@ -29,25 +29,25 @@ class Friedman(NamedTuple):
     critical_difference: float
 
 
-def error_row(name: str, df: int, ss: float) -> Source:
-    return Source(name, df, ss, ss / df)
+def error_row(name: str, df: int, ss: float) -> AnovaRow:
+    return AnovaRow(name, df, ss, ss / df)
 
 
-def tested_row(name: str, df: int, ss: float, error: Source) -> Source:
+def tested_row(name: str, df: int, ss: float, error: AnovaRow) -> AnovaRow:
     """An F test. With no error at all, an effect is certain, and no effect has F = 0."""
     ms = ss / df
     f = ms / error.ms if error.ms > 0 else (np.inf if ms > 0 else 0.0)
-    return Source(name, df, ss, ms, f, float(special.fdtrc(df, error.df, f)))
+    return AnovaRow(name, df, ss, ms, f, float(special.fdtrc(df, error.df, f)))
 
 
-def one_way(tally: Tally) -> list[Source]:
+def one_way(tally: Tally) -> list[AnovaRow]:
     n, mean = tally.each.n, tally.each.mean - tally.each.mean[0]
     between = float(n @ (mean - n @ mean / n.sum()) ** 2)
     error = error_row("error", int(n.sum()) - len(n), float(tally.each.squares.sum()))
     return [tested_row("groups", len(n) - 1, between, error), error]
 
 
-def randomized_blocks(tally: Tally) -> list[Source]:
+def randomized_blocks(tally: Tally) -> list[AnovaRow]:
     blocks, mean = tally.blocks, tally.paired_mean - tally.paired_mean[0]
     block_ss, error_ss = tally.block_and_error_squares
     error = error_row("error", (blocks - 1) * (len(mean) - 1), error_ss)

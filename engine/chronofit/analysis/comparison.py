@@ -12,7 +12,7 @@ from scipy import special
 from chronofit._checks import Floats, Ints, one_of, probability
 from chronofit._errors import ChronofitWarning, InputError
 from chronofit.analysis import columns, studentized_range
-from chronofit.analysis.anova import Friedman, friedman, one_way, randomized_blocks
+from chronofit.analysis.anova import AnovaRow, Friedman, friedman, one_way, randomized_blocks
 from chronofit.analysis.letters import compact_letters
 from chronofit.analysis.pairwise import TESTS, Pairs, compare_pairs
 from chronofit.analysis.tally import Moments, Tally
@@ -58,12 +58,12 @@ class Comparison:
         Under `friedman` the difference is in mean rank. Under `snk` a pair with a small p is not
         significant if it lies inside a range that is not.
         """
-        return pd.DataFrame(self._pair_columns())
+        return pd.DataFrame(pair_columns(self))
 
     @cached_property
     def groups(self) -> pd.DataFrame:
         """A row per group, the best first: `group`, `mean`, `n`, `letters`, and `mean_rank`."""
-        frame = pd.DataFrame(self._group_columns())
+        frame = pd.DataFrame(group_columns(self))
         return frame if self.blocked else frame.drop(columns="mean_rank")
 
     @cached_property
@@ -115,28 +115,41 @@ class Comparison:
     def _pairs(self) -> Pairs:
         return compare_pairs(self._tally, self._sources[-1], self.blocked, self.test, self.alpha)
 
-    def _pair_columns(self) -> dict[str, Any]:
-        a, b = np.triu_indices(len(self._names), 1)
-        table = {
-            "a": [self._names[i] for i in a],
-            "b": [self._names[j] for j in b],
-            **{name: matrix[a, b] for name, matrix in self._pairs._asdict().items()},
-        }
-        if self.test == "friedman" and self._higher_is_better:
-            table["difference"] = -self._pairs.difference[a, b]
-        return table
 
-    def _group_columns(self) -> dict[str, Any]:
-        score = self._pairs.difference[:, 0]
-        order = np.argsort(-score if self._higher_is_better else score, kind="stable")
-        ranks = self._tally.mean_rank if self.blocked else np.full(len(order), np.nan)
-        return {
-            "group": [self._names[i] for i in order],
-            "mean": self._means[order],
-            "n": self._counts[order],
-            "letters": compact_letters(self._pairs.significant[np.ix_(order, order)]),
-            "mean_rank": (len(order) + 1 - ranks if self._higher_is_better else ranks)[order],
-        }
+# The tables' contents without pandas, which would cost more than the tests do in a study of
+# thousands of scenarios.
+
+
+def anova_rows(comparison: Comparison) -> list[AnovaRow]:
+    """The groups first, and the error last."""
+    return list(comparison._sources)
+
+
+def pair_columns(comparison: Comparison) -> dict[str, Any]:
+    """The columns of `pairs`."""
+    a, b = np.triu_indices(len(comparison._names), 1)
+    table = {
+        "a": [comparison._names[i] for i in a],
+        "b": [comparison._names[j] for j in b],
+        **{name: matrix[a, b] for name, matrix in comparison._pairs._asdict().items()},
+    }
+    if comparison.test == "friedman" and comparison._higher_is_better:
+        table["difference"] = -comparison._pairs.difference[a, b]
+    return table
+
+
+def group_columns(comparison: Comparison) -> dict[str, Any]:
+    """The columns of `groups`, with `mean_rank` even if there are no blocks."""
+    score = comparison._pairs.difference[:, 0]
+    order = np.argsort(-score if comparison._higher_is_better else score, kind="stable")
+    ranks = comparison._tally.mean_rank if comparison.blocked else np.full(len(order), np.nan)
+    return {
+        "group": [comparison._names[i] for i in order],
+        "mean": comparison._means[order],
+        "n": comparison._counts[order],
+        "letters": compact_letters(comparison._pairs.significant[np.ix_(order, order)]),
+        "mean_rank": (len(order) + 1 - ranks if comparison._higher_is_better else ranks)[order],
+    }
 
 
 def compare(

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, Ints
-from chronofit.analysis.anova import Source, error_row, tested_row
+from chronofit.analysis.anova import AnovaRow, error_row, tested_row
 from chronofit.analysis.tally import Tally
 
-Term = tuple[str, ...]
+Interaction = tuple[str, ...]
 
 
 def factorial_anova(
@@ -60,7 +60,7 @@ def _effects(
     varying = [name for name, codes in factors.items() if np.ptp(codes) > 0]
     terms = [term for size in range(order + 1) for term in itertools.combinations(varying, size)]
 
-    def fitted(model: list[Term]) -> tuple[int, Floats]:
+    def fitted(model: list[Interaction]) -> tuple[int, Floats]:
         design = np.hstack([_indicators([factors[f] for f in term], len(weight)) for term in model])
         basis, singular, _ = np.linalg.svd(weight[:, None] * design, full_matrices=False)
         basis = basis[:, singular > 1e-10 * singular[0]]
@@ -83,7 +83,7 @@ def _indicators(codes: list[Ints], rows: int) -> Floats:
     return (cell[:, None] == np.arange(cell.max() + 1)).astype(float)
 
 
-def _with_effect_sizes(stratum: list[Source], total: float) -> pd.DataFrame:
+def _with_effect_sizes(stratum: list[AnovaRow], total: float) -> pd.DataFrame:
     table, error = pd.DataFrame(stratum).set_index("source"), stratum[-1]
     tested = table["f"].notna()
     table["eta2"] = table["ss"] / total

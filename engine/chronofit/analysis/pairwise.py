@@ -20,7 +20,7 @@ class Pairs(NamedTuple):
 
 
 def compare_pairs(
-    tally: Tally, error: anova.Source, blocked: bool, test: str, alpha: float
+    tally: Tally, error: anova.AnovaRow, blocked: bool, test: str, alpha: float
 ) -> Pairs:
     score = tally.paired_mean if blocked else tally.each.mean
     groups = len(score)

@@ -32,7 +32,7 @@ MEASURES = (
 _ERROR, _SQUARED, _RELATIVE, _VARIANCE, _COVERS, _REJECTS, _OWN, _REFERENCE, _BETWEEN = range(9)
 
 
-class Estimated(NamedTuple):
+class ReplicatedParameter(NamedTuple):
     """One parameter's estimates as (method, replicate), with NaN for what a method did not give."""
 
     value: Floats
@@ -44,7 +44,7 @@ class Estimated(NamedTuple):
     @classmethod
     def at_level(
         cls, value: Floats, truth: Floats, se: Floats, lower: Floats, upper: Floats, level: float
-    ) -> "Estimated":
+    ) -> "ReplicatedParameter":
         """Fill in normal intervals wherever there is a standard error and no interval."""
         margin, absent = special.ndtri((1 + level) / 2) * se, np.isnan(lower) & np.isnan(upper)
         lower = np.where(absent, value - margin, lower)
@@ -194,7 +194,10 @@ def performance(
     rows = []
     for levels, part in scenarios:
         table, paired = _by_method(part, wanted, method, names, replication)
-        estimated, everything = Estimated.at_level(*table, level), np.ones(table[0].shape[1], bool)
+        estimated, everything = (
+            ReplicatedParameter.at_level(*table, level),
+            np.ones(table[0].shape[1], bool),
+        )
         at = names.index(reference)
         moments = estimated.moments(everything, at if paired else None, null)
         for row in measures(moments, estimated.about_truth(everything), at):

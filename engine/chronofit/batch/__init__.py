@@ -1,1 +1,1 @@
-"""Fits and backtests of many series, on the studies' runner and store."""
+"""Fits and backtests models on many real series, a chunk at a time."""

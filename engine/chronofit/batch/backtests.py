@@ -1,4 +1,4 @@
-"""`backtest`: a comparison study on real series, each of which is a block."""
+"""`backtest`: models' forecasts of real series from rolling origins, scored and compared."""
 
 import os
 import shutil
@@ -12,16 +12,20 @@ import numpy as np
 from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError
 from chronofit.analysis.pairwise import TESTS
+from chronofit.batch.backtest_job import BASELINE, SCENARIO_KEY, BacktestJob
+from chronofit.batch.chunk_plan import DATA, MODELS, ChunkPlan
 from chronofit.batch.data import Batch, Request, named_models
-from chronofit.batch.scoring import BASELINE, SCENARIO_KEY, BacktestJob
-from chronofit.batch.stored import Execution, make_way, run_missing
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
-from chronofit.study.block import LEADING, part_name
-from chronofit.study.manifest import Manifest, ScenarioEntry, current_versions
-from chronofit.study.results import Results, remove_tables, write_tables
-from chronofit.study.runner import worker_count
-from chronofit.study.store import Store
-from chronofit.tables.options import ReadOptions
+from chronofit.readers.options import ReadOptions
+from chronofit.results.derived import write_tables
+from chronofit.results.folder import ResultsFolder, block_name
+from chronofit.results.manifest import BacktestManifest, ScenarioEntry
+from chronofit.results.packing import LEADING
+from chronofit.results.provenance import describe_method
+from chronofit.results.scored import Results
+from chronofit.results.view import ResultsView
+from chronofit.runtime.resume import resume
+from chronofit.runtime.workers import Execution
 
 MAX_ORIGINS = 1_000
 _CELLS_IN_A_CHUNK = 2_000_000
@@ -87,8 +91,9 @@ def backtest(
         Regressors and the like. Their later values are taken as known.
     """
     job = checked_job(models, horizon, origins, origin_step, period, level)
-    execution = Execution(worker_count(workers), scheduler, progress, overwrite)
-    return run_backtest(job, Request(data, id, time, value, read, extras), test, out, execution)
+    execution = Execution.checked(workers, scheduler, progress)
+    request = Request(data, id, time, value, read, extras)
+    return run_backtest(job, request, test, out, overwrite, execution)
 
 
 def checked_job(
@@ -110,6 +115,7 @@ def run_backtest(
     request: Request,
     test: str,
     out: str | os.PathLike[str] | None,
+    overwrite: bool,
     execution: Execution,
 ) -> Results:
     one_of("test", test, TESTS)
@@ -125,68 +131,52 @@ def run_backtest(
     most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
     size = min(int(np.median(np.diff(batch.cuts()))), most)
     sizes = {
-        part_name(SCENARIO_KEY, k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())
+        block_name(SCENARIO_KEY, k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())
     }
-    manifest = _manifest_for(job, batch, request, test, size, len(sizes))
-    store = Store(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
+    manifest = _manifest_for(job, batch, request, test, len(sizes))
+    folder = ResultsFolder(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
     if out is None:
-        weakref.finalize(store, shutil.rmtree, store.path, ignore_errors=True)
+        weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
 
-    with store.writing() as stored:
-        if make_way(store, stored, manifest.identity or {}, execution.overwrite) and stored:
-            manifest.versions += [
-                each for each in stored["versions"] if each not in manifest.versions
-            ]
-
-        def begin() -> None:
-            store.write_manifest(replace(manifest, finished=False).to_json())
-
-        remove_tables(store)
-        run_missing(store, job, batch.chunks(0, size), sizes, execution, "backtest", begin)
-        results = Results(store, manifest)
-        write_tables(results)
-        store.write_manifest(manifest.to_json())
-    return results
+    plan = ChunkPlan("backtest", job, batch.chunks(0, size), sizes, folder, manifest)
+    with folder.writing() as stored:
+        plan.claim(stored, overwrite)
+        resume(plan, folder, execution)
+        folder.remove_tables()  # with any report, which may show another test
+        view = ResultsView(folder, plan.current_manifest(finished=True))
+        write_tables(view)
+        folder.write_manifest(view.manifest.to_json())
+    return Results(view)
 
 
 def _manifest_for(
-    job: BacktestJob, batch: Batch, request: Request, test: str, size: int, parts: int
-) -> Manifest:
+    job: BacktestJob, batch: Batch, request: Request, test: str, parts: int
+) -> BacktestManifest:
     settings = {
         name: getattr(job, name) for name in ("horizon", "origins", "step", "period", "level")
     }
-    methods = {BASELINE: f"SeasonalNaive(period={job.period})"} | {
-        k: repr(m) for k, m in job.models.items()
-    }
+    methods = {BASELINE: f"SeasonalNaive(period={job.period})"}
+    methods |= {name: describe_method(model) for name, model in job.models.items()}
     origins = (
         "one origin" if job.origins == 1 else f"{job.origins:,} origins, {job.step:,} steps apart"
     )
-    is_file = isinstance(request.data, str | os.PathLike)
-    return Manifest(
-        name=f"Backtest of {os.path.basename(os.path.abspath(request.data))}"
-        if is_file
-        else "Backtest",
+    title = "Backtest"
+    if isinstance(request.data, str | os.PathLike):
+        title += f" of {os.path.basename(os.path.abspath(request.data))}"
+    return BacktestManifest(
+        name=title,
         description=_DESCRIPTION.format(**settings | {"origins": origins}, percent=100 * job.level),
-        seed=0,
-        block_size=size,
-        replications=len(batch),
-        keep="metrics",
-        target=None,
-        fingerprint={},
         level=job.level,
-        reference=None,
         test=test,
         alpha=0.05,
         higher_is_better=["coverage"],
         leading=LEADING,
-        versions=[current_versions()],
+        versions=[],
         scenarios=[ScenarioEntry(SCENARIO_KEY, {}, methods, len(batch), parts)],
-        published=[],
-        finished=True,
         identity={
-            "kind": "backtest",
+            "kind": BacktestManifest.kind,
             **settings,
-            "the models": list(map(list, methods.items())),
-            "the data": batch.digest(),
+            MODELS: list(map(list, methods.items())),
+            DATA: batch.digest(),
         },
     )

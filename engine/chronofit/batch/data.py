@@ -14,14 +14,15 @@ from chronofit._checks import whole_number
 from chronofit._errors import InputError
 from chronofit.models.base import Model
 from chronofit.models.fit import Fit
-from chronofit.study.definition import MAX_METHODS
-from chronofit.study.fingerprint import fingerprint
-from chronofit.tables.arrays import Source, many_series
-from chronofit.tables.frames import as_table
-from chronofit.tables.layout import Columns
-from chronofit.tables.options import ReadOptions, Say
+from chronofit.readers.arrays import many_series
+from chronofit.readers.frames import as_table
+from chronofit.readers.layout import Columns
+from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.series_reader import SeriesReader
+from chronofit.results.packing import MAX_METHODS
+from chronofit.runtime.fingerprint import fingerprint
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import FUTURE, Panel, chunk_cuts
-from chronofit.tables.series_table import SeriesTable
 
 
 class Chunk(NamedTuple):
@@ -89,11 +90,11 @@ class Batch:
             request.say(phrase)
 
         self._columns = {k: _names(v) for k, v in self._extras.items() if _names(v)}
-        self._table: SeriesTable | None = None
+        self._table: SeriesReader | None = None
         if table is not None:
             wanted = list(dict.fromkeys(name for names in self._columns.values() for name in names))
             columns = Columns.of(request.id, time, request.value, wanted)
-            self._table = SeriesTable(
+            self._table = SeriesReader(
                 table, columns, request.read or ReadOptions(), say, _scratch_folder(out)
             )
             self.ids, self.calendar, self.lengths = (
@@ -133,7 +134,7 @@ class Batch:
         panels, name = next(self.chunks(horizon)).panels, self.ids[0].as_py()
         index = self.calendar.labels(panels[0].ticks())
         return [
-            m._fit(Source(panel, index, name), panel)
+            m._fit(LabeledPanel(panel, index, name), panel)
             for m, panel in zip(self.models, panels, strict=True)
         ]
 
@@ -154,9 +155,9 @@ class Batch:
                 raise InputError(f"{name} takes one column, not {columns}.")
             extras[name] = past if several else past[columns[0]]
             extras.setdefault(f"future_{name}", future if several else future[columns[0]])
-        source = Source(replace(panel, per_value={}, per_series={}))
+        labeled = LabeledPanel(replace(panel, per_value={}, per_series={}))
         return [
-            m._prepare(source, **{k: extras[k] for k in m._takes if k in extras})
+            m._prepare(labeled, **{k: extras[k] for k in m._takes if k in extras})
             for m in self.models
         ]
 

@@ -8,7 +8,7 @@ import typer
 
 from chronofit._errors import ChronofitError, ChronofitWarning
 from chronofit._version import __version__
-from chronofit.cli import compare, compile, fit, studies
+from chronofit.cli import compare_command, compile_command, fit_command, study_commands
 from chronofit.cli.output import tell
 
 USER_MISTAKE = 2
@@ -21,14 +21,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(studies.run)
-app.command()(studies.report)
-app.command()(studies.studies)
-app.command()(studies.new)
-app.command(context_settings=fit.SETTINGS)(fit.fit)
-app.command(context_settings=fit.SETTINGS)(fit.backtest)
-app.command()(compare.compare)
-app.command()(compile.compile)
+app.command()(study_commands.run)
+app.command()(study_commands.report)
+app.command()(study_commands.studies)
+app.command()(study_commands.new)
+app.command(context_settings=fit_command.SETTINGS)(fit_command.fit)
+app.command(context_settings=fit_command.SETTINGS)(fit_command.backtest)
+app.command()(compare_command.compare)
+app.command()(compile_command.compile)
 
 
 def _show_version(asked: bool) -> None:

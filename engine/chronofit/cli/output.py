@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from chronofit.tables.labels import printable
+from chronofit._text import printable
 
 INTERRUPTED = 130
 

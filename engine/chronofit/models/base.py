@@ -13,12 +13,12 @@ from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
 from chronofit.kernels.status import Status
 from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
-from chronofit.tables.arrays import Source
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
-    from chronofit.batch.results import BatchFit
     from chronofit.models.fit import Fit
+    from chronofit.results.batch_fit import BatchFit
 
 MAX_PERIOD = 100_000
 MAX_HORIZON = 1_000_000
@@ -54,7 +54,7 @@ class Model(Description, ABC):
         Arrow table or a path. This is `chronofit.fit_many` for one model: see there for the
         arguments, which include `level`, `components`, `out` and what `fit` takes besides y.
         """
-        from chronofit.batch.fits import fit_many
+        from chronofit.batch.many import fit_many
 
         return fit_many(
             self, data, id=id, time=time, value=value, horizon=horizon, workers=workers, **options
@@ -76,10 +76,10 @@ class Model(Description, ABC):
     def _exercise(cls, y: Floats) -> None:
         """Call every kernel of the family on these positive series, so that each is compiled."""
 
-    def _fit(self, source: Source, panel: Panel) -> Any:
+    def _fit(self, labeled: LabeledPanel, panel: Panel) -> Any:
         estimates = self._estimate(panel)
         raise_or_warn(estimates, stacklevel=4)
-        return self._view()(self, source, estimates)
+        return self._view()(self, labeled, estimates)
 
     @abstractmethod
     def _view(self) -> type["Fit"]: ...
@@ -87,8 +87,8 @@ class Model(Description, ABC):
     @abstractmethod
     def _estimate(self, panel: Panel) -> Estimates: ...
 
-    def _prepare(self, source: Source) -> Panel:
-        return source.panel
+    def _prepare(self, labeled: LabeledPanel) -> Panel:
+        return labeled.panel
 
 
 def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
@@ -101,10 +101,10 @@ def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
         warnings.warn(estimates.explain(0), category, stacklevel=stacklevel)
 
 
-def with_extras(source: Source, **per_value: Any) -> Panel:
+def with_extras(labeled: LabeledPanel, **per_value: Any) -> Panel:
     """The panel, with whichever of these were given laid out along its values."""
-    given = {name: source.per_value(name, v) for name, v in per_value.items() if v is not None}
-    return dataclasses.replace(source.panel, per_value=given)
+    given = {name: labeled.per_value(name, v) for name, v in per_value.items() if v is not None}
+    return dataclasses.replace(labeled.panel, per_value=given)
 
 
 def checked_period(period: Any) -> int | None:

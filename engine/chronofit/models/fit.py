@@ -15,7 +15,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.regressors import with_future, with_future_values
-from chronofit.tables.arrays import Source
+from chronofit.tables.labeled import LabeledPanel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,9 +45,9 @@ class Fit:
         The model that was fitted.
     """
 
-    def __init__(self, model: Model, source: Source, estimates: Estimates) -> None:
+    def __init__(self, model: Model, labeled: LabeledPanel, estimates: Estimates) -> None:
         self.model = model
-        self._source = source
+        self._labeled = labeled
         self._estimates = estimates
 
     @property
@@ -86,7 +86,7 @@ class Fit:
     @cached_property
     def observed(self) -> pd.Series:
         """The series as it was fitted: in order, with NaN at any date that was skipped."""
-        return self._along_time(self._estimates.panel.values, self._source.name)
+        return self._along_time(self._estimates.panel.values, self._labeled.name)
 
     @cached_property
     def fitted(self) -> pd.Series:
@@ -95,7 +95,7 @@ class Fit:
     @cached_property
     def components(self) -> pd.DataFrame:
         """The fitted values, the residuals and whatever else the family derives, by time."""
-        return pd.DataFrame(self._estimates.components(), self._source.index)
+        return pd.DataFrame(self._estimates.components(), self._labeled.index)
 
     @cached_property
     def residuals(self) -> pd.Series:
@@ -156,7 +156,7 @@ class Fit:
         return self._future_frame(self._estimates.forecast(horizon, level))
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
-        return pd.Series(np.array(values), self._source.index, name=name)
+        return pd.Series(np.array(values), self._labeled.index, name=name)
 
     @staticmethod
     def _checked_future(horizon: int, level: float) -> tuple[int, float]:

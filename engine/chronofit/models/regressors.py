@@ -9,18 +9,18 @@ import pandas as pd
 
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
-from chronofit.tables.arrays import Source, at_ticks
 from chronofit.tables.calendar import is_dated
+from chronofit.tables.labeled import LabeledPanel, at_ticks
 from chronofit.tables.panel import FUTURE, REGRESSOR, Panel
 
 MAX_TERMS = 500
 
 
-def with_regressors(source: Source, exog: Any, future_exog: Any = None) -> Panel:
-    panel = source.panel
+def with_regressors(labeled: LabeledPanel, exog: Any, future_exog: Any = None) -> Panel:
+    panel = labeled.panel
     if exog is not None:
         columns = _named_columns("exog", exog, len(panel), int(panel.lengths[0]))
-        laid = {REGRESSOR + k: source.per_value(f"Regressor {k!r}", v) for k, v in columns.items()}
+        laid = {REGRESSOR + k: labeled.per_value(f"Regressor {k!r}", v) for k, v in columns.items()}
         panel = replace(panel, per_value={**panel.per_value, **laid})
     return panel if future_exog is None else with_future(panel, future_exog)
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from chronofit._text import printable
 from chronofit.report.correlation_plots import draw_correlogram
 from chronofit.report.fit_plots import draw, draw_band, draw_component, finish, times, with_series
 from chronofit.report.style import (
@@ -22,7 +23,6 @@ from chronofit.report.style import (
     NotebookFigure,
     styled,
 )
-from chronofit.tables.labels import printable
 
 if TYPE_CHECKING:
     from chronofit.identify import Differencing, OrderSearch

@@ -10,9 +10,11 @@ import pandas as pd
 
 from chronofit._checks import one_of
 from chronofit._errors import InputError
-from chronofit.study.results import Results, all_tables
-from chronofit.tables.files import csv_bytes, save
-from chronofit.tables.labels import printable
+from chronofit._text import printable
+from chronofit.results import derived
+from chronofit.results.encoding import csv_bytes
+from chronofit.results.view import ResultsView
+from chronofit.runtime.atomic import save
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -28,19 +30,19 @@ _LATEX = {
 }
 
 
-def export_tables(results: Results, folder: Path, format: str) -> list[Path]:
+def export_tables(view: ResultsView, folder: Path, format: str) -> list[Path]:
     suffix, render = FORMATS[one_of("table format", format, FORMATS)]
-    tables = {**all_tables(results), "timings": results.timings()}
+    tables = {**derived.stored_tables(view), "timings": derived.timings(view)}
     factorials = {}
-    for metric in results.metrics:
+    for metric in view.metrics:
         with contextlib.suppress(InputError):
-            factorials[metric] = results.factorial_anova(metric)
+            factorials[metric] = derived.factorial(view, metric)
     if factorials:
         tables["factorial"] = pd.concat(factorials, names=["metric"]).reset_index()
-    written = []
+    written, state = [], "" if view.manifest.finished else "-unfinished"
     for name, table in tables.items():
         if len(table):
-            written.append(folder / f"{name}{'' if results.finished else '-unfinished'}{suffix}")
+            written.append(folder / f"{name}{state}{suffix}")
             save(written[-1], render(table))
     return written
 

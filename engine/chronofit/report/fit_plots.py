@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chronofit._text import printable
 from chronofit.report.style import BLUE, GREEN, INK, MUTED, RED, WIDTH, NotebookFigure, styled
 from chronofit.tables.calendar import is_dated
-from chronofit.tables.labels import printable
 
 if TYPE_CHECKING:
     from chronofit.models.classical.model import ClassicalFit

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chronofit.report.panels import label_rows, panels, use_log_scale
 from chronofit.report.ranking import Ranking
 from chronofit.report.style import BLUE, INK, MUTED, RED, styled
+from chronofit.report.subplots import label_rows, panels, use_log_scale
 
 Z95 = 1.959964
 ROW_HEIGHT = 0.18

@@ -5,36 +5,37 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from chronofit._errors import InputError
-from chronofit.analysis.comparison import Comparison
+from chronofit.analysis.comparison import Comparison, anova_rows, group_columns
 from chronofit.report import metric_plots
-from chronofit.report.numbers import MISSING, p_value, plain, with_error
-from chronofit.report.performance_plots import plot_nested_loop
-from chronofit.report.ranking import TEST_NAMES, Ranking, rankings
-from chronofit.report.sections import (
+from chronofit.report.elements import (
     MOST_PANELS,
     MOST_TABLES,
-    Block,
+    Element,
     Paragraph,
     Picture,
-    Table,
+    ReportTable,
     first,
 )
-from chronofit.study.results import Results
+from chronofit.report.formatting import MISSING, p_value, plain, with_error
+from chronofit.report.performance_plots import plot_nested_loop
+from chronofit.report.ranking import TEST_NAMES, Ranking, rankings
+from chronofit.results import derived
+from chronofit.results.view import ResultsView
 
 
-def metric_blocks(results: Results, metric: str, plots: bool) -> Iterator[Block]:
-    ranked = list(rankings(results, metric))
+def metric_elements(view: ResultsView, metric: str, plots: bool) -> Iterator[Element]:
+    ranked = list(rankings(view, metric))
     if not ranked:
         return
-    yield _overview(results, ranked)
+    yield _overview(view, ranked)
     if plots:
         yield from _plots(ranked)
     if len(ranked) > 1:
-        yield from _factorial(results, metric)
+        yield from _factorial(view, metric)
 
 
-def scenario_blocks(results: Results, metrics: Sequence[str]) -> Iterator[Block]:
-    manifest = results._manifest
+def scenario_elements(view: ResultsView, metrics: Sequence[str]) -> Iterator[Element]:
+    manifest = view.manifest
     yield Paragraph(
         "Methods are listed best first. Brackets hold Monte Carlo standard errors. “Behind best” "
         "is the mean difference from the first method on the same series. Methods that share a "
@@ -46,7 +47,7 @@ def scenario_blocks(results: Results, metrics: Sequence[str]) -> Iterator[Block]
         f"{manifest.leading:,} replicates."
     )
     for metric in metrics:
-        shown, omitted = first(list(rankings(results, metric)), MOST_TABLES // len(metrics))
+        shown, omitted = first(list(rankings(view, metric)), MOST_TABLES // len(metrics))
         if len(metrics) > 1:
             yield Paragraph(metric, "heading")
         yield from map(_scenario_table, shown)
@@ -54,11 +55,11 @@ def scenario_blocks(results: Results, metrics: Sequence[str]) -> Iterator[Block]
             yield Paragraph(f"{omitted} The exported tables have all of them.")
 
 
-def _overview(results: Results, ranked: list[Ranking]) -> Table:
+def _overview(view: ResultsView, ranked: list[Ranking]) -> ReportTable:
     shown, omitted = first(ranked, MOST_TABLES)
     methods = list(dict.fromkeys(m for r in shown for m in r.totals.methods))
     methods = [m for m in methods if any(row.method == m for r in shown for row in r.rows)]
-    factors = results._manifest.factors
+    factors = view.manifest.factors
     rows, strong = [], set()
     for line, ranking in enumerate(shown):
         letters, means = ranking.letters(), {row.method: row.mean for row in ranking.rows}
@@ -67,19 +68,19 @@ def _overview(results: Results, ranked: list[Ranking]) -> Table:
         strong |= {
             (line, len(factors) + i) for i, m in enumerate(methods) if "a" in letters.get(m, "")
         }
-    manifest = results._manifest
+    manifest = view.manifest
     caption = (
         f"Mean {ranked[0].metric}; {'higher' if ranked[0].higher_is_better else 'lower'} ranks "
         "first. Within a row, methods that share a letter do not differ "
         f"({TEST_NAMES[manifest.test]} at {manifest.alpha:g}, replicates as blocks). The leading "
         f"group is in bold.{omitted}"
     )
-    return Table(caption, [*factors, *methods], rows, len(factors), strong=strong)
+    return ReportTable(caption, [*factors, *methods], rows, len(factors), strong=strong)
 
 
-def _plots(ranked: list[Ranking]) -> Iterator[Block]:
+def _plots(ranked: list[Ranking]) -> Iterator[Element]:
     shown, omitted = first(ranked, MOST_PANELS)
-    metric, leading = ranked[0].metric, ranked[0].results._manifest.leading
+    metric, leading = ranked[0].metric, ranked[0].view.manifest.leading
     published = (
         " Red diamonds are the published means." if any(r.published() for r in shown) else ""
     )
@@ -113,9 +114,9 @@ def _plots(ranked: list[Ranking]) -> Iterator[Block]:
         )
 
 
-def _factorial(results: Results, metric: str) -> Iterator[Block]:
+def _factorial(view: ResultsView, metric: str) -> Iterator[Element]:
     try:
-        table = results.factorial_anova(metric)
+        table = derived.factorial(view, metric)
     except InputError as reason:
         yield Paragraph(str(reason))
         return
@@ -130,7 +131,7 @@ def _factorial(results: Results, metric: str) -> Iterator[Block]:
         ]
         for row in table.itertuples()
     ]
-    yield Table(
+    yield ReportTable(
         f"Factorial ANOVA of {metric}, for the methods that every scenario has "
         f"({', '.join(table.attrs['methods'])}). Terms with the method are tested against the "
         "error within replicates, and the others against the variation between replicates.",
@@ -139,8 +140,8 @@ def _factorial(results: Results, metric: str) -> Iterator[Block]:
     )
 
 
-def _scenario_table(ranking: Ranking) -> Table:
-    lead = ranking.results._manifest.test
+def _scenario_table(ranking: Ranking) -> ReportTable:
+    lead = ranking.view.manifest.test
     tests = {TEST_NAMES[t]: ranking.letters(t) for t in dict.fromkeys([lead, "holm", "friedman"])}
     tests["Unpaired"] = ranking.letters("lsd", blocked=False)
     behind, published, rows = ranking.behind_best(), ranking.published(), ranking.rows
@@ -162,7 +163,7 @@ def _scenario_table(ranking: Ranking) -> Table:
     if not any(row.warned for row in rows):
         del columns["Warned"]
     totals, header = ranking.totals, list(columns)
-    return Table(
+    return ReportTable(
         f"{ranking.title}: {totals.replicates:,} replicates, {totals.excluded:,} excluded.",
         header,
         list(zip(*columns.values(), strict=True)),
@@ -176,13 +177,14 @@ def _tests_line(leading: Comparison | None, one_way: Comparison | None) -> str:
         return f"p {p_value(p)}" if p < 1e-4 else f"p = {p_value(p)}"
 
     def f_test(comparison: Comparison) -> str:
-        groups, error = comparison._sources[0], comparison._sources[-1]
+        groups, *_, error = anova_rows(comparison)
         return f"F({groups.df}, {error.df:,}) = {plain(groups.f)}, {said(groups.p)}."
 
     sentences = []
     if leading and (friedman := leading.friedman):
+        blocks = group_columns(leading)["n"][0]
         sentences += [
-            f"Blocked ANOVA on {leading._tally.blocks:,} replicates: {f_test(leading)}",
+            f"Blocked ANOVA on {blocks:,} replicates: {f_test(leading)}",
             f"Friedman: χ²({friedman.df}) = {plain(friedman.statistic)}, {said(friedman.p)}, "
             f"critical difference {plain(friedman.critical_difference, 3)}.",
         ]

@@ -1,4 +1,4 @@
-"""The self-contained HTML report of a study."""
+"""The self-contained HTML report of a study or a backtest."""
 
 import shlex
 from collections.abc import Iterator
@@ -8,62 +8,64 @@ from pathlib import Path
 import jinja2
 
 from chronofit.report import backtest_sections
-from chronofit.report.metric_section import metric_blocks, scenario_blocks
-from chronofit.report.numbers import duration, plain
-from chronofit.report.performance_section import parameter_blocks, parameters
-from chronofit.report.sections import MOST_TABLES, Block, Paragraph, Section, Table
+from chronofit.report.elements import MOST_TABLES, Element, Paragraph, ReportTable, Section
+from chronofit.report.formatting import duration, plain
+from chronofit.report.metric_section import metric_elements, scenario_elements
+from chronofit.report.performance_section import parameter_elements, parameters
+from chronofit.report.ranking import describe_target
+from chronofit.results.levels import describe
+from chronofit.results.manifest import StudyManifest
+from chronofit.results.view import ResultsView
+from chronofit.runtime.atomic import save
 from chronofit.study.discovery import published_studies
-from chronofit.study.results import Results
-from chronofit.study.scenarios import describe
-from chronofit.tables.files import save
 
 MOST_PLOTTED = 5  # metrics, and likewise parameters; the rest get tables alone
 
 
-def write_report(results: Results, path: Path) -> Path:
+def write_report(view: ResultsView, path: Path) -> Path:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     source = resources.files("chronofit.report").joinpath("page.html.jinja").read_text("utf-8")
-    manifest = results._manifest
+    manifest = view.manifest
     page = environment.from_string(source).render(
         title=manifest.name,
         description=[text for text in manifest.description.split("\n\n") if text.strip()],
         finished=manifest.finished,
-        done=sum(totals.replicates for totals in results._totals),
-        sections=list(_sections(results)),
+        done=sum(totals.replicates for totals in view.totals),
+        sections=list(_sections(view)),
     )
     save(path, page.encode(errors="replace"))
     return path
 
 
-def _sections(results: Results) -> Iterator[Section]:
-    yield Section("Design", _design(results))
-    for i, metric in enumerate(results.metrics):
-        yield Section(f"Metric: {metric}", metric_blocks(results, metric, i < MOST_PLOTTED))
-    for i, name in enumerate(parameters(results)):
-        yield Section(f"Parameter: {name}", parameter_blocks(results, name, i < MOST_PLOTTED))
-    if results._is_backtest:
-        yield Section("The tests in full", scenario_blocks(results, results.metrics))
-        yield Section("The worst series", backtest_sections.worst_series(results))
+def _sections(view: ResultsView) -> Iterator[Section]:
+    yield Section("Design", _design(view))
+    for i, metric in enumerate(view.metrics):
+        yield Section(f"Metric: {metric}", metric_elements(view, metric, i < MOST_PLOTTED))
+    for i, name in enumerate(parameters(view)):
+        yield Section(f"Parameter: {name}", parameter_elements(view, name, i < MOST_PLOTTED))
+    if view.study is None:
+        yield Section("The tests in full", scenario_elements(view, view.metrics))
+        yield Section("The worst series", backtest_sections.worst_series(view))
         yield Section(
-            "Failures and remarks", list(backtest_sections.failures(results)) or _failures(results)
+            "Failures and remarks", list(backtest_sections.failures(view)) or _failures(view)
         )
         yield Section(
-            "Versions", [Table("What computed these results.", [], _versions(results), left=2)]
+            "Versions", [ReportTable("What computed these results.", [], _versions(view), left=2)]
         )
         return
-    if results.metrics:
-        yield Section("Scenario by scenario", scenario_blocks(results, results.metrics))
-    yield Section("Failures and warnings", _failures(results))
-    yield Section("Repeating this run", _provenance(results))
+    if view.metrics:
+        yield Section("Scenario by scenario", scenario_elements(view, view.metrics))
+    yield Section("Failures and warnings", _failures(view))
+    yield Section("Repeating this run", _provenance(view, view.study))
 
 
-def _design(results: Results) -> Iterator[Block]:
-    manifest, totals = results._manifest, results._totals
+def _design(view: ResultsView) -> Iterator[Element]:
+    manifest, totals = view.manifest, view.totals
     counts = sorted({each.replicates for each in totals})
     rows = [
-        [f"Factor {name}", ", ".join(dict.fromkeys(str(each[name]) for each in results._levels))]
+        [f"Factor {name}", ", ".join(dict.fromkeys(str(each[name]) for each in view.levels))]
         for name in manifest.factors
     ]
     span = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
@@ -72,11 +74,11 @@ def _design(results: Results) -> Iterator[Block]:
         ["Replicates per scenario", span],
         ["Excluded in all", plain(sum(each.excluded for each in totals))],
     ]
-    if manifest.target:
-        rows.append(["Stopping rule", results._describe_target()])
-    if results._is_backtest:
-        rows = backtest_sections.design_rows(results)
-    yield Table("The design.", [], rows, left=2)
+    if target := describe_target(view):
+        rows.append(["Stopping rule", target])
+    if view.backtest:
+        rows = backtest_sections.design_rows(view, view.backtest)
+    yield ReportTable("The design.", [], rows, left=2)
 
     specifications: dict[str, dict[str, None]] = {}
     spent: dict[str, tuple[float, int]] = {}
@@ -85,7 +87,7 @@ def _design(results: Results) -> Iterator[Block]:
             specifications.setdefault(name, {})[text if "(" in text else "Python function"] = None
             before = spent.get(name, (0.0, 0))
             spent[name] = (before[0] + seconds, before[1] + each.replicates)
-    yield Table(
+    yield ReportTable(
         "The methods. Times include any compilation, and work that several models share is charged "
         "to the first of them.",
         ["Method", "Specification", "Time per series"],
@@ -97,17 +99,17 @@ def _design(results: Results) -> Iterator[Block]:
     )
 
 
-def _failures(results: Results) -> Iterator[Block]:
+def _failures(view: ResultsView) -> Iterator[Element]:
     rows = [
         [describe(totals.entry.levels), totals.methods[method], status, message, *map(plain, seen)]
-        for totals in results._totals
+        for totals in view.totals
         for (method, status, message, _), seen in totals.notes.items()
     ]
     if not rows:
         yield Paragraph("No method failed or warned on any replicate.")
         return
     omitted = f" The first {MOST_TABLES} of {len(rows):,} are shown." * (len(rows) > MOST_TABLES)
-    yield Table(
+    yield ReportTable(
         "A failed replicate is left out of that method’s results, and is never redrawn. One with "
         f"only a warning counts. study.replay gives back its series.{omitted}",
         ["Scenario", "Method", "Status", "Message", "Count", "First"],
@@ -116,8 +118,7 @@ def _failures(results: Results) -> Iterator[Block]:
     )
 
 
-def _provenance(results: Results) -> Iterator[Block]:
-    manifest = results._manifest
+def _provenance(view: ResultsView, manifest: StudyManifest) -> Iterator[Element]:
     study = manifest.name if manifest.name in published_studies() else "STUDY.py"
     command = ["chronofit", "run", study, "--replications", manifest.replications]
     command += ["--seed", manifest.seed]
@@ -128,13 +129,15 @@ def _provenance(results: Results) -> Iterator[Block]:
         ["Seed", str(manifest.seed)],
         ["Random streams", f"PCG64, one per scenario and block of {manifest.block_size:,}"],
         ["Generator’s fingerprint", manifest.fingerprint["generate"]],
-        *_versions(results),
+        *_versions(view),
     ]
-    yield Table("What determines the results. The number of workers does not.", [], rows, left=2)
+    yield ReportTable(
+        "What determines the results. The number of workers does not.", [], rows, left=2
+    )
 
 
-def _versions(results: Results) -> list[list[str]]:
+def _versions(view: ResultsView) -> list[list[str]]:
     return [
         ["Versions", ", ".join(f"{name} {version}" for name, version in versions.items())]
-        for versions in results._manifest.versions
+        for versions in view.manifest.versions
     ]

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from chronofit._checks import Floats
+from chronofit._text import printable
 from chronofit.report import style
 from chronofit.report.metric_plots import ROW_HEIGHT, Z95
-from chronofit.report.panels import label_rows, panels, tick_label, use_log_scale
 from chronofit.report.style import BLUE, INK, MUTED, PALETTE, RED, styled
-from chronofit.study.scenarios import Level
-from chronofit.tables.labels import printable
+from chronofit.report.subplots import label_rows, panels, tick_label, use_log_scale
+from chronofit.results.levels import Level
 
 Points = Mapping[str, tuple[float, float]]  # a value and its Monte Carlo error, by method
 ZIP_INTERVALS = 100  # drawn in each panel

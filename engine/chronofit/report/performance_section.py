@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from chronofit.report import performance_plots
-from chronofit.report.numbers import MISSING, with_error
-from chronofit.report.sections import MOST_TABLES, Block, Picture, Table, first
-from chronofit.study.results import Results
-from chronofit.study.scenarios import describe
+from chronofit.report.elements import MOST_TABLES, Element, Picture, ReportTable, first
+from chronofit.report.formatting import MISSING, with_error
+from chronofit.results.levels import describe
+from chronofit.results.view import ResultsView
 
 _COLUMNS = {
     "bias": "Bias",
@@ -27,47 +27,47 @@ _ZIP_REPLICATES = 2000
 Measured = dict[str, dict[str, tuple[float, float]]]  # by measure, then by method
 
 
-def parameters(results: Results) -> list[str]:
-    return list(dict.fromkeys(row[0] for totals in results._totals for row in totals.performance))
+def parameters(view: ResultsView) -> list[str]:
+    return list(dict.fromkeys(row[0] for totals in view.totals for row in totals.performance))
 
 
-def parameter_blocks(results: Results, parameter: str, plots: bool) -> Iterator[Block]:
+def parameter_elements(view: ResultsView, parameter: str, plots: bool) -> Iterator[Element]:
     measured: dict[int, Measured] = {}
-    for position, totals in enumerate(results._totals):
+    for position, totals in enumerate(view.totals):
         for name, method, measure, value, mcse, _ in totals.performance:
             if name == parameter:
                 measured.setdefault(position, {}).setdefault(measure, {})[method] = (value, mcse)
-    yield _table(results, parameter, measured)
+    yield _table(view, parameter, measured)
     if plots:
-        yield from _plots(results, parameter, measured)
-        yield from _zip_plot(results, parameter, measured)
+        yield from _plots(view, parameter, measured)
+        yield from _zip_plot(view, parameter, measured)
 
 
-def _table(results: Results, parameter: str, measured: dict[int, Measured]) -> Table:
-    manifest = results._manifest
+def _table(view: ResultsView, parameter: str, measured: dict[int, Measured]) -> ReportTable:
+    manifest = view.manifest
     shown, omitted = first(list(measured), MOST_TABLES // 4)
     names = [name for name in _COLUMNS if any(name in each for each in measured.values())]
     rows = []
     for position in shown:
-        found, levels = measured[position], list(results._levels[position].values())
+        found, levels = measured[position], list(view.levels[position].values())
         for line, method in enumerate(found["bias"]):
             points = (found.get(name, {}).get(method) for name in names)
             cells = [with_error(*point) if point else MISSING for point in points]
             rows.append([*(levels if line == 0 else [""] * len(levels)), method, *cells])
     caption = (
         f"Performance for {parameter}, with Monte Carlo standard errors. Precision gain is over "
-        f"{manifest.reference or 'the first method'}. Intervals are at {100 * manifest.level:g}%, "
+        f"{view.reference or 'the first method'}. Intervals are at {100 * manifest.level:g}%, "
         f"and power is the share of them that exclude zero.{omitted}"
     )
     header = [*manifest.factors, "Method", *(_COLUMNS[name] for name in names)]
-    return Table(caption, header, rows, len(manifest.factors) + 1)
+    return ReportTable(caption, header, rows, len(manifest.factors) + 1)
 
 
-def _plots(results: Results, parameter: str, measured: dict[int, Measured]) -> Iterator[Block]:
-    ideals = {"bias": 0.0, "rmse": 0.0, "coverage": results._manifest.level}
+def _plots(view: ResultsView, parameter: str, measured: dict[int, Measured]) -> Iterator[Element]:
+    ideals = {"bias": 0.0, "rmse": 0.0, "coverage": view.manifest.level}
     ideals = {k: v for k, v in ideals.items() if any(k in each for each in measured.values())}
     shown, omitted = _spread(list(measured), _LOLLIPOP_SCENARIOS)
-    titles = [describe(results._levels[position]) for position in shown]
+    titles = [describe(view.levels[position]) for position in shown]
     yield Picture.of(
         performance_plots.plot_lollipops(
             titles, [measured[position] for position in shown], ideals
@@ -75,7 +75,7 @@ def _plots(results: Results, parameter: str, measured: dict[int, Measured]) -> I
         f"Lollipop plots for {parameter}. Each stem starts at the ideal value, and the ticks are "
         f"95% Monte Carlo limits.{omitted}",
     )
-    levels = [results._levels[position] for position in measured]
+    levels = [view.levels[position] for position in measured]
     for name, ideal in ideals.items() if len(levels) > 1 else ():
         values = [
             {m: point[0] for m, point in each.get(name, {}).items()} for each in measured.values()
@@ -88,7 +88,9 @@ def _plots(results: Results, parameter: str, measured: dict[int, Measured]) -> I
         )
 
 
-def _zip_plot(results: Results, parameter: str, measured: dict[int, Measured]) -> Iterator[Block]:
+def _zip_plot(
+    view: ResultsView, parameter: str, measured: dict[int, Measured]
+) -> Iterator[Element]:
     covered = {
         position: each["coverage"] for position, each in measured.items() if "coverage" in each
     }
@@ -98,13 +100,13 @@ def _zip_plot(results: Results, parameter: str, measured: dict[int, Measured]) -
     shown, omitted = _spread(list(covered), max(_ZIP_PANELS // widest, 1))
     titles, errors = [], []
     for position in shown:
-        table = results._errors(position, parameter, _ZIP_REPLICATES)
+        table = view.errors(position, parameter, _ZIP_REPLICATES)
         for method in covered[position]:
-            titles.append(f"{method}: {describe(results._levels[position])}")
-            errors.append(table[:, results._totals[position].methods.index(method)])
+            titles.append(f"{method}: {describe(view.levels[position])}")
+            errors.append(table[:, view.totals[position].methods.index(method)])
     columns = min(3 if widest % 3 == 0 else 4, len(titles))
     yield Picture.of(
-        performance_plots.plot_zips(titles, errors, results._manifest.level, columns),
+        performance_plots.plot_zips(titles, errors, view.manifest.level, columns),
         f"Zip plots for {parameter}: intervals less the truth, at evenly spaced centiles of how "
         f"nearly they miss it, among up to {_ZIP_REPLICATES:,} replicates. Red ones miss. With "
         f"correct coverage, the red begins at the dashed line.{omitted}",

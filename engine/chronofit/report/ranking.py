@@ -1,15 +1,15 @@
 """Each scenario's methods in order of merit: what the report and the terminal both show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from chronofit.analysis.comparison import Comparison
-from chronofit.study.results import Results
-from chronofit.study.scenarios import describe
-from chronofit.study.totals import Summary, Totals
+from chronofit.analysis.comparison import Comparison, group_columns, pair_columns
+from chronofit.results.levels import describe
+from chronofit.results.totals import SummaryRow, Totals
+from chronofit.results.view import ResultsView
 
 TEST_NAMES = {"snk": "SNK", "lsd": "LSD", "tukey": "Tukey", "holm": "Holm", "friedman": "Nemenyi"}
 
@@ -18,10 +18,10 @@ TEST_NAMES = {"snk": "SNK", "lsd": "LSD", "tukey": "Tukey", "holm": "Holm", "fri
 class Ranking:
     """One metric in one scenario."""
 
-    results: Results
+    view: ResultsView
     totals: Totals
     metric: str
-    rows: list[Summary]  # the best first
+    rows: list[SummaryRow]  # the best first
 
     @property
     def title(self) -> str:
@@ -29,10 +29,10 @@ class Ranking:
 
     @property
     def higher_is_better(self) -> bool:
-        return self.metric in self.results._manifest.higher_is_better
+        return self.metric in self.view.manifest.higher_is_better
 
     def comparison(self, test: str | None = None, blocked: bool = True) -> Comparison | None:
-        manifest = self.results._manifest
+        manifest = self.view.manifest
         test = test or manifest.test
         return self.totals.comparison(
             self.metric, test, manifest.alpha, blocked, self.higher_is_better
@@ -40,7 +40,7 @@ class Ranking:
 
     def letters(self, test: str | None = None, blocked: bool = True) -> dict[str, str]:
         comparison = self.comparison(test, blocked)
-        groups = comparison._group_columns() if comparison else {"group": [], "letters": []}
+        groups = group_columns(comparison) if comparison else {"group": [], "letters": []}
         return dict(zip(groups["group"], groups["letters"], strict=True))
 
     def behind_best(self) -> dict[str, tuple[float, float]]:
@@ -48,28 +48,45 @@ class Ranking:
         comparison = self.comparison("holm")
         if comparison is None or not comparison.blocked:
             return {}
-        names, pairs = comparison._names, comparison._pairs
-        best = names.index(self.rows[0].method)
-        return {
-            name: (float(pairs.difference[i, best]), float(pairs.se[i, best]))
-            for i, name in enumerate(names)
-            if i != best
-        }
+        pairs, best, behind = pair_columns(comparison), self.rows[0].method, {}
+        columns = (pairs[name] for name in ("a", "b", "difference", "se"))
+        for a, b, difference, se in zip(*columns, strict=True):
+            if b == best:
+                behind[a] = float(difference), float(se)
+            elif a == best:
+                behind[b] = float(0.0 - difference), float(se)
+        return behind
 
-    def published(self) -> dict[str, dict[str, Any]]:
+    def published(self) -> dict[str, Mapping[str, Any]]:
         wanted = {**self.totals.entry.levels, "metric": self.metric}
         return {
             row["method"]: row
-            for row in self.results._manifest.published
+            for row in (self.view.study.published if self.view.study else ())
             if all(row[name] == level for name, level in wanted.items())
         }
 
 
-def rankings(results: Results, metric: str) -> Iterator[Ranking]:
-    better = results._manifest.higher_is_better
+def rankings(view: ResultsView, metric: str) -> Iterator[Ranking]:
+    better = view.manifest.higher_is_better
     sign = -1 if metric in better else 1
-    for totals in results._totals:
+    for totals in view.totals:
         rows = [row for row in totals.summary_rows(better) if row.metric == metric]
         if rows:
             rows.sort(key=lambda row: np.inf if np.isnan(row.mean) else sign * row.mean)
-            yield Ranking(results, totals, metric, rows)
+            yield Ranking(view, totals, metric, rows)
+
+
+def describe_target(view: ResultsView) -> str | None:
+    """A study's stopping rule, if it has one, and whether every scenario met it."""
+    if view.study is None or view.study.target is None:
+        return None
+    metric, mcse = view.study.target["metric"], view.study.target["mcse"]
+    errors = (t.tallies[metric].each.mcse for t in view.totals if metric in t.tallies)
+    short = sum(not np.nanmax(each, initial=0) <= mcse for each in errors)
+    rule = f"The target is a Monte Carlo standard error of {mcse:g} in {metric}"
+    if not short:
+        return f"{rule}, and every scenario has reached it."
+    return (
+        f"{rule}. It is not reached in {short:,} of {len(view.totals):,} scenarios, with a cap of "
+        f"{view.study.replications:,} replications."
+    )

@@ -12,7 +12,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from chronofit._checks import one_of
-from chronofit.tables.files import save
+from chronofit.runtime.atomic import save
 
 INK, MUTED, FAINT = "#1f2933", "#6b7785", "#dde2e7"
 # Okabe and Ito's colors, which readers with any color vision can tell apart.

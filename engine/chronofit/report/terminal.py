@@ -8,11 +8,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from chronofit.analysis.comparison import Comparison
-from chronofit.report.numbers import p_value, plain, with_error
-from chronofit.report.ranking import TEST_NAMES, rankings
-from chronofit.study.results import Results
-from chronofit.tables.labels import printable
+from chronofit._text import printable
+from chronofit.analysis.comparison import Comparison, anova_rows
+from chronofit.report.formatting import p_value, plain, with_error
+from chronofit.report.ranking import TEST_NAMES, describe_target, rankings
+from chronofit.results.view import ResultsView
 
 MOST_SCENARIOS = 24
 MOST_METRICS = 5
@@ -34,10 +34,10 @@ def show_table(
     (console if console.is_terminal else Console(width=10_000)).print(table)
 
 
-def show_ranking(results: Results) -> None:
-    manifest = results._manifest
-    for metric in results.metrics[:MOST_METRICS]:
-        ranked = list(rankings(results, metric))
+def show_ranking(view: ResultsView) -> None:
+    manifest = view.manifest
+    for metric in view.metrics[:MOST_METRICS]:
+        ranked = list(rankings(view, metric))
         sections = []
         for ranking in ranked[:MOST_SCENARIOS]:
             letters, levels = ranking.letters(), list(ranking.totals.entry.levels.values())
@@ -63,29 +63,29 @@ def show_ranking(results: Results) -> None:
         show_table(header, sections, {*range(len(manifest.factors) + 1), len(header) - 1})
         if len(ranked) > MOST_SCENARIOS:
             print(f"\nThe other {len(ranked) - MOST_SCENARIOS:,} scenarios are in the report.")
-    if len(results.metrics) > MOST_METRICS:
-        print(f"\nAlso in the report: {printable(', '.join(results.metrics[MOST_METRICS:]))}.")
+    if len(view.metrics) > MOST_METRICS:
+        print(f"\nAlso in the report: {printable(', '.join(view.metrics[MOST_METRICS:]))}.")
 
-    totals = results._totals
+    totals = view.totals
     failed, warned = (
         sum(n for t in totals for key, (n, _) in t.notes.items() if key[3] is kind)
         for kind in (True, False)
     )
     print(
         f"\n{sum(t.replicates for t in totals):,} "
-        f"{'series' if results._is_backtest else 'replicates'}, of which "
+        f"{'series' if view.backtest else 'replicates'}, of which "
         f"{sum(t.excluded for t in totals):,} were excluded. {failed:,} fits failed and "
         f"{warned:,} warned."
     )
-    if manifest.target:
-        print(printable(results._describe_target()))
+    if target := describe_target(view):
+        print(printable(target))
 
 
 def show_comparison(comparison: Comparison) -> None:
     print(f"{'Randomized-blocks' if comparison.blocked else 'One-way'} ANOVA\n")
     sources = [
         [s.source, plain(s.df), plain(s.ss, 7), plain(s.ms, 7), plain(s.f, 6), p_value(s.p)]
-        for s in comparison._sources
+        for s in anova_rows(comparison)
     ]
     show_table(["source", "df", "ss", "ms", "F", "p"], [sources], {0})
     if friedman := comparison.friedman:

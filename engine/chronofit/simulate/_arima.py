@@ -11,8 +11,9 @@ from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import lags_of
 from chronofit.models.arima.process import ArimaProcess, response
 from chronofit.models.regressors import with_regressors
+from chronofit.readers.arrays import MAX_LENGTH
 from chronofit.simulate import _noise
-from chronofit.tables.arrays import MAX_LENGTH, Source
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
@@ -78,9 +79,9 @@ def arima(
     for name in names:
         if name not in sizes:
             raise InputError(f"effects must give a value for {name!r}.")
-    source = Source(Panel.from_rows(y if exog is not None else y[:1]))
+    labeled = LabeledPanel(Panel.from_rows(y if exog is not None else y[:1]))
     for each in inputs:
-        y += _effect(each, sizes, source, exog).reshape(-1, length) if count else 0.0
+        y += _effect(each, sizes, labeled, exog).reshape(-1, length) if count else 0.0
     return y
 
 
@@ -101,16 +102,16 @@ def _state_root(process: ArimaProcess) -> Floats:
     return np.tril(toeplitz(np.pad(ar, (0, size - len(ar))))) @ symmetric_root
 
 
-def _effect(each: Transfer, sizes: Mapping[str, float], source: Source, exog: Any) -> Floats:
+def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:
     from scipy.signal import lfilter
 
-    panel = with_regressors(source, exog)
+    panel = with_regressors(labeled, exog)
     panel = Panel(
         panel.values,
         panel.offsets,
         panel.starts,
         per_value=panel.per_value,
-        per_series=each._locate(source),
+        per_series=each._locate(labeled),
     )
     terms = zip(each._omegas, each.lags, strict=True)
     x = np.sum([sizes[name] * each._signal(panel, lag + each.delay) for name, lag in terms], axis=0)

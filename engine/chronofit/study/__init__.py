@@ -1,1 +1,1 @@
-"""Studies: their definition, random streams, runner, store and results."""
+"""Defines Monte Carlo studies, and computes their blocks from reproducible random streams."""

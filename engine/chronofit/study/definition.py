@@ -12,19 +12,20 @@ from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS
 from chronofit.models.base import Model
+from chronofit.results.levels import describe, find_scenario
+from chronofit.results.packing import MAX_METHODS
+from chronofit.results.replicates import REPLICATE_COLUMNS
+from chronofit.runtime.usercode import blamed_on
 from chronofit.study.metrics import Metric
 from chronofit.study.sample import Sample
-from chronofit.study.scenarios import Scenario, build_scenarios, describe, find_scenario
+from chronofit.study.scenarios import Scenario, build_scenarios
 from chronofit.study.streams import MAX_SEED, block_stream
-from chronofit.study.usercode import blamed_on
 
 if TYPE_CHECKING:
-    from chronofit.study.results import Results
+    from chronofit.results.scored import Results
 
 MAX_REPLICATIONS = 1_000_000_000
 MAX_BLOCK_SIZE = 1_000_000
-MAX_METHODS = 100
-REPLICATE_COLUMNS = ("replication", "method", "status", "message", "excluded")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -98,9 +99,10 @@ class Study:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"A study's name must be text, not {self.name!r}.")
-        for name in ("generate", "exclude")[: 1 + (self.exclude is not None)]:
-            if not callable(getattr(self, name)):
-                raise InputError(f"{name} must be a function, not {getattr(self, name)!r}.")
+        if not callable(self.generate):
+            raise InputError(f"generate must be a function, not {self.generate!r}.")
+        if self.exclude is not None and not callable(self.exclude):
+            raise InputError(f"exclude must be a function, not {self.exclude!r}.")
         one_of("test", self.test, TESTS)
         scenarios = build_scenarios(self.factors, self.scenarios)
         checked = {
@@ -160,10 +162,12 @@ class Study:
         progress : bool, optional
             Whether to show a progress bar. By default, in a terminal or a notebook.
         """
-        from chronofit.study.run import Settings, run_study
+        from chronofit.runtime.workers import Execution
+        from chronofit.study.running import run_study
+        from chronofit.study.settings import RunSettings
 
-        settings = Settings.checked(self, replications, seed, keep, target_mcse, metric)
-        return run_study(self, settings, out, workers, scheduler, progress)
+        settings = RunSettings.checked(self, replications, seed, keep, target_mcse, metric)
+        return run_study(self, settings, out, Execution.checked(workers, scheduler, progress))
 
     def replay(self, scenario: Any, replication: int, *, seed: int | None = None) -> Sample:
         """The very series of one replicate, as a `Sample` whose y is 1-D.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from chronofit._checks import one_of
 from chronofit._errors import InputError, StudyError
+from chronofit.runtime.usercode import blamed_on
 from chronofit.study.definition import Study
-from chronofit.study.usercode import blamed_on
 
 ENTRY_POINT_GROUP = "chronofit.studies"
 

@@ -15,12 +15,13 @@ from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates
-from chronofit.study.outcome import Named, Note, Outcome
+from chronofit.results.outcome import NamedResults, Note, Outcome
+from chronofit.runtime.fingerprint import Wrapper
+from chronofit.runtime.usercode import keywords, users_traceback
 from chronofit.study.sample import Sample
 from chronofit.study.scenarios import Scenario
 from chronofit.study.streams import method_stream
-from chronofit.study.usercode import keywords, users_traceback
-from chronofit.tables.arrays import Source
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 _NOT_CONVERGED = Status.NOT_CONVERGED.label
@@ -28,9 +29,13 @@ _warnings_lock = threading.RLock()
 
 
 @dataclass(frozen=True)
-class Blockwise:
+class Blockwise(Wrapper):
     function: Callable[..., Any]
     names: tuple[str, ...] | None
+
+    @property
+    def settings(self) -> Any:
+        return "blockwise", self.names
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -80,9 +85,9 @@ class Trial:
         return self.whole._take(slice(self.count))
 
     @cached_property
-    def source(self) -> Source:
+    def labeled(self) -> LabeledPanel:
         """One panel for all models, so that they share what they have computed from it."""
-        return Source(Panel.from_rows(self.sample.y))
+        return LabeledPanel(Panel.from_rows(self.sample.y))
 
     @property
     def horizon(self) -> int:
@@ -104,11 +109,11 @@ class Trial:
     def _run_model(self, model: Model) -> Outcome:
         data = self.sample.data
         try:
-            panel = model._prepare(self.source, **{k: data[k] for k in model._takes if k in data})
+            panel = model._prepare(self.labeled, **{k: data[k] for k in model._takes if k in data})
             estimates = model._estimate(panel)
         except InputError as error:
             note = Note("error", str(error), True)
-            return Outcome(self.count, Named({}), [], dict.fromkeys(range(self.count), note))
+            return Outcome(self.count, NamedResults({}), [], dict.fromkeys(range(self.count), note))
         notes = {}
         for row in np.flatnonzero(estimates.status).tolist():
             status = Status(estimates.status[row])
@@ -116,7 +121,7 @@ class Trial:
         stored = [*estimates.names, *(f"{name}_se" for name in estimates.names)]
         return Outcome(self.count, self._model_results(estimates), stored, notes)
 
-    def _model_results(self, estimates: Estimates) -> Named:
+    def _model_results(self, estimates: Estimates) -> NamedResults:
         def named(suffix: str, rows: Iterable[Any]) -> dict[str, Any]:
             return {name + suffix: row for name, row in zip(estimates.names, rows, strict=True)}
 
@@ -136,7 +141,7 @@ class Trial:
             return dict(zip(names, estimates.forecast(horizon, level), strict=True))
 
         level, horizon = self.level, self.horizon
-        return Named(named("", estimates.params), uncertainty, forecasts)
+        return NamedResults(named("", estimates.params), uncertainty, forecasts)
 
     def _run_on_block(self, name: str, method: Blockwise) -> Outcome:
         """The function always gets the whole block, so that no result depends on the count."""
@@ -284,4 +289,4 @@ def _finish(
         note = Note(_NOT_CONVERGED, "The method reported that it did not converge.", True)
         notes |= dict.fromkeys(np.flatnonzero(columns["converged"] == 0).tolist(), note)
     stored = [key for key, column in columns.items() if column.ndim == 1]
-    return Outcome(count, Named(columns), stored, notes, trace)
+    return Outcome(count, NamedResults(columns), stored, notes, trace)

@@ -2,22 +2,18 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from chronofit._checks import Bools, Floats
+from chronofit._checks import Floats
 from chronofit._errors import StudyError
-from chronofit.study.outcome import MissingEstimate, Outcome
+from chronofit.results.outcome import MissingEstimate, Outcome
+from chronofit.results.packing import Scores
+from chronofit.runtime.usercode import blamed_on, keywords
 from chronofit.study.sample import HOLDOUT, Sample
-from chronofit.study.usercode import blamed_on, keywords
 
 Metric = Callable[..., Any]
-
-
-class Scores(NamedTuple):
-    values: Floats  # (method, replicate)
-    present: Bools  # the methods that the metric applies to
 
 
 def default_metrics(sample: Sample, parameters: list[str]) -> dict[str, Metric]:

@@ -1,10 +1,10 @@
-"""A study's scenarios: their factor values, their identity, and how tables show them."""
+"""A study's scenarios: their factor values, and the key that identifies each."""
 
 import hashlib
 import itertools
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,10 @@ import numpy as np
 
 from chronofit._checks import whole_number
 from chronofit._errors import InputError
+from chronofit.results.levels import Level, describe
 
 MAX_SCENARIOS = 10_000
 MAX_FACTORS = 30
-
-Level = str | bool | int | float
 
 
 @dataclass(frozen=True)
@@ -49,32 +48,6 @@ def build_scenarios(
         seen |= marks
         scenarios.append(scenario)
     return scenarios
-
-
-def describe(levels: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={level}" for name, level in levels.items()) or "(no factors)"
-
-
-def find_scenario(wanted: Any, scenarios: Sequence[Mapping[str, Level]]) -> int:
-    """The position of the scenario given by position, or by factor values such as a table's row."""
-    if not hasattr(wanted, "keys"):
-        return whole_number("The scenario's position", wanted, 0, len(scenarios) - 1)
-    asked = {name: wanted.get(f"factor_{name}", wanted.get(name)) for name in scenarios[0]}
-    for position, levels in enumerate(scenarios):
-        if all(
-            (str(asked[name]) if isinstance(level, str) else asked[name]) == level
-            for name, level in levels.items()
-        ):
-            return position
-    raise InputError(
-        f"The study has no scenario {describe(asked)}. Give a value for every factor, as in "
-        f"{dict(scenarios[0])}."
-    )
-
-
-def factor_column(name: str, taken: Collection[str]) -> str:
-    """A factor's column in a table that may have a use of its own for the name, such as `n`."""
-    return f"factor_{name}" if name in taken else name
 
 
 def _grid(factors: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:

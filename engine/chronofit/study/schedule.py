@@ -8,9 +8,9 @@ import numpy as np
 
 from chronofit._checks import one_of
 from chronofit.analysis.tally import Moments, Tally
-from chronofit.study.block import Task
-from chronofit.study.manifest import Manifest
-from chronofit.study.part import Record
+from chronofit.results.manifest import StudyManifest
+from chronofit.runtime.parts import PartRecord
+from chronofit.study.block_job import BlockTask
 
 FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
 
@@ -36,14 +36,11 @@ class Schedule:
     computed beyond the stopping point is dropped, so the result does not depend on the workers.
     """
 
-    def __init__(self, manifest: Manifest) -> None:
-        self._size, self._cap, self._target = (
-            manifest.block_size,
-            manifest.replications,
-            manifest.target,
-        )
+    def __init__(self, manifest: StudyManifest) -> None:
+        self._size, self._cap = manifest.block_size, manifest.replications
+        self.target = manifest.target
         self._courses = [_Course(expected=self._cap) for _ in manifest.scenarios]
-        if self._target:
+        if self.target:
             for course in self._courses:
                 course.expected = self.wanted(0)
         self.done = 0
@@ -52,12 +49,20 @@ class Schedule:
     def wanted(self, block: int) -> int:
         return min(self._size, self._cap - block * self._size)
 
+    def choose_metric(self, records: list[PartRecord]) -> None:
+        """Settle the metric of any target, among those that these blocks have."""
+        if self.target:
+            keys = (key.partition(":") for record in records for key in record.arrays)
+            metrics = list(dict.fromkeys(name for kind, _, name in keys if kind == "tally"))
+            asked = self.target["metric"] or next(iter(metrics), "")
+            self.target = {**self.target, "metric": one_of("metric", asked, metrics)}
+
     def reserve(self, scenario: int, block: int) -> None:
         """Note that an earlier run got this far, so that stopping sooner would lose its work."""
         course = self._courses[scenario]
         course.last_stored = max(course.last_stored, block)
 
-    def tasks(self, first: list[int]) -> Iterator[Task]:
+    def tasks(self, first: list[int]) -> Iterator[BlockTask]:
         """The missing blocks, starting with the scenarios in `first`."""
         order = list(dict.fromkeys([*first, *range(len(self._courses))]))
         for block in range(math.ceil(self._cap / self._size)):
@@ -65,20 +70,20 @@ class Schedule:
             for scenario in order:
                 course = self._courses[scenario]
                 if block not in course.stored and not course.stopped:
-                    yield Task(scenario, block, self.wanted(block))
+                    yield BlockTask(scenario, block, self.wanted(block))
             if not order:
                 return
 
     def needs(self, scenario: int) -> bool:
         return not self._courses[scenario].stopped
 
-    def add(self, scenario: int, block: int, record: Record | None) -> None:
+    def add(self, scenario: int, block: int, record: PartRecord | None) -> None:
         """Count a stored block. The record is needed only under a target."""
         course = self._courses[scenario]
         course.stored[block] = self.wanted(block)
         course.done += course.stored[block]
         self.done += course.stored[block]
-        if self._target and record:
+        if self.target and record:
             course.unjudged[block] = self._moments(record)
             self._judge(course)
 
@@ -87,13 +92,13 @@ class Schedule:
         course = self._courses[scenario]
         return course.done, len(course.stored)
 
-    def _moments(self, record: Record) -> Moments | None:
-        assert self._target is not None
-        found = record.arrays.get(f"tally:{self._target['metric']}")
+    def _moments(self, record: PartRecord) -> Moments | None:
+        assert self.target is not None
+        found = record.arrays.get(f"tally:{self.target['metric']}")
         return None if found is None else Moments(Tally(found).each.array.copy())
 
     def _judge(self, course: _Course) -> None:
-        assert self._target is not None
+        assert self.target is not None
         while course.judged in course.unjudged and not course.stopped:
             new = course.unjudged.pop(course.judged)
             course.moments = (
@@ -102,17 +107,10 @@ class Schedule:
             course.judged += 1
             drawn = min(course.judged * self._size, self._cap)
             worst = np.nanmax(course.moments.mcse, initial=0.0) if course.moments else 0.0
-            ratio = min(worst / self._target["mcse"], 1e6)
+            ratio = min(worst / self.target["mcse"], 1e6)
             may_stop = drawn >= FEWEST_FOR_TARGET and course.judged > course.last_stored
-            course.stopped = drawn == self._cap or (may_stop and worst <= self._target["mcse"])
+            course.stopped = drawn == self._cap or (may_stop and worst <= self.target["mcse"])
             projected = min(max(math.ceil(drawn * ratio**2), drawn + self._size), self._cap)
             self.expected -= course.expected
             course.expected = drawn if course.stopped else projected
             self.expected += course.expected
-
-
-def target_metric(asked: str | None, records: list[Record]) -> str:
-    """The metric to aim at, among those that these blocks have."""
-    keys = (key.partition(":") for record in records for key in record.arrays)
-    metrics = list(dict.fromkeys(name for kind, _, name in keys if kind == "tally"))
-    return one_of("metric", asked or next(iter(metrics), ""), metrics)

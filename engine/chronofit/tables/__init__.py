@@ -1,1 +1,1 @@
-"""Users' arrays, frames, files and dates, turned into panels and tables. Private."""
+"""The `Panel` that kernels take, its calendar, and the labels that other inputs are matched by."""

@@ -52,7 +52,7 @@ class ArimaFit(RegressionFit):
     @cached_property
     def effects(self) -> pd.DataFrame:
         """The path of each input's and regressor's effect, on the transformed scale."""
-        return pd.DataFrame(self._estimates.effects(self._estimates.panel), self._source.index)
+        return pd.DataFrame(self._estimates.effects(self._estimates.panel), self._labeled.index)
 
     def without(self, *names: str) -> pd.Series:
         """The series as it would have been without these inputs, or by default without any."""
@@ -132,8 +132,8 @@ class ArimaFit(RegressionFit):
         old = self._estimates.panel
         values = old.values if values is None else values
         panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
-        source = replace(self._source, panel=panel)
-        return ArimaFit(model, source, model._estimate(model._prepare(source)))
+        labeled = replace(self._labeled, panel=panel)
+        return ArimaFit(model, labeled, model._estimate(model._prepare(labeled)))
 
     @property
     def _pinned(self) -> "Arima":

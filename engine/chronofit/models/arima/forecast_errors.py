@@ -46,7 +46,7 @@ class ForecastErrors:
 
 def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
     y, panel = fit._estimates.y, fit._estimates.panel
-    cut = int(fit._source.positions_of(at)[0][0])
+    cut = int(fit._labeled.positions_of(at)[0][0])
     if not 0 < cut < len(y):
         raise InputError(f"{at} must lie within the series, after its first value.")
     inputs = [
@@ -69,4 +69,4 @@ def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
         "error": y - mean,
         "bound": special.ndtri((1 + level) / 2) * np.sqrt(variance),
     }
-    return ForecastErrors(pd.DataFrame(table, fit._source.index).iloc[cut:], earlier, level)
+    return ForecastErrors(pd.DataFrame(table, fit._labeled.index).iloc[cut:], earlier, level)

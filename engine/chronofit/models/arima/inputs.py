@@ -11,7 +11,7 @@ from chronofit._errors import InputError
 from chronofit.models.arima.lags import MAX_LAG, Order, checked_lags, checked_order, lags_of
 from chronofit.models.description import Description
 from chronofit.models.regressors import regressors
-from chronofit.tables.arrays import Source
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
@@ -52,7 +52,7 @@ class Transfer(Description, ABC):
     def _signal(self, panel: Panel, lag: int) -> Floats:
         """x, `lag` steps late and from rest, along the panel's values."""
 
-    def _locate(self, source: Source) -> dict[str, Floats]:
+    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
         """Whatever `_signal` needs to know of each series."""
         return {}
 
@@ -66,8 +66,8 @@ class Intervention(Transfer):
         date = str(self.at).removesuffix(" 00:00:00")
         return f"{type(self).__name__.lower()}_{date}"
 
-    def _locate(self, source: Source) -> dict[str, Floats]:
-        return {f"at:{self._title}": source.positions_of(self.at)[0]}
+    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
+        return {f"at:{self._title}": labeled.positions_of(self.at)[0]}
 
     def _start(self, panel: Panel) -> Floats:
         return panel.per_series[f"at:{self._title}"]
@@ -109,9 +109,9 @@ class Lasting(Intervention):
     _: KW_ONLY
     until: Any = None
 
-    def _locate(self, source: Source) -> dict[str, Floats]:
-        first = source.positions_of(self.at)[0]
-        last = first + np.inf if self.until is None else source.positions_of(self.until)[1]
+    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
+        first = labeled.positions_of(self.at)[0]
+        last = first + np.inf if self.until is None else labeled.positions_of(self.until)[1]
         if np.any(last < first):
             raise InputError(f"{self._title} ends at {self.until}, before it starts at {self.at}.")
         return {f"at:{self._title}": first, f"length:{self._title}": last - first + 1}

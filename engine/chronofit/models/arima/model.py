@@ -11,7 +11,8 @@ from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
 from chronofit.models.base import Model, checked_period
 from chronofit.models.regressors import check_names, with_regressors
 from chronofit.models.transforms import checked_transform
-from chronofit.tables.arrays import Source, one_series
+from chronofit.readers.arrays import one_series
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -99,8 +100,8 @@ class Arima(Model):
         exog : pandas.DataFrame, mapping or array_like, optional
             A column per regressor. Those that an `Input` names pass through its filter.
         """
-        source = one_series(y)
-        return self._fit(source, self._prepare(source, exog))
+        labeled = one_series(y)
+        return self._fit(labeled, self._prepare(labeled, exog))
 
     def _view(self) -> type["ArimaFit"]:
         from chronofit.models.arima.fit import ArimaFit
@@ -122,9 +123,9 @@ class Arima(Model):
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)
 
-    def _prepare(self, source: Source, exog: Any = None, future_exog: Any = None) -> Panel:
-        panel = with_regressors(source, exog, future_exog)
-        located = {key: at for each in self.inputs for key, at in each._locate(source).items()}
+    def _prepare(self, labeled: LabeledPanel, exog: Any = None, future_exog: Any = None) -> Panel:
+        panel = with_regressors(labeled, exog, future_exog)
+        located = {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
         return replace(panel, per_series={**panel.per_series, **located})
 
     @classmethod

@@ -12,7 +12,7 @@ from chronofit._errors import InputError
 from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
 from chronofit.models.fit import SeasonalFit
-from chronofit.tables.arrays import one_series
+from chronofit.readers.arrays import one_series
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ class Classical(Model):
 
     def fit(self, y: Any) -> "ClassicalFit":
         """Decompose one series: an array, a list or a pandas Series, with NaN for a gap."""
-        source = one_series(y)
-        return self._fit(source, source.panel)
+        labeled = one_series(y)
+        return self._fit(labeled, labeled.panel)
 
     def _view(self) -> type["ClassicalFit"]:
         return ClassicalFit

@@ -52,7 +52,7 @@ class MultiplicativeEstimates(Estimates):
         method = "ls-constrained" if known and model.method == "joint" else model.method
         self.raw, self.normalization = METHODS[method]
         estimated = recipe.JOINT if method == "joint" else recipe.CYCLE_MEANS
-        self.source = recipe.KNOWN if known else estimated
+        self.line_source = recipe.KNOWN if known else estimated
         self.free = self.period - (self.normalization != recipe.NONE) + (0 if known else 2)
 
         self.theta, status = self._joint() if method == "joint" else self._two_stage()
@@ -126,7 +126,11 @@ class MultiplicativeEstimates(Estimates):
         period = self.period
         match self.status[series]:
             case Status.TOO_SHORT:
-                span = "" if self.source == recipe.KNOWN else f" within {2 * period} or more steps"
+                span = (
+                    ""
+                    if self.line_source == recipe.KNOWN
+                    else f" within {2 * period} or more steps"
+                )
                 return (
                     f"The series is too short: {period} seasons need at least {self.free + 1} "
                     f"observed values{span}, and it has {self.nobs[series]} within "
@@ -172,7 +176,7 @@ class MultiplicativeEstimates(Estimates):
         from chronofit.kernels.multiplicative.two_stage import cycle_lines
 
         panel, period = self.panel, self.period
-        if self.source != recipe.KNOWN:
+        if self.line_source != recipe.KNOWN:
             return panel.shared(
                 ("cycle lines", period),
                 lambda: cycle_lines(panel.values, panel.offsets, self.first, period),
@@ -204,11 +208,11 @@ class MultiplicativeEstimates(Estimates):
         from chronofit.kernels.multiplicative.two_stage import sums_status, trend_sums, two_stage
 
         line = self._line()
-        key = ("trend sums", self.period, self.model.season_lengths, self.source)
+        key = ("trend sums", self.period, self.model.season_lengths, self.line_source)
         sums = self.panel.shared(key, lambda: trend_sums(*self._data, line, self.curve))
         status = self.panel.shared((key, self.raw), lambda: sums_status(sums, self.raw)).copy()
         theta = two_stage(sums, line, self.raw, self.normalization, self._lags)
-        if self.source == recipe.CYCLE_MEANS and np.count_nonzero(status):
+        if self.line_source == recipe.CYCLE_MEANS and np.count_nonzero(status):
             status[status == Status.INVALID_INPUT] = Status.TOO_FEW_CYCLES
         if np.isnan(theta[2].sum()):
             status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED
@@ -233,7 +237,7 @@ class MultiplicativeEstimates(Estimates):
             *self._data,
             self.theta,
             self.curve,
-            (self.raw, self.normalization, self.source),
+            (self.raw, self.normalization, self.line_source),
             self._lags,
             self.model.covariance == "sandwich",
             np.ascontiguousarray(pairs.reshape(-1, 2)),

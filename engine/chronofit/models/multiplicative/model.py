@@ -11,7 +11,8 @@ from chronofit._errors import InputError
 from chronofit.models.base import Model, checked_period, with_extras
 from chronofit.models.fit import SeasonalFit
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
-from chronofit.tables.arrays import Source, one_series
+from chronofit.readers.arrays import one_series
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
@@ -88,25 +89,25 @@ class Multiplicative(Model):
         InputError
             If the series cannot be fitted.
         """
-        source = one_series(y)
-        return self._fit(source, self._prepare(source, trend))
+        labeled = one_series(y)
+        return self._fit(labeled, self._prepare(labeled, trend))
 
     def _view(self) -> type["MultiplicativeFit"]:
         return MultiplicativeFit
 
-    def _prepare(self, source: Source, trend: Any = None) -> Panel:
+    def _prepare(self, labeled: LabeledPanel, trend: Any = None) -> Panel:
         if trend is None:
-            return source.panel
+            return labeled.panel
         if not (isinstance(trend, tuple) and len(trend) == 2):
             pairs = not isinstance(trend, list) or all(np.size(row) <= 2 for row in trend)
             if not (pairs and np.shape(trend)[-1:] == (2,)):
-                return with_extras(source, trend=trend)
+                return with_extras(labeled, trend=trend)
             trend = tuple(float_array("trend", trend).T)
         line = {
-            name: source.per_series(f"The trend's {name}", given)
+            name: labeled.per_series(f"The trend's {name}", given)
             for name, given in zip(("intercept", "slope"), trend, strict=True)
         }
-        return replace(source.panel, per_series=line)
+        return replace(labeled.panel, per_series=line)
 
     @classmethod
     def _exercise(cls, y: Floats) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from chronofit._checks import Floats, float_array, whole_number
 from chronofit._errors import InputError
-from chronofit.tables.arrays import MAX_LENGTH
+from chronofit.readers.arrays import MAX_LENGTH
 
 MAX_DEGREE = 25
 MAX_TABLE_ROWS = 100_000

@@ -9,7 +9,8 @@ from chronofit.models.estimates import Estimates
 from chronofit.models.polynomial.basis import MAX_DEGREE, OrthogonalPolynomials
 from chronofit.models.polynomial.degrees import SELECTIONS
 from chronofit.models.polynomial.fit import PolynomialFit
-from chronofit.tables.arrays import Source, one_series
+from chronofit.readers.arrays import one_series
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
@@ -67,17 +68,17 @@ class PolynomialTrend(Model):
         sigma : float, optional
             The noise's known standard deviation at weight 1. Intervals are then normal, not t.
         """
-        source = one_series(y, regular=time is None)
-        return self._fit(source, self._prepare(source, time, weights, sigma))
+        labeled = one_series(y, regular=time is None)
+        return self._fit(labeled, self._prepare(labeled, time, weights, sigma))
 
     def _view(self) -> type["PolynomialFit"]:
         return PolynomialFit
 
     def _prepare(
-        self, source: Source, time: Any = None, weights: Any = None, sigma: Any = None
+        self, labeled: LabeledPanel, time: Any = None, weights: Any = None, sigma: Any = None
     ) -> Panel:
-        known = {} if sigma is None else {"sigma": source.per_series("sigma", sigma)}
-        return replace(with_extras(source, time=time, weights=weights), per_series=known)
+        known = {} if sigma is None else {"sigma": labeled.per_series("sigma", sigma)}
+        return replace(with_extras(labeled, time=time, weights=weights), per_series=known)
 
     @classmethod
     def _exercise(cls, y: Floats) -> None:

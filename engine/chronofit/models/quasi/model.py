@@ -12,7 +12,8 @@ from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi.recipe import Recipe
 from chronofit.models.base import MAX_PERIOD, Model, with_extras
 from chronofit.models.regressors import with_future_values, with_regressors
-from chronofit.tables.arrays import Source, one_series
+from chronofit.readers.arrays import one_series
+from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -65,15 +66,15 @@ class Regression(Model):
 
     def _prepare(
         self,
-        source: Source,
+        labeled: LabeledPanel,
         exog: Any = None,
         future_exog: Any = None,
         offset: Any = None,
         future_offset: Any = None,
         weights: Any = None,
     ) -> Panel:
-        source = replace(source, panel=with_extras(source, offset=offset, weights=weights))
-        panel = with_regressors(source, exog, future_exog)
+        labeled = replace(labeled, panel=with_extras(labeled, offset=offset, weights=weights))
+        panel = with_regressors(labeled, exog, future_exog)
         return with_future_values(panel, offset=future_offset)
 
     @classmethod
@@ -167,8 +168,8 @@ class QuasiGlm(Regression):
         weights : array_like, optional
             Prior weights: var y = φ·V(μ)/w.
         """
-        source = one_series(y)
-        return self._fit(source, self._prepare(source, exog, offset=offset, weights=weights))
+        labeled = one_series(y)
+        return self._fit(labeled, self._prepare(labeled, exog, offset=offset, weights=weights))
 
     def _view(self) -> type["QuasiFit"]:
         from chronofit.models.quasi.fit import QuasiFit
@@ -230,8 +231,8 @@ class LatentPoisson(Regression):
 
     def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":
         """Fit one series of counts. The arguments are those of `QuasiGlm.fit`."""
-        source = one_series(y)
-        return self._fit(source, self._prepare(source, exog, offset=offset))
+        labeled = one_series(y)
+        return self._fit(labeled, self._prepare(labeled, exog, offset=offset))
 
     def _view(self) -> type["CountFit"]:
         from chronofit.models.quasi.fit import CountFit

@@ -1,0 +1,144 @@
+"""One chunk of a backtest: refits from each origin, and their forecasts' errors by series."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.batch.data import Chunk
+from chronofit.kernels.status import Status
+from chronofit.models.base import Model
+from chronofit.models.estimates import Forecasts, t_quantiles
+from chronofit.results.outcome import NamedResults, Note, Outcome
+from chronofit.results.packing import ScoredBlock, Scores, pack_block
+from chronofit.runtime.parts import Part
+from chronofit.tables.panel import Panel
+
+BASELINE = "seasonal naive"
+METRICS = ("mase", "smape", "rmse", "coverage", "msis")
+SCENARIO_KEY = "0" * 16
+
+
+class _Origin(NamedTuple):
+    actual: Floats  # (series, step)
+    scale: Floats  # the baseline's mean absolute error within the sample
+    baseline: Forecasts
+
+
+@dataclass(frozen=True)
+class BacktestJob:
+    models: Mapping[str, Model]
+    horizon: int
+    origins: int
+    step: int
+    period: int
+    level: float
+
+    def __call__(self, chunk: Chunk) -> Part:
+        count, started = len(chunk.ids), time.perf_counter()
+        origins = [self._origin(chunk.panels[0], k) for k in range(self.origins)]
+        forecasts = {BASELINE: [origin.baseline for origin in origins]}
+        outcomes, seconds = (
+            {BASELINE: Outcome(count, NamedResults({}))},
+            [time.perf_counter() - started],
+        )
+        actual = np.hstack([origin.actual for origin in origins])
+        scale = np.hstack([origin.scale[:, None].repeat(self.horizon, 1) for origin in origins])
+        scored = ~np.isnan(actual)
+        with np.errstate(invalid="ignore"):
+            usable = (scale > 0) & (scale < 1e100) & (np.abs(actual) < 1e100)
+        usable &= np.isfinite(np.hstack([each.upper for each in forecasts[BASELINE]]))
+        excluded: Any = (
+            (scored & ~usable).any(axis=1) | ~scored.any(axis=1) | np.isnan(scale).any(axis=1)
+        )
+
+        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
+            started, outcomes[name] = time.perf_counter(), Outcome(count, NamedResults({}))
+            forecasts[name] = [
+                self._refit(model, panel, k, outcomes[name]) for k in range(self.origins)
+            ]
+            seconds.append(time.perf_counter() - started)
+        values = np.stack(
+            [self._errors(actual, scale, each) for each in forecasts.values()], axis=1
+        )
+        for k, outcome in enumerate(outcomes.values()):
+            outcome.fail_unless_finite(values[:, k].sum(axis=0), "A forecast")
+            outcome.notes = {row: note for row, note in outcome.notes.items() if not excluded[row]}
+            values[:, k, outcome.failed | excluded] = np.nan
+        everyone = np.ones(len(outcomes), bool)
+        scores = {name: Scores(each, everyone) for name, each in zip(METRICS, values, strict=True)}
+        block = ScoredBlock(
+            SCENARIO_KEY,
+            chunk.number,
+            chunk.first,
+            {"id": chunk.ids},
+            outcomes,
+            scores,
+            {},
+            excluded,
+            seconds,
+        )
+        return pack_block(block, None, {}, {})
+
+    def _ends(self, panel: Panel, origin: int) -> np.ndarray:
+        """The length of each series' training part. The last origin is a horizon from the end."""
+        return np.maximum(panel.lengths - self.horizon - self.step * (self.origins - 1 - origin), 0)
+
+    def _training(self, panel: Panel, origin: int) -> Panel:
+        return panel.window(np.zeros(len(panel), np.int64), self._ends(panel, origin), self.horizon)
+
+    @np.errstate(all="ignore")
+    def _origin(self, panel: Panel, origin: int) -> _Origin:
+        """The baseline repeats each season's last value, as a seasonal random walk would."""
+        past, period = self._training(panel, origin), self.period
+        y, (series, position) = past.values, past.places()
+        change = np.where(position >= period, y - np.roll(y, period), np.nan)
+        seen = ~np.isnan(change)
+        pairs, absolute, squared = (
+            np.bincount(series[seen], weights, len(past))
+            for weights in (None, np.abs(change[seen]), change[seen] ** 2)
+        )
+        latest, present = np.full((len(past), period), -1), np.flatnonzero(~np.isnan(y))
+        np.maximum.at(latest, (series[present], position[present] % period), present)
+        target = past.lengths[:, None] + np.arange(self.horizon)
+        source = np.take_along_axis(latest, target % period, axis=1)
+        cycles = (past.offsets[:-1, None] + target - source) // period
+        critical = t_quantiles(np.full(len(past), np.inf), self.level)
+        baseline = Forecasts.around(
+            np.append(y, np.nan)[source], cycles * (squared / pairs)[:, None], critical
+        )
+        return _Origin(
+            panel.ahead(panel.values, past.lengths, self.horizon), absolute / pairs, baseline
+        )
+
+    def _refit(self, model: Model, panel: Panel, origin: int, outcome: Outcome) -> Forecasts:
+        """A failure at any origin fails the series, so that all models meet the same values."""
+        estimates, failed = model._estimate(self._training(panel, origin)), outcome.failed
+        for row in np.flatnonzero((estimates.status > 0) & ~failed).tolist():
+            status = Status(estimates.status[row])
+            outcome.notes[row] = Note(
+                status.label, estimates.explain(row), status >= Status.NOT_CONVERGED
+            )
+        if outcome.all_failed:
+            return Forecasts(*np.full((3, len(panel), self.horizon), np.nan))
+        return estimates.forecast(self.horizon, self.level)
+
+    @np.errstate(all="ignore")
+    def _errors(self, actual: Floats, scale: Floats, forecasts: list[Forecasts]) -> Floats:
+        """In the order of METRICS, over every origin and step that has a value."""
+        mean, lower, upper = (np.hstack(band) for band in zip(*forecasts, strict=True))
+        error, scored = np.abs(actual - mean), ~np.isnan(actual)
+        missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+        terms = [
+            error / scale,
+            np.where(error == 0, 0.0, 200 * error / (np.abs(actual) + np.abs(mean))),
+            error**2,
+            np.where(np.isnan(missed), np.nan, missed == 0),
+            (upper - lower + 2 / (1 - self.level) * missed) / scale,
+        ]
+        means = np.where(scored, terms, 0.0).sum(axis=-1) / scored.sum(axis=-1)
+        means[2] = np.sqrt(means[2])
+        return means

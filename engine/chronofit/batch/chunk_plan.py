@@ -1,0 +1,105 @@
+"""The plan of a stored batch or backtest: a part for each chunk of series."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+from chronofit._errors import ResultsError
+from chronofit.batch.data import Chunk
+from chronofit.results.folder import ResultsFolder
+from chronofit.results.manifest import BacktestManifest, BatchManifest
+from chronofit.results.provenance import current_versions
+from chronofit.runtime.parts import Part, PartRecord
+from chronofit.runtime.resume import Plan
+
+Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
+
+# Keys of an identity whose values are too long to show, and what a change to each is called.
+MODELS, DATA = "the models", "the data"
+_CHANGED = {MODELS: "the models differ", DATA: "the data differ"}
+_MOST_CHANGES = 3  # in a message
+
+
+class ChunkPlan(Plan, Generic[Kind]):
+    """`sizes` has the series in each part, by name, in the order of `chunks`."""
+
+    backlog = 16  # a chunk's tables are megabytes
+
+    def __init__(
+        self,
+        title: str,
+        job: Callable[[Chunk], Part],
+        chunks: Iterable[Chunk],
+        sizes: Mapping[str, int],
+        folder: ResultsFolder,
+        manifest: Kind,
+    ) -> None:
+        self.title, self.job, self._folder = title, job, folder
+        self._manifest: Kind = manifest
+        self._versions: list[Mapping[str, str]] = []
+        self._chunks, self._sizes, self._waiting = chunks, sizes, set(sizes)
+        self._done, self._total = 0, sum(sizes.values())
+
+    def claim(self, stored: Mapping[str, Any] | None, overwrite: bool) -> None:
+        """Continue the folder's run if it is this very one. Refuse another, or remove it."""
+        if stored is None:
+            return
+        if not stored.get("identity"):
+            raise ResultsError(
+                f"{self._folder.path} holds a study, which is never overwritten. Use another "
+                "folder."
+            )
+        changes = _changes(stored["identity"], self._manifest.identity)
+        if changes and self._folder.part_names() and not overwrite:
+            raise ResultsError(
+                f"{self._folder.path} holds the results of another run: "
+                f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder (--out), or replace "
+                "them (--overwrite)."
+            )
+        if changes or overwrite:
+            self._folder.clear()
+        else:
+            self._versions = list(stored["versions"])
+
+    def adopt(self, name: str, record: PartRecord | None) -> None:
+        if record and name in self._waiting:
+            self._count(name)
+
+    def missing(self) -> Iterator[Chunk]:
+        if not self._waiting:
+            return iter(())  # without preparing any chunk
+        return itertools.compress(self._chunks, [name in self._waiting for name in self._sizes])
+
+    def before_computing(self) -> None:
+        if current_versions() not in self._versions:
+            self._versions.append(current_versions())
+
+    def before_storing(self, opening: list[Part]) -> None:
+        size = len(opening[0].record) + sum(map(len, opening[0].files.values()))
+        self._folder.require_space(size * len(self._waiting), "Free some space, or store less.")
+        self._folder.remove_tables()
+
+    def save_manifest(self) -> None:
+        self._folder.write_manifest(self.current_manifest(finished=False).to_json())
+
+    def add(self, part: Part) -> None:
+        self._count(part.name)
+
+    def progress(self) -> tuple[int, int]:
+        return self._done, self._total
+
+    def current_manifest(self, finished: bool) -> Kind:
+        return replace(self._manifest, versions=self._versions, finished=finished)
+
+    def _count(self, name: str) -> None:
+        self._waiting.remove(name)
+        self._done += self._sizes[name]
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [
+        _CHANGED.get(key) or f"{key} was {old.get(key)}, not {value}"
+        for key, value in new.items()
+        if old.get(key) != value
+    ]

@@ -1,0 +1,142 @@
+"""One chunk of a batch, from its panels to its rows of each table."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from chronofit._checks import Codes, Ints
+from chronofit._errors import InputError
+from chronofit.batch.data import Chunk
+from chronofit.kernels.status import Status
+from chronofit.models.base import Model
+from chronofit.models.estimates import Estimates
+from chronofit.results.encoding import parquet_bytes
+from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
+from chronofit.runtime.parts import Part
+from chronofit.tables.panel import Panel
+
+_REPETITIVE = ("id", "model", "status", "step", "time")
+
+
+@dataclass(frozen=True)
+class FitJob:
+    models: Mapping[str, Model]
+    horizon: int
+    level: float
+    components: bool
+
+    def __call__(self, chunk: Chunk) -> Part:
+        tables = self.tables(chunk)
+        metadata = {"series": len(chunk.ids), "counts": self._counts(tables[PARAMETERS])}
+        files = {name: _encoded(table) for name, table in tables.items()}
+        return Part.pack(chunk_name(chunk.number), metadata, {}, files)
+
+    def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
+        found: dict[str, list[pa.Table]] = {}
+        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
+            for dataset, (series, columns) in self._columns(model._estimate(panel)).items():
+                front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
+                if len(self.models) > 1:
+                    front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
+                if taken := front.keys() & columns.keys():
+                    raise InputError(
+                        f"The results have a column {taken.pop()!r} already. Rename that regressor."
+                    )
+                arrays = [*front.values(), *map(_wrapped, columns.values())]
+                found.setdefault(dataset, []).append(
+                    pa.Table.from_arrays(arrays, [*front, *columns])
+                )
+        return {
+            name: pa.concat_tables(tables, promote_options="permissive")
+            for name, tables in found.items()
+        }
+
+    def _counts(self, parameters: pa.Table) -> list[list[Any]]:
+        """[model, status, series] for each pair that occurs."""
+        if len(self.models) == 1:  # the table then has no column for the model
+            keys, model = ["status"], list(self.models)
+        else:
+            keys, model = ["model", "status"], []
+        counted = parameters.select(keys).to_pandas(use_threads=False).value_counts(sort=False)
+        return [[*model, *key, series] for key, series in counted.items() if series]
+
+    def _columns(self, estimates: Estimates) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
+        """For each table, the series of each row, and the other columns."""
+        panel, names, status = estimates.panel, estimates.names, estimates.status
+        tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
+        if self.horizon:
+            bands = estimates.forecast(self.horizon, self.level)
+            finite = bands.usable
+            status = np.where(
+                finite.all(axis=1) | (status >= Status.NOT_CONVERGED), status, Status.NO_FORECAST
+            )
+            tables[FORECASTS] = (
+                np.arange(len(panel)).repeat(self.horizon),
+                {
+                    "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
+                    "time": _times(panel, panel.future_ticks(self.horizon).ravel()),
+                    **{
+                        name: np.where(finite, band, np.nan).ravel()
+                        for name, band in bands._asdict().items()
+                    },
+                },
+            )
+        if self.components:
+            columns = {"time": _times(panel, panel.ticks()), "observed": panel.values}
+            tables[COMPONENTS] = (
+                np.arange(len(panel)).repeat(panel.lengths),
+                columns | estimates.components(),
+            )
+        described = {"status": _labels(status), **estimates.stats}
+        if taken := described.keys() & set(names):
+            raise InputError(
+                f"The results have a column {taken.pop()!r} already. Rename that regressor."
+            )
+        parameters = {
+            "status": described.pop("status"),
+            **dict(zip(names, estimates.params, strict=True)),
+            **{f"{name}_se": se for name, se in zip(names, estimates.std_errors, strict=True)},
+            **described,
+        }
+        return {PARAMETERS: (None, parameters), **tables}
+
+
+def _times(panel: Panel, ticks: Ints) -> pa.Array:
+    """Periods are stored as their first instants, which every reader understands."""
+    labels = panel.calendar.labels(ticks)
+    return pa.array(labels.to_timestamp() if hasattr(labels, "to_timestamp") else labels)
+
+
+def _labels(status: Codes) -> pa.Array:
+    present = np.bincount(status) > 0
+    labels = [Status(code).label for code in np.flatnonzero(present).tolist()]
+    return _coded((np.cumsum(present) - 1).astype(np.int8)[status], labels)
+
+
+def _coded(codes: Codes, labels: list[str]) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(_wrapped(codes), _dictionary(tuple(labels)), safe=False)
+
+
+@functools.lru_cache(maxsize=256)
+def _dictionary(labels: tuple[str, ...]) -> pa.Array:
+    return pa.array(labels, pa.string())
+
+
+def _wrapped(column: Any) -> pa.Array:
+    """Numbers go to Arrow as they lie, which is several times quicker than asking it to look."""
+    if isinstance(column, pa.Array) or column.dtype.kind not in "if":
+        return column if isinstance(column, pa.Array) else pa.array(column)
+    data = pa.py_buffer(np.ascontiguousarray(column))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, data])
+
+
+def _encoded(table: pa.Table) -> pa.Buffer:
+    """Estimates neither repeat nor compress."""
+    coded = [name for name in table.column_names if name in _REPETITIVE]
+    return parquet_bytes(
+        table, compression="none", use_dictionary=coded, write_statistics=coded[:1]
+    )

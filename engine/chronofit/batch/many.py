@@ -1,0 +1,146 @@
+"""`fit_many`: one or more models, on every series of a batch."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import flag, probability, whole_number
+from chronofit.batch.chunk_plan import DATA, MODELS, ChunkPlan
+from chronofit.batch.data import Batch, Request, named_models
+from chronofit.batch.fit_job import FitJob
+from chronofit.models.base import MAX_HORIZON
+from chronofit.readers.options import ReadOptions
+from chronofit.results.batch_fit import BatchFit
+from chronofit.results.folder import ResultsFolder, chunk_name
+from chronofit.results.manifest import BatchManifest
+from chronofit.results.provenance import describe_method
+from chronofit.runtime.progress import progress_bar
+from chronofit.runtime.resume import resume
+from chronofit.runtime.workers import Execution, run_tasks
+
+_FORECASTS_IN_A_CHUNK = 2_000_000
+_ALONE = 16  # chunks taken together when they are neither shared out nor stored
+
+
+def fit_many(
+    models: Any,
+    data: Any,
+    *,
+    id: Any = None,
+    time: Any = None,
+    value: Any = None,
+    horizon: int = 0,
+    workers: int | None = None,
+    level: float = 0.95,
+    components: bool = False,
+    read: ReadOptions | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    scheduler: Any = None,
+    progress: bool | None = False,
+    **extras: Any,
+) -> BatchFit:
+    """Fit many series. One that cannot be fitted gets a status, and never stops the rest.
+
+    Parameters
+    ----------
+    models : model, list of models, or mapping of names to models
+    data
+        A 2-D array with a series per row, or a list of series of any lengths. Or a table, long or
+        wide: a pandas or Polars frame, an Arrow table, or the path of a file or a Parquet folder.
+    id, time, value : str or list of str, optional
+        The table's columns. By default they are inferred, and `[]` says that there is none.
+    horizon : int
+        How many steps to forecast after each series.
+    workers : int, optional
+        The number of threads. By default, one per core. The results do not depend on it.
+    level : float
+        The coverage of the forecast intervals.
+    components : bool
+        Whether to keep the fitted values, the residuals and whatever else the family derives.
+    read : ReadOptions, optional
+        Overrides for what would be inferred from a table.
+    out : path, optional
+        A folder for the results, which then need not fit in memory. The same call resumes a run
+        that was stopped.
+    overwrite : bool
+        Whether to replace another batch's results in `out`.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on.
+    progress : bool or None
+        Whether to show a progress bar. None shows it in a terminal or a notebook.
+    **extras
+        What the models' `fit` takes besides y, such as `exog`: the names of a table's columns, or
+        arrays that all series share or that have a row for each. `future_exog` continues `exog`.
+    """
+    job = checked_job(models, horizon, level, components)
+    execution = Execution.checked(workers, scheduler, progress)
+    request = Request(data, id, time, value, read, extras)
+    batch = Batch(request, list(job.models.values()), out)
+    return fit_batch(job, batch, out, overwrite, execution)
+
+
+def checked_job(models: Any, horizon: int, level: float, components: bool) -> FitJob:
+    horizon, level = whole_number("horizon", horizon, 0, MAX_HORIZON), probability("level", level)
+    return FitJob(named_models(models), horizon, level, flag("components", components))
+
+
+def fit_batch(
+    job: FitJob,
+    batch: Batch,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    execution: Execution,
+) -> BatchFit:
+    size = _chunk_size(job, batch, out is not None, execution)
+    sizes = {chunk_name(k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())}
+    chunks, title = batch.chunks(job.horizon, size), ", ".join(job.models)
+    manifest = BatchManifest(
+        models={name: describe_method(model) for name, model in job.models.items()},
+        horizon=job.horizon,
+        level=job.level,
+        components=job.components,
+        series=len(batch),
+        parts=len(sizes),
+        inferred=batch.inferred,
+        versions=[],
+        identity={},
+        finished=out is None,
+    )
+    if out is None:
+        tables, workers = [], min(execution.workers, len(sizes))
+        with progress_bar(title, "series", execution.progress) as show:
+            for found in run_tasks(job.tables, chunks, workers, False, execution.scheduler):
+                tables.append(found)
+                show(len(batch) * len(tables) // len(sizes), len(batch))
+        return BatchFit(manifest, tables, batch.calendar.span)
+
+    folder, manifest = ResultsFolder(out), replace(manifest, identity=_identity(manifest, batch))
+    plan = ChunkPlan(title, job, chunks, sizes, folder, manifest)
+    with folder.writing() as stored:
+        plan.claim(stored, overwrite)
+        resume(plan, folder, execution)
+        manifest = plan.current_manifest(finished=True)
+        folder.write_manifest(manifest.to_json())
+    return BatchFit(manifest, folder, batch.calendar.span)
+
+
+def _chunk_size(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> int | None:
+    """The series in each chunk, or None to divide them by their numbers of values."""
+    usual = int(np.diff(batch.cuts()).max())
+    shared_out = stored or execution.workers > 1 or execution.progress
+    if not (shared_out or job.horizon or job.components):
+        return _ALONE * usual
+    most = max(_FORECASTS_IN_A_CHUNK // max(job.horizon, 1), 1)
+    return most if usual > most else None
+
+
+def _identity(manifest: BatchManifest, batch: Batch) -> dict[str, Any]:
+    settings = ("kind", "horizon", "level", "components", "parts")
+    return {
+        **{name: getattr(manifest, name) for name in settings},
+        MODELS: list(map(list, manifest.models.items())),
+        DATA: batch.digest(),
+    }

@@ -1,0 +1,55 @@
+"""`chronofit compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from chronofit.cli import common_flags
+from chronofit.cli.output import print_json, tell_inferred
+
+
+@common_flags.with_read_options(series=False)
+def compare(
+    file: Annotated[Path, Argument(metavar="FILE", help="A table with a row per measurement.")],
+    value: Annotated[str, Option(metavar="COLUMN", help="The measurements.")],
+    group: Annotated[str, Option(metavar="COLUMN", help="The groups to compare.")],
+    block: Annotated[str | None, Option(metavar="COLUMN", help="The blocks, if any.")] = None,
+    test: common_flags.PairTest = "snk",
+    alpha: Annotated[float, Option(help="The significance level.")] = 0.05,
+    higher_is_better: Annotated[
+        bool, Option("--higher-is-better", help="List the highest mean first.")
+    ] = False,
+    json: common_flags.Json = False,
+    read: Any = None,
+) -> None:
+    """Compare groups by ANOVA and a multiple-comparison test."""
+    from chronofit.analysis import comparison
+    from chronofit.readers.input_table import read_results
+    from chronofit.readers.options import ReadOptions
+    from chronofit.report.terminal import show_comparison
+
+    labels = [group] if block is None else [group, block]
+    result = comparison.compare(
+        read_results(file, value, labels, read or ReadOptions(), tell_inferred),
+        value=value,
+        group=group,
+        block=block,
+        test=test,
+        alpha=alpha,
+        higher_is_better=higher_is_better,
+    )
+    if not json:
+        show_comparison(result)
+        return
+    print_json(
+        {
+            "test": result.test,
+            "alpha": result.alpha,
+            "anova": result.anova.reset_index(),
+            "pairs": result.pairs,
+            "groups": result.groups,
+            "critical_difference": result.critical_difference,
+            "friedman": result.friedman and result.friedman._asdict(),
+        }
+    )

@@ -1,0 +1,115 @@
+"""`chronofit run`, `report`, `studies` and `new`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from chronofit._errors import ChronofitError, ResultsError
+from chronofit._text import printable
+from chronofit.cli import common_flags
+from chronofit.cli.output import resumable, tell
+
+if TYPE_CHECKING:
+    from chronofit.results.scored import Results
+
+
+def run(
+    study: Annotated[str, Argument(metavar="STUDY", help="A bundled study, or a .py file.")],
+    replications: Annotated[int | None, Option(metavar="N", help="For each scenario.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="In place of the study's.")] = None,
+    workers: common_flags.Workers = None,
+    keep: Annotated[
+        str, Option(metavar="LEVEL", help="What to store: summary, metrics or estimates.")
+    ] = "metrics",
+    scheduler: common_flags.Scheduler = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default, results/NAME.")] = None,
+    target_mcse: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            help="Run each scenario until the metric's Monte Carlo error is at most X. "
+            "--replications is then the cap.",
+        ),
+    ] = None,
+    metric: Annotated[
+        str | None, Option(metavar="NAME", help="For --target-mcse. By default, the first.")
+    ] = None,
+    report: common_flags.Report = True,
+) -> None:
+    """Run a study, or resume it, and print the ranking."""
+    with resumable():
+        from chronofit.study.discovery import find_study
+
+        results = find_study(study).run(
+            out,
+            replications=replications,
+            seed=seed,
+            workers=workers,
+            keep=keep,
+            scheduler=scheduler,
+            target_mcse=target_mcse,
+            metric=metric,
+            progress=True,
+        )
+        show_results(results, report)
+
+
+def show_results(results: "Results", report: bool) -> None:
+    from chronofit.report.terminal import show_ranking
+    from chronofit.results.scored import view_of
+
+    show_ranking(view_of(results))
+    print(f"\nResults: {printable(results.path)}", flush=True)
+    if report:
+        print(f"Report:  {printable(results.report())}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")],
+    export: Annotated[
+        list[str] | None,
+        Option(metavar="FORMAT", help="Also write the tables: csv, markdown or latex. Repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write. By default, the results folder.")
+    ] = None,
+) -> None:
+    """Write the HTML report of a run, finished or not."""
+    from chronofit.results.folder import REPORT
+    from chronofit.results.loading import load
+    from chronofit.results.scored import Results
+
+    results = load(folder)
+    if not isinstance(results, Results):
+        raise ResultsError(f"{folder} holds a batch of fits, which has tables but no report.")
+    if not results.finished:
+        tell("Warning: This run is unfinished. The report covers what is done so far.")
+    for format in export or ():
+        for path in results.export(out and out / "tables", format=format):
+            print(printable(path))
+    print(printable(results.report(out and out / REPORT)))
+
+
+def studies() -> None:
+    """List the installed studies."""
+    from chronofit.study.discovery import find_study, published_studies
+
+    names = list(published_studies())
+    for name in names:
+        try:
+            summary = find_study(name).description.partition("\n")[0]
+        except ChronofitError as error:
+            summary = f"(broken: {str(error).splitlines()[-1]})"
+        print(f"{printable(name):<{max(map(len, names))}}  {printable(summary)}")
+
+
+def new(name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.py.")]) -> None:
+    """Write a short working study to start from."""
+    from chronofit.study.starter import write_starter
+
+    path = write_starter(name)
+    print(
+        f"Wrote {printable(path)}. Run it with: chronofit run {printable(shlex.quote(str(path)))}"
+    )

@@ -1,0 +1,1 @@
+"""Reads users' arrays, frames and files into panels, and says what it inferred."""

@@ -1,0 +1,117 @@
+"""Splits one written date into its numbers and words, in English or Spanish."""
+
+import re
+from typing import NamedTuple
+
+from chronofit._text import folded
+
+_MONTHS = """
+    january jan enero ene en
+    february feb febr febrero
+    march mar marzo mzo marz
+    april apr abril abr
+    may mayo
+    june jun junio
+    july jul julio
+    august aug agosto ago agto agos
+    september sep sept septiembre setiembre set seti
+    october oct octubre
+    november nov noviembre
+    december dec diciembre dic
+"""
+MONTHS = {name: k for k, line in enumerate(_MONTHS.split("\n")) for name in line.split()}
+_CYCLES = {
+    2: "h s half sem semester semestre",
+    3: "c cuatrimestre",
+    4: "q t qtr quarter tr trim trimestre",
+    6: "b bimestre",
+    12: "m month mes",
+    52: "w wk week semana",
+}
+CYCLES = {word: cycle for cycle, words in _CYCLES.items() for word in words.split()}
+_COUNTING = (
+    "i ii iii iv v vi vii viii ix x xi xii",
+    "first second third fourth",
+    "primer segundo tercer cuarto",
+    "primero segundo tercero cuarto",
+)
+_ORDINALS = {word: k for words in _COUNTING for k, word in enumerate(words.split(), 1)}
+_FILLER_WORDS = """
+    de del of year ano anio fy st nd rd th er do ro to o p r e
+    monday tuesday wednesday thursday friday saturday sunday mon tue wed thu fri sat sun
+    lunes martes miercoles jueves viernes sabado domingo lun mie jue vie sab dom
+"""
+_FILLERS = frozenset(_FILLER_WORDS.split())
+_CLOCK = re.compile(
+    r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s*m\.?)?"
+    r"\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_TOTAL = re.compile(r"\b(totale?s?|sum|suma|mean|average|avg|media|promedio|annual|anual)\b")
+_MINUTE = 60_000_000
+
+
+class Written(NamedTuple):
+    numbers: tuple[str, ...]
+    month: int  # from its name, or 0
+    cycle: int  # the seasons in a year, if a word such as Q says so, or 0
+    clock: int  # microseconds into the day
+    offset: int | None  # from UTC, in microseconds
+
+
+def split_date(label: str) -> Written | None:
+    """None if it has a word that no date has."""
+    text, clock, offset = folded(label), 0, None
+    if found := _CLOCK.search(text):
+        hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+        if hour > (12 if found[5] else 24) or minute > 59 or second > 59:
+            return None
+        hour = hour % 12 + 12 * (found[5] == "p") if found[5] else hour
+        clock = (60 * hour + minute) * _MINUTE + int(f"{second}{(found[4] or ''):0<6.6}")
+        offset, text = _offset(found[6]) if found[6] else None, text[: found.start()]
+    numbers, month, cycle = list[str](), 0, 0
+    for token in re.findall(r"[0-9]+|[^\W\d]+", text):
+        if token.isdecimal():
+            numbers.append(token)
+        elif token in MONTHS:
+            month = month or MONTHS[token]  # a span such as Jan-Mar is dated by its start
+        elif token in _ORDINALS:
+            numbers.append(str(_ORDINALS[token]))
+        elif token in CYCLES:
+            cycle = CYCLES[token]
+        elif token not in _FILLERS:
+            return None
+    if len(numbers) == 1 and len(whole := numbers[0]) in (6, 8):
+        numbers = [part for part in (whole[:4], whole[4:6], whole[6:]) if part]
+    return Written(tuple(numbers), month, cycle, clock, offset)
+
+
+def is_total(label: str) -> bool:
+    return _TOTAL.search(folded(label)) is not None
+
+
+def is_season(label: str, bare: bool = False) -> bool:
+    """Such as Jan, Q1 or IV; and if `bare`, 3."""
+    found = split_date(label)
+    if found is None or (label.strip().isdecimal() and not bare):
+        return False
+    return [len(n) <= 2 for n in found.numbers] == ([] if found.month else [True])
+
+
+def is_year(label: str) -> bool:
+    found = split_date(label)
+    if found is None or found.month or found.cycle or len(found.numbers) != 1:
+        return False
+    return 1500 <= int(found.numbers[0]) <= 2500
+
+
+def is_date(label: str) -> bool:
+    """Whether it has a year and some part of one."""
+    found = split_date(label)
+    if found is None or not 2 <= len(found.numbers) + bool(found.month) <= 3:
+        return False
+    return max(map(len, found.numbers)) in (2, 4)
+
+
+def _offset(text: str) -> int:
+    digits = re.sub(r"\D", "", text).ljust(4, "0")
+    return (-1 if text[0] == "-" else 1) * (60 * int(digits[:2]) + int(digits[2:])) * _MINUTE

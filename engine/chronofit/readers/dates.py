@@ -1,0 +1,297 @@
+"""Reads all of a table's time labels together, since one label seldom shows its own form."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from chronofit._checks import Bools, Floats, Ints
+from chronofit._errors import InputError
+from chronofit.readers.date_words import Written, is_total, split_date
+from chronofit.readers.numbers import NATIVE, is_text
+from chronofit.readers.options import ReadOptions, Say
+from chronofit.tables.calendar import DAY, FREQUENCIES, read_calendar
+
+JOIN = "\x1f"  # between a year and what follows it, where they come from different cells
+
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_CYCLE_NAMES = {
+    2: "half-years",
+    3: "thirds of a year",
+    4: "quarters",
+    6: "two-month periods",
+    12: "months",
+    52: "weeks",
+}
+_LAST_SHORT_YEAR = 2040  # two-digit years end no later
+_SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
+_NUMBER = re.compile(rf"[+-]?(\d{{1,18}}([.,]\d+)?|{NATIVE})", re.ASCII)
+
+
+class _Reading(NamedTuple):
+    dates: Any
+    valid: Bools
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class DateReader:
+    options: ReadOptions
+    say: Say
+    where: Callable[[int], str]  # names the first place of the i-th label
+    cycle: int = 0  # what a season's bare number counts, if its column's name says so
+    named_date: bool = False
+
+    def read(self, labels: pa.Array) -> tuple[pd.Index, Bools]:
+        """Dates or whole numbers, for the labels that the mask keeps. The others mark totals."""
+        kept, kind = np.ones(len(labels), bool), labels.type
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            zone = getattr(kind, "tz", None)
+            return pd.DatetimeIndex(
+                labels.cast(pa.timestamp("us", zone), safe=False).to_pandas()
+            ), kept
+        if is_text(labels) and self.options.date_format is None:
+            try:
+                return pd.DatetimeIndex(labels.cast(pa.timestamp("us")).to_pandas()), kept
+            except pa.ArrowInvalid:
+                pass
+        texts = [str(label).strip() for label in labels.to_pylist()]
+        kept = np.array(
+            [(text[:1].isdecimal() and JOIN not in text) or not is_total(text) for text in texts],
+            bool,
+        )
+        places = np.flatnonzero(kept)
+        if not kept.any():
+            self._refuse(texts, 0)
+        if not kept.all():
+            self.say(f"{_shown(texts[np.argmin(kept)])} is a total, and is left out")
+        reader = DateReader(
+            self.options, self.say, lambda i: self.where(places[i]), self.cycle, self.named_date
+        )
+        return reader._read_texts([texts[i] for i in places]), kept
+
+    def _read_texts(self, texts: list[str]) -> pd.Index:
+        form = self.options.date_format
+        if form not in (None, "number", "serial"):
+            return self._read_by_format(texts, str(form))
+        numeric = [_NUMBER.fullmatch(text) is not None for text in texts]
+        if all(numeric):
+            return self._read_numbers(texts)
+        if form is not None or (
+            np.mean(numeric) > 0.5 and not any(len(t) in (6, 7, 8) for t in texts)
+        ):
+            self._refuse(texts, numeric.index(False))
+        return self._read_written(texts)
+
+    def _read_by_format(self, texts: list[str], form: str) -> pd.Index:
+        dates = []
+        for i, text in enumerate(texts):
+            try:
+                date = datetime.datetime.strptime(text.replace(JOIN, " "), form)
+            except (ValueError, re.error):
+                raise InputError(
+                    f"{_shown(text)}, in {self.where(i)}, does not match the format {form!r}."
+                ) from None
+            dates.append(date.replace(tzinfo=None) - (date.utcoffset() or datetime.timedelta()))
+        return pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
+
+    def _read_numbers(self, texts: list[str]) -> pd.Index:
+        """Counters and years stay numbers; 199501, 1995.25 and a spreadsheet's 34700 are dates."""
+        x, form = (
+            np.array([float(text.replace(",", ".")) for text in texts]),
+            self.options.date_format,
+        )
+        whole, years = not (x % 1).any(), bool(np.all((x >= 1000) & (x < 3000)))
+        if form == "serial" or (form is None and self._are_serials(x)):
+            if not np.all(np.abs(x) < 3e6):
+                self._refuse(texts, int(np.argmax(np.abs(x))))
+            if form is None:
+                self.say("the times are a spreadsheet's day numbers (--date-format)")
+            return _from_serials(x)
+        if form is None and whole and _are_compact(x):
+            self.say("the times are dates without separators, year first (--date-format)")
+            return self._read_written([str(int(number)) for number in x])
+        if whole:
+            return pd.Index([int(Decimal(text.replace(",", "."))) for text in texts], np.int64)
+        if form is None and years and np.all(np.abs(12 * x - np.rint(12 * x)) < 0.05):
+            self.say("the times are years with fractions (--date-format)")
+            months = np.rint(12 * (x - 1970)).astype(np.int64).astype("datetime64[M]")
+            return pd.DatetimeIndex(months.astype("datetime64[us]"))
+        if form is None and years:  # 1995.1 is October if there is a 1995.01
+            digits = 2 if np.any(np.abs(10 * x - np.rint(10 * x)) > 0.01) else 1
+            return self._read_written([f"{number:.{digits}f}" for number in x])
+        if self.options.frequency != "none":
+            self._refuse(texts, int(np.argmax(x % 1 > 0)))
+        return pd.Index(x)
+
+    def _are_serials(self, x: Floats) -> bool:
+        if len(x) < 3 or not np.all((x > 3000) & (x < 80_000)):
+            return False
+        dates = _from_serials(x)
+        monthly = np.all(dates.is_month_start) or np.all(dates.is_month_end)
+        return bool(monthly or (self.named_date and x.min() > 10_000))
+
+    def _read_written(self, texts: list[str]) -> pd.Index:
+        written = []
+        for i, text in enumerate(texts):
+            written.append(split_date(text.replace(JOIN, " ")) or self._refuse(texts, i))
+        given = "ymd" if JOIN in texts[0] else self.options.date_order
+        readings = {
+            order: self._in_order(written, order) for order in ([given] if given else _ORDER_NAMES)
+        }
+        possible = {order: found for order, found in readings.items() if found.valid.all()}
+        if not possible:
+            best = max(readings.values(), key=lambda found: found.valid.sum())
+            self._refuse(texts, int(np.argmin(best.valid)))
+        order = self._most_regular(possible, texts)
+        dates = readings[order].dates
+        if any((other.dates != dates).any() for other in readings.values()):
+            self.say(f"the dates are {_ORDER_NAMES[order]} (--date-order)")
+        for remark in readings[order].remarks:
+            if remark.endswith("?"):
+                raise InputError(
+                    f"Is {_shown(texts[0])}, in {self.where(0)}, {remark} Say with --frequency."
+                )
+            self.say(remark)
+        clocks, offsets = np.array([(w.clock, w.offset or 0) for w in written]).T
+        if np.ptp(offsets) and np.ptp(clocks):  # across a change to summer time
+            return pd.DatetimeIndex(dates + (clocks - offsets), tz="UTC")
+        return pd.DatetimeIndex(dates + clocks)
+
+    def _most_regular(self, possible: dict[str, _Reading], texts: list[str]) -> str:
+        """The order whose dates fill their grid by far the best. Year first must win outright."""
+        first = next(iter(possible))
+        if all((found.dates == possible[first].dates).all() for found in possible.values()):
+            return first
+        filled = {order: _filled_share(found.dates) for order, found in possible.items()}
+        close = [order for order in possible if 1.5 * filled[order] >= max(filled.values())]
+        if close[:2] == ["dmy", "mdy"]:
+            differ = np.flatnonzero(possible["dmy"].dates != possible["mdy"].dates)
+            if len(differ):
+                raise InputError(
+                    f"{_shown(texts[differ[0]])}, in {self.where(differ[0])}, could be day first "
+                    "or month first, and the spacing of the dates does not settle it. Give "
+                    "--date-order dmy or --date-order mdy."
+                )
+        return close[0]
+
+    def _in_order(self, written: list[Written], order: str) -> _Reading:
+        year, width, season, day, padded = np.array([_fields(each, order) for each in written]).T
+        valid, remarks = width > 0, []
+        short = width == 2
+        if short.any() and not (width == 1).any():
+            first = self.options.first_year or _first_year(year[short])
+            year = np.where(short, first + (year - first) % 100, year)
+            if self.options.first_year is None:
+                remarks.append(f"the two-digit years start in {first} (--first-year)")
+
+        cycle = np.array([12 if each.month else each.cycle for each in written])
+        cycle[day >= 0] = 12
+        if (bare := valid & (cycle == 0)).any():
+            cycle[bare] = self._bare_cycle(year[bare], season[bare], padded[bare].any(), remarks)
+        cycle[~valid] = 12
+        weekly = cycle == 52
+        valid &= (season >= 1) & (season <= cycle + weekly) & (year > 0)
+        months = (12 * (year - 1970) + (season - 1) * (12 // cycle)).astype("datetime64[M]")
+        dates = months.astype("datetime64[D]") + np.where(day < 0, 0, day - 1)
+        valid &= dates.astype("datetime64[M]") == months
+        # ISO weeks start on Monday, and belong to the year that has their Thursday.
+        mondays = dates + 3 - (dates.astype(np.int64) + 6) % 7 + 7 * (season - 1)
+        valid &= ~weekly | ((mondays + 3).astype("datetime64[Y]") == months.astype("datetime64[Y]"))
+        return _Reading(np.where(weekly, mondays, dates).astype("datetime64[us]"), valid, remarks)
+
+    def _bare_cycle(self, year: Ints, season: Ints, padded: bool, remarks: list[str]) -> int:
+        """What the 3 in 1995-3 counts. A remark that ends in ? is a doubt."""
+        unit, step = FREQUENCIES.get(self.options.frequency or "", ("", 1))
+        if unit == "month" and step < 12:
+            return 12 // step if season.max() <= 12 // step else 12
+        if step == 7 * DAY or self.cycle:
+            return 52 if step == 7 * DAY else self.cycle
+        most, years = int(season.max()), len(np.unique(year))
+        cycle = most if most in (2, 3, 4, 6) and years > 1 else 52 if most in (52, 53) else 12
+        if cycle < 12 and padded:
+            remarks += [f"in months or in {_CYCLE_NAMES[cycle]}?"] if years > 2 else []
+            return 12
+        if 4 < most < 12 and cycle == 12 and years > 2 and not padded:
+            remarks.append(f"in months, though no year has more than {most}?")
+        elif cycle != 12:
+            remarks.append(f"the numbers within each year are {_CYCLE_NAMES[cycle]} (--frequency)")
+        return cycle
+
+    def _refuse(self, texts: list[str], i: int) -> NoReturn:
+        raise InputError(
+            f"{_shown(texts[i])}, in {self.where(i)}, is not a date like the others. Correct it, "
+            "or give the form with --date-format, or the right column with --time."
+        )
+
+
+def are_dates_as_numbers(texts: list[str]) -> bool:
+    """Whether numbers such as 199501, 1995.25 or 34700 make a regular calendar."""
+    if len(texts) < 3 or not all(map(_NUMBER.fullmatch, texts)):
+        return False
+    try:
+        index = DateReader(ReadOptions(), lambda _: None, str).read(pa.array(texts))[0]
+    except InputError:
+        return False
+    return isinstance(index, pd.DatetimeIndex) and _filled_share(index.to_numpy()) > 0.7
+
+
+def _fields(written: Written, order: str) -> tuple[int, int, int, int, bool]:
+    """The year and its digits (0 if it is no date), the season, the day or −1, and any padding."""
+    numbers = list(written.numbers)
+    wide = [i for i, number in enumerate(numbers) if len(number) > 2]
+    if not 2 <= len(numbers) + bool(written.month) <= 3 or len(wide) > 1:
+        return 0, 0, 0, -1, False
+    at = wide[0] if wide else 0 if order == "ymd" else len(numbers) - 1
+    year, month_first = numbers.pop(at), order != "dmy" or (at == 0 and bool(wide))
+    if written.month:
+        season, day = written.month, int(numbers[0]) if numbers else -1
+    elif len(numbers) == 1:
+        season, day = int(numbers[0]), -1
+    else:
+        season, day = map(int, numbers if month_first else numbers[::-1])
+    plausible = len(year) in (2, 4) or (order == "ymd" and len(year) < 4)
+    if not plausible or (order == "ymd" and at > 0 and day >= 0 and not written.month):
+        return 0, 0, 0, -1, False
+    return int(year), len(year), season, day, bool(numbers) and numbers[0].startswith("0")
+
+
+def _first_year(short: Ints) -> int:
+    """Two-digit years lie on a circle. They start after its longest empty stretch."""
+    years = np.unique(short)
+    after = int(np.argmax(np.diff(years, prepend=years[-1] - 100)))
+    last = _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - years[after - 1]) % 100
+    return int(last - (years[after - 1] - years[after]) % 100)
+
+
+def _filled_share(dates: Any) -> float:
+    try:
+        calendar, ticks = read_calendar(pd.DatetimeIndex(np.unique(dates)))
+    except InputError:
+        return 0.0
+    return len(ticks) / (np.ptp(ticks) // calendar.step + 1)
+
+
+def _are_compact(x: Floats) -> bool:
+    months = np.where(x > 1e7, x // 100, x)
+    days_fit = np.all((x < 1e7) | ((x % 100 >= 1) & (x % 100 <= 31)))
+    return bool(
+        days_fit
+        and np.all(
+            (months > 150_000) & (months < 250_000) & (months % 100 >= 1) & (months % 100 <= 12)
+        )
+    )
+
+
+def _from_serials(x: Floats) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(_SERIAL_ORIGIN + np.rint(x * 86_400).astype(np.int64) * 1_000_000)
+
+
+def _shown(text: str) -> str:
+    return f"{text.replace(JOIN, ' ')!r:.50}"

@@ -1,0 +1,157 @@
+"""Numbers as people write them: decimal commas, thousands marks, and marks for a missing value."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chronofit._checks import Bools, Floats
+from chronofit._errors import InputError
+from chronofit.readers.options import ReadOptions, Say
+
+_MISSING_MARKS = r"""
+    na n/a n.a. n.a nan -nan null none nil missing <na> #n/a #na #n/d #n/v nd n/d n.d. n.d s/d s.d.
+    . .. ... … - -- --- – — ? : \n
+"""
+MISSING = frozenset(["", *_MISSING_MARKS.split()])
+
+_SPACES = " \u00a0\u202f\u2009'’"
+_EXPONENT = r"([eE][+-]?\d+)?"
+# What a spreadsheet's own numbers are turned into, so that they are the same under either mark.
+NATIVE = r"\d\.\d{17}e[+-]\d+"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    groups = rf"([{thousands}{_SPACES}]\d{{3}})+"
+    if thousands == ",":
+        groups += r"|(,\d\d)+,\d{3}"  # lakhs and crores
+    grouped = rf"[1-9]\d{{0,2}}({groups})"
+    number = rf"(\d+|{grouped})([{decimal}]\d*)?{_EXPONENT}|[{decimal}]\d+{_EXPONENT}"
+    return rf"^[+−-]?({number}|{NATIVE}|[iI][nN][fF]([iI][nN][iI][tT][yY])?)$"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_EITHER = re.compile("|".join(_PATTERNS.values()), re.ASCII)
+_DOUBTFUL = r"^[+−-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def looks_numeric(cell: str) -> bool:
+    return _EITHER.match(cell) is not None
+
+
+def looks_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_text(column: pa.Array) -> bool:
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+class NumberReader:
+    """Reads all the numbers of one table. The first cells that need a decimal mark fix it."""
+
+    def __init__(self, options: ReadOptions, delimiter: str | None, say: Say) -> None:
+        self._decimal, self._delimiter, self._say = options.decimal, delimiter, say
+        self._marks = pa.array(sorted(MISSING | {mark.strip().lower() for mark in options.missing}))
+        self._codes = [float(m) for m in options.missing if re.fullmatch(r"-?\d+(\.\d*)?", m)]
+
+    def read(self, column: pa.Array, where: Callable[[int], str]) -> Floats:
+        """`where(i)` names the place of the i-th cell, for messages."""
+        values = self._from_text(column, where) if is_text(column) else _from_typed(column, where)
+        return np.where(np.isin(values, self._codes), np.nan, values) if self._codes else values
+
+    def share_of_numbers(self, column: pa.Array) -> float:
+        """Among the cells that are not missing; NaN if all are."""
+        if not is_text(column):
+            return (
+                float(_is_numeric_type(column.type)) if column.null_count < len(column) else np.nan
+            )
+        cells = self._present(column).drop_null()
+        return float(_matches(cells, _EITHER.pattern).mean()) if len(cells) else np.nan
+
+    def _present(self, column: pa.Array) -> pa.Array:
+        cells = pc.utf8_trim_whitespace(column.cast(pa.string()))
+        return pc.if_else(pc.is_in(pc.utf8_lower(cells), self._marks), None, cells)
+
+    def _from_text(self, column: pa.Array, where: Callable[[int], str]) -> Floats:
+        cells = self._present(column)
+        self._decimal = self._decimal or self._find_decimal(cells, where)
+        decimal = self._decimal or "."
+        if decimal == ".":
+            try:
+                return _to_numpy(cells.cast(pa.float64()))
+            except pa.ArrowInvalid:
+                pass
+        wrong = ~_matches(cells, _PATTERNS[decimal]) & _to_numpy(cells.is_valid())
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            text = cells[at].as_py()
+            if looks_numeric(text):
+                raise InputError(
+                    f"{text!r}, in {where(at)}, is not a number with {decimal!r} as the decimal "
+                    "mark, which the others have. Correct it, or choose the mark with --decimal."
+                )
+            raise InputError(
+                f"{text!r:.60}, in {where(at)}, is not a number. Correct it or, if it marks a "
+                "missing value, name it with --missing."
+            )
+        thousands = "," if decimal == "." else "."
+        bare = pc.replace_substring_regex(cells, f"[{thousands}{_SPACES}+]", "")
+        bare = pc.if_else(pc.match_substring_regex(cells, NATIVE), cells, bare)
+        bare = pc.replace_substring(pc.replace_substring(bare, ",", "."), "−", "-")
+        return _to_numpy(bare.cast(pa.float64()))
+
+    def _find_decimal(self, cells: pa.Array, where: Callable[[int], str]) -> str | None:
+        """None if no cell depends on it."""
+        if not _matches(cells, "[.,]").any():
+            return None
+        point, comma = (_matches(cells, _PATTERNS[mark]) for mark in ".,")
+        for_point, for_comma = int((point & ~comma).sum()), int((comma & ~point).sum())
+        doubtful = _matches(cells, _DOUBTFUL)
+        if for_point or for_comma:
+            decimal = "." if for_point >= for_comma else ","
+        elif doubtful.any():
+            decimal = self._settle_doubt(cells, int(np.argmax(doubtful)), where)
+        else:
+            return None
+        if decimal == ",":
+            self._say("the decimal mark is a comma (--decimal)")
+        elif pc.any(pc.match_substring(cells, ",")).as_py():
+            self._say("commas mark thousands (--decimal)")
+        return decimal
+
+    def _settle_doubt(self, cells: pa.Array, at: int, where: Callable[[int], str]) -> str:
+        """Every mark is followed by three digits, as in 1.234."""
+        text = cells[at].as_py()
+        hundreds = _matches(cells, r"^[+−-]?\d{3}$").any()  # such as 950, beside 1.020
+        if "," in text and self._delimiter == ",":
+            return "."
+        if "." in text and self._delimiter != ";" and not hundreds:
+            return "."
+        raise InputError(
+            f"In {text!r}, in {where(at)}, the mark could be a decimal or a thousands mark, and no "
+            "other number settles it. Give the decimal mark: --decimal '.' or --decimal ','."
+        )
+
+
+def _is_numeric_type(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def _from_typed(column: pa.Array, where: Callable[[int], str]) -> Floats:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if not (_is_numeric_type(column.type) or column.type in (pa.null(), pa.bool_())):
+        raise InputError(f"The values from {where(0)} on are of type {column.type}, not numbers.")
+    return _to_numpy(column.cast(pa.float64(), safe=False))
+
+
+def _matches(cells: pa.Array, pattern: str) -> Bools:
+    return _to_numpy(pc.match_substring_regex(cells, pattern).fill_null(False))
+
+
+def _to_numpy(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)

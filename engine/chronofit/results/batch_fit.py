@@ -1,0 +1,154 @@
+"""`BatchFit`: the tables of a batch, in memory or in a folder."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from chronofit._errors import InputError
+from chronofit.results.encoding import csv_bytes
+from chronofit.results.folder import (
+    BATCH_DATASETS,
+    COMPONENTS,
+    FORECASTS,
+    PARAMETERS,
+    ResultsFolder,
+    chunk_name,
+)
+from chronofit.results.manifest import BatchManifest
+from chronofit.runtime.atomic import save
+from chronofit.runtime.parts import PartRecord
+
+
+class BatchFit:
+    """The result of `fit_many`. With several models, each table has a column `model` too."""
+
+    def __init__(
+        self,
+        manifest: BatchManifest,
+        source: ResultsFolder | list[dict[str, pa.Table]],
+        span: Any = None,
+    ) -> None:
+        self._manifest, self._source, self._span = manifest, source, span
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per series: `id`, `status`, each parameter, `PARAM_se`, and the statistics."""
+        return self._frame(PARAMETERS)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """A row per series and step: `id`, `step`, `time`, `mean`, `lower`, `upper`."""
+        frame = self._frame(FORECASTS)
+        return (
+            frame
+            if len(frame)
+            else pd.DataFrame(columns=["id", "step", "time", "mean", "lower", "upper"])
+        )
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        """A row per series and time: `id`, `time`, `observed`, and a fit's `components`."""
+        if not self._manifest.components:
+            raise InputError("The components were not kept. Fit with components=True.")
+        return self._frame(COMPONENTS)
+
+    @property
+    def path(self) -> Path | None:
+        """The results folder, if there is one."""
+        return self._source.path if isinstance(self._source, ResultsFolder) else None
+
+    @property
+    def finished(self) -> bool:
+        """False for a folder whose run is going on, or was stopped."""
+        return bool(self._manifest.finished)
+
+    @property
+    def inferred(self) -> list[str]:
+        """What was guessed in reading the data."""
+        return list(self._manifest.inferred)
+
+    def counts(self) -> pd.DataFrame:
+        """The number of `series` by `model` and `status`."""
+        if isinstance(self._source, ResultsFolder):
+            rows = [row for _, record in self._records for row in record.metadata["counts"]]
+            found = pd.DataFrame(rows, columns=["model", "status", "series"])
+        else:
+            only = next(iter(self._manifest.models))
+            found = pd.DataFrame(
+                {
+                    "model": self.table.get("model", only),
+                    "status": self.table["status"],
+                    "series": 1,
+                }
+            )
+        found = (
+            found.astype({"model": str, "status": str})
+            .groupby(["model", "status"], as_index=False)
+            .sum()
+        )
+        found["place"] = found["model"].map(list(self._manifest.models).index)
+        return found.sort_values(
+            ["place", "series"], ascending=[True, False], ignore_index=True
+        ).drop(columns="place")
+
+    def export(self, folder: str | os.PathLike[str] | None = None) -> list[Path]:
+        """Write each table as a CSV file, by default into the results folder."""
+        target = self.path if folder is None else Path(folder)
+        if target is None:
+            raise InputError("These results have no folder of their own, so name one.")
+        kept = (True, self._manifest.horizon, self._manifest.components)
+        written = []
+        for dataset in (name for name, there in zip(BATCH_DATASETS, kept, strict=True) if there):
+            frames = (table.to_pandas() for table in self._tables(dataset))
+            written.append(target / f"{dataset}{'' if self.finished else '-unfinished'}.csv")
+            save(written[-1], (csv_bytes(frame, header=k == 0) for k, frame in enumerate(frames)))
+        return written
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(stored := state["_manifest"], dict):  # as release c4912e9 pickled it
+            self._manifest = BatchManifest.from_json({"versions": [], "identity": {}} | stored, "")
+
+    def __len__(self) -> int:
+        return int(self._manifest.series)
+
+    def __repr__(self) -> str:
+        counts = self.counts().groupby("status", sort=False)["series"].sum()
+        listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        return (
+            f"<BatchFit of {len(self):,} series{'' if self.finished else ', unfinished'}: {listed}>"
+        )
+
+    @cached_property
+    def _records(self) -> list[tuple[str, PartRecord]]:
+        """Those of a run in progress are listed once, so that tables agree."""
+        assert isinstance(self._source, ResultsFolder)
+        if self.finished:
+            return list(self._source.records(map(chunk_name, range(self._manifest.parts)), True))
+        return list(self._source.records(self._source.part_names(), False))
+
+    def _tables(self, dataset: str) -> Iterator[pa.Table]:
+        if not isinstance(self._source, ResultsFolder):
+            yield from (tables[dataset] for tables in self._source if dataset in tables)
+            return
+        for name, record in self._records:
+            if dataset in record.checksums:
+                if data := self._source.file(dataset, name, record):
+                    yield pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+                else:
+                    self._source.report_damage(name, self.finished)
+
+    def _frame(self, dataset: str) -> pd.DataFrame:
+        tables = list(self._tables(dataset))
+        if not tables:
+            return pd.DataFrame()
+        frame = pa.concat_tables(tables).to_pandas(use_threads=False)
+        if self._span is not None and dataset != PARAMETERS:
+            frame["time"] = frame["time"].dt.to_period(self._span)
+        return frame

@@ -1,0 +1,76 @@
+"""The comparisons of a study's methods, stacked over its scenarios."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from chronofit._checks import one_of
+from chronofit._errors import InputError
+from chronofit.analysis.anova import AnovaRow
+from chronofit.analysis.comparison import Comparison, anova_rows, group_columns, pair_columns
+from chronofit.results.levels import Level, describe, find_scenario, stack
+
+
+class ComparisonEntry(NamedTuple):
+    scenario: int
+    metric: str
+    comparison: Comparison
+
+
+class ScenarioComparisons:
+    """What `Results.compare` returns: the tables of `Comparison`, for every scenario and metric.
+
+    Each has the factors, `metric` and `design` in front. The design is `"one-way"` where a blocked
+    one was not asked for, or where fewer than two replicates have a value for every method.
+    """
+
+    def __init__(
+        self, levels: Sequence[Mapping[str, Level]], compared: list[ComparisonEntry]
+    ) -> None:
+        self._levels, self._compared = levels, compared
+
+    @cached_property
+    def anova(self) -> pd.DataFrame:
+        rows = (
+            (scenario, (metric, _design(comparison), *source))
+            for scenario, metric, comparison in self._compared
+            for source in anova_rows(comparison)
+        )
+        return stack(self._levels, ["metric", "design", *AnovaRow._fields], rows)
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return self._stack(["a", "b", "difference", "se", "p", "significant"], pair_columns)
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        return self._stack(["method", "mean", "n", "letters", "mean_rank"], group_columns)
+
+    def at(self, scenario: Any, metric: str | None = None) -> Comparison:
+        """The comparison in one scenario, given by its factors' values or its position."""
+        position = find_scenario(scenario, self._levels)
+        found = {c.metric: c.comparison for c in self._compared if c.scenario == position}
+        if not found:
+            raise InputError(
+                f"Scenario {describe(self._levels[position])} has too few results to compare."
+            )
+        return found[one_of("metric", metric or next(iter(found)), found)]
+
+    def __repr__(self) -> str:
+        return repr(self.groups)
+
+    def _stack(
+        self, columns: list[str], columns_of: Callable[[Comparison], Mapping[str, Any]]
+    ) -> pd.DataFrame:
+        rows = (
+            (scenario, (metric, _design(comparison), comparison.test, *row))
+            for scenario, metric, comparison in self._compared
+            for row in zip(*columns_of(comparison).values(), strict=True)
+        )
+        return stack(self._levels, ["metric", "design", "test", *columns], rows)
+
+
+def _design(comparison: Comparison) -> str:
+    return "blocked" if comparison.blocked else "one-way"

@@ -1,0 +1,127 @@
+"""The tables that are derived from a view of results, and the files that hold them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from chronofit._checks import one_of, whole_number
+from chronofit._errors import InputError
+from chronofit.analysis.factorial import factorial_anova
+from chronofit.analysis.performance import Measure
+from chronofit.results.by_scenario import ComparisonEntry, ScenarioComparisons
+from chronofit.results.encoding import parquet_bytes
+from chronofit.results.folder import REPLICATES, SCHEMA_FILE, TABLES
+from chronofit.results.levels import stack
+from chronofit.results.totals import SummaryRow, Totals
+from chronofit.results.view import ResultsView
+from chronofit.runtime.atomic import write_atomically
+
+
+def scenarios(view: ResultsView) -> pd.DataFrame:
+    return _table(view, ["replications", "excluded"], lambda t: [(t.replicates, t.excluded)])
+
+
+def summary(view: ResultsView) -> pd.DataFrame:
+    better = view.manifest.higher_is_better
+    return _table(view, list(SummaryRow._fields), lambda totals: totals.summary_rows(better))
+
+
+def performance(view: ResultsView) -> pd.DataFrame:
+    return _table(view, ["parameter", *Measure._fields], lambda totals: totals.performance)
+
+
+def failures(view: ResultsView) -> pd.DataFrame:
+    return _table(
+        view,
+        ["method", "status", "message", "failed", "count", "replication"],
+        lambda t: ((t.methods[key[0]], *key[1:], *seen) for key, seen in t.notes.items()),
+    )
+
+
+def timings(view: ResultsView) -> pd.DataFrame:
+    return _table(
+        view,
+        ["method", "seconds", "seconds_per_series"],
+        lambda t: (
+            (method, seconds, seconds / t.replicates)
+            for method, seconds in zip(t.methods, t.seconds, strict=True)
+            if t.replicates
+        ),
+    )
+
+
+def comparisons(
+    view: ResultsView, metrics: Sequence[str], test: str, alpha: float, blocked: bool = True
+) -> list[ComparisonEntry]:
+    """One for each scenario and metric that has enough results to compare."""
+    found = []
+    for scenario, totals in enumerate(view.totals):
+        for metric in metrics:
+            higher = metric in view.manifest.higher_is_better
+            if comparison := totals.comparison(metric, test, alpha, blocked, higher):
+                found.append(ComparisonEntry(scenario, metric, comparison))
+    return found
+
+
+def factorial(view: ResultsView, metric: str | None = None, order: int = 2) -> pd.DataFrame:
+    metric = one_of("metric", metric or next(iter(view.metrics), ""), view.metrics)
+    compared = comparisons(view, [metric], view.manifest.test, view.manifest.alpha)
+    usable = [view.totals[each.scenario] for each in compared if each.comparison.blocked]
+    ranked = [
+        {m: i for i, m in enumerate(t.methods) if t.tallies[metric].paired_n[i] > 1} for t in usable
+    ]
+    common = [m for m in (ranked[0] if ranked else ()) if all(m in each for each in ranked)]
+    if len(common) < 2:
+        raise InputError(
+            f"A factorial ANOVA of {metric!r} needs two methods that every scenario has, with "
+            "two replicates in which no method failed."
+        )
+    tallies = [
+        totals.tallies[metric].select([where[method] for method in common])
+        for totals, where in zip(usable, ranked, strict=True)
+    ]
+    factors = {
+        name: pd.factorize(pd.Series([totals.entry.levels[name] for totals in usable]))[0]
+        for name in view.manifest.factors
+    }
+    table = factorial_anova(tallies, factors, whole_number("order", order, 1))
+    table.attrs["methods"] = common
+    return table
+
+
+def stored_tables(view: ResultsView) -> dict[str, pd.DataFrame]:
+    """The tables that a folder stores. The ANOVA has both designs, the blocked one first."""
+    metrics, alpha = view.metrics, view.manifest.alpha
+    leading = comparisons(view, metrics, view.manifest.test, alpha)
+    both = [each for each in leading if each.comparison.blocked]
+    both += comparisons(view, metrics, "lsd", alpha, blocked=False)
+    both.sort(key=lambda each: each.scenario)
+    anova, tested = (ScenarioComparisons(view.levels, entries) for entries in (both, leading))
+    tables = (anova.anova, tested.pairs, tested.groups, performance(view), failures(view))
+    return dict(zip(TABLES, (summary(view), *tables), strict=True))
+
+
+def write_tables(view: ResultsView) -> None:
+    for name, table in stored_tables(view).items():
+        write_atomically(view.folder.path / f"{name}.parquet", parquet_bytes(table))
+    _write_common_schema(view)
+
+
+def _write_common_schema(view: ResultsView) -> None:
+    """Readers take a dataset's columns from its first file. If parts differ, it lists them all."""
+    examples = [part for totals in view.totals for part in totals.columns.values()]
+    dataset = view.folder.path / REPLICATES
+    schemas = [pq.read_schema(dataset / f"{part}.parquet") for part in examples]
+    if any(schema != schemas[0] for schema in schemas):
+        common = pa.unify_schemas(schemas, promote_options="permissive")
+        write_atomically(view.folder.path / SCHEMA_FILE, parquet_bytes(common.empty_table()))
+
+
+def _table(
+    view: ResultsView, columns: list[str], rows: Callable[[Totals], Iterable[Sequence[Any]]]
+) -> pd.DataFrame:
+    numbered = ((i, row) for i, totals in enumerate(view.totals) for row in rows(totals))
+    return stack(view.levels, columns, numbered)

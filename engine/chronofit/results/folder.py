@@ -1,0 +1,71 @@
+"""A results folder: the names of its files, and a manifest of the current format."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from chronofit._errors import ChronofitWarning, ResultsError
+from chronofit.results import formats
+from chronofit.runtime.parts import PartRecord
+from chronofit.runtime.store import MANIFEST, Store
+
+REPORT = "report.html"
+TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
+# Datasets, which are folders with a Parquet file for each part.
+REPLICATES = "replicates"
+PARAMETERS, FORECASTS, COMPONENTS = BATCH_DATASETS = ("parameters", "forecasts", "components")
+SCHEMA_FILE = f"{REPLICATES}/0-schema.parquet"  # sorts before every part
+
+
+class ResultsFolder(Store):
+    def read_manifest(self) -> dict[str, Any]:
+        return formats.upgraded(super().read_manifest(), self.path / MANIFEST)
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        super().write_manifest(formats.stamped(manifest))
+
+    def records(self, names: Iterable[str], finished: bool) -> Iterator[tuple[str, PartRecord]]:
+        for name in names:
+            if record := self.record(name):
+                yield name, record
+            else:
+                self.report_damage(name, finished)
+
+    def report_damage(self, name: str, finished: bool) -> None:
+        """Finished results must be whole. Those of a run in progress can do without the part."""
+        message = (
+            f"Part {name} of {self.path} is missing or damaged. Run the same command again, which "
+            "recomputes only that part."
+        )
+        if finished:
+            raise ResultsError(message)
+        warnings.warn(message, ChronofitWarning, stacklevel=2)
+
+    def remove_tables(self) -> None:
+        """Before parts are added: what was derived from the old ones would be out of date."""
+        for name in (*(f"{table}.parquet" for table in TABLES), REPORT, SCHEMA_FILE):
+            (self.path / name).unlink(missing_ok=True)
+
+    def clear(self) -> None:
+        """Remove every part and what was derived from it, and nothing else."""
+        self.remove_parts([REPLICATES, *BATCH_DATASETS])
+        self.remove_tables()
+        for name in (*TABLES, REPLICATES, *BATCH_DATASETS):
+            for suffix in (".parquet", ".csv"):
+                (self.path / f"{name}{suffix}").unlink(missing_ok=True)
+
+
+def default_folder(name: str) -> Path:
+    return Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "study")
+
+
+def block_name(scenario_key: str, block: int) -> str:
+    """The name of a part of a study or a backtest."""
+    return f"{scenario_key}-{block:07d}"
+
+
+def chunk_name(number: int) -> str:
+    """The name of a part of a batch."""
+    return f"series-{number:07d}"

@@ -1,0 +1,102 @@
+"""What a folder records about its run: a class for each kind of run."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from chronofit._errors import ResultsError
+from chronofit.results.levels import Level
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    kind: ClassVar[str]
+    versions: Sequence[Mapping[str, str]]  # of each environment that computed some part
+    finished: bool = False
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any], where: object) -> Self:
+        if stored.get("kind") != cls.kind:
+            raise ResultsError(f"{where} holds a {stored.get('kind')}, not a {cls.kind}.")
+        try:
+            return cls(**cls._read_fields(stored))
+        except (KeyError, TypeError) as error:
+            raise ResultsError(f"The manifest of {where} is damaged, at {error}.") from None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": self.kind, **dataclasses.asdict(self)}
+
+    @classmethod
+    def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        return {field.name: stored[field.name] for field in dataclasses.fields(cls)}
+
+
+@dataclass(frozen=True)
+class ScenarioEntry:
+    key: str
+    levels: Mapping[str, Level]
+    methods: Mapping[str, str]  # each one's description, which changes if it does
+    replications: int = 0  # finished, as of the last time the manifest was written
+    parts: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoredManifest(Manifest):
+    """Of a run that scores methods on the same series, and so can compare them."""
+
+    name: str
+    description: str
+    level: float
+    test: str
+    alpha: float
+    higher_is_better: Sequence[str]
+    leading: int  # the replicates of a scenario that quantiles and plots come from
+    scenarios: Sequence[ScenarioEntry]
+
+    @property
+    def factors(self) -> list[str]:
+        return list(self.scenarios[0].levels)
+
+    @classmethod
+    def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        scenarios = [ScenarioEntry(**entry) for entry in stored["scenarios"]]
+        if not all(re.fullmatch("[0-9a-f]{16}", entry.key) for entry in scenarios):
+            raise KeyError("key")  # which goes into file names
+        return super()._read_fields(stored) | {"scenarios": scenarios}
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyManifest(ScoredManifest):
+    kind: ClassVar[str] = "study"
+    seed: int
+    block_size: int
+    replications: int  # asked for, or the cap under a target
+    keep: str
+    target: Mapping[str, Any] | None  # "mcse" and "metric"
+    fingerprint: Mapping[str, Any]
+    reference: str | None
+    published: Sequence[Mapping[str, Any]]
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"identity": None}  # which format 1 requires
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestManifest(ScoredManifest):
+    kind: ClassVar[str] = "backtest"
+    identity: Mapping[str, Any]  # its settings, models and data: a change to any is another run
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchManifest(Manifest):
+    kind: ClassVar[str] = "batch"
+    models: Mapping[str, str]
+    horizon: int
+    level: float
+    components: bool
+    series: int
+    parts: int
+    inferred: Sequence[str]
+    identity: Mapping[str, Any]  # as for a backtest; empty if the results are not stored

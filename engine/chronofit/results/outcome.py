@@ -1,0 +1,79 @@
+"""What one method made of one block."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Bools
+
+_MESSAGE_LENGTH = 500
+
+
+class MissingEstimate(KeyError):
+    """A metric asked for something that this method does not estimate."""
+
+
+class NamedResults(Mapping[str, Any]):
+    """A method's results by name, as a metric sees them. Later groups are computed on demand."""
+
+    def __init__(self, ready: Mapping[str, Any], *later: Callable[[], Mapping[str, Any]]) -> None:
+        self._ready, self._later = dict(ready), list(later)
+
+    def __getitem__(self, name: str) -> Any:
+        while name not in self._ready:
+            if not self._later:
+                raise MissingEstimate(name)
+            self._compute_next()
+        return self._ready[name]
+
+    def __iter__(self) -> Iterator[str]:
+        while self._later:
+            self._compute_next()
+        return iter(self._ready)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _compute_next(self) -> None:
+        self._ready.update(self._later.pop(0)())
+
+
+class Note(NamedTuple):
+    """Why a replicate's status is not "ok". Unless it `failed`, its estimates still count."""
+
+    status: str
+    message: str
+    failed: bool
+
+    @classmethod
+    def about(cls, status: str, problem: BaseException, failed: bool) -> "Note":
+        text = f"{type(problem).__name__}: {problem}"[:_MESSAGE_LENGTH]
+        return cls(status, text.encode(errors="replace").decode(), failed)
+
+
+@dataclass
+class Outcome:
+    count: int
+    estimates: NamedResults
+    stored: list[str] = field(default_factory=list)  # what `keep="estimates"` keeps
+    notes: dict[int, Note] = field(default_factory=dict)  # by row
+    traceback: str | None = None  # of the first exception
+
+    @property
+    def failed(self) -> Bools:
+        failed = np.zeros(self.count, bool)
+        failed[[row for row, note in self.notes.items() if note.failed]] = True
+        return failed
+
+    @property
+    def all_failed(self) -> bool:
+        return len(self.notes) == self.count and all(note.failed for note in self.notes.values())
+
+    def fail_unless_finite(self, values: Any, what: str) -> None:
+        finite = np.isfinite(values)
+        if not finite.all():
+            note = Note("not finite", f"{what} is missing or not finite.", True)
+            for row in np.flatnonzero(~finite & ~self.failed).tolist():
+                self.notes[row] = note

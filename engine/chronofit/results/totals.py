@@ -1,0 +1,148 @@
+"""A scenario's records, merged in block order."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.analysis.comparison import Comparison
+from chronofit.analysis.performance import measures
+from chronofit.analysis.tally import Moments, Tally
+from chronofit.results.manifest import ScenarioEntry
+from chronofit.results.packing import MESSAGES_LISTED, OTHER_MESSAGES, reference_position
+from chronofit.runtime.parts import PartRecord
+
+QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+class SummaryRow(NamedTuple):
+    """A row of the summary table."""
+
+    method: str
+    metric: str
+    n: int
+    mean: float
+    sd: float
+    mcse: float
+    failed: int
+    warned: int
+    excluded: int
+    mean_rank: float
+    q05: float
+    q25: float
+    median: float
+    q75: float
+    q95: float
+
+
+@dataclass
+class Totals:
+    """Holds nothing that grows with the replications."""
+
+    entry: ScenarioEntry
+    seconds: Floats
+    replicates: int = 0
+    excluded: int = 0
+    # (method, status, message, failed) -> [count, first replicate]
+    notes: dict[tuple[int, str, str, bool], list[int]] = field(default_factory=dict)
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    quantiles: dict[str, Floats] = field(default_factory=dict)  # (quantile, method)
+    performance: list[tuple[Any, ...]] = field(default_factory=list)
+    columns: dict[tuple[str, ...], str] = field(default_factory=dict)  # a part with each set
+
+    @classmethod
+    def merge(
+        cls, entry: ScenarioEntry, records: Iterable[tuple[str, PartRecord]], reference: str | None
+    ) -> "Totals":
+        totals = cls(entry, np.zeros(len(entry.methods)))
+        moments: dict[str, Moments] = {}
+        leading: dict[str, list[Floats]] = {}
+        for part, record in records:
+            totals._add_metadata(part, record.metadata)
+            for key, array in record.arrays.items():
+                kind, _, name = key.partition(":")
+                if kind == "tally":
+                    _accumulate(totals.tallies, name, Tally(array.copy()))
+                elif kind == "moments":
+                    _accumulate(moments, name, Moments(array.copy()))
+                else:
+                    leading.setdefault(key, []).append(array)
+        for name in totals.tallies:
+            values = _joined(leading.get(f"leading:{name}"), len(entry.methods))
+            totals.quantiles[name] = np.array([_quantiles(row) for row in values]).T
+        methods = totals.methods
+        for name, merged in moments.items():
+            errors = _joined(leading.get(f"errors:{name}"), 3, len(methods))
+            rows = measures(merged, errors, reference_position(reference, methods))
+            totals.performance += [(name, methods[row.method], *row[1:]) for row in rows]
+        return totals
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.entry.methods)
+
+    def noted(self, method: int, failed: bool) -> int:
+        return sum(n for (m, _, _, f), (n, _) in self.notes.items() if (m, f) == (method, failed))
+
+    def summary_rows(self, higher_is_better: Collection[str]) -> Iterator[SummaryRow]:
+        for metric, tally in self.tallies.items():
+            each, ranks = tally.each, tally.mean_rank
+            if metric in higher_is_better:
+                ranks = np.count_nonzero(each.n) + 1 - ranks
+            columns = np.array([each.mean, np.sqrt(each.variance), each.mcse])
+            for i, method in enumerate(self.methods):
+                failed, warned = self.noted(i, True), self.noted(i, False)
+                if each.n[i] or failed or self.excluded == self.replicates:
+                    counts = (failed, warned, self.excluded, float(ranks[i]))
+                    moments, spread = columns[:, i].tolist(), self.quantiles[metric][:, i].tolist()
+                    yield SummaryRow._make(
+                        (method, metric, int(each.n[i]), *moments, *counts, *spread)
+                    )
+
+    def comparison(
+        self, metric: str, test: str, alpha: float, blocked: bool, higher_is_better: bool
+    ) -> Comparison | None:
+        """Blocked if that is wanted and possible. None if there is too little to compare."""
+        if metric not in self.tallies:
+            return None
+        present = np.flatnonzero(self.tallies[metric].each.n).tolist()
+        tally = self.tallies[metric].select(present)
+        blocked = blocked and tally.blocks > 1
+        if len(present) < 2 or tally.each.n.max() < 2:
+            return None
+        if not blocked and (test == "friedman" or (test == "holm" and tally.each.n.min() < 2)):
+            return None
+        names = [self.methods[i] for i in present]
+        return Comparison(tally, names, test, alpha, blocked, higher_is_better)
+
+    def _add_metadata(self, part: str, metadata: dict[str, Any]) -> None:
+        self.replicates += metadata["replicates"]
+        self.excluded += metadata["excluded"]
+        self.seconds += metadata["seconds"]
+        if "columns" in metadata:
+            self.columns.setdefault(tuple(metadata["columns"]), part)
+        for method, status, message, failed, count, first in metadata["notes"]:
+            key = (method, status, message, failed)
+            if key not in self.notes and sum(k[0] == method for k in self.notes) >= MESSAGES_LISTED:
+                key = (method, status, OTHER_MESSAGES, failed)
+            self.notes.setdefault(key, [0, first])[0] += count
+
+
+def _accumulate(sums: dict[str, Any], name: str, new: Any) -> None:
+    sums[name] = sums[name] + new if name in sums else new
+
+
+def _joined(arrays: list[Floats] | None, *shape: int) -> Floats:
+    return np.concatenate(arrays or [np.empty((*shape, 0))], axis=-1)
+
+
+def _quantiles(values: Floats) -> Floats:
+    ordered = np.sort(values)  # NaN goes last
+    count = int(np.searchsorted(ordered, np.nan))
+    if count == 0:
+        return np.full(len(QUANTILES), np.nan)
+    below, share = np.divmod(QUANTILES * (count - 1), 1)
+    low = ordered[below.astype(int)]
+    return low + share * (ordered[np.minimum(below.astype(int) + 1, count - 1)] - low)

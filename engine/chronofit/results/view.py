@@ -1,0 +1,87 @@
+"""The read-only view of a study's or a backtest's folder, from which tables and reports come."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from chronofit._checks import Floats
+from chronofit.results.folder import REPLICATES, ResultsFolder, block_name
+from chronofit.results.levels import Level
+from chronofit.results.manifest import BacktestManifest, ScoredManifest, StudyManifest
+from chronofit.results.totals import Totals
+from chronofit.runtime.parts import PartRecord
+
+
+@dataclass(frozen=True, eq=False)
+class ResultsView:
+    """A scenario is given by its position in the manifest."""
+
+    folder: ResultsFolder
+    manifest: ScoredManifest
+
+    @property
+    def study(self) -> StudyManifest | None:
+        """The manifest, if it is a study's."""
+        return self.manifest if isinstance(self.manifest, StudyManifest) else None
+
+    @property
+    def backtest(self) -> BacktestManifest | None:
+        """The manifest, if it is a backtest's."""
+        return self.manifest if isinstance(self.manifest, BacktestManifest) else None
+
+    @property
+    def reference(self) -> str | None:
+        """The method that precision is relative to. None means the first."""
+        return self.study.reference if self.study else None
+
+    @cached_property
+    def levels(self) -> Sequence[Mapping[str, Level]]:
+        return tuple(entry.levels for entry in self.manifest.scenarios)
+
+    @cached_property
+    def totals(self) -> Sequence[Totals]:
+        return tuple(
+            Totals.merge(entry, self._records(scenario), self.reference)
+            for scenario, entry in enumerate(self.manifest.scenarios)
+        )
+
+    @property
+    def metrics(self) -> list[str]:
+        return list(dict.fromkeys(name for totals in self.totals for name in totals.tallies))
+
+    def replicate_tables(self, scenario: int) -> Iterator[pa.Table]:
+        """A table for each block, with a replicate's methods in neighboring rows."""
+        for name, record in self._records(scenario):
+            if data := self.folder.file(REPLICATES, name, record):
+                table = pq.ParquetFile(pa.BufferReader(data)).read()
+                by_method = np.arange(len(table)).reshape(-1, record.metadata["replicates"])
+                yield table.take(by_method.T.reshape(-1))
+            else:
+                self.folder.report_damage(name, self.manifest.finished)
+
+    def errors(self, scenario: int, parameter: str, most: int) -> Floats:
+        """The leading errors and interval ends about the truth, as (3, method, replicate)."""
+        arrays: list[Floats] = [np.empty((3, len(self.manifest.scenarios[scenario].methods), 0))]
+        for _, record in self._records(scenario):
+            arrays += [a for key, a in record.arrays.items() if key == f"errors:{parameter}"]
+            if sum(array.shape[-1] for array in arrays) >= most:
+                break
+        return np.concatenate(arrays, axis=-1)[..., :most]
+
+    @cached_property
+    def _part_names(self) -> list[list[str]]:
+        """For each scenario. Those of a run in progress are listed once, so that tables agree."""
+        entries = self.manifest.scenarios
+        if self.manifest.finished:
+            return [[block_name(e.key, block) for block in range(e.parts)] for e in entries]
+        found: dict[str, list[str]] = {}
+        for name in self.folder.part_names():
+            found.setdefault(name.partition("-")[0], []).append(name)
+        return [found.get(entry.key, []) for entry in entries]
+
+    def _records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
+        return self.folder.records(self._part_names[scenario], self.manifest.finished)

@@ -1,0 +1,66 @@
+"""The unit of stored work, and the record that vouches for it.
+
+A record is: four magic bytes, the CRC-32 of the rest, the length of a JSON header, that header, and
+the little-endian float64 arrays that the header lists. Reading one never executes anything.
+"""
+
+import json
+import math
+import struct
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats
+
+_MAGIC = b"CFP1"
+_PREFIX = struct.Struct("<4sII")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A finished task as bytes, which is how it travels from a worker to the disk."""
+
+    name: str
+    record: bytes
+    files: dict[str, Any]  # a Parquet file's bytes for each dataset
+
+    @classmethod
+    def pack(
+        cls, name: str, metadata: dict[str, Any], arrays: dict[str, Floats], files: dict[str, Any]
+    ) -> "Part":
+        header = {
+            "name": name,
+            "facts": metadata,
+            "arrays": {key: array.shape for key, array in arrays.items()},
+            "files": {dataset: zlib.crc32(data) for dataset, data in files.items()},
+        }
+        text = json.dumps(header).encode()
+        text += b" " * (-(len(text) + _PREFIX.size) % 8)
+        body = b"".join([text, *(np.asarray(a, "<f8").tobytes() for a in arrays.values())])
+        return cls(name, _PREFIX.pack(_MAGIC, zlib.crc32(body), len(text)) + body, files)
+
+
+@dataclass(frozen=True)
+class PartRecord:
+    metadata: dict[str, Any]
+    arrays: dict[str, Floats] = field(repr=False)
+    checksums: dict[str, int]
+
+    @classmethod
+    def unpack(cls, name: str, data: bytes) -> "PartRecord | None":
+        """None if the bytes are damaged, or are another part's."""
+        try:
+            magic, checksum, length = _PREFIX.unpack_from(data)
+            if magic != _MAGIC or checksum != zlib.crc32(memoryview(data)[_PREFIX.size :]):
+                return None
+            start = _PREFIX.size + length
+            header, arrays = json.loads(data[_PREFIX.size : start]), {}
+            for key, shape in header["arrays"].items():
+                arrays[key] = np.frombuffer(data, "<f8", math.prod(shape), start).reshape(shape)
+                start += arrays[key].nbytes
+            return cls(header["facts"], arrays, header["files"]) if header["name"] == name else None
+        except (struct.error, ValueError, KeyError, TypeError):
+            return None

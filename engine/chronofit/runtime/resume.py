@@ -1,0 +1,112 @@
+"""The one loop that computes and stores whatever parts a folder lacks."""
+
+import contextlib
+import itertools
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from chronofit.runtime.parts import Part, PartRecord
+from chronofit.runtime.progress import progress_bar
+from chronofit.runtime.store import Store
+from chronofit.runtime.workers import Execution, run_tasks
+
+_SAVE_SECONDS = 10.0  # between writes of the manifest, each of which waits for the device
+
+
+class Plan(ABC):
+    """The parts that a run needs. `resume` calls the methods in the order in which they stand."""
+
+    title: str  # of the progress bar
+    job: Callable[[Any], Part]  # computes a task, on whichever thread, process or host
+    needs_processes = False  # because the job holds the interpreter's lock
+    backlog = 64  # tasks per worker that may wait for the disk
+    opening_size = 1  # parts that are computed and checked before any is stored
+
+    @abstractmethod
+    def adopt(self, name: str, record: PartRecord | None) -> None:
+        """Take note of an earlier run's part. It has no record if it is damaged."""
+
+    @abstractmethod
+    def missing(self) -> Iterator[Any]:
+        """The tasks that are left. They are read lazily, a little ahead of their results."""
+
+    @abstractmethod
+    def before_computing(self) -> None:
+        """Called only if something is missing."""
+
+    @abstractmethod
+    def before_storing(self, opening: list[Part]) -> None:
+        """The last chance to refuse the run and leave the folder as it was."""
+
+    @abstractmethod
+    def save_manifest(self) -> None:
+        """Mark the folder as unfinished, with what it holds so far."""
+
+    def wants(self, part: Part) -> bool:
+        """False for a part that has become needless since its task was given out."""
+        return True
+
+    @abstractmethod
+    def add(self, part: Part) -> None:
+        """Count a part that has just been stored."""
+
+    @abstractmethod
+    def progress(self) -> tuple[int, int]:
+        """The series that are done, and those expected in all."""
+
+
+def resume(plan: Plan, store: Store, execution: Execution) -> None:
+    """Complete the plan in a store that the caller holds for writing. It may be empty."""
+    for name in store.part_names():
+        plan.adopt(name, store.intact_record(name))
+    workers, tasks = _workers_needed(plan.missing(), execution.workers)
+    if workers == 0:
+        return
+    plan.before_computing()
+    parts = run_tasks(
+        plan.job, tasks, workers, plan.needs_processes, execution.scheduler, plan.backlog
+    )
+    with contextlib.closing(parts), progress_bar(plan.title, "series", execution.progress) as show:
+        show(*plan.progress())
+        checked = _after_opening(plan, parts)
+        with _manifest_kept_current(plan) as save_if_due:
+            for part in checked:
+                if plan.wants(part):
+                    store.put(part)
+                    plan.add(part)
+                show(*plan.progress())
+                save_if_due()
+
+
+def _workers_needed(tasks: Iterator[Any], most: int) -> tuple[int, Iterator[Any]]:
+    """No more workers than there are tasks; and all the tasks again."""
+    first = list(itertools.islice(tasks, most))
+    return len(first), itertools.chain(iter(first), tasks)  # iter lets go of them once they are run
+
+
+def _after_opening(plan: Plan, parts: Iterator[Part]) -> Iterator[Part]:
+    opening = list(itertools.islice(parts, plan.opening_size))
+    plan.before_storing(opening)
+    return itertools.chain(iter(opening), parts)
+
+
+@contextlib.contextmanager
+def _manifest_kept_current(plan: Plan) -> Iterator[Callable[[], None]]:
+    """Save it at the start, on a stop, and whenever the given function finds that it is due."""
+    plan.save_manifest()
+    saved = time.monotonic()
+
+    def save_if_due() -> None:
+        nonlocal saved
+        if time.monotonic() - saved > _SAVE_SECONDS:
+            plan.save_manifest()
+            saved = time.monotonic()
+
+    try:
+        yield save_if_due
+    except BaseException:
+        with contextlib.suppress(OSError):
+            plan.save_manifest()
+        raise

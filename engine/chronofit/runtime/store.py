@@ -1,0 +1,141 @@
+"""A folder with a manifest, a lock, and parts that are written whole or not at all."""
+
+import errno
+import json
+import os
+import re
+import shutil
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from chronofit._errors import ResultsError
+from chronofit.runtime.atomic import TEMPORARY, write_atomically
+from chronofit.runtime.parts import Part, PartRecord
+
+MANIFEST = "manifest.json"
+_LOCK = ".lock"
+_RECORDS = "parts"
+_PART_NAME = re.compile(r"[0-9a-z]+-\d+")
+
+
+class Store:
+    """A part is its Parquet files, then its record. It exists only if all agree with the record.
+
+    Nothing is flushed to the device: whatever a power cut tears fails its checksum, and is computed
+    again. The manifest alone, which cannot be, is flushed.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+
+    def read_manifest(self) -> dict[str, Any]:
+        file = self.path / MANIFEST
+        try:
+            manifest = json.loads(file.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            reason = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
+            raise ResultsError(f"{self.path} holds no chronofit results: {reason}.") from None
+        except OSError as error:
+            raise ResultsError(f"Cannot read {file}: {error.strerror}.") from None
+        except ValueError:
+            manifest = None
+        if not isinstance(manifest, dict):
+            raise ResultsError(f"{file} is damaged, or is not chronofit's. Use another folder.")
+        return manifest
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1).encode(), flush=True)
+
+    @contextmanager
+    def writing(self) -> Iterator[dict[str, Any] | None]:
+        """Hold the folder against other runs, and give its manifest if it has one."""
+        try:
+            self._refuse_other_files()
+            self.path.mkdir(parents=True, exist_ok=True)
+            with filelock.FileLock(self.path / _LOCK, timeout=0):
+                manifest = self.read_manifest() if (self.path / MANIFEST).exists() else None
+                for pattern in (f".*{TEMPORARY}", f"*/.*{TEMPORARY}"):
+                    for leftover in self.path.glob(pattern):
+                        leftover.unlink()
+                yield manifest
+        except filelock.Timeout:
+            raise ResultsError(
+                f"Another run is writing to {self.path}. Wait for it, or use another folder."
+            ) from None
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise ResultsError(
+                    f"The disk that holds {self.path} is full ({error.strerror}). What was "
+                    "finished is safe: free some space, and run the same command to resume."
+                ) from None
+            raise ResultsError(f"Cannot write to {self.path}: {error.strerror or error}.") from None
+
+    def require_space(self, needed: float, advice: str) -> None:
+        free = shutil.disk_usage(self.path).free
+        if needed > free:
+            raise ResultsError(
+                f"This run needs about {needed / 1e9:,.2f} GB, and the disk that holds {self.path} "
+                f"has {free / 1e9:,.2f} GB free. {advice}"
+            )
+
+    def put(self, part: Part) -> None:
+        for dataset, data in part.files.items():
+            write_atomically(self._file(dataset, part.name), data)
+        write_atomically(self.path / _RECORDS / f"{part.name}.bin", part.record)
+
+    def remove_parts(self, datasets: Collection[str]) -> None:
+        """Remove every part's record, then its files in these datasets, and nothing else."""
+        for pattern in (f"{_RECORDS}/*.bin", *(f"{dataset}/*.parquet" for dataset in datasets)):
+            for file in self.path.glob(pattern):
+                if _PART_NAME.fullmatch(file.stem):
+                    file.unlink()
+
+    def part_names(self) -> list[str]:
+        found = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))
+        return sorted(filter(_PART_NAME.fullmatch, found))
+
+    def record(self, name: str) -> PartRecord | None:
+        """None if it is missing or damaged."""
+        data = _read(self.path / _RECORDS / f"{name}.bin")
+        return None if data is None else PartRecord.unpack(name, data)
+
+    def file(self, dataset: str, name: str, record: PartRecord) -> bytes | None:
+        """A part's Parquet file; None if it is missing or damaged."""
+        data = _read(self._file(dataset, name))
+        return data if data and zlib.crc32(data) == record.checksums.get(dataset) else None
+
+    def intact_record(self, name: str) -> PartRecord | None:
+        record = self.record(name)
+        intact = record and all(self.file(dataset, name, record) for dataset in record.checksums)
+        return record if intact else None
+
+    def _file(self, dataset: str, name: str) -> Path:
+        # A dataset's name may come from a stored record, and must not lead out of the folder.
+        return self.path / re.sub(r"\W", "-", dataset) / f"{name}.parquet"
+
+    def _refuse_other_files(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise ResultsError(f"{self.path} is a file, and results need a folder.")
+        if (self.path / MANIFEST).exists():
+            self.read_manifest()
+        elif self.path.exists():
+            for entry in self.path.iterdir():
+                if entry.name != _LOCK and not entry.name.endswith(TEMPORARY):
+                    raise ResultsError(
+                        f"{self.path} holds other files, such as {entry.name}, and will not be "
+                        "overwritten. Use a new or empty folder."
+                    )
+
+
+def _read(file: Path) -> bytes | None:
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise ResultsError(f"Cannot read {file}: {error.strerror}.") from None

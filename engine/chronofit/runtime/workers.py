@@ -1,0 +1,101 @@
+"""Runs a job's tasks on threads, processes or a cluster, and yields the results in task order."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import joblib
+import numpy as np
+import threadpoolctl
+from joblib.externals.loky.process_executor import BrokenProcessPool
+
+from chronofit._checks import whole_number
+from chronofit._errors import StudyError
+from chronofit.runtime.shipping import ShippedJob
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+MAX_WORKERS = 1024
+
+
+class Execution(NamedTuple):
+    """How to run, none of which changes a result."""
+
+    workers: int
+    scheduler: Any
+    progress: bool | None
+
+    @classmethod
+    def checked(cls, workers: int | None, scheduler: Any, progress: bool | None) -> "Execution":
+        if workers is None:
+            return cls(int(joblib.cpu_count()), scheduler, progress)
+        return cls(whole_number("workers", workers, 1, MAX_WORKERS), scheduler, progress)
+
+
+def run_tasks(
+    job: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    workers: int,
+    processes: bool,
+    scheduler: Any = None,
+    backlog: int = 64,
+) -> Generator[Result, None, None]:
+    """`tasks` is read lazily, a little ahead of the results. Close the generator to stop.
+
+    joblib hands out tasks whether or not their results are being taken, so it gets `backlog` per
+    worker at a time. That bounds the memory when the disk is the slower side.
+    """
+    if scheduler is not None:
+        from chronofit.runtime.cluster import run_on_cluster
+
+        yield from run_on_cluster(ShippedJob.of(job), tasks, scheduler)
+    elif workers > 1 and processes:
+        try:
+            yield from _run_locally(
+                ShippedJob.of(job, os.getpid()), tasks, workers, "loky", backlog
+            )
+        except BrokenProcessPool:
+            raise StudyError(
+                "A worker process died: a method crashed it, or memory ran out. What was finished "
+                "is safe. Run with one worker to see where it happens."
+            ) from None
+    else:
+        with _blas().limit(limits=1):  # as in worker processes, so that sums have the same bits
+            if workers == 1:
+                yield from map(job, tasks)
+            else:
+                yield from _run_locally(job, tasks, workers, "threading", backlog)
+
+
+def _run_locally(
+    job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backend: str, backlog: int
+) -> Generator[Result, None, None]:
+    remaining = iter(tasks)
+    for first in remaining:
+        some = itertools.chain([first], itertools.islice(remaining, backlog * workers - 1))
+        parallel = joblib.Parallel(workers, backend, return_as="generator", batch_size=1)
+        results = parallel(joblib.delayed(job)(task) for task in some)
+        try:
+            # Not `yield from`, which would close `results` before its warning can be silenced.
+            while (result := next(results, None)) is not None:
+                yield result
+        finally:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="joblib")  # that tasks were abandoned
+                results.close()
+
+
+def keep_freed_memory() -> None:
+    """Otherwise a thread may hand its arrays back to the system after each task, and fault them in
+    again for the next. glibc keeps twice the largest block that it has freed, if under 32 MiB.
+    """
+    np.empty(30_000_000, np.uint8)  # never touched, so it costs nothing
+
+
+@cache
+def _blas() -> Any:
+    return threadpoolctl.ThreadpoolController()
