@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: study test lint bench
+.PHONY: study test lint docs bench
 
 study: $(VENV)/.installed
 	$(BIN)/chronofit run efficiency
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python docs/build.py
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/run.py

@@ -1,29 +1,57 @@
-"""The direction of imports."""
+"""The rules of docs/architecture.md."""
 
 import ast
+import collections
+import itertools
+import re
 from pathlib import Path
 
 import pytest
 
+from chronofit.models.registry import FAMILIES, family
 from helpers import ROOT
 
 PACKAGE = ROOT / "engine" / "chronofit"
-# A module may import from its own package, and from those on later lines.
-LAYERS = [
-    ["__init__", "__main__"],
-    ["cli"],
-    ["report"],
-    ["batch"],
-    ["study"],
-    ["analysis", "simulate", "identify", "filters"],
-    ["models"],
-    ["tables", "kernels"],
-    ["_checks"],
-    ["_errors", "_version"],
-]
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-CONVENIENCES = {"report", "batch"}  # which fit.plot() and model.fit_many() import when called
-FAMILIES = {"arima", "classical", "multiplicative", "polynomial", "quasi"}
+FILES = sorted(PACKAGE.rglob("*.py"))
+_ROWS = re.findall(
+    r"^\| (\d) \| (.*?) \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
+)
+LAYERS = {name: int(layer) for layer, names in _ROWS for name in re.findall(r"`(\w+)`", names)}
+# Private modules that every package may use, each only those after it.
+FOUNDATIONS = ["_checks", "_errors", "_wording", "_text", "_moved", "_version"]
+DEPTH = {"__init__": 0, "__main__": 0} | LAYERS | {n: 100 + k for k, n in enumerate(FOUNDATIONS)}
+# What fit.plot(), results.report() and model.fit_many() import when they are called.
+CONVENIENCES = {
+    ("models", "report"),
+    ("identify", "report"),
+    ("results", "report"),
+    ("models", "batch"),
+    ("models", "results"),  # for an annotation
+}
+MODELS = [family(name) for name in FAMILIES]
+FAMILY_FOLDERS = {model.__module__.split(".")[2] for model in MODELS}
+ROLES = {"model", "estimates", "fit"}  # a family's file of such a name extends the generic one
+
+
+def tree(file):
+    return ast.parse(file.read_text(encoding="utf-8"))
+
+
+def without_docstrings(file):
+    code = tree(file)
+    for node in ast.walk(code):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""
+    return code
+
+
+def place(file):
+    return file.relative_to(PACKAGE).with_suffix("").parts
+
+
+def family_of(file):
+    top, *rest = place(file)
+    return rest[0] if top in ("models", "kernels") and rest[0] in FAMILY_FOLDERS else None
 
 
 def imports(file):
@@ -43,6 +71,10 @@ def edges(folder):
         yield from ((home, target, eager) for target, eager in imports(file))
 
 
+def test_every_package_has_its_layer():
+    assert {place(file)[0] for file in FILES} == DEPTH.keys()
+
+
 def test_imports_point_down():
     upward = [
         (home, target)
@@ -50,9 +82,24 @@ def test_imports_point_down():
         if target[0] == "chronofit"
         and target[1] != home[0]
         and DEPTH[target[1]] <= DEPTH[home[0]]
-        and (eager or target[1] not in CONVENIENCES or DEPTH[home[0]] > DEPTH["models"])
+        and (eager or (home[0], target[1]) not in CONVENIENCES)
     ]
     assert upward == []
+
+
+def test_the_runtime_knows_nothing_of_what_it_runs():
+    used = {t[1] for _, t, _ in edges(PACKAGE / "runtime") if t[0] == "chronofit"}
+    assert used <= {"runtime", *FOUNDATIONS}
+    for file in (PACKAGE / "runtime").glob("*.py"):
+        words = re.findall(
+            r"\b(?:stud(?:y|ies)|batch(?:es)?|backtests?)\b", file.read_text("utf-8")
+        )
+        assert words == [], file
+
+
+def test_one_loop_stores_every_part():
+    storing = [file.name for file in FILES if re.search(r"\.put\(part", file.read_text("utf-8"))]
+    assert storing == ["resume.py"]
 
 
 @pytest.mark.parametrize("layer", ["kernels", "models"])
@@ -60,14 +107,83 @@ def test_no_family_imports_another(layer):
     crossing = [
         (home, target)
         for home, target, _ in edges(PACKAGE / layer)
-        if target[0] == "chronofit" and FAMILIES & set(target[2:3]) - {home[0]}
+        if target[0] == "chronofit" and FAMILY_FOLDERS & set(target[2:3]) - {home[0]}
     ]
     assert crossing == []
 
 
-def test_the_runners_and_the_command_line_know_no_family():
-    for layer in ("batch", "cli", "study"):
-        assert not [t for _, t, _ in edges(PACKAGE / layer) if FAMILIES & set(t[2:3])]
+def test_generic_code_names_no_family():
+    """Outside the docstrings, whose examples must use some model."""
+    names = {model.__name__ for model in MODELS} | FAMILY_FOLDERS
+    pattern = re.compile(rf"\b({'|'.join(names)})\b(?! time-series)")
+    generic = ("cli", "study", "batch", "results", "runtime", "models", "readers", "tables")
+    for file in FILES:
+        if place(file)[0] in generic and not family_of(file) and file.name != "registry.py":
+            assert pattern.findall(ast.unparse(without_docstrings(file))) == [], file
+
+
+@pytest.mark.parametrize("package", [name for name, layer in LAYERS.items() if layer <= 5])
+def test_private_attributes_stay_in_their_package(package):
+    nodes = [node for file in (PACKAGE / package).glob("*.py") for node in ast.walk(tree(file))]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {
+        node.attr if isinstance(node, ast.Attribute) else node.id
+        for node in nodes
+        if isinstance(node, ast.Attribute | ast.Name) and isinstance(node.ctx, ast.Store)
+    }
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit"}
+    assert {name for name in used - own - of_libraries if re.match("_[a-z]", name)} == set()
+
+
+def test_reports_read_a_run_through_its_view():
+    assert not [t for _, t, _ in edges(PACKAGE / "report") if t[1:3] == ["results", "scored"]]
+
+
+def confusable(first, second):
+    """The same word but for its case, a leading underscore, or an ending such as s, d or ner."""
+    short, long = sorted((name.lstrip("_").lower() for name in (first, second)), key=len)
+    return re.fullmatch(rf"{short}({short[-1]}?(s|es|d|ed|r|er|ing))?", long) is not None
+
+
+def test_the_rule_for_names():
+    for pair in [("run", "runner"), ("store", "stored"), ("Grid", "_Grid"), ("fit", "fits")]:
+        assert confusable(*pair)
+    assert not confusable("fit", "fit_job")
+
+
+def test_no_two_classes_have_confusable_names():
+    names = [n.name for file in FILES for n in ast.walk(tree(file)) if isinstance(n, ast.ClassDef)]
+    assert [name for name, count in collections.Counter(names).items() if count > 1] == []
+    assert [pair for pair in itertools.combinations(names, 2) if confusable(*pair)] == []
+
+
+def test_no_two_files_have_confusable_names():
+    def is_by_role(first, second):
+        families = family_of(first), family_of(second)
+        return first.stem == second.stem and (
+            all(families) or (any(families) and first.stem in ROLES)
+        )
+
+    files = [file for file in FILES if not file.stem.startswith("__")]
+    assert [
+        (place(first), place(second))
+        for first, second in itertools.combinations(files, 2)
+        if confusable(first.stem, second.stem) and not is_by_role(first, second)
+    ] == []
+
+
+def test_only_the_command_line_speaks_of_flags():
+    """Elsewhere `_wording` gives the flag or the argument, whichever the reader would type."""
+    for file in FILES:
+        if (
+            place(file)[0] not in ("cli", "_wording") and file.name != "page.py"
+        ):  # a command to copy
+            code = without_docstrings(file)
+            for node in ast.walk(code):
+                if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "either":
+                    node.args.pop()
+            assert re.findall(r"(?<![-\w])--[a-z]+", ast.unparse(code)) == [], file
 
 
 def test_kernels_know_only_arrays():

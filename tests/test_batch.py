@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from helpers import COMMAND, DATA, dated, lenient, location_study, reference
+from helpers import COMMAND, dated, lenient, location_study, reference
 
 FAMILIES = [
     cf.Multiplicative(),
@@ -283,7 +283,7 @@ class TestCommandLine:
             "fit",
             "arima",
             *options,
-            DATA / "airline.csv",
+            cf.datasets.path("airline"),
             *inputs,
             "--horizon",
             2,
@@ -298,13 +298,13 @@ class TestCommandLine:
         ]
         fit = cf.Arima(
             (0, 1, 1), (0, 1, 1, 12), transform="log", inputs=events, fixed={"ma1": -0.4}
-        ).fit(dated(DATA / "airline.csv", "M"))
+        ).fit(dated(cf.datasets.path("airline"), "M"))
         found = json.loads(ran.out)
         assert found["params"] == fit.params.to_dict()
         assert [row["mean"] for row in found["forecasts"]] == fit.forecast(2)["mean"].tolist()
         assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
         assert "Inferred: the series are monthly (--frequency)." in ran.err
-        assert "Status: ok" in cli("fit", "classical,trend", DATA / "airline.csv").out
+        assert "Status: ok" in cli("fit", "classical,trend", cf.datasets.path("airline")).out
         assert not (tmp_path / "results").exists()
 
     def test_many_series_and_every_family(self, cli, file):

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from helpers import DATA, ROOT, run_command
+from helpers import ROOT, run_command
 
 NOTICE = "Compiling chronofit's kernels"
 FIT = "import chronofit as cf; print(cf.PolynomialTrend(0).fit([1, 2, 6]).params['c0'].round(9))"
@@ -66,7 +66,7 @@ def test_after_compile_nothing_else_compiles(cli, tmp_path):
     script = f"""
 import numpy as np, chronofit as cf
 from chronofit_studies import efficiency_published
-y = cf.read_series({str(DATA / "airline.csv")!r})["value"].to_numpy()
+y = cf.datasets.airline().to_numpy()
 gappy = np.where(np.arange(144) == 30, np.nan, y)
 models = [
     cf.Multiplicative(12), cf.Multiplicative(12, "ls", covariance="sandwich"),
@@ -101,12 +101,12 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 @pytest.mark.parametrize(
     "name",
     [
-        "arima.estimate.estimate",
+        "arima.entry.estimate",
         "classical.decompose.decompose",
         "classical.line.adjusted_lines",
         "multiplicative.joint.joint",
         "polynomial.regression.regress",
-        "quasi.estimate.estimate",
+        "quasi.entry.estimate",
         "screen.screen",
     ],
 )

@@ -18,53 +18,82 @@ from chronofit._moved import keep_old_names_importable as _keep_old_names_import
 from chronofit._version import __version__
 
 if TYPE_CHECKING:
-    from chronofit import filters, identify, simulate
+    from chronofit import datasets, filters, identify, simulate
     from chronofit.analysis.comparison import Comparison, compare
     from chronofit.analysis.performance import performance
     from chronofit.batch.backtests import backtest
     from chronofit.batch.many import fit_many
+    from chronofit.kernels.status import Status
+    from chronofit.models.arima.diagnosis import Diagnosis
+    from chronofit.models.arima.fit import ArimaFit
+    from chronofit.models.arima.forecast_errors import ForecastErrors
     from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step
     from chronofit.models.arima.model import Arima
+    from chronofit.models.arima.outliers import Outliers
     from chronofit.models.arima.process import ArimaProcess
-    from chronofit.models.classical.model import Classical
-    from chronofit.models.fit import Fit
-    from chronofit.models.multiplicative.model import Multiplicative
+    from chronofit.models.base import Model
+    from chronofit.models.classical.model import Classical, ClassicalFit
+    from chronofit.models.estimates import Estimates, Forecasts
+    from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
+    from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
+    from chronofit.models.polynomial.fit import PolynomialFit
     from chronofit.models.polynomial.model import PolynomialTrend
+    from chronofit.models.quasi.fit import CountFit, QuasiFit
     from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
     from chronofit.readers.long_form import read_series
     from chronofit.readers.options import ReadOptions
     from chronofit.results.batch_fit import BatchFit
+    from chronofit.results.by_scenario import ScenarioComparisons
     from chronofit.results.loading import load
     from chronofit.results.scored import Results
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
     from chronofit.study.sample import Sample
+    from chronofit.tables.panel import Panel
 
 # Imported on first use, so that `import chronofit` and `chronofit --help` load no heavy library.
 _HOMES = {
     "Arima": "models.arima.model",
+    "ArimaFit": "models.arima.fit",
     "ArimaProcess": "models.arima.process",
     "BatchFit": "results.batch_fit",
     "Classical": "models.classical.model",
+    "ClassicalFit": "models.classical.model",
     "Comparison": "analysis.comparison",
+    "CountFit": "models.quasi.fit",
+    "Diagnosis": "models.arima.diagnosis",
+    "Estimates": "models.estimates",
     "Fit": "models.fit",
+    "ForecastErrors": "models.arima.forecast_errors",
+    "Forecasts": "models.estimates",
     "Input": "models.arima.inputs",
     "LatentPoisson": "models.quasi.model",
+    "Model": "models.base",
     "Multiplicative": "models.multiplicative.model",
+    "MultiplicativeFit": "models.multiplicative.model",
     "OrthogonalPolynomials": "models.polynomial.basis",
+    "Outliers": "models.arima.outliers",
+    "Panel": "tables.panel",
+    "PolynomialFit": "models.polynomial.fit",
     "PolynomialTrend": "models.polynomial.model",
     "Pulse": "models.arima.inputs",
+    "QuasiFit": "models.quasi.fit",
     "QuasiGlm": "models.quasi.model",
     "Ramp": "models.arima.inputs",
     "ReadOptions": "readers.options",
+    "RegressionFit": "models.fit",
     "Results": "results.scored",
     "Sample": "study.sample",
+    "ScenarioComparisons": "results.by_scenario",
+    "SeasonalFit": "models.fit",
+    "Status": "kernels.status",
     "Step": "models.arima.inputs",
     "Study": "study.definition",
     "backtest": "batch.backtests",
     "blockwise": "study.methods",
     "compare": "analysis.comparison",
+    "datasets": "datasets",
     "filters": "filters",
     "fit_many": "batch.many",
     "identify": "identify",
@@ -76,27 +105,44 @@ _HOMES = {
 
 __all__ = [
     "Arima",
+    "ArimaFit",
     "ArimaProcess",
     "BatchFit",
     "ChronofitError",
     "ChronofitWarning",
     "Classical",
+    "ClassicalFit",
     "Comparison",
     "ConvergenceWarning",
+    "CountFit",
+    "Diagnosis",
+    "Estimates",
     "Fit",
+    "ForecastErrors",
+    "Forecasts",
     "Input",
     "InputError",
     "LatentPoisson",
+    "Model",
     "Multiplicative",
+    "MultiplicativeFit",
     "OrthogonalPolynomials",
+    "Outliers",
+    "Panel",
+    "PolynomialFit",
     "PolynomialTrend",
     "Pulse",
+    "QuasiFit",
     "QuasiGlm",
     "Ramp",
     "ReadOptions",
+    "RegressionFit",
     "Results",
     "ResultsError",
     "Sample",
+    "ScenarioComparisons",
+    "SeasonalFit",
+    "Status",
     "Step",
     "Study",
     "StudyError",
@@ -104,6 +150,7 @@ __all__ = [
     "backtest",
     "blockwise",
     "compare",
+    "datasets",
     "filters",
     "fit_many",
     "identify",

@@ -1,4 +1,7 @@
-"""Argument checks and array types shared by every layer."""
+"""Argument checks and array types shared by every layer.
+
+A `name` is that of an argument, or else a phrase that can start a sentence.
+"""
 
 import difflib
 import math
@@ -10,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chronofit._errors import InputError
+from chronofit._wording import argument, either
 
 Floats = NDArray[np.floating[Any]]  # always float64; NumPy's own annotations lose the width
 Ints = NDArray[np.int64]
@@ -22,47 +26,63 @@ T = TypeVar("T")
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """Return `value` as an int within the bounds. A float such as 1e6 is accepted."""
     if not (_is_finite_number(value) and value == int(value)):
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{_subject(name)} must be a whole number, not {value!r}.")
     if value < least:
-        raise InputError(f"{name} must be at least {least:,}, not {int(value):,}.")
+        raise InputError(f"{_subject(name)} must be at least {least:,}, not {int(value):,}.")
     if most is not None and value > most:
-        raise InputError(f"{name} is limited to {most:,}, and {int(value):,} was given.")
+        raise InputError(f"{_subject(name)} is limited to {most:,}, and {int(value):,} was given.")
     return int(value)
 
 
 def finite_number(name: str, value: Any) -> float:
     if not _is_finite_number(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise InputError(f"{_subject(name)} must be a finite number, not {value!r}.")
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise InputError(f"{_subject(name)} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def positive_number(name: str, value: Any) -> float:
     if not (_is_finite_number(value) and value > 0):
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
+        raise InputError(f"{_subject(name)} must be a positive number, not {value!r}.")
     return float(value)
 
 
 def probability(name: str, value: Any) -> float:
     if not (_is_finite_number(value) and 0 < value < 1):
-        raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+        raise InputError(f"{_subject(name)} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
 
 
 def one_of(name: str, value: T, choices: Iterable[Any]) -> T:
-    """Return `value` if it is among `choices`; otherwise list them, with the nearest."""
+    """Return an argument's `value` if it is among `choices`."""
     choices = list(choices)
     if value in choices:
         return value
-    known = [str(choice) for choice in choices]
-    nearest = difflib.get_close_matches(str(value), known, n=1)
+    raise _unknown(name, value, choices, either("", f" for {argument(name)}"))
+
+
+def known(noun: str, value: T, choices: Iterable[Any], given_as: str | None = None) -> T:
+    """The same for a name of something, such as a column. `given_as` is the argument at fault."""
+    choices = list(choices)
+    if value in choices:
+        return value
+    raise _unknown(noun, value, choices, f" for {given_as}" if given_as else "")
+
+
+def _unknown(noun: str, value: Any, choices: list[Any], place: str) -> InputError:
+    listed = [str(choice) for choice in choices]
+    nearest = difflib.get_close_matches(str(value), listed, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest and nearest[0] != str(value) else ""
-    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(known)}.")
+    return InputError(f"Unknown {noun} {value!r}{place}.{hint} Choose from: {', '.join(listed)}.")
+
+
+def _subject(name: str) -> str:
+    return argument(name) if name.isidentifier() else name
 
 
 def float_array(name: str, value: Any) -> Floats:

@@ -1,25 +1,99 @@
 """The errors and warnings that chronofit raises on purpose."""
 
+from chronofit._wording import in_python
+
+
+def _in_python(problem: BaseException, arguments: tuple[object, ...]) -> tuple[object, ...]:
+    """The message as Python shows it. The problem keeps the command line's wording too."""
+    if len(arguments) != 1 or not isinstance(arguments[0], str):
+        return arguments
+    vars(problem)["_marked"] = arguments[0]
+    return (in_python(arguments[0]),)
+
 
 class ChronofitError(Exception):
-    """A problem whose message is complete: the command line prints it without a traceback."""
+    """A problem whose message is complete: the command line prints it without a traceback.
+
+    It is the base of every error that chronofit raises on purpose.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> issubclass(cf.InputError, cf.ChronofitError)
+    True
+    """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*_in_python(self, arguments))
 
 
 class InputError(ChronofitError, ValueError):
-    """Data or arguments that cannot be used. The message names the cause and the remedy."""
+    """Data or arguments that cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> try:
+    ...     cf.Classical(period=1)
+    ... except cf.InputError as error:
+    ...     print(error)
+    period must be at least 2, not 1.
+    """
 
 
 class ResultsError(ChronofitError):
-    """A results folder that cannot be written, resumed or read."""
+    """A results folder that cannot be written, resumed or read.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> try:
+    ...     cf.load("nowhere")
+    ... except cf.ResultsError as error:
+    ...     print(error)
+    nowhere holds no chronofit results: there is no such folder.
+    """
 
 
 class StudyError(ChronofitError):
-    """A study's own code is broken. The message holds its traceback, where there is one."""
+    """A study's own code is broken. The message holds its traceback, where there is one.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> study = cf.Study(name="empty", generate=lambda *_: None, methods={"most": max})
+    >>> try:
+    ...     study.replay(0, 0)
+    ... except cf.StudyError as error:
+    ...     print(error)
+    generate must return a cf.Sample, not NoneType.
+    """
 
 
 class ChronofitWarning(UserWarning):
-    """A result was given, and something about it needs attention."""
+    """A result was given, and something about it needs attention.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=cf.ChronofitWarning):
+    ...     cf.LatentPoisson(trend=1).fit(cf.datasets.payphone_calls()).status
+    'underdispersed'
+    """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*_in_python(self, arguments))
 
 
 class ConvergenceWarning(ChronofitWarning):
-    """An iterative fit stopped before it converged."""
+    """An iterative fit stopped before it converged.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=cf.ConvergenceWarning):
+    ...     cf.QuasiGlm(trend=1, max_iterations=1).fit(cf.datasets.airline()).status
+    'not converged'
+    """

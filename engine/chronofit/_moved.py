@@ -18,6 +18,13 @@ _MOVED = {
     },
     "chronofit.batch.fits": {"fit_many": "chronofit.batch.many.fit_many"},
     "chronofit.batch.results": {"BatchFit": "chronofit.results.batch_fit.BatchFit"},
+    "chronofit.kernels.arima.layout": {
+        "Polynomials": "chronofit.kernels.arima.specification.Polynomials",
+        "Search": "chronofit.kernels.arima.specification.SearchSpace",
+    },
+    "chronofit.kernels.quasi.recipe": {
+        "Recipe": "chronofit.kernels.quasi.specification.GlmOptions"
+    },
     "chronofit.study.part": {"Record": "chronofit.runtime.parts.PartRecord"},
     "chronofit.study.store": {"Store": "chronofit.results.folder.ResultsFolder"},
     "chronofit.tables.arrays": {"Source": "chronofit.tables.labeled.LabeledPanel"},

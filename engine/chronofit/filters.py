@@ -31,29 +31,98 @@ _SPENCER = {15: (-3, -6, -5, 3, 21, 46, 67, 74), 21: (-1, -3, -5, -5, -2, 6, 18,
 
 
 def moving_average(length: int, centered: bool = True) -> Floats:
-    """Equal weights. Centered, an even length gives the 2×length average, one weight longer."""
+    """Equal weights.
+
+    Parameters
+    ----------
+    length : int
+        The number of values averaged.
+    centered : bool
+        Whether an even length gives the 2×length average, which is one weight longer.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.filters.moving_average(4).tolist()
+    [0.125, 0.25, 0.25, 0.25, 0.125]
+    """
     length = whole_number("length", length, 1, _MAX_WIDTH)
     weights = np.full(length, 1 / length)
     return np.convolve(weights, [0.5, 0.5]) if centered and length % 2 == 0 else weights
 
 
 def spencer(width: int = 15) -> Floats:
-    """Spencer's 15-point or 21-point weights, which pass a cubic unchanged."""
+    """Spencer's weights, which pass a cubic unchanged.
+
+    Parameters
+    ----------
+    width : {15, 21}
+        The number of weights.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> (320 * cf.filters.spencer(15)[:8]).round().tolist()
+    [-3.0, -6.0, -5.0, 3.0, 21.0, 46.0, 67.0, 74.0]
+    """
     half = _SPENCER[one_of("width", width, _SPENCER)]
     weights = np.array([*half, *half[-2::-1]])
     return weights / weights.sum()
 
 
 def local_polynomial(width: int, degree: int) -> Floats:
-    """The weights that give the middle of a least-squares polynomial through `width` values."""
+    """The weights that give the middle of a least-squares polynomial.
+
+    Parameters
+    ----------
+    width : int
+        The odd number of values that it is fitted to.
+    degree : int
+        The polynomial's.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> (35 * cf.filters.local_polynomial(5, 2)).round().tolist()
+    [-3.0, 12.0, 17.0, 12.0, -3.0]
+    """
     basis = OrthogonalPolynomials(_odd(width), degree).orthonormal()
     return basis @ basis[len(basis) // 2]
 
 
 def low_pass(width: int, cutoff: float, normalize: bool = True) -> Floats:
-    """The ideal filter that passes frequencies below `cutoff`, cut off at `width` weights.
+    """The ideal low-pass filter, truncated.
 
-    With `normalize`, the weights are scaled to sum to 1, so that the level is kept.
+    Parameters
+    ----------
+    width : int
+        The odd number of weights.
+    cutoff : float
+        The frequency below which waves pass.
+    normalize : bool
+        Whether to scale the weights to sum to 1, so that the level is kept.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.filters.low_pass(5, 0.1).round(3).tolist()
+    [0.173, 0.213, 0.228, 0.213, 0.173]
     """
     if positive_number("cutoff", cutoff) > 0.5:
         raise InputError(f"cutoff is in cycles per observation, so at most 0.5, not {cutoff}.")
@@ -73,6 +142,17 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
         From the earliest value in the window to the latest.
     align : {"center", "trailing"}
         Whether each result stands at its window's middle or at its end.
+
+    Returns
+    -------
+    numpy.ndarray or pandas.Series
+        Like y.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.filters.apply([1, 2, 6, 4], cf.filters.moving_average(3)).round(6).tolist()
+    [nan, 3.0, 4.0, nan]
     """
     from chronofit.kernels.classical.smoothing import apply_filter
 
@@ -100,7 +180,26 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
 
 
 def gain(weights: Any, frequencies: Any = None) -> pd.Series:
-    """The factor by which a filter multiplies a wave's amplitude, indexed by frequency."""
+    """The factor by which a filter multiplies a wave's amplitude.
+
+    Parameters
+    ----------
+    weights : array_like
+        The filter.
+    frequencies : array_like, optional
+        By default, 501 from 0 to 0.5.
+
+    Returns
+    -------
+    pandas.Series
+        By frequency.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.filters.gain(cf.filters.moving_average(4), [0, 0.25]).round(6).tolist()
+    [1.0, 0.0]
+    """
     grid = np.linspace(0, 0.5, 501) if frequencies is None else frequencies
     grid = float_array("frequencies", grid).reshape(-1)
     response = np.polyval(_checked(weights), np.exp(-2j * np.pi * grid))
@@ -108,10 +207,29 @@ def gain(weights: Any, frequencies: Any = None) -> pd.Series:
 
 
 def periodogram(y: Any, degree: int = 0) -> pd.DataFrame:
-    """The `power` |Σ y·exp(−2πi·f·t)|²/n at each Fourier `frequency` f > 0, with its `period`.
+    """The power `|Σ y·exp(−2πi·f·t)|²/n` at each Fourier frequency f > 0.
 
-    A polynomial trend of this `degree` is removed first. Gaps add nothing to the sum, and n counts
-    the observed values, so white noise has a mean power equal to its variance.
+    Gaps add nothing to the sum, and n counts the observed values, so white noise has a mean power
+    equal to its variance.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    degree : int
+        That of a polynomial trend to remove first.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `frequency`, `period` and `power`.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> found = cf.filters.periodogram(cf.datasets.airline(), degree=2)
+    >>> round(found.loc[found["power"].idxmax(), "period"])
+    12
     """
     residuals = PolynomialTrend(degree).fit(y).residuals
     power = np.abs(np.fft.rfft(residuals.fillna(0.0))[1:]) ** 2 / residuals.count()

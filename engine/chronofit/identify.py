@@ -12,8 +12,9 @@ from chronofit.kernels.status import Status
 from chronofit.models import correlation
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, lags_of
 from chronofit.models.arima.model import Arima
-from chronofit.models.base import checked_period, period_for, raise_or_warn
+from chronofit.models.base import checked_period, lay_out, period_for
 from chronofit.models.correlation import Correlogram
+from chronofit.models.status_messages import GENERAL, raise_or_warn
 from chronofit.models.transforms import checked_transform
 from chronofit.readers.arrays import one_series
 
@@ -41,6 +42,12 @@ class Differencing:
         The differenced series, a column each.
     power : float
         The transform's: 0 for the logarithm, 1 for none.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.identify.differencing(cf.datasets.airline()).table.loc[(1, 1), "sd"].round(1).item()
+    12.4
     """
 
     table: pd.DataFrame
@@ -54,6 +61,17 @@ class Differencing:
         return int(d), int(seasonal_d)
 
     def plot(self) -> "Figure":
+        """Draw the series under each order of differencing.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.identify.differencing(cf.datasets.airline()).plot()
+        """
         from chronofit.report.arima_plots import plot_differencing
 
         return plot_differencing(self)
@@ -73,6 +91,12 @@ class OrderSearch:
     fit
         The best whose status is "ok", or failing that, the best of all.
     criterion : str
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> len(cf.identify.search(cf.datasets.airline(), cf.Arima((1, 1, 1))).table)
+    4
     """
 
     table: pd.DataFrame
@@ -80,6 +104,17 @@ class OrderSearch:
     criterion: str
 
     def plot(self) -> "Figure":
+        """Draw how far the best models are from the least criterion.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.identify.search(cf.datasets.airline(), cf.Arima((1, 1, 1))).plot()
+        """
         from chronofit.report.arima_plots import plot_search
 
         return plot_search(self)
@@ -100,7 +135,38 @@ def correlogram(
     transform: str | float | None = None,
     level: float = 0.95,
 ) -> Correlogram:
-    """The ACF with Bartlett's bands, and the PACF, after a transform and differences."""
+    """The autocorrelations (ACF) with Bartlett's bands, and the partial ones (PACF).
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    lags : int, optional
+        By default, 10·log₁₀ n, or two cycles if that is more.
+    d, seasonal_d : int
+        The differences to take first.
+    period : int, optional
+        By default it follows from the dates.
+    transform : "log", "auto" or float, optional
+        As for `Arima`.
+    level : float
+        The coverage of the bands.
+
+    Returns
+    -------
+    Correlogram
+
+    References
+    ----------
+    Box, G. E. P. and Jenkins, G. M. (1976). *Time Series Analysis: Forecasting and Control*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> found = cf.identify.correlogram(cf.datasets.airline(), d=1, seasonal_d=1, transform="log")
+    >>> found.table.loc[[1, 12], "acf"].round(2).tolist()
+    [-0.34, -0.39]
+    """
     series, period, _ = _transformed(y, transform, period, seasonal=bool(seasonal_d))
     orders = {"d": d, "seasonal_d": seasonal_d}
     d, seasonal_d = (whole_number(name, k, 0, MAX_DIFFERENCES) for name, k in orders.items())
@@ -112,7 +178,27 @@ def correlogram(
 def differencing(
     y: Any, *, period: int | None = None, transform: str | float | None = None
 ) -> Differencing:
-    """Compare 0 to 3 differences, each with and without a seasonal one if there is a period."""
+    """Compare 0 to 3 differences, each with and without a seasonal one if there is a period.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    period : int, optional
+        By default it follows from the dates.
+    transform : "log", "auto" or float, optional
+        As for `Arima`.
+
+    Returns
+    -------
+    Differencing
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.identify.differencing(cf.datasets.airline(), transform="log").best
+    (1, 1)
+    """
     series, period, power = _transformed(y, transform, period, seasonal=False)
     orders = itertools.product(range(2 if period else 1), range(4))
     tried = {(d, big): _differenced(series, d, big, period) for big, d in orders}
@@ -127,10 +213,29 @@ def differencing(
 
 
 def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc") -> OrderSearch:
-    """Fit every model whose p, q, P and Q are at most those of `largest`, by exact likelihood.
+    """Fit every model whose p, q, P and Q are at most those of one, by exact likelihood.
 
-    They all keep its differencing, constant, transform and inputs, so that their likelihoods
-    compare. `criterion` is "aicc", "aic" or "bic".
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    largest : Arima
+        All keep its differencing, constant, transform and inputs, so that likelihoods compare.
+    exog : optional
+        As for `Arima.fit`.
+    criterion : {"aicc", "aic", "bic"}
+        Akaike's, with or without the correction for small samples, or Schwarz's.
+
+    Returns
+    -------
+    OrderSearch
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> largest = cf.Arima((1, 1, 1), (1, 1, 1), transform="log")
+    >>> cf.identify.search(cf.datasets.airline(), largest).fit.params.index.tolist()
+    ['ma1', 'sma1']
     """
     from chronofit.models.arima.fit import ArimaFit
 
@@ -141,22 +246,22 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
     orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
     labeled, period = one_series(y), (largest.seasonal_order or ())[3:]
-    panel, fits = largest._prepare(labeled, exog), []
+    panel, fits = lay_out(largest, labeled, {"exog": exog}), []
     for p, q, big_p, big_q in orders:
         seasonal = (big_p, big_d, big_q, *period)
         model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
-        fits.append(ArimaFit(model, labeled, model._estimate(panel)))
+        fits.append(ArimaFit(model, labeled, model.estimate(panel)))
     table = pd.DataFrame(
         {
             "order": fit.model.order,
             "seasonal_order": fit.model.seasonal_order,
             "status": fit.status,
-            **{name: fit._estimates.stats[name][0] for name in ("loglik", *_CRITERIA)},
+            **{name: fit.estimates.stats[name][0] for name in ("loglik", *_CRITERIA)},
         }
         for fit in fits
     ).sort_values(criterion, kind="stable")
     best = fits[(table["status"] == Status.OK.label).idxmax()]
-    raise_or_warn(best._estimates)
+    raise_or_warn(best.estimates)
     return OrderSearch(table.reset_index(drop=True), best, criterion)
 
 
@@ -168,7 +273,7 @@ def _transformed(
     y: Any, transform: str | float | None, period: int | None, seasonal: bool
 ) -> tuple[pd.Series, int | None, float]:
     from chronofit.models.arima.estimates import transform_for
-    from chronofit.models.estimates import EXPLANATIONS, screened
+    from chronofit.models.estimates import screened
 
     labeled, period = one_series(y), checked_period(period)
     period = (
@@ -178,7 +283,7 @@ def _transformed(
     values, status = chosen.forward(labeled.panel)
     for fault in (screened(labeled.panel)[0][0], status[0]):
         if fault >= Status.EMPTY:
-            raise InputError(EXPLANATIONS[Status(fault)])
+            raise InputError(GENERAL[Status(fault)])
     power = 1.0 if chosen.powers is None else float(chosen.powers[0])
     return pd.Series(values, labeled.index), period, power
 

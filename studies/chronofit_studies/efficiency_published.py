@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from chronofit_studies import efficiency
 
 
 def read(name: str) -> pd.DataFrame:
-    with (resources.files("chronofit_studies") / "data" / name).open(encoding="utf-8") as file:
-        return pd.read_csv(file)
+    return pd.read_csv(cf.datasets.path(name.removesuffix(".csv")))
 
 
 PARAMETER_TABLE = read("efficiency_parameters.csv")[list(efficiency.PARAMETERS)].to_numpy()

@@ -1,8 +1,9 @@
 import pytest
 
-from helpers import DATA, dated
+import chronofit as cf
+from helpers import dated
 
 
 @pytest.fixture(scope="module")
 def airline():
-    return dated(DATA / "airline.csv", "M")
+    return dated(cf.datasets.path("airline"), "M")

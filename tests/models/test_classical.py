@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.seasonal import seasonal_decompose
 
 import chronofit as cf
-from helpers import DATA, dated
+from helpers import dated
 
-SALES = dated(DATA / "quarterly_sales.csv", "Q")
+SALES = dated(cf.datasets.path("quarterly_sales"), "Q")
 SCHEMES = ["multiplicative", "additive"]
 seeds = st.integers(0, 2**32)
 
@@ -33,7 +33,7 @@ def test_quarterly_sales():
 
 
 def test_the_textbook_rule_on_hours_not_worked():
-    fit = cf.Classical(scheme="auto").fit(dated(DATA / "hours_not_worked.csv", "Q"))
+    fit = cf.Classical(scheme="auto").fit(dated(cf.datasets.path("hours_not_worked"), "Q"))
     assert fit.stats["cv_differences"] == pytest.approx(5.268, abs=5e-4)
     assert fit.stats["cv_ratios"] == pytest.approx(0.1753, abs=5e-5)
     assert fit.scheme == fit.stats["scheme"] == "multiplicative"
@@ -80,7 +80,7 @@ def test_equal_to_the_obvious_twin_with_a_gap(scheme, average, seed):
 
 
 def test_the_first_index_is_the_calendars_first_season():
-    airline = dated(DATA / "airline.csv", "M")[5:]
+    airline = dated(cf.datasets.path("airline"), "M")[5:]
     by_date, by_position = cf.Classical().fit(airline), cf.Classical(12).fit(airline.to_numpy())
     assert_allclose(by_date.params, np.roll(by_position.params, 5))
     assert_allclose(by_date.forecast(14), by_position.forecast(14))

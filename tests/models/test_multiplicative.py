@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import chronofit as cf
-from helpers import DATA, dated
+from helpers import dated
 from twins import multiplicative as twin
 
 TWO_STAGE = [
@@ -22,7 +22,7 @@ TWO_STAGE = [
 ]
 METHODS = ["joint", *TWO_STAGE]
 SOLVERS = ["gauss-newton", "newton"]
-SALES = dated(DATA / "quarterly_sales.csv", "Q")
+SALES = dated(cf.datasets.path("quarterly_sales"), "Q")
 seeds = st.integers(0, 2**32)
 
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from scipy.linalg import toeplitz
 
 import chronofit as cf
-from helpers import DATA, dated, lenient, reference
+from helpers import dated, lenient, reference
 from twins import quasi as twins
 
 FAMILIES = {
@@ -48,7 +48,7 @@ TERMS = {"trend": 1, "harmonics": 1, "period": 12}
 
 @pytest.fixture(scope="module")
 def payphones():
-    return dated(DATA / "payphone_calls.csv", "M")
+    return dated(cf.datasets.path("payphone_calls"), "M")
 
 
 class TestReferences:

@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 import chronofit as cf
 from chronofit.cli.main import app
 from chronofit.kernels.status import Status
-from chronofit.models.registry import FAMILIES
+from chronofit.models.registry import ENTRY_POINT_GROUP, FAMILIES
 
 LISTED = Path(__file__).parents[1] / "data" / "public_interface.txt"
 # What users are handed but never build. Of these, only the members are promised.
@@ -29,10 +29,15 @@ BUILT_FOR_USERS = {
     "Comparison",
     "Correlogram",
     "Differencing",
-    "Fit",
+    "Diagnosis",
+    "ForecastErrors",
     "OrderSearch",
+    "Outliers",
+    "Panel",
     "Results",
+    "ScenarioComparisons",
 }
+ENGINE_ONLY = {"cf.Panel.calendar", "cf.Panel.per_series", "cf.Panel.starts"}
 
 
 def signature(function):
@@ -47,18 +52,21 @@ def described(name, thing):
             yield from described(f"{name}.{member}", getattr(thing, member))
     elif inspect.isclass(thing) and issubclass(thing, Exception):
         yield f"{name} is a {', '.join(base.__name__ for base in thing.__bases__)}"
+    elif thing is Status:
+        yield from (f"{name}.{member}" for member in [*Status.__members__, "label"])
     elif inspect.isclass(thing):
-        yield name + ("" if thing.__name__ in BUILT_FOR_USERS else signature(thing))
+        handed = thing.__name__ in BUILT_FOR_USERS or issubclass(thing, cf.Fit)
+        yield name + ("" if handed else signature(thing))
         yield from members(name, thing)
     else:
-        yield name + (signature(thing) if inspect.isfunction(thing) else "")
+        yield name + (signature(thing) if inspect.isroutine(thing) and callable(thing) else "")
 
 
 def members(name, kind, attributes=()):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     inherited = set(dir(tuple)) if issubclass(kind, tuple) else set()
     for member in sorted({*dir(kind), *fields, *attributes} - inherited):
-        if not member.startswith("_"):
+        if not member.startswith("_") and f"{name}.{member}" not in ENGINE_ONLY:
             yield from described(f"{name}.{member}", getattr(kind, member, None))
 
 
@@ -145,7 +153,9 @@ def interface():
         for name, thing in returned_objects(folder).items():
             lines += members(name, type(thing), getattr(thing, "__dict__", ()))
             lines += contents(name, thing)
+    lines += (f"cf.Estimates.{name}" for name in ("names", "panel", "params", "status"))
     lines += command_line()
+    lines.append(f"entry point group {ENTRY_POINT_GROUP}")
     lines += (f"status {status.label}" for status in Status)
     bundled = metadata.distribution("chronofit").entry_points.select(group="chronofit.studies")
     lines += (f"study {name}" for name in sorted(bundled.names))

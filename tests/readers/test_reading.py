@@ -196,7 +196,7 @@ def test_weekly_series_that_start_on_different_days():
 
 def test_trading_days(read):
     text = dated_lines(["2024-01-02", "2024-01-04", "2024-01-09", "2024-01-12"])
-    with pytest.raises(cf.InputError, match=r"not evenly spaced.*--frequency none"):
+    with pytest.raises(cf.InputError, match=r"not evenly spaced.*ReadOptions\(frequency='none'\)"):
         read(text)
     assert read(text, frequency="none")["time"].tolist() == [0, 1, 2, 3]
     assert len(read(text, frequency="daily")) == 11

@@ -4,6 +4,7 @@ import pytest
 
 from chronofit import InputError
 from chronofit.readers.arrays import one_series
+from chronofit.tables.panel import future_ticks
 
 INDEXES = [
     (pd.date_range("1999-03-01", periods=40, freq="MS"), 12, 2),
@@ -31,7 +32,7 @@ def test_shuffled_dates_with_gaps_find_their_grid(index, period, season):
     assert list(np.flatnonzero(np.isnan(panel.values))) == [7, 8, 20]
     assert panel.calendar.period == period
     assert panel.first_seasons(period)[0] == season
-    assert list(panel.calendar.labels(panel.future_ticks(4)[0])) == list(index[36:])
+    assert list(panel.calendar.labels(future_ticks(panel, 4)[0])) == list(index[36:])
 
 
 def test_last_working_days_are_months():
@@ -46,7 +47,7 @@ def test_a_period_that_is_no_calendar_cycle_starts_at_the_first_value():
 
 def test_whole_number_labels_continue():
     panel = one_series(pd.Series(1.0, [1990, 1995, 2000])).panel
-    assert list(panel.future_ticks(2)[0]) == [2005, 2010]
+    assert list(future_ticks(panel, 2)[0]) == [2005, 2010]
 
 
 @pytest.mark.parametrize(

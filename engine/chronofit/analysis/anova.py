@@ -21,7 +21,21 @@ class AnovaRow(NamedTuple):
 
 
 class Friedman(NamedTuple):
-    """Friedman's χ², corrected for ties, and Nemenyi's critical difference in mean rank."""
+    """Friedman's χ², corrected for ties, and Nemenyi's critical difference in mean rank.
+
+    Attributes
+    ----------
+    statistic : float
+    df : int
+    p, critical_difference : float
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> frame = {"method": list("ABABAB"), "series": [1, 1, 2, 2, 3, 3], "y": [1, 2, 3, 5, 4, 7]}
+    >>> cf.compare(frame, value="y", group="method", block="series").friedman.statistic
+    3.0
+    """
 
     statistic: float
     df: int

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import Floats, Ints, float_array, one_of
+from chronofit._checks import Floats, Ints, float_array, known
 from chronofit._errors import InputError
 
 
@@ -21,7 +21,7 @@ def as_frame(table: Any) -> pd.DataFrame:
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
-    found = frame[one_of("column", name, frame.columns)]
+    found = frame[known("column", name, frame.columns)]
     if isinstance(found, pd.DataFrame):
         raise InputError(f"The table has more than one column called {name!r}.")
     return found

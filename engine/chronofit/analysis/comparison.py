@@ -11,6 +11,7 @@ from scipy import special
 
 from chronofit._checks import Floats, Ints, one_of, probability
 from chronofit._errors import ChronofitWarning, InputError
+from chronofit._wording import argument
 from chronofit.analysis import columns, studentized_range
 from chronofit.analysis.anova import AnovaRow, Friedman, friedman, one_way, randomized_blocks
 from chronofit.analysis.letters import compact_letters
@@ -29,6 +30,14 @@ class Comparison:
     alpha : float
     blocked : bool
         Whether the design is randomized blocks rather than one-way.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
+    >>> found = cf.compare(frame, value="error", group="method")
+    >>> found.pairs["significant"].tolist()
+    [False, True, True]
     """
 
     def __init__(
@@ -84,9 +93,25 @@ class Comparison:
         return float(q * np.sqrt(error.ms / self._counts[0]))
 
     def grand_mean(self, level: float = 0.95) -> pd.Series:
-        """The `mean` of all values, with `lower` and `upper` limits.
+        """The mean of all values. Its interval uses the pooled error, or the blocks' variation.
 
-        The interval uses the pooled error or, with blocks, the variation between them.
+        Parameters
+        ----------
+        level : float
+            The interval's coverage.
+
+        Returns
+        -------
+        pandas.Series
+            `mean`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
+        >>> found = cf.compare(frame, value="error", group="method")
+        >>> found.grand_mean().round(2).tolist()
+        [4.33, 3.52, 5.15]
         """
         source, total = self._sources[1], self._counts.sum()
         mean = self._counts @ self._means / total
@@ -173,17 +198,43 @@ def compare(
     block : str, optional
         The column of the blocks, such as the series that every method was tried on.
     test : {"snk", "lsd", "tukey", "holm", "friedman"}
-        `lsd` and `snk` do not hold the family-wise error rate. `holm` adjusts t tests that use each
-        pair's own variance. `friedman` compares ranks within blocks, by Nemenyi's test.
+        Student-Newman-Keuls and the least significant difference do not hold the family-wise error
+        rate. `holm` adjusts t tests that use each pair's own variance. `friedman` compares ranks
+        within blocks, by Nemenyi's test.
     alpha : float
         The significance level.
     higher_is_better : bool
         List the highest mean first, with the letter a and rank 1.
+
+    Returns
+    -------
+    Comparison
+
+    References
+    ----------
+    Keuls, M. (1952). The use of the "studentized range" in connection with an analysis of variance.
+
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure.
+
+    Demšar, J. (2006). Statistical comparisons of classifiers over multiple data sets.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
+    >>> found = cf.compare(frame, value="error", group="method")
+    >>> found.groups
+      group  mean  n letters
+    0     A   2.0  3       a
+    1     B   3.0  3       a
+    2     C   8.0  3       b
     """
     one_of("test", test, TESTS)
     alpha = probability("alpha", alpha)
     if test == "friedman" and block is None:
-        raise InputError("Friedman's test ranks the groups within blocks, so it needs block.")
+        raise InputError(
+            f"Friedman's test ranks the groups within blocks, so it needs {argument('block')}."
+        )
     frame = columns.as_frame(frame)
     values = columns.numbers(frame, value)
     codes, names = columns.labels(frame, group)
@@ -224,7 +275,8 @@ def _tally_blocks(values: Floats, groups: Ints, blocks: Ints, block_count: int) 
     if complete.sum() < 2:
         raise InputError(
             f"Only {complete.sum()} of the {block_count:,} blocks have a value for every group, "
-            "and two are needed. Compare without block, or drop the groups that lack values."
+            f"and two are needed. Compare without {argument('block')}, or drop the groups that "
+            "lack values."
         )
     if not complete.all():
         warnings.warn(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from chronofit._checks import Bools, Floats, float_array, one_of, probability
+from chronofit._checks import Bools, Floats, float_array, known, probability
 from chronofit._errors import InputError
 from chronofit.analysis import columns
 from chronofit.analysis.tally import Moments
@@ -179,12 +179,25 @@ def performance(
     pandas.DataFrame
         The `by` columns, `method`, `measure`, `value`, `mcse`, and the number of `replicates` used.
         A measure that is undefined, such as coverage without `se`, has no row.
+
+    References
+    ----------
+    Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate
+    statistical methods.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> frame = {"method": ["A"] * 4, "estimate": [1.0, 2.0, 2.0, 3.0]}
+    >>> found = cf.performance(frame, estimate="estimate", truth=1.5, method="method")
+    >>> found.set_index("measure").loc["bias", ["value", "mcse"]].astype(float).round(3).tolist()
+    [0.5, 0.408]
     """
     frame, level = columns.as_frame(frame), probability("level", level)
     names = columns.labels(frame, method)[1]
     if not names:
         raise InputError("The table has no rows.")
-    reference = names[0] if reference is None else one_of("reference method", reference, names)
+    reference = names[0] if reference is None else known("reference method", reference, names)
     if replication is None and "replication" in frame.columns:
         replication = "replication"
     by = [columns.column(frame, name).name for name in ([by] if isinstance(by, str) else by)]

@@ -21,7 +21,7 @@ class Moments:
     @classmethod
     def of(cls, values: Floats, use: Bools | None = None) -> "Moments":
         """Reduce the last axis, over finite values."""
-        from chronofit.kernels.summaries.tally import moments
+        from chronofit.kernels.summaries.sums import moments
 
         *shape, count = values.shape
         rows = for_kernel(values).reshape(int(np.prod(shape)), count)
@@ -62,7 +62,7 @@ class Tally:
     """All that a comparison needs to know about some groups, with a column for each.
 
     `each` covers every value of a group. The rest covers the complete blocks only: see
-    `kernels.summaries.tally.paired_sums`.
+    `kernels.summaries.sums.paired_sums`.
     """
 
     array: Floats
@@ -70,7 +70,7 @@ class Tally:
     @classmethod
     def of(cls, values: Floats, use: Bools, complete: Bools, present: Bools) -> "Tally":
         """Tally (group, block) values. Groups that are not `present` take no part."""
-        from chronofit.kernels.summaries.tally import paired_sums
+        from chronofit.kernels.summaries.sums import paired_sums
 
         array = np.zeros((7 + len(values), len(values)))
         array[:3] = Moments.of(values, use).array

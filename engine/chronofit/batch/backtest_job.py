@@ -9,13 +9,13 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.batch.data import Chunk
-from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Forecasts, t_quantiles
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.results.packing import ScoredBlock, Scores, pack_block
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel
+from chronofit.tables.slicing import values_ahead, window
 
 BASELINE = "seasonal naive"
 METRICS = ("mase", "smape", "rmse", "coverage", "msis")
@@ -88,7 +88,9 @@ class BacktestJob:
         return np.maximum(panel.lengths - self.horizon - self.step * (self.origins - 1 - origin), 0)
 
     def _training(self, panel: Panel, origin: int) -> Panel:
-        return panel.window(np.zeros(len(panel), np.int64), self._ends(panel, origin), self.horizon)
+        return window(
+            panel, np.zeros(len(panel), np.int64), self._ends(panel, origin), self.horizon
+        )
 
     @np.errstate(all="ignore")
     def _origin(self, panel: Panel, origin: int) -> _Origin:
@@ -111,17 +113,16 @@ class BacktestJob:
             np.append(y, np.nan)[source], cycles * (squared / pairs)[:, None], critical
         )
         return _Origin(
-            panel.ahead(panel.values, past.lengths, self.horizon), absolute / pairs, baseline
+            values_ahead(panel, panel.values, past.lengths, self.horizon),
+            absolute / pairs,
+            baseline,
         )
 
     def _refit(self, model: Model, panel: Panel, origin: int, outcome: Outcome) -> Forecasts:
         """A failure at any origin fails the series, so that all models meet the same values."""
-        estimates, failed = model._estimate(self._training(panel, origin)), outcome.failed
+        estimates, failed = model.estimate(self._training(panel, origin)), outcome.failed
         for row in np.flatnonzero((estimates.status > 0) & ~failed).tolist():
-            status = Status(estimates.status[row])
-            outcome.notes[row] = Note(
-                status.label, estimates.explain(row), status >= Status.NOT_CONVERGED
-            )
+            outcome.notes[row] = Note.of_status(estimates, row)
         if outcome.all_failed:
             return Forecasts(*np.full((3, len(panel), self.horizon), np.nan))
         return estimates.forecast(self.horizon, self.level)

@@ -11,6 +11,7 @@ import numpy as np
 
 from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.analysis.pairwise import TESTS
 from chronofit.batch.backtest_job import BASELINE, SCENARIO_KEY, BacktestJob
 from chronofit.batch.chunk_plan import DATA, MODELS, ChunkPlan
@@ -68,13 +69,10 @@ def backtest(
 ) -> Results:
     """Compare models' forecasts from rolling origins, against a seasonal naive baseline.
 
-    The results are those of a study with one scenario, whose replicates are the series. Its metrics
-    are `mase`, `smape`, `rmse`, `coverage` and `msis`.
-
     Parameters
     ----------
     models, data
-        As for `fit_many`, and so are the arguments that are not listed here.
+        As for `fit_many`.
     horizon : int
         The steps forecast from each origin.
     origins : int
@@ -83,12 +81,38 @@ def backtest(
         The distance between origins. By default, `horizon`.
     period : int, optional
         The baseline's. By default it is the models' own, or that of the dates, or else 1.
+    level : float
+        The coverage of the forecast intervals.
     test : str
         The multiple comparison that the tables lead with: see `compare`.
+    id, time, value, read
+        As for `fit_many`.
     out : path, optional
         The results folder. By default, a temporary one that lasts as long as the results do.
+    overwrite, workers, scheduler, progress
+        As for `fit_many`.
     **extras
         Regressors and the like. Their later values are taken as known.
+
+    Returns
+    -------
+    Results
+        With one scenario, whose replicates are the series. The metrics are `mase`, `smape`, `rmse`,
+        `coverage` and `msis`.
+
+    References
+    ----------
+    Hyndman, R. J. and Koehler, A. B. (2006). Another look at measures of forecast accuracy.
+
+    Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+    estimation.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> results = cf.backtest(cf.Classical(), cf.datasets.airline(), horizon=12)
+    >>> results.replicates().set_index("method")["mase"].round(2).to_dict()
+    {'seasonal naive': 1.21, 'Classical': 0.8}
     """
     job = checked_job(models, horizon, origins, origin_step, period, level)
     execution = Execution.checked(workers, scheduler, progress)
@@ -104,7 +128,9 @@ def checked_job(
     if BASELINE in named:
         raise InputError(f"{BASELINE!r} is the baseline's name. Give the model another.")
     origins = whole_number("origins", origins, 1, MAX_ORIGINS)
-    whole_number("horizon times origins", horizon * origins, 1, MAX_HORIZON)
+    whole_number(
+        f"{argument('horizon')} times {argument('origins')}", horizon * origins, 1, MAX_HORIZON
+    )
     step = horizon if step is None else whole_number("origin_step", step, 1, MAX_HORIZON)
     period = 0 if period is None else whole_number("period", period, 1, MAX_PERIOD)
     return BacktestJob(named, horizon, origins, step, period, probability("level", level))
@@ -120,13 +146,14 @@ def run_backtest(
 ) -> Results:
     one_of("test", test, TESTS)
     batch = Batch(request, list(job.models.values()), out)
-    own = next(filter(None, (model._period for model in job.models.values())), None)
+    own = next(filter(None, (model.seasonal_period for model in job.models.values())), None)
     job = replace(job, period=job.period or own or batch.calendar.period or 1)
     needed = job.horizon + job.step * (job.origins - 1) + job.period + 1
     if batch.lengths.max() < needed:
         raise InputError(
             f"This backtest needs series of {needed:,} values, and the longest has "
-            f"{batch.lengths.max():,}. Lower the horizon, the origins or the step."
+            f"{batch.lengths.max():,}. Lower {argument('horizon')}, {argument('origins')} or "
+            f"{argument('origin_step')}."
         )
     most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
     size = min(int(np.median(np.diff(batch.cuts()))), most)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from chronofit._errors import ResultsError
+from chronofit._wording import argument
 from chronofit.batch.data import Chunk
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.manifest import BacktestManifest, BatchManifest
@@ -54,8 +55,8 @@ class ChunkPlan(Plan, Generic[Kind]):
         if changes and self._folder.part_names() and not overwrite:
             raise ResultsError(
                 f"{self._folder.path} holds the results of another run: "
-                f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder (--out), or replace "
-                "them (--overwrite)."
+                f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder "
+                f"({argument('out', ...)}), or replace them ({argument('overwrite', True)})."
             )
         if changes or overwrite:
             self._folder.clear()

@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from chronofit._checks import whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import Model
+from chronofit._wording import either, flag_for, in_python
+from chronofit.models.base import Model, fit_one, lay_out
 from chronofit.models.fit import Fit
 from chronofit.readers.arrays import many_series
 from chronofit.readers.frames import as_table
@@ -22,7 +23,8 @@ from chronofit.readers.series_reader import SeriesReader
 from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.fingerprint import fingerprint
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import FUTURE, Panel, chunk_cuts
+from chronofit.tables.panel import FUTURE, Panel, chunk_cuts, value_ticks
+from chronofit.tables.slicing import some_series
 
 
 class Chunk(NamedTuple):
@@ -81,12 +83,18 @@ class Batch:
         if table is None and time is not None:
             self._extras["time"] = time  # beside an array, the times themselves
         for name in self._extras:
-            if not any(name in model._takes for model in models):
+            if not any(name in model.takes for model in models):
                 families = " or ".join(dict.fromkeys(type(model).__name__ for model in models))
-                raise InputError(f"{families}.fit_many takes no argument {name!r}.")
+                refusal = f"{families}.fit_many takes no argument {name!r}."
+                raise InputError(
+                    either(
+                        refusal,
+                        f"{families} takes no argument {name!r}. Leave out {flag_for(name)}.",
+                    )
+                )
 
         def say(phrase: str) -> None:
-            self.inferred.append(phrase)
+            self.inferred.append(in_python(phrase))
             request.say(phrase)
 
         self._columns = {k: _names(v) for k, v in self._extras.items() if _names(v)}
@@ -123,7 +131,7 @@ class Batch:
         spans = list(zip(cuts.tolist(), cuts[1:].tolist(), strict=False))
         if self._table is None:
             whole = self._prepared(self._whole.panel)
-            panels = ([panel.part(*span) for panel in whole] for span in spans)
+            panels = ([some_series(panel, *span) for panel in whole] for span in spans)
         else:
             panels = (self._prepared(panel) for panel in self._table.panels(cuts, horizon))
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
@@ -132,15 +140,15 @@ class Batch:
     def lone_fits(self, horizon: int) -> list["Fit"]:
         """Each model's whole fit, of a batch of one series."""
         panels, name = next(self.chunks(horizon)).panels, self.ids[0].as_py()
-        index = self.calendar.labels(panels[0].ticks())
+        index = self.calendar.labels(value_ticks(panels[0]))
         return [
-            m._fit(LabeledPanel(panel, index, name), panel)
+            fit_one(m, LabeledPanel(panel, index, name), panel)
             for m, panel in zip(self.models, panels, strict=True)
         ]
 
     def cuts(self, size: int | None = None) -> Any:
         return (
-            chunk_cuts(self.lengths, min(model._chunk_values for model in self.models))
+            chunk_cuts(self.lengths, min(model.chunk_values for model in self.models))
             if size is None
             else np.append(np.arange(0, len(self), size), len(self))
         )
@@ -156,10 +164,7 @@ class Batch:
             extras[name] = past if several else past[columns[0]]
             extras.setdefault(f"future_{name}", future if several else future[columns[0]])
         labeled = LabeledPanel(replace(panel, per_value={}, per_series={}))
-        return [
-            m._prepare(labeled, **{k: extras[k] for k in m._takes if k in extras})
-            for m in self.models
-        ]
+        return [lay_out(model, labeled, extras) for model in self.models]
 
 
 def _scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:

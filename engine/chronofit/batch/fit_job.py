@@ -17,7 +17,7 @@ from chronofit.models.estimates import Estimates
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
 from chronofit.runtime.parts import Part
-from chronofit.tables.panel import Panel
+from chronofit.tables.panel import Panel, future_ticks, value_ticks
 
 _REPETITIVE = ("id", "model", "status", "step", "time")
 
@@ -38,7 +38,7 @@ class FitJob:
     def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
         found: dict[str, list[pa.Table]] = {}
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
-            for dataset, (series, columns) in self._columns(model._estimate(panel)).items():
+            for dataset, (series, columns) in self._columns(model.estimate(panel)).items():
                 front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
                 if len(self.models) > 1:
                     front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
@@ -78,7 +78,7 @@ class FitJob:
                 np.arange(len(panel)).repeat(self.horizon),
                 {
                     "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
-                    "time": _times(panel, panel.future_ticks(self.horizon).ravel()),
+                    "time": _times(panel, future_ticks(panel, self.horizon).ravel()),
                     **{
                         name: np.where(finite, band, np.nan).ravel()
                         for name, band in bands._asdict().items()
@@ -86,7 +86,7 @@ class FitJob:
                 },
             )
         if self.components:
-            columns = {"time": _times(panel, panel.ticks()), "observed": panel.values}
+            columns = {"time": _times(panel, value_ticks(panel)), "observed": panel.values}
             tables[COMPONENTS] = (
                 np.arange(len(panel)).repeat(panel.lengths),
                 columns | estimates.components(),

@@ -74,6 +74,20 @@ def fit_many(
     **extras
         What the models' `fit` takes besides y, such as `exog`: the names of a table's columns, or
         arrays that all series share or that have a row for each. `future_exog` continues `exog`.
+
+    Returns
+    -------
+    BatchFit
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> models = {"level": cf.PolynomialTrend(0), "line": cf.PolynomialTrend(1)}
+    >>> cf.fit_many(models, [[1, 2, 6], [4, 0]]).counts()
+       model     status  series
+    0  level         ok       2
+    1   line         ok       1
+    2   line  too short       1
     """
     job = checked_job(models, horizon, level, components)
     execution = Execution.checked(workers, scheduler, progress)

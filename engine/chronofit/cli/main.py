@@ -8,7 +8,16 @@ import typer
 
 from chronofit._errors import ChronofitError, ChronofitWarning
 from chronofit._version import __version__
-from chronofit.cli import compare_command, compile_command, fit_command, study_commands
+from chronofit._wording import marked
+from chronofit.cli import (
+    backtest_command,
+    compare_command,
+    compile_command,
+    datasets_command,
+    fit_command,
+    series_flags,
+    study_commands,
+)
 from chronofit.cli.output import tell
 
 USER_MISTAKE = 2
@@ -25,9 +34,10 @@ app.command()(study_commands.run)
 app.command()(study_commands.report)
 app.command()(study_commands.studies)
 app.command()(study_commands.new)
-app.command(context_settings=fit_command.SETTINGS)(fit_command.fit)
-app.command(context_settings=fit_command.SETTINGS)(fit_command.backtest)
+app.command(context_settings=series_flags.SETTINGS)(fit_command.fit)
+app.command(context_settings=series_flags.SETTINGS)(backtest_command.backtest)
 app.command()(compare_command.compare)
+app.command()(datasets_command.datasets)
 app.command()(compile_command.compile)
 
 
@@ -54,7 +64,7 @@ def main() -> None:
 
     def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, ChronofitWarning):
-            tell(f"Warning: {message}")
+            tell(f"Warning: {marked(message)}")
         else:
             show_usually(message, category, *where, **more)
 
@@ -64,8 +74,8 @@ def main() -> None:
         try:
             app(prog_name="chronofit")
         except ChronofitError as error:
-            tell(f"Error: {error}")
+            tell(f"Error: {marked(error)}")
             sys.exit(USER_MISTAKE)
         except MemoryError:
-            tell("Error: Memory ran out. Use fewer workers, a smaller block_size or less data.")
+            tell("Error: Memory ran out. Use fewer --workers, a smaller block_size or less data.")
             sys.exit(1)

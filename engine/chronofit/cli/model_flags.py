@@ -1,33 +1,40 @@
-"""Builds models from words. Their options are their dataclass fields, so none is listed here."""
+"""Builds models from words. Their flags are their dataclass fields, so none is listed here."""
 
-import ast
 import dataclasses
 import inspect
 import re
 import shlex
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from chronofit._checks import one_of
+from chronofit._checks import known
 from chronofit._errors import InputError
+from chronofit._wording import flag_for, marked
+from chronofit.cli.values import WORDS, read_value, split_items
 from chronofit.models.base import Model
-from chronofit.models.registry import FAMILIES, family
+from chronofit.models.description import REPEATABLE, VERBATIM, Repeatable
+from chronofit.models.registry import family, installed_families
 
 Options = list[tuple[str, str]]
-
-_WORDS = {"none": None, "true": True, "false": False}
-_TEXT = ("at", "until", "name", "column")  # arguments of a part that stay as they were typed
+Field = dataclasses.Field[Any]
 
 
 def parse(
-    words: Sequence[str], also: Sequence[str], shared: Options
+    words: Sequence[str], also: Sequence[str], shared: Options, taken: Collection[str]
 ) -> tuple[dict[str, Model], list[str]]:
     """The models by name, and the words that are not options: those after MODEL.
 
     Each of `also` is a further MODEL with options of its own. All models that can, take `shared`.
+    `taken` are the flags that the command has read, and keeps for itself.
     """
     (names, *others), options = _split(words)
+    for name in names.split(","):
+        for key in _fields(family(name)).keys() & set(taken):
+            raise InputError(
+                f"{flag_for(key)} is both a flag of the command and an option of the model {name}. "
+                f"To give it to the model, name the model in --also '{name} {flag_for(key)} …'."
+            )
     models = _build(names, options, shared)
     for text in also:
         try:
@@ -44,25 +51,30 @@ def parse(
 def option_help(names: str) -> Iterator[str]:
     for name in names.split(","):
         kind = family(name)
-        flags = [f"--{key.replace('_', '-')}" for key in (*_fields(kind), *kind._parts)]
-        yield f"\nThe model {name}\n\n{textwrap.indent(inspect.getdoc(kind) or '', '  ')}\n"
+        described = re.split(r"\n(?:Examples|References)\n-+\n", inspect.getdoc(kind) or "")[0]
+        yield f"\nThe model {name}\n\n{textwrap.indent(described.rstrip(), '  ')}\n"
+        if not _flags(kind):
+            continue
         yield textwrap.fill(
-            f"Its options are {', '.join(flags)}. Write a sequence as 0,1,1 and a mapping as "
-            "a=1,b=2.",
+            f"Its options are {', '.join(_flags(kind))}. Write a sequence as 0,1,1 and a mapping "
+            "as a=1,b=2.",
             96,
             initial_indent="  ",
             subsequent_indent="  ",
             break_on_hyphens=False,
         )
-        if kind._parts:
-            first = next(iter(kind._parts))
-            yield f"  Repeat --{first} and the like, as in --{first} 1982-08,name=law,lags=[0,3]."
+        for field in _fields(kind).values():
+            if repeatable := field.metadata.get(REPEATABLE):
+                first = flag_for(next(iter(_kinds(repeatable))))
+                yield f"  Repeat {first} and the like, as in {first} {repeatable.example}."
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], Options]:
+    installed = installed_families()
+    named = {name for word in words for name in word.split(",") if name in installed}
     switches = {
         key
-        for name in FAMILIES
+        for name in named
         for key, field in _fields(family(name)).items()
         if "bool" in str(field.type)
     }
@@ -75,9 +87,7 @@ def _split(words: Sequence[str]) -> tuple[list[str], Options]:
             plain.append(word)
         elif equals:
             options.append((key, text))
-        elif key.removeprefix("no_") in switches and not (
-            waiting and waiting[-1].lower() in _WORDS
-        ):
+        elif key.removeprefix("no_") in switches and not (waiting and waiting[-1].lower() in WORDS):
             options.append((key.removeprefix("no_"), str(key in switches)))
         else:
             values = [waiting.pop()] if waiting and not waiting[-1].startswith("--") else []
@@ -85,98 +95,95 @@ def _split(words: Sequence[str]) -> tuple[list[str], Options]:
                 values.append(waiting.pop())  # as in --order 0 1 1
             options.append((key, ",".join(values)))
     if not plain:
-        raise InputError(f"Name a model: {', '.join(FAMILIES)}.")
+        raise InputError(f"Name a model: {', '.join(installed)}.")
     return plain, options
 
 
 def _build(names: str, options: Options, shared: Options) -> dict[str, Model]:
     kinds = {name: family(name) for name in names.split(",")}
-    known = [
-        f"--{key.replace('_', '-')}"
-        for kind in kinds.values()
-        for key in (*_fields(kind), *kind._parts)
-    ]
+    flags = dict.fromkeys(flag for kind in kinds.values() for flag in _flags(kind))
     for key, text in options:
-        flag = one_of(f"option of {names}", f"--{key.replace('_', '-')}", dict.fromkeys(known))
+        flag = known(f"option of {names}", flag_for(key), flags)
         if not text:
             raise InputError(f"{flag} needs a value.")
-    models = {}
-    for name, kind in kinds.items():
-        fields, arguments = _fields(kind), dict[str, Any]()
-        for key, text in [*shared, *options]:
-            if key in kind._parts or key in (field for field, _ in kind._parts.values()):
-                field, parts = _parts(kind, key, text)
-                arguments[field] = (*arguments.get(field, ()), *parts)
-            elif key in fields:
-                value = _value(text)
+    return {name: _model(name, kind, [*shared, *options]) for name, kind in kinds.items()}
+
+
+def _model(name: str, kind: type[Model], options: Options) -> Model:
+    fields, arguments = _fields(kind), dict[str, Any]()
+    for key, text in options:
+        for field in fields.values():
+            repeatable = field.metadata.get(REPEATABLE)
+            if repeatable and key in (field.name, *_kinds(repeatable)):
+                calls = _calls(text) if key == field.name else [(key, text)]
+                found = (_member(repeatable, *call) for call in calls)
+                arguments[field.name] = (*arguments.get(field.name, ()), *found)
+            elif key == field.name:
+                value = _read(field, text)
                 merged = isinstance(value, dict) and isinstance(arguments.get(key), dict)
                 arguments[key] = arguments[key] | value if merged else value
-        for key, option in fields.items():
-            if option.default is dataclasses.MISSING and key not in arguments:
-                raise InputError(
-                    f"The model {name} needs --{key}. See chronofit fit {name} --help."
-                )
-        models[name] = kind(**arguments)
-    return models
-
-
-def _fields(kind: Any) -> dict[str, dataclasses.Field[Any]]:
-    return {field.name: field for field in dataclasses.fields(kind)}
-
-
-def _parts(kind: type[Model], key: str, text: str) -> tuple[str, list[Any]]:
-    """From `--step 1982-08,decay=1`, or from `--inputs "Step('1982-08', decay=1), …"`."""
-    calls = [(key, text)]
-    if key not in kind._parts:
-        found = (
-            re.fullmatch(r"(?:cf\.)?(\w+)(?:\((.*)\)|:(.*))", each)
-            for each in _items(text.strip("[]"))
-        )
-        calls = [
-            (call[1].lower(), call[2] or call[3] or "") if call else (text, "") for call in found
-        ]
-    parts = []
-    for name, listed in calls:
-        field, part = kind._parts[one_of("kind of input", name, kind._parts)]
-        own = _fields(part)
-        first = next(argument for argument, each in own.items() if not each.kw_only)
-        arguments = {}
-        for item in _items(listed):
-            argument, _, given = item.rpartition("=")
-            argument = one_of(f"argument of {name}", argument.strip() or first, own)
-            if argument in arguments:
-                raise InputError(
-                    f"Cannot read {listed!r}. Write a list in brackets, as in lags=[0,1]."
-                )
-            arguments[argument] = given.strip(" '\"") if argument in _TEXT else _value(given)
-        if first not in arguments:
-            raise InputError(f"--{name} needs its {first!r} first, as in --{name} 1982-08.")
-        parts.append(part(**arguments))
-    return field, parts
-
-
-def _items(text: str) -> list[str]:
-    """Split at the commas that are outside brackets."""
-    items, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and depth == 0:
-            items.append("")
-        else:
-            items[-1] += character
-    return [item.strip() for item in items if item.strip()]
-
-
-def _value(text: str) -> Any:
-    text = text.strip()
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if "=" in text:
-        return {
-            key.strip(): _value(value)
-            for key, _, value in (item.rpartition("=") for item in _items(text))
-        }
+    for key, field in fields.items():
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and key not in arguments:
+            raise InputError(
+                f"The model {name} needs {flag_for(key)}. See chronofit fit {name} --help."
+            )
     try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        return text
+        return kind(**arguments)
+    except InputError as error:  # from another package, it may start with a field's own name
+        subject, space, rest = marked(error).partition(" ")
+        raise InputError(
+            (flag_for(subject) if subject in fields else subject) + space + rest
+        ) from None
+
+
+def _fields(kind: Any) -> dict[str, Field]:
+    return {field.name: field for field in dataclasses.fields(kind) if field.init}
+
+
+def _kinds(repeatable: Repeatable) -> dict[str, type]:
+    return {kind.__name__.lower(): kind for kind in repeatable.kinds}
+
+
+def _flags(kind: type[Model]) -> list[str]:
+    fields = _fields(kind)
+    repeatable = (
+        field.metadata[REPEATABLE] for field in fields.values() if REPEATABLE in field.metadata
+    )
+    return [
+        flag_for(key) for key in (*fields, *(name for each in repeatable for name in _kinds(each)))
+    ]
+
+
+def _read(field: Field, text: str) -> Any:
+    return text.strip(" '\"") if field.metadata.get(VERBATIM) else read_value(text)
+
+
+def _calls(text: str) -> list[tuple[str, str]]:
+    """Each kind and its arguments, from `Kind(a, b=1), …` or `kind:a`."""
+    found = (
+        re.fullmatch(r"(?:cf\.)?(\w+)(?:\((.*)\)|:(.*))", each)
+        for each in split_items(text.strip("[]"))
+    )
+    return [(call[1].lower(), call[2] or call[3] or "") if call else (text, "") for call in found]
+
+
+def _member(repeatable: Repeatable, name: str, listed: str) -> Any:
+    """From its arguments, as in `a,b=1`. Only the first may go without its name."""
+    kind = _kinds(repeatable)[known(f"kind of {repeatable.noun}", name, _kinds(repeatable))]
+    fields, arguments = _fields(kind), {}
+    first = next(key for key, field in fields.items() if not field.kw_only)
+    for item in split_items(listed):
+        key, _, text = item.rpartition("=")
+        key = known(f"argument of {name}", key.strip() or first, fields)
+        if key in arguments:
+            raise InputError(
+                f"Cannot read {listed!r}. Write a list in brackets, as in {repeatable.example}."
+            )
+        arguments[key] = _read(fields[key], text)
+    if first not in arguments:
+        raise InputError(f"--{name} needs its {first!r} first, as in {repeatable.example}.")
+    try:
+        return kind(**arguments)
+    except InputError as error:
+        raise InputError(f"In --{name}: {error}") from None  # whose arguments are not flags

@@ -10,12 +10,14 @@ from typing import Any
 import typer
 
 from chronofit._text import printable
+from chronofit._wording import on_command_line
 
 INTERRUPTED = 130
 
 
 def tell(message: str) -> None:
-    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+    lines = on_command_line(message).split("\n")
+    print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
 
 
 def tell_inferred(phrase: str) -> None:

@@ -50,16 +50,23 @@ def helper(function: Function) -> Function:
     return _compile_helper(function, fastmath=False)
 
 
+def allocator(function: Function) -> Function:
+    """Compile a function that only kernels call, to allocate their workspace."""
+    return _compile_helper(function, fastmath=False, counts_references=True)
+
+
 def reduction(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, and so vectorized. NaN keeps its meaning."""
     return _compile_helper(function, fastmath={"reassoc", "contract"})
 
 
-def _compile_helper(function: Function, fastmath: bool | set[str]) -> Function:
+def _compile_helper(
+    function: Function, fastmath: bool | set[str], counts_references: bool = False
+) -> Function:
     compiler = numba.njit(
         cache=False,
         fastmath=fastmath,
-        _nrt=False,
+        _nrt=counts_references,
         no_cpython_wrapper=True,
         pipeline_class=HelperCompiler,
         **_OPTIONS,

@@ -4,6 +4,18 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
+    """What became of a series, for a family to report.
+
+    Members are in order of gravity. Below `NOT_CONVERGED` the estimates stand, and from `EMPTY`
+    there are none. Their names and labels are promised, and their numbers are not.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.Status.TOO_SHORT.label, cf.Status.TOO_SHORT >= cf.Status.EMPTY
+    ('too short', True)
+    """
+
     OK = 0
     # The estimates stand, with a remark.
     CONSTANT = 1
@@ -37,4 +49,5 @@ class Status(IntEnum):
 
     @property
     def label(self) -> str:
+        """The text that fits and tables show."""
         return self.name.lower().replace("_", " ")

@@ -1,18 +1,18 @@
 """What every family has in common."""
 
-import dataclasses
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
-from chronofit._checks import Floats, whole_number
-from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
-from chronofit.kernels.status import Status
+from chronofit._checks import Floats, known, whole_number
+from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
+from chronofit.models.regressors import with_future_values, with_regressors
+from chronofit.models.status_messages import raise_or_warn
+from chronofit.readers.arrays import one_series
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
@@ -22,20 +22,70 @@ if TYPE_CHECKING:
 
 MAX_PERIOD = 100_000
 MAX_HORIZON = 1_000_000
+_FUTURE = "future_"  # starts the name of an argument that continues another
 
 
-@dataclasses.dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Model(Description, ABC):
-    """A frozen, picklable description of a method.
+    """The base of every family: a frozen, picklable description of a method.
 
-    A family is a subclass with its options as fields, `_estimate`, `_view`, `_exercise` and a `fit`
-    of its own. If it takes data besides y, it names them in `_takes` and lays them into the panel
-    in `_prepare`.
+    A family is a frozen dataclass whose fields are its options. It must supply `estimate`, and
+    then works in `fit`, `fit_many`, `backtest` and studies. Its `repr` identifies it in stored
+    results, so must show every option.
+
+    Attributes
+    ----------
+    takes : tuple of str
+        What `fit` and `fit_many` accept besides y. `exog` arrives in `panel.regressors`, and any
+        other name in `panel.per_value`. List `future_NAME` too, if forecasts need NAME's future.
+    chunk_values : int
+        The most values in one call of `estimate`, in a batch. Lower it for a slow family.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Level(cf.Model):
+    ...     def estimate(self, panel):
+    ...         return cf.PolynomialTrend(0).estimate(panel)
+    >>> Level().fit([1, 2, 6]).params.round(6).to_dict()
+    {'c0': 3.0}
     """
 
-    _takes: ClassVar[tuple[str, ...]] = ()
-    _chunk_values: ClassVar[int] = 400_000  # enough that Python's share of the time is small
-    _parts: ClassVar[Mapping[str, tuple[str, type]]] = {}  # by flag: a field, and what it may hold
+    takes: ClassVar[tuple[str, ...]] = ()
+    chunk_values: ClassVar[int] = 400_000  # enough that Python's share of the time is small
+
+    def fit(self, y: Any, **data: Any) -> "Fit":
+        """Fit one series.
+
+        Parameters
+        ----------
+        y : array_like or pandas.Series
+            NaN is a gap.
+        **data
+            Whatever the family `takes`.
+
+        Returns
+        -------
+        Fit
+            Of the family's `fit_type`.
+
+        Raises
+        ------
+        InputError
+            If the series cannot be fitted.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.PolynomialTrend(0).fit([1, 2, 6]).status
+        'ok'
+        """
+        for name in data:
+            known(f"argument of {type(self).__name__}.fit", name, ["y", *self.takes])
+        labeled = one_series(y)
+        return fit_one(self, labeled, lay_out(self, labeled, data))
 
     def fit_many(
         self,
@@ -50,9 +100,31 @@ class Model(Description, ABC):
     ) -> "BatchFit":
         """Fit many series. One that cannot be fitted gets a status, and never stops the rest.
 
-        `data` is a 2-D array with a series per row, a list of series, a long or wide frame, an
-        Arrow table or a path. This is `chronofit.fit_many` for one model: see there for the
-        arguments, which include `level`, `components`, `out` and what `fit` takes besides y.
+        This is `chronofit.fit_many` for one model.
+
+        Parameters
+        ----------
+        data
+            A 2-D array with a series per row, a list of series, a long or wide frame, an Arrow
+            table or a path.
+        id, time, value : str or list of str, optional
+            A table's columns. By default they are inferred.
+        horizon : int
+            How many steps to forecast after each series.
+        workers : int, optional
+            The number of threads. By default, one per core.
+        **options
+            Such as `level`, `components`, `out`, and what `fit` takes besides y.
+
+        Returns
+        -------
+        BatchFit
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]])
+        <BatchFit of 3 series: 2 ok, 1 too short>
         """
         from chronofit.batch.many import fit_many
 
@@ -60,55 +132,125 @@ class Model(Description, ABC):
             self, data, id=id, time=time, value=value, horizon=horizon, workers=workers, **options
         )
 
+    @abstractmethod
+    def estimate(self, panel: Panel) -> Estimates:
+        """Fit every series of a panel. This is the one hook that a family must supply.
+
+        A series that cannot be fitted gets a status, and never an exception. No series' result may
+        depend on its neighbors. Several threads may call this at once.
+
+        Parameters
+        ----------
+        panel : Panel
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.params.round(6).tolist()
+        [[3.0, 3.0]]
+        """
+
+    def fit_type(self) -> type["Fit"]:
+        """The class that `fit` returns: a hook, for a family whose fits offer more.
+
+        Returns
+        -------
+        type
+            By default `RegressionFit` if the family takes `exog`, and otherwise `Fit`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Classical().fit_type() is cf.ClassicalFit
+        True
+        """
+        from chronofit.models.fit import Fit, RegressionFit
+
+        return RegressionFit if "exog" in self.takes else Fit
+
+    @classmethod
+    def warm_up(cls, y: Floats) -> None:
+        """Call each of the family's kernels, for `chronofit compile`. By default, do nothing.
+
+        Parameters
+        ----------
+        y : numpy.ndarray
+            Some positive series, a row each.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> cf.PolynomialTrend.warm_up(1.0 + np.arange(96.0).reshape(2, 48))
+        """
+
     @property
-    def _period(self) -> int | None:
-        """The seasons in a cycle, if the model was told."""
+    def seasonal_period(self) -> int | None:
+        """The seasons in a cycle, if the model was told. By default, any field `period`."""
         period = getattr(self, "period", None)
         return None if period is None else round(period)
 
+    def period_in(self, panel: Panel) -> int:
+        """The number of seasons: the model's own, or else that of the panel's dates.
+
+        Parameters
+        ----------
+        panel : Panel
+
+        Returns
+        -------
+        int
+
+        Raises
+        ------
+        InputError
+            If neither has one.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Classical(period=4).period_in(cf.Panel.from_rows([[1, 2, 6]]))
+        4
+        """
+        return period_for(self.seasonal_period, panel)
+
     @property
-    def _columns(self) -> list[str]:
-        """The columns of `exog` that the model itself names."""
+    def regressor_columns(self) -> list[str]:
+        """The columns that the model itself names, which the command line adds to `--exog`."""
         return []
 
-    @classmethod
-    @abstractmethod
-    def _exercise(cls, y: Floats) -> None:
-        """Call every kernel of the family on these positive series, so that each is compiled."""
-
-    def _fit(self, labeled: LabeledPanel, panel: Panel) -> Any:
-        estimates = self._estimate(panel)
-        raise_or_warn(estimates, stacklevel=4)
-        return self._view()(self, labeled, estimates)
-
-    @abstractmethod
-    def _view(self) -> type["Fit"]: ...
-
-    @abstractmethod
-    def _estimate(self, panel: Panel) -> Estimates: ...
-
-    def _prepare(self, labeled: LabeledPanel) -> Panel:
-        return labeled.panel
+    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
+        """`data` holds whichever of `takes` were given."""
+        if not data:
+            return labeled.panel
+        along = {name: given for name, given in data.items() if not name.startswith(_FUTURE)}
+        ahead = {name.removeprefix(_FUTURE): data[name] for name in data.keys() - along.keys()}
+        exog, future_exog = along.pop("exog", None), ahead.pop("exog", None)
+        per_value = {name: labeled.per_value(name, given) for name, given in along.items()}
+        labeled = replace(labeled, panel=replace(labeled.panel, per_value=per_value))
+        return with_future_values(with_regressors(labeled, exog, future_exog), **ahead)
 
 
-def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
-    """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
-    status = estimates.status[0]
-    if status >= Status.EMPTY:
-        raise InputError(estimates.explain(0))
-    if status != Status.OK and (status != Status.CONSTANT or np.isnan(estimates.std_errors).any()):
-        category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
-        warnings.warn(estimates.explain(0), category, stacklevel=stacklevel)
+def lay_out(model: Model, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
+    """The series, with whatever the model takes of the other data laid beside them."""
+    taken = {name: data[name] for name in model.takes if data.get(name) is not None}
+    return model._lay_out(labeled, taken)
 
 
-def with_extras(labeled: LabeledPanel, **per_value: Any) -> Panel:
-    """The panel, with whichever of these were given laid out along its values."""
-    given = {name: labeled.per_value(name, v) for name, v in per_value.items() if v is not None}
-    return dataclasses.replace(labeled.panel, per_value=given)
+def fit_one(model: Model, labeled: LabeledPanel, panel: Panel) -> Any:
+    """The fit of a lone series, for a model's `fit` to return."""
+    estimates = model.estimate(panel)
+    raise_or_warn(estimates, stacklevel=4)
+    return model.fit_type()(model, labeled, estimates)
 
 
-def checked_period(period: Any) -> int | None:
-    return None if period is None else whole_number("period", period, 2, MAX_PERIOD)
+def checked_period(period: Any, name: str = "period") -> int | None:
+    return None if period is None else whole_number(name, period, 2, MAX_PERIOD)
 
 
 def period_for(period: int | None, panel: Panel) -> int:
@@ -116,7 +258,7 @@ def period_for(period: int | None, panel: Panel) -> int:
     period = period or panel.calendar.period
     if period is None:
         raise InputError(
-            "The number of seasons is unknown. Give period (12 for monthly data, say), or a series "
-            "indexed by dates less than a year apart."
+            f"The number of seasons is unknown. Give {argument('period')} (12 for monthly data, "
+            "say), or a series indexed by dates less than a year apart."
         )
     return period

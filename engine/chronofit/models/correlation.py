@@ -27,12 +27,29 @@ class Correlogram:
         and the statistics `box_pierce` and `ljung_box` for all lags up to that one, with their `df`
         and the latter's `p`.
     nobs : int
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.identify.correlogram(cf.datasets.airline(), lags=3).table["acf"].round(2).tolist()
+    [0.95, 0.88, 0.81]
     """
 
     table: pd.DataFrame
     nobs: int
 
     def plot(self) -> "Figure":
+        """Draw the autocorrelations and the partial autocorrelations, with their bounds.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.identify.correlogram(cf.datasets.airline(), d=1).plot()
+        """
         from chronofit.report.correlation_plots import plot_correlogram
 
         return plot_correlogram(self)

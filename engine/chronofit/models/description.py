@@ -1,7 +1,19 @@
 """What models and their parts share as frozen dataclasses."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
+
+# Keys of a field's metadata, which tell the command line how to read it.
+REPEATABLE = "repeatable"  # the field is a tuple of descriptions, and this is its `Repeatable`
+VERBATIM = "verbatim"  # its text is a label, even if it looks like a number or a list
+
+
+class Repeatable(NamedTuple):
+    """What a field may hold. Each kind gets a flag of its own name, which may be repeated."""
+
+    kinds: tuple[type, ...]
+    noun: str  # for any one of them
+    example: str  # of the text after the first kind's flag
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -29,5 +41,5 @@ class Description:
 def _goes_without_saying(option: dataclasses.Field[Any], value: Any) -> bool:
     if value is None:
         return True
-    minor = option.kw_only is True or value == ()
+    minor = option.kw_only is True or (isinstance(value, tuple) and not value)
     return minor and type(value) is type(option.default) and value == option.default

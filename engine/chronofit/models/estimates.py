@@ -2,33 +2,33 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from chronofit._checks import Bools, Codes, Floats, Ints
+from chronofit._errors import ChronofitError
 from chronofit.kernels.status import Status
+from chronofit.models.regressors import check_names
 from chronofit.tables.panel import Panel
-
-EXPLANATIONS = {
-    Status.CONSTANT: "The series is constant, so there is no variation to explain.",
-    Status.NOT_CONVERGED: (
-        "The fit did not converge, so its estimates are unreliable. Raise max_iterations."
-    ),
-    Status.EMPTY: "The series has no observed values.",
-    Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",
-    Status.TOO_LARGE: "The series has a value beyond ±1e100. Change its units.",
-    Status.TOO_SMALL: "Every value of the series is within ±1e-100. Change its units.",
-    Status.NOT_POSITIVE: (
-        "The series has a zero or negative value, which its transform cannot take. Leave the "
-        "transform out, add a constant, or replace that value with NaN to leave a gap."
-    ),
-}
 
 
 class Forecasts(NamedTuple):
-    """Each is (series, step)."""
+    """Forecasts of a whole panel, with their prediction intervals.
+
+    Parameters
+    ----------
+    mean, lower, upper : numpy.ndarray
+        Each is (series, step).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.Forecasts(np.array([[5.0]]), np.array([[4.0]]), np.array([[6.0]])).usable.tolist()
+    [[True]]
+    """
 
     mean: Floats
     lower: Floats
@@ -36,6 +36,26 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def around(cls, mean: Floats, variance: Floats, critical_values: Floats) -> "Forecasts":
+        """Forecasts with symmetric intervals.
+
+        Parameters
+        ----------
+        mean, variance : numpy.ndarray
+            As (series, step).
+        critical_values : numpy.ndarray
+            For each series, as from `Estimates.critical_values`.
+
+        Returns
+        -------
+        Forecasts
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> cf.Forecasts.around(np.array([[5.0]]), np.array([[9.0]]), np.array([2.0])).upper
+        array([[11.]])
+        """
         margin = critical_values[:, None] * roots(variance)
         return cls(mean, mean - margin, mean + margin)
 
@@ -46,84 +66,268 @@ class Forecasts(NamedTuple):
 
 
 class Estimates(ABC):
-    """Parameters and statuses are computed at once; everything else when it is first asked for.
+    """A model's answer for a whole panel, of which single fits, batches and studies are views.
 
-    A family's subclass calls its kernels in `__init__`, and passes their results to this one's.
+    A family's subclass computes its parameters in `__init__`, and passes them to this one's. It
+    supplies `covariance`, `fitted` and `forecast`, which are called only if they are needed.
+
+    Parameters
+    ----------
+    panel : Panel
+    names : list of str
+        The parameters' names.
+    params : numpy.ndarray
+        As (parameter, series). It is set to NaN for a series whose status allows no estimates.
+    status : numpy.ndarray, optional
+        A `Status` for each series; by default, OK. chronofit itself marks those that are empty,
+        infinite, too large, too small or constant, and estimates that are not finite.
+
+    Attributes
+    ----------
+    whole_stats : tuple of str
+        The `stats` that are counts, which a single fit gives as ints.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+    >>> estimates.names, estimates.std_errors.round(3).tolist()
+    (['c0'], [[1.528, 1.528]])
     """
 
-    def __init__(self, panel: Panel, names: list[str], params: Floats, status: Codes) -> None:
+    whole_stats: ClassVar[tuple[str, ...]] = ("df_resid",)
+
+    def __init__(
+        self, panel: Panel, names: list[str], params: Floats, status: Codes | None = None
+    ) -> None:
+        if status is None or not is_built_in(type(self)):
+            params, status = _checked(type(self).__name__, len(panel), names, params, status)
         found = screened(panel)[0]
         if np.count_nonzero(found):
             status = np.where((found >= Status.EMPTY) | (status == Status.OK), found, status)
         self.panel = panel
         self.names = names
-        self.params = params  # (parameter, series)
+        self.params = params
         self.status = status
         self.blank_unfitted(params)
 
-    @property
-    @abstractmethod
+    @cached_property
     def std_errors(self) -> Floats:
-        """As (parameter, series)."""
+        """As (parameter, series). By default, from the diagonal of `covariance`."""
+        errors = roots(np.einsum("iis->is", self.covariance()))
+        self.blank_unfitted(errors)
+        return errors
 
     @property
-    @abstractmethod
     def stats(self) -> dict[str, Any]:
-        """A column per statistic. With `df_resid`, intervals use Student's t, else the normal."""
+        """An array for each statistic. With `df_resid`, intervals use Student's t."""
+        return {"nobs": self.nobs}
 
     @abstractmethod
     def covariance(self) -> Floats:
-        """As (parameter, parameter, series)."""
+        """The covariance of the parameters, which a family must supply.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (parameter, parameter, series).
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.covariance().shape
+        (1, 1, 2)
+        """
 
     @abstractmethod
     def fitted(self) -> Floats:
-        """Aligned with the panel's values."""
+        """The fitted values, which a family must supply.
+
+        Returns
+        -------
+        numpy.ndarray
+            Aligned with the panel's values.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.fitted().round(6).tolist()
+        [3.0, 3.0, 3.0, 3.0, 3.0, 3.0]
+        """
 
     def residuals(self) -> Floats:
+        """By default, the values less the fitted ones.
+
+        Returns
+        -------
+        numpy.ndarray
+            Aligned with the panel's values.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.residuals().round(6).tolist()
+        [-2.0, -1.0, 3.0, 1.0, -3.0, 2.0]
+        """
         return self.panel.values - self.fitted()
 
     def components(self) -> dict[str, Floats]:
-        """Every series that the family derives, aligned with the panel's values."""
+        """Every series that the family derives.
+
+        Returns
+        -------
+        dict
+            Arrays that are aligned with the panel's values. By default, `fitted` and `residual`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> list(estimates.components())
+        ['fitted', 'residual']
+        """
         return {"fitted": self.fitted(), "residual": self.residuals()}
 
     @abstractmethod
-    def forecast(self, horizon: int, level: float) -> Forecasts: ...
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        """The values after each series, which a family must supply.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        Forecasts
+            With NaN for a series that has no estimates.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.forecast(1, 0.95).mean.round(6).tolist()
+        [[3.0], [3.0]]
+        """
 
     def can_forecast(self, horizon: int) -> bool:
-        """Whether the panel holds all that a forecast needs."""
+        """Whether the panel holds all that a forecast needs. If not, a study asks for none.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.can_forecast(12)
+        True
+        """
         return True
 
-    def explain(self, series: int) -> str:
-        """The cause of a series' status, and the remedy."""
-        return EXPLANATIONS[Status(self.status[series])]
+    def explain(self, series: int) -> str | None:
+        """The cause of a series' status, and the remedy: a hook.
+
+        Parameters
+        ----------
+        series : int
+            Its position in the panel.
+
+        Returns
+        -------
+        str or None
+            None gives the status's general message.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Classical(4).estimate(cf.Panel.from_rows([[1, 2, 6]])).explain(0)[:23]
+        'The series is too short'
+        """
+        return None
 
     @cached_property
     def nobs(self) -> Ints:
+        """The number of observed values in each series."""
         return screened(self.panel)[1]
 
     def critical_values(self, level: float) -> Floats:
-        """For each series, the standard errors on either side of an interval."""
+        """For each series, the standard errors on either side of an interval.
+
+        Parameters
+        ----------
+        level : float
+            The interval's coverage.
+
+        Returns
+        -------
+        numpy.ndarray
+            From Student's t if `stats` has `df_resid`, and otherwise from the normal.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
+        >>> estimates.critical_values(0.95).round(3).tolist()
+        [4.303, 4.303]
+        """
         return t_quantiles(self.stats.get("df_resid", np.full(len(self.panel), np.inf)), level)
 
     def blank_unfitted(self, *arrays: Floats) -> None:
-        """Put NaN for the series that have no estimates, along each array's last axis."""
+        """Put NaN, in place, for the series that have no estimates.
+
+        Parameters
+        ----------
+        *arrays : numpy.ndarray
+            Each has the series on its last axis.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2], [4, np.inf]]))
+        >>> scales = np.ones(2)
+        >>> estimates.blank_unfitted(scales)
+        >>> scales.tolist()
+        [1.0, nan]
+        """
         if np.count_nonzero(self.status):  # which is far quicker than a comparison with an enum
             for array in arrays:
                 array[..., self.status >= Status.EMPTY] = np.nan
 
-    def explain_empty_season(self, series: int, period: int) -> str:
-        y = self.panel.part(series, series + 1).values
-        seen = (np.flatnonzero(~np.isnan(y)) + self.panel.first_seasons(period)[series]) % period
-        absent = np.setdiff1d(range(period), seen)
-        if len(absent) == 0:
-            return (
-                "There are no data in some season, except within half a cycle of the ends, which "
-                "the moving average does not reach. Use Multiplicative, or supply a value."
-            )
-        return (
-            f"There are no data in season {absent[0] + 1} of {period}, so its index cannot be "
-            "estimated. Supply a value, or check period."
+
+def is_built_in(kind: type) -> bool:
+    """Whether a class is chronofit's own, whose tests vouch for what is checked of any other."""
+    return kind.__module__.startswith("chronofit.")
+
+
+def _checked(
+    family: str, count: int, names: list[str], params: Any, status: Any
+) -> tuple[Floats, Codes]:
+    """A family's results as the rest of chronofit takes them. No NaN passes for an estimate."""
+    check_names(list(names))
+    params = np.array(params, float)
+    status = np.zeros(count, np.int8) if status is None else np.asarray(status)
+    if params.shape != (len(names), count) or status.shape != (count,):
+        raise ChronofitError(
+            f"{family} must give params as (parameter, series), which is {(len(names), count)}, "
+            f"and a status for each series. Their shapes are {params.shape} and {status.shape}."
         )
+    if not np.isin(status, list(Status)).all():
+        raise ChronofitError(f"{family} gave a status that is not a cf.Status.")
+    unusable = ~np.isfinite(params).all(axis=0) & (status < Status.NOT_CONVERGED)
+    return params, np.where(unusable, Status.OVERFLOW, status).astype(np.int8)
 
 
 @np.errstate(invalid="ignore")

@@ -1,7 +1,9 @@
 """The fit of one series."""
 
 import copy
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -11,22 +13,17 @@ import pandas as pd
 
 from chronofit._checks import Floats, probability, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.regressors import with_future, with_future_values
+from chronofit.models.status_messages import status_message
 from chronofit.tables.labeled import LabeledPanel
+from chronofit.tables.panel import future_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_COUNTS = {
-    "df_resid",
-    "degree",
-    "bridged",
-    "nobs_effective",
-    "iterations",
-}  # floats in a batch, where they may be NaN
 
 
 class Text(str):
@@ -37,34 +34,45 @@ class Text(str):
 
 
 class Fit:
-    """What a model's `fit` returns.
+    """What a model's `fit` returns. A family may subclass it, and name it in `fit_type`.
 
     Attributes
     ----------
-    model
+    model : Model
         The model that was fitted.
+    estimates : Estimates
+        Its answer, for a panel of this one series. Only the members of `Estimates` are promised.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+    >>> fit.status, fit.params.round(2).to_dict()
+    ('ok', {'c0': 26.6, 'c1': 0.8})
     """
 
     def __init__(self, model: Model, labeled: LabeledPanel, estimates: Estimates) -> None:
         self.model = model
         self._labeled = labeled
-        self._estimates = estimates
+        self.estimates = estimates
 
     @property
     def status(self) -> str:
         """`"ok"`, or a short reason for caution that `summary` spells out."""
-        return Status(self._estimates.status[0]).label
+        return Status(self.estimates.status[0]).label
 
     @cached_property
     def params(self) -> pd.Series:
+        """The estimates, by name."""
         return pd.Series(
-            self._estimates.params[: len(self._names), 0].copy(), self._names, name="estimate"
+            self.estimates.params[: len(self._names), 0].copy(), self._names, name="estimate"
         )
 
     @cached_property
     def std_errors(self) -> pd.Series:
+        """Their standard errors."""
         return pd.Series(
-            self._estimates.std_errors[: len(self._names), 0].copy(), self._names, name="std_error"
+            self.estimates.std_errors[: len(self._names), 0].copy(), self._names, name="std_error"
         )
 
     @cached_property
@@ -72,50 +80,106 @@ class Fit:
         """The covariance matrix of the estimates."""
         names = self._names
         return pd.DataFrame(
-            self._estimates.covariance()[: len(names), : len(names), 0], names, names
+            self.estimates.covariance()[: len(names), : len(names), 0], names, names
         )
 
     @property
     def stats(self) -> Mapping[str, Any]:
         """Statistics of the whole fit, such as `nobs`, `sigma2` and `loglik`."""
-        stats = {name: column.tolist()[0] for name, column in self._estimates.stats.items()}
-        for name in stats.keys() & _COUNTS:
-            stats[name] = int(stats[name])
+        stats = {name: column.tolist()[0] for name, column in self.estimates.stats.items()}
+        for name in stats.keys() & self.estimates.whole_stats:  # floats in a batch, to hold NaN
+            stats[name] = int(stats[name]) if math.isfinite(stats[name]) else stats[name]
         return MappingProxyType(stats)
 
     @cached_property
     def observed(self) -> pd.Series:
         """The series as it was fitted: in order, with NaN at any date that was skipped."""
-        return self._along_time(self._estimates.panel.values, self._labeled.name)
+        return self._along_time(self.estimates.panel.values, self._labeled.name)
 
     @cached_property
     def fitted(self) -> pd.Series:
-        return self._along_time(self._estimates.fitted(), "fitted")
+        """The fitted values, by time."""
+        return self._along_time(self.estimates.fitted(), "fitted")
 
     @cached_property
     def components(self) -> pd.DataFrame:
         """The fitted values, the residuals and whatever else the family derives, by time."""
-        return pd.DataFrame(self._estimates.components(), self._labeled.index)
+        return pd.DataFrame(self.estimates.components(), self._labeled.index)
 
     @cached_property
     def residuals(self) -> pd.Series:
         """Observed less fitted, on the transformed scale if the model has a transform."""
-        return self._along_time(self._estimates.residuals(), "residual")
+        return self._along_time(self.estimates.residuals(), "residual")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Confidence intervals for the parameters, with columns `lower` and `upper`."""
-        margin = self._estimates.critical_values(probability("level", level))[0] * self.std_errors
+        """Confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float
+            Their coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter: `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.conf_int(0.9).round(2)
+            lower  upper
+        c0  26.09  27.12
+        c1   0.76   0.84
+        """
+        margin = self.estimates.critical_values(probability("level", level))[0] * self.std_errors
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
     def forecast(self, horizon: int, level: float = 0.95) -> pd.DataFrame:
-        """The next `horizon` values: `mean`, and the prediction interval `lower`, `upper`."""
-        return self._future_frame(self._estimates.forecast(*self._checked_future(horizon, level)))
+        """The next values, with prediction intervals.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        level : float
+            The intervals' coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: `mean`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.forecast(2).round(1)
+                    mean  lower  upper
+        time
+        1998-12-01  46.2   41.8   50.7
+        1999-01-01  47.0   42.6   51.5
+        """
+        return self.forecast_table(self.estimates.forecast(*self._checked_future(horizon, level)))
 
     def summary(self) -> str:
-        """The estimates, their 95% intervals, the statistics and any caution, as text."""
+        """The estimates, their 95% intervals, the statistics and any caution.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.summary().splitlines()[:2]
+        ['PolynomialTrend(degree=1)', 'Status: ok']
+        """
         table = pd.concat([self.params, self.std_errors, self.conf_int()], axis=1)
         table.columns = ["estimate", "std. error", "lower 95%", "upper 95%"]
-        width = max(map(len, self.stats))
+        width = max(map(len, self.stats), default=0)
         stats = (
             f"{name:<{width}}  {value:.6g}"
             if isinstance(value, float)
@@ -124,7 +188,7 @@ class Fit:
         )
         status = f"Status: {self.status}"
         if self.status != Status.OK.label:
-            status += f". {self._estimates.explain(0)}"
+            status += f". {in_python(status_message(self.estimates, 0))}"
         parts = [
             f"{self.model!r}\n{status}",
             table.to_string(float_format="{:.6g}".format),
@@ -133,27 +197,97 @@ class Fit:
         return Text("\n\n".join(parts))
 
     def plot(self, horizon: int = 0, level: float = 0.95, **future: Any) -> "Figure":
-        """Draw the series, the fit, what is left over and, given a `horizon`, the forecast.
+        """Draw the series, the fit, what is left over and any forecast.
 
-        Further arguments, such as `exog`, go to `forecast`.
+        Parameters
+        ----------
+        horizon : int
+            The steps to forecast.
+        level : float
+            The intervals' coverage.
+        **future
+            Further arguments of `forecast`, such as `exog`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Classical().fit(cf.datasets.airline()).plot(horizon=12).savefig("fit.png")
         """
-        return self._figure(self.forecast(horizon, level, **future) if horizon else None, level)
+        return self.draw(self.forecast(horizon, level, **future) if horizon else None, level)
 
-    def __repr__(self) -> str:
-        return f"<Fit of {self.model!r} to {self._estimates.nobs[0]:,} values: {self.status}>"
+    def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
+        """The figure of `plot` and of `--plot`: a hook, for a family with a picture of its own.
 
-    @property
-    def _names(self) -> list[str]:
-        return self._estimates.names
+        Parameters
+        ----------
+        forecast : pandas.DataFrame or None
+            As from `forecast`.
+        level : float
+            The coverage of its intervals.
 
-    def _figure(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> figure = fit.draw(fit.forecast(6), 0.95)
+        """
         from chronofit.report.fit_plots import plot_fit
 
         return plot_fit(self, forecast, level)
 
-    def _forecast_as_prepared(self, horizon: int, level: float) -> pd.DataFrame:
-        """From whatever future of the regressors the panel holds."""
-        return self._future_frame(self._estimates.forecast(horizon, level))
+    def forecast_table(self, forecasts: Forecasts) -> pd.DataFrame:
+        """Label forecasts by their times, for a subclass whose `forecast` takes more.
+
+        Parameters
+        ----------
+        forecasts : Forecasts
+            Of this one series.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `forecast`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.forecast_table(fit.estimates.forecast(2, 0.95)).equals(fit.forecast(2))
+        True
+        """
+        panel = self.estimates.panel
+        index = panel.calendar.labels(future_ticks(panel, forecasts.mean.shape[1])[0])
+        if not (finite := forecasts.usable[0]).all():
+            raise InputError(
+                f"There is no forecast for {index[np.argmin(finite)]}: it overflows or leaves the "
+                "model's range, or a regressor has no value then. Shorten the "
+                f"{argument('horizon')}, or supply it."
+            )
+        columns = {name: band[0] for name, band in forecasts._asdict().items()}
+        return pd.DataFrame(columns, index.rename(self.observed.index.name))
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r} to {self.estimates.nobs[0]:,} values: {self.status}>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_estimates" not in state:
+            vars(self).update(state)
+            return
+        # Release c4912e9 pickled the kernels' own results. Its model and its data give them again.
+        self.model, self._labeled = state["model"], state["_source"]
+        self.estimates = self.model.estimate(replace(state["_estimates"].panel, _memo={}))
+
+    @property
+    def _names(self) -> list[str]:
+        return self.estimates.names
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._labeled.index, name=name)
@@ -162,44 +296,90 @@ class Fit:
     def _checked_future(horizon: int, level: float) -> tuple[int, float]:
         return whole_number("horizon", horizon, 1, MAX_HORIZON), probability("level", level)
 
-    def _future_frame(self, forecasts: Forecasts) -> pd.DataFrame:
-        panel = self._estimates.panel
-        index = panel.calendar.labels(panel.future_ticks(forecasts.mean.shape[1])[0])
-        if not (finite := forecasts.usable[0]).all():
-            raise InputError(
-                f"There is no forecast for {index[np.argmin(finite)]}: it overflows or leaves the "
-                "model's range, or a regressor has no value then. Shorten the horizon, or supply "
-                "it."
-            )
-        columns = {name: band[0] for name, band in forecasts._asdict().items()}
-        return pd.DataFrame(columns, index.rename(self.observed.index.name))
-
 
 class RegressionFit(Fit):
-    """A fit that may have regressors, whose future values its forecasts then need."""
+    """A fit that may have regressors, whose future values its forecasts then need.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> isinstance(cf.QuasiGlm().fit(cf.datasets.payphone_calls()), cf.RegressionFit)
+    True
+    """
 
     def forecast(self, horizon: int, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
-        """The next `horizon` values: `mean`, and the prediction interval `lower`, `upper`.
+        """The next values, with prediction intervals.
 
-        `exog` continues the regressors.
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        level : float
+            The intervals' coverage.
+        exog : pandas.DataFrame, mapping or array_like, optional
+            The regressors' values at those steps.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: `mean`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> price = np.sin(np.arange(12.0))
+        >>> fit = cf.Arima((0, 0, 0)).fit(9 - 2 * price + np.arange(12) % 2, exog={"price": price})
+        >>> fit.forecast(2, exog={"price": [0.0, 1.0]})["mean"].round(1).tolist()
+        [9.5, 7.5]
         """
-        return self._future_frame(
-            self._continued(exog).forecast(*self._checked_future(horizon, level))
+        return self.forecast_table(
+            self.continued(exog).forecast(*self._checked_future(horizon, level))
         )
 
-    def _continued(self, exog: Any, **others: Any) -> Any:
-        """The estimates, on a panel that holds this future."""
-        estimates = copy.copy(self._estimates)
+    def continued(self, exog: Any, **others: Any) -> Any:
+        """The estimates on a panel that holds a future, for a subclass's `forecast`.
+
+        Parameters
+        ----------
+        exog : pandas.DataFrame, mapping, array_like or None
+            The regressors' next values.
+        **others
+            Those of whatever else the model was given, such as `offset`.
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> price = np.sin(np.arange(12.0))
+        >>> fit = cf.Arima((0, 0, 0)).fit(9 - 2 * price + np.arange(12) % 2, exog={"price": price})
+        >>> fit.estimates.can_forecast(1), fit.continued({"price": [0.0]}).can_forecast(1)
+        (False, True)
+        """
+        estimates = copy.copy(self.estimates)
         panel = estimates.panel if exog is None else with_future(estimates.panel, exog)
         estimates.panel = with_future_values(panel, **others)
         return estimates
 
 
 class SeasonalFit(Fit):
-    """A fit that splits its series into a trend and a seasonal pattern."""
+    """A fit that splits its series into a trend and a seasonal pattern.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Multiplicative().fit(cf.datasets.quarterly_sales())
+    >>> fit.adjusted.head(4).round(1).tolist()
+    [150.6, 151.0, 148.7, 158.7]
+    """
 
     @property
     def trend(self) -> pd.Series:
+        """The trend, by time."""
         return self.components["trend"]
 
     @property

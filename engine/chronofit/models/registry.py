@@ -1,24 +1,46 @@
-"""The families, by their names on the command line. A new one needs a line here."""
+"""The families, by their names on the command line: chronofit's own, and other packages'."""
 
-import importlib
+import pkgutil
 from typing import TYPE_CHECKING
+
+from chronofit._errors import ChronofitError
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
 
+ENTRY_POINT_GROUP = "chronofit.models"
 FAMILIES = {
-    "multiplicative": "multiplicative.model:Multiplicative",
-    "classical": "classical.model:Classical",
-    "trend": "polynomial.model:PolynomialTrend",
-    "arima": "arima.model:Arima",
-    "quasi": "quasi.model:QuasiGlm",
-    "latent-poisson": "quasi.model:LatentPoisson",
+    "multiplicative": "chronofit.models.multiplicative.model:Multiplicative",
+    "classical": "chronofit.models.classical.model:Classical",
+    "trend": "chronofit.models.polynomial.model:PolynomialTrend",
+    "arima": "chronofit.models.arima.model:Arima",
+    "quasi": "chronofit.models.quasi.model:QuasiGlm",
+    "latent-poisson": "chronofit.models.quasi.model:LatentPoisson",
 }
 
 
-def family(name: str) -> type["Model"]:
-    from chronofit._checks import one_of
+def installed_families() -> dict[str, str]:
+    """Where each is defined. No package can take over a name of chronofit's own."""
+    from importlib import metadata
 
-    module, _, attribute = FAMILIES[one_of("model", name, FAMILIES)].partition(":")
-    found: type[Model] = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
+    entries = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name)
+    return FAMILIES | {entry.name: entry.value for entry in entries if entry.name not in FAMILIES}
+
+
+def family(name: str) -> type["Model"]:
+    """Only this family is imported, so a broken package spoils no other."""
+    from chronofit._checks import known
+    from chronofit.models.base import Model
+
+    homes = FAMILIES if name in FAMILIES else installed_families()
+    home = homes[known("model", name, homes)]
+    try:
+        found = pkgutil.resolve_name(home)
+    except Exception as error:
+        raise ChronofitError(
+            f"The model {name!r} cannot be loaded from {home}. It raised {error!r}. "
+            "Mend or reinstall its package."
+        ) from None
+    if not (isinstance(found, type) and issubclass(found, Model)):
+        raise ChronofitError(f"The model {name!r} is {home}, which is not a subclass of cf.Model.")
     return found

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import Floats, float_array
+from chronofit._checks import float_array
 from chronofit._errors import InputError
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.labeled import LabeledPanel, at_ticks
-from chronofit.tables.panel import FUTURE, REGRESSOR, Panel
+from chronofit.tables.panel import FUTURE, REGRESSOR, Panel, future_ticks
 
 MAX_TERMS = 500
+LATER_ROWS = "Add later rows that have them, and no value."  # how a file gives their future
 
 
 def with_regressors(labeled: LabeledPanel, exog: Any, future_exog: Any = None) -> Panel:
@@ -27,7 +28,7 @@ def with_regressors(labeled: LabeledPanel, exog: Any, future_exog: Any = None) -
 
 def with_future(panel: Panel, exog: Any) -> Panel:
     """The panel, with the values that its regressors take after each series."""
-    names = list(regressors(panel))
+    names = list(panel.regressors)
     if not names:
         raise InputError("Future regressors were given, but the model was fitted without any.")
     if not isinstance(exog, pd.DataFrame | Mapping):  # they have no names, so go by position
@@ -52,7 +53,7 @@ def with_future_values(panel: Panel, **continuations: Any) -> Panel:
         if key not in panel.per_value:
             raise InputError(f"The model was fitted without {name}, so it cannot be continued.")
         if isinstance(given, pd.Series) and is_dated(given.index) and panel.calendar.dated:
-            given = at_ticks(name, given, panel.calendar, panel.future_ticks(len(given)))
+            given = at_ticks(name, given, panel.calendar, future_ticks(panel, len(given)))
         values = np.atleast_2d(float_array(f"The future of {name}", given))
         if values.ndim > 2 or len(values) not in (1, len(panel)):
             raise InputError(
@@ -61,14 +62,6 @@ def with_future_values(panel: Panel, **continuations: Any) -> Panel:
             )
         future[FUTURE + key] = np.broadcast_to(values, (len(panel), values.shape[1]))
     return replace(panel, per_series={**panel.per_series, **future})
-
-
-def regressors(panel: Panel) -> dict[str, Floats]:
-    return {
-        key.removeprefix(REGRESSOR): column
-        for key, column in panel.per_value.items()
-        if key.startswith(REGRESSOR)
-    }
 
 
 def check_names(names: list[str]) -> None:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
+from chronofit._wording import argument, read_option
 from chronofit.readers.date_words import Written, is_total, split_date
 from chronofit.readers.numbers import NATIVE, is_text
 from chronofit.readers.options import ReadOptions, Say
@@ -38,6 +39,7 @@ class _Reading(NamedTuple):
     dates: Any
     valid: Bools
     remarks: list[str]
+    question: str | None  # what the user must settle before this reading can be taken
 
 
 @dataclass(frozen=True)
@@ -112,15 +114,19 @@ class DateReader:
             if not np.all(np.abs(x) < 3e6):
                 self._refuse(texts, int(np.argmax(np.abs(x))))
             if form is None:
-                self.say("the times are a spreadsheet's day numbers (--date-format)")
+                self.say(
+                    f"the times are a spreadsheet's day numbers ({read_option('date_format')})"
+                )
             return _from_serials(x)
         if form is None and whole and _are_compact(x):
-            self.say("the times are dates without separators, year first (--date-format)")
+            self.say(
+                f"the times are dates without separators, year first ({read_option('date_format')})"
+            )
             return self._read_written([str(int(number)) for number in x])
         if whole:
             return pd.Index([int(Decimal(text.replace(",", "."))) for text in texts], np.int64)
         if form is None and years and np.all(np.abs(12 * x - np.rint(12 * x)) < 0.05):
-            self.say("the times are years with fractions (--date-format)")
+            self.say(f"the times are years with fractions ({read_option('date_format')})")
             months = np.rint(12 * (x - 1970)).astype(np.int64).astype("datetime64[M]")
             return pd.DatetimeIndex(months.astype("datetime64[us]"))
         if form is None and years:  # 1995.1 is October if there is a 1995.01
@@ -152,13 +158,14 @@ class DateReader:
         order = self._most_regular(possible, texts)
         dates = readings[order].dates
         if any((other.dates != dates).any() for other in readings.values()):
-            self.say(f"the dates are {_ORDER_NAMES[order]} (--date-order)")
+            self.say(f"the dates are {_ORDER_NAMES[order]} ({read_option('date_order')})")
         for remark in readings[order].remarks:
-            if remark.endswith("?"):
-                raise InputError(
-                    f"Is {_shown(texts[0])}, in {self.where(0)}, {remark} Say with --frequency."
-                )
             self.say(remark)
+        if question := readings[order].question:
+            raise InputError(
+                f"Is {_shown(texts[0])}, in {self.where(0)}, {question} Say with "
+                f"{read_option('frequency')}."
+            )
         clocks, offsets = np.array([(w.clock, w.offset or 0) for w in written]).T
         if np.ptp(offsets) and np.ptp(clocks):  # across a change to summer time
             return pd.DatetimeIndex(dates + (clocks - offsets), tz="UTC")
@@ -177,24 +184,28 @@ class DateReader:
                 raise InputError(
                     f"{_shown(texts[differ[0]])}, in {self.where(differ[0])}, could be day first "
                     "or month first, and the spacing of the dates does not settle it. Give "
-                    "--date-order dmy or --date-order mdy."
+                    f"{read_option('date_order', 'dmy')} or {read_option('date_order', 'mdy')}."
                 )
         return close[0]
 
     def _in_order(self, written: list[Written], order: str) -> _Reading:
         year, width, season, day, padded = np.array([_fields(each, order) for each in written]).T
-        valid, remarks = width > 0, []
+        valid, remarks, question = width > 0, list[str](), None
         short = width == 2
         if short.any() and not (width == 1).any():
             first = self.options.first_year or _first_year(year[short])
             year = np.where(short, first + (year - first) % 100, year)
             if self.options.first_year is None:
-                remarks.append(f"the two-digit years start in {first} (--first-year)")
+                remarks.append(
+                    f"the two-digit years start in {first} ({read_option('first_year')})"
+                )
 
         cycle = np.array([12 if each.month else each.cycle for each in written])
         cycle[day >= 0] = 12
         if (bare := valid & (cycle == 0)).any():
-            cycle[bare] = self._bare_cycle(year[bare], season[bare], padded[bare].any(), remarks)
+            cycle[bare], question = self._bare_cycle(
+                year[bare], season[bare], padded[bare].any(), remarks
+            )
         cycle[~valid] = 12
         weekly = cycle == 52
         valid &= (season >= 1) & (season <= cycle + weekly) & (year > 0)
@@ -204,30 +215,37 @@ class DateReader:
         # ISO weeks start on Monday, and belong to the year that has their Thursday.
         mondays = dates + 3 - (dates.astype(np.int64) + 6) % 7 + 7 * (season - 1)
         valid &= ~weekly | ((mondays + 3).astype("datetime64[Y]") == months.astype("datetime64[Y]"))
-        return _Reading(np.where(weekly, mondays, dates).astype("datetime64[us]"), valid, remarks)
+        return _Reading(
+            np.where(weekly, mondays, dates).astype("datetime64[us]"), valid, remarks, question
+        )
 
-    def _bare_cycle(self, year: Ints, season: Ints, padded: bool, remarks: list[str]) -> int:
-        """What the 3 in 1995-3 counts. A remark that ends in ? is a doubt."""
+    def _bare_cycle(
+        self, year: Ints, season: Ints, padded: bool, remarks: list[str]
+    ) -> tuple[int, str | None]:
+        """What the 3 in 1995-3 counts, and a question for the user if that is in doubt."""
         unit, step = FREQUENCIES.get(self.options.frequency or "", ("", 1))
         if unit == "month" and step < 12:
-            return 12 // step if season.max() <= 12 // step else 12
+            return 12 // step if season.max() <= 12 // step else 12, None
         if step == 7 * DAY or self.cycle:
-            return 52 if step == 7 * DAY else self.cycle
+            return 52 if step == 7 * DAY else self.cycle, None
         most, years = int(season.max()), len(np.unique(year))
         cycle = most if most in (2, 3, 4, 6) and years > 1 else 52 if most in (52, 53) else 12
         if cycle < 12 and padded:
-            remarks += [f"in months or in {_CYCLE_NAMES[cycle]}?"] if years > 2 else []
-            return 12
+            return 12, f"in months or in {_CYCLE_NAMES[cycle]}?" if years > 2 else None
         if 4 < most < 12 and cycle == 12 and years > 2 and not padded:
-            remarks.append(f"in months, though no year has more than {most}?")
-        elif cycle != 12:
-            remarks.append(f"the numbers within each year are {_CYCLE_NAMES[cycle]} (--frequency)")
-        return cycle
+            return 12, f"in months, though no year has more than {most}?"
+        if cycle != 12:
+            remarks.append(
+                f"the numbers within each year are {_CYCLE_NAMES[cycle]} "
+                f"({read_option('frequency')})"
+            )
+        return cycle, None
 
     def _refuse(self, texts: list[str], i: int) -> NoReturn:
         raise InputError(
             f"{_shown(texts[i])}, in {self.where(i)}, is not a date like the others. Correct it, "
-            "or give the form with --date-format, or the right column with --time."
+            f"or give the form with {read_option('date_format')}, or the right column with "
+            f"{argument('time', ...)}."
         )
 
 

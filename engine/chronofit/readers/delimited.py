@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from chronofit._errors import InputError
+from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
 from chronofit.readers.numbers import looks_missing, looks_numeric
 from chronofit.readers.options import ReadOptions, Say
@@ -43,13 +44,13 @@ class TextFile:
         self.path = path
         self.encoding = options.encoding or self._find_encoding()
         if options.encoding is None and not self.encoding.startswith("utf-8"):
-            say(f"the encoding is {self.encoding} (--encoding)")
+            say(f"the encoding is {self.encoding} ({read_option('encoding')})")
         self._sample = next(self._chunks(_SAMPLE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")
         self.delimiter = options.delimiter or _find_delimiter(self._sample)
         if options.delimiter is None and self.delimiter in _DELIMITERS:
-            say(f"{_DELIMITERS[self.delimiter]} separate the columns (--delimiter)")
+            say(f"{_DELIMITERS[self.delimiter]} separate the columns ({read_option('delimiter')})")
 
     def head(self) -> list[Row]:
         return list(itertools.islice(self._split(self._sample, 1), _HEAD))
@@ -85,7 +86,8 @@ class TextFile:
                     yield text if text.endswith("\n") else text + "\n"
         except UnicodeError:
             raise InputError(
-                f"{self.path} is not all in {self.encoding}. Name its encoding with --encoding."
+                f"{self.path} is not all in {self.encoding}. Name its encoding with "
+                f"{read_option('encoding')}."
             ) from None
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{self.path} is damaged: {error}.") from None
@@ -120,7 +122,7 @@ class TextFile:
             last_line = before.rpartition(b"\n")[2].decode(errors="replace")[-40:]
             raise InputError(
                 f"{self.path} is in UTF-8, but has a stray byte after {last_line!r}. Correct that "
-                "line, or name another encoding with --encoding."
+                f"line, or name another encoding with {read_option('encoding')}."
             )
 
     def _split(self, text: str, first_line: int) -> Iterator[Row]:
@@ -206,6 +208,7 @@ def _is_one_column_of_numbers(lines: list[str]) -> bool:
     ):
         return False
     raise InputError(
-        f"Line 1, {lines[0].strip()!r}, could be one number or two columns. Give --delimiter ',' "
-        "for two columns, or --delimiter ';' for one."
+        f"Line 1, {lines[0].strip()!r}, could be one number or two columns. Give "
+        f"{read_option('delimiter', ',')} for two columns, or {read_option('delimiter', ';')} for "
+        "one."
     )

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from chronofit._checks import Floats, one_of
+from chronofit._checks import Floats, known
 from chronofit._errors import InputError
 from chronofit._text import folded
 from chronofit.readers.cells import Cells
@@ -88,7 +88,7 @@ class InputTable:
         found = found or [i for i, each in enumerate(self.names) if folded(each) == folded(name)]
         if len(found) > 1:
             raise InputError(f"The table has more than one column called {name!r}. Rename one.")
-        return found[0] if found else one_of("column", name, self.names[:50])  # type: ignore[return-value]
+        return found[0] if found else known("column", name, self.names[:50])  # type: ignore[return-value]
 
     def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
         """`size` is a hint that few rows are wanted."""

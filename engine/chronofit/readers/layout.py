@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from chronofit._errors import InputError
 from chronofit._text import folded
+from chronofit._wording import argument, read_option
 from chronofit.readers import date_words
 from chronofit.readers.dates import are_dates_as_numbers
 from chronofit.readers.input_table import InputTable, as_label
@@ -23,7 +24,13 @@ _TIMES = (*DATE_NAMES, "time", "time period", "period", "periodo", "tiempo", "t"
 _YEARS = ("year", "yr", "ano", "anio", "anyo", "anos", "years")
 _DAYS = ("day", "dia")
 _SAMPLE = 2_000  # rows
-_MOST_LISTED = 6
+_MOST_LISTED = 6  # columns in a message
+_CANDIDATES = 20  # ids and times stand among a table's first columns
+# Shares of a column. None is 1, so that a stray row is reported as that, and changes no layout.
+_REPEATING = 0.75  # fewer distinct times than this mean several series; two would leave a half
+_DISTINCT = 0.95  # of the pairs of an id and a time
+_EMPTY_IDS = 0.05  # more empty cells than this make a column one of remarks
+_MOSTLY = 0.7  # of its cells, that must be dates, years or seasons for the column to be
 
 
 @dataclass(frozen=True)
@@ -97,25 +104,27 @@ class _Finder:
                 f"the time is in {self._listed(times)}"
                 if times
                 else "the rows are in time order, as no column holds times",
-                "--time",
+                argument("time", ...),
             )
         wide = self.asked == "wide"
         ids = self.ids or (
             [] if wide or self.ids_were_given else self._find_key(times) or self._find_ids(times)
         )
         if ids and not self.ids_were_given:
-            self._say(f"the series are named in {self._listed(ids)}", "--id")
+            self._say(f"the series are named in {self._listed(ids)}", argument("id", ...))
         values = self.values or self._find_values(bool(ids), times)
         if len(values) > 1 and (ids or self.asked == "long"):
             raise InputError(
-                f"The values could be in any of {self._listed(values)}. Name one with --value."
+                f"The values could be in any of {self._listed(values)}. Name one with "
+                f"{argument('value', ...)}."
             )
         if self.values is None:
             self._say(
                 f"each of {self._listed(values)} is a series"
                 if len(values) > 1
                 else f"the values are in {self._listed(values)}",
-                "--value, --layout",
+                argument("value", ...),
+                read_option("layout"),
             )
         self._say_unused()
         cycle = date_words.CYCLES.get(self.names[times[1]], 0) if len(times) > 1 else 0
@@ -169,13 +178,13 @@ class _Finder:
             "year": "a column per year",
             "time": "a series per row",
         }
-        self._say(f"the table has {shapes[across]}", "--layout")
+        self._say(f"the table has {shapes[across]}", read_option("layout"))
         self._say_unused()
         cycle = date_words.CYCLES.get(self.names[times[0]], 0) if across == "year" else 0
         return Layout(ids, times, values, [], across, cycle)
 
     def _find_times(self) -> list[int]:
-        leading = list(self.free)[:20]
+        leading = list(self.free)[:_CANDIDATES]
         dated = [i for i in leading if self._holds_dates(i)]
         if dated:
             return self._take([i for i in dated if self.names[i] in _TIMES][:1] or dated[:1])
@@ -210,26 +219,24 @@ class _Finder:
             when = self._times_of(times)
             if len(set(when)) == len(when):
                 return []  # a column per series, with remarks beside them
-        full = [i for i, cells in texts.items() if cells.count("") <= 0.05 * len(cells)]
+        full = [i for i, cells in texts.items() if cells.count("") <= _EMPTY_IDS * len(cells)]
         found = [i for i in full if each_row or len(set(texts[i])) < len(texts[i])]
         varying = [i for i in found if len(set(texts[i])) > 1]
         if len(varying) > 1 and not each_row:
             raise InputError(
-                f"The series could be named by any of {self._listed(varying)}. Give --id, once for "
-                "each column that is needed to tell them apart."
+                f"The series could be named by any of {self._listed(varying)}. Give "
+                f"{argument('id', ...)}, with each column that is needed to tell them apart."
             )
         return self._take(varying or found[:1])
 
     def _find_key(self, times: list[int]) -> list[int]:
         """Where the times repeat, a column that tells their rows apart: of words, or else codes."""
         when = self._times_of(times)
-        if len(set(when)) >= 0.75 * len(when) or len(self.free) + len(self.values or ()) < 2:
+        times_repeat = len(set(when)) < _REPEATING * len(when)
+        if not times_repeat or len(self.free) + len(self.values or ()) < 2:
             return []
-        for i in sorted(list(self.free)[:20], key=self._holds_numbers):
-            codes = self._texts(i)
-            if 1 < len(set(codes)) <= len(codes) / 2 and len(
-                set(zip(codes, when, strict=True))
-            ) > 0.95 * len(when):
+        for i in sorted(list(self.free)[:_CANDIDATES], key=self._holds_numbers):
+            if _names_series(self._texts(i), when):
                 return self._take([i])
         return []
 
@@ -251,7 +258,7 @@ class _Finder:
         if not found:
             raise InputError(
                 f"No column of {self._listed(range(len(self.names)))} holds the values. Name it "
-                "with --value."
+                f"with {argument('value', ...)}."
             )
         return self._take(found)
 
@@ -275,7 +282,7 @@ class _Finder:
             for cell in dict.fromkeys(self._texts(i)[:300])
             if cell and not date_words.is_total(cell)
         ]
-        return sum(map(test, cells)) > 0.7 * len(cells)
+        return sum(map(test, cells)) > _MOSTLY * len(cells)
 
     def _holds_numbers(self, i: int, or_nothing: bool = False) -> bool:
         share = self.table.numbers.share_of_numbers(self.sample[i])
@@ -330,9 +337,19 @@ class _Finder:
         more = len(columns) - _MOST_LISTED
         return f"{shown} and {more:,} more" if more > 0 else shown
 
-    def _say(self, phrase: str, flags: str) -> None:
-        self.table.say(f"{phrase} ({flags})")
+    def _say(self, phrase: str, *overrides: str) -> None:
+        self.table.say(f"{phrase} ({', '.join(overrides)})")
 
     def _say_unused(self) -> None:
         if self.free:
             self.table.say(f"nothing is read from {self._listed(list(self.free))}")
+
+
+def _names_series(codes: list[str], when: list[tuple[str, ...]]) -> bool:
+    """Whether a column divides the rows among several series, in none of which a time repeats.
+
+    Series must average two rows or more, or any column of measurements would pass.
+    """
+    series = len(set(codes))
+    pairs = len(set(zip(codes, when, strict=True)))
+    return 1 < series <= len(codes) / 2 and pairs > _DISTINCT * len(when)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Bools, Floats
 from chronofit._errors import InputError
+from chronofit._wording import read_option
 from chronofit.readers.options import ReadOptions, Say
 
 _MISSING_MARKS = r"""
@@ -92,11 +93,12 @@ class NumberReader:
             if looks_numeric(text):
                 raise InputError(
                     f"{text!r}, in {where(at)}, is not a number with {decimal!r} as the decimal "
-                    "mark, which the others have. Correct it, or choose the mark with --decimal."
+                    "mark, which the others have. Correct it, or choose the mark with "
+                    f"{read_option('decimal')}."
                 )
             raise InputError(
                 f"{text!r:.60}, in {where(at)}, is not a number. Correct it or, if it marks a "
-                "missing value, name it with --missing."
+                f"missing value, name it with {read_option('missing')}."
             )
         thousands = "," if decimal == "." else "."
         bare = pc.replace_substring_regex(cells, f"[{thousands}{_SPACES}+]", "")
@@ -118,9 +120,9 @@ class NumberReader:
         else:
             return None
         if decimal == ",":
-            self._say("the decimal mark is a comma (--decimal)")
+            self._say(f"the decimal mark is a comma ({read_option('decimal')})")
         elif pc.any(pc.match_substring(cells, ",")).as_py():
-            self._say("commas mark thousands (--decimal)")
+            self._say(f"commas mark thousands ({read_option('decimal')})")
         return decimal
 
     def _settle_doubt(self, cells: pa.Array, at: int, where: Callable[[int], str]) -> str:
@@ -133,7 +135,8 @@ class NumberReader:
             return "."
         raise InputError(
             f"In {text!r}, in {where(at)}, the mark could be a decimal or a thousands mark, and no "
-            "other number settles it. Give the decimal mark: --decimal '.' or --decimal ','."
+            f"other number settles it. Give the decimal mark: {read_option('decimal', '.')} or "
+            f"{read_option('decimal', ',')}."
         )
 
 

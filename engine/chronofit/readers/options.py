@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument, either
 from chronofit.tables.calendar import FREQUENCIES
 
 Say = Callable[[str], None]  # is told each inference, as a phrase
@@ -49,6 +50,15 @@ class ReadOptions:
         `"none"` takes the table's distinct times as consecutive, as trading days are.
     empty_rows : {"gap", "skip"}, optional
         What an empty row means in a table without times.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import chronofit as cf
+    >>> table = pd.DataFrame({"year": [2001, 2002, 2003], "sales": ["1.204", "-99", "1.310"]})
+    >>> options = cf.ReadOptions(decimal=",", missing=["-99"])
+    >>> cf.read_series(table, read=options)["value"].tolist()
+    [1204.0, nan, 1310.0]
     """
 
     encoding: str | None = None
@@ -70,17 +80,19 @@ class ReadOptions:
                 codecs.lookup(self.encoding)
                 b"".decode(self.encoding) + "".encode(self.encoding).decode(self.encoding)
             except LookupError:
-                raise InputError(f"Unknown encoding {self.encoding!r}.") from None
+                raise InputError(
+                    f"Unknown encoding {self.encoding!r}{either('', ' for --encoding')}."
+                ) from None
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
                 raise InputError(
-                    f"The delimiter must be one character or 'tab', not {delimiter!r}."
+                    f"{argument('delimiter')} must be one character or 'tab', not {delimiter!r}."
                 )
             object.__setattr__(self, "delimiter", delimiter)
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
-                one_of(name.replace("_", " "), getattr(self, name), choices)
+                one_of(name, getattr(self, name), choices)
         if self.first_year is not None:
             whole_number("first_year", self.first_year, 1, 9900)
         if self.header is not None:

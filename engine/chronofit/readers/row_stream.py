@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
+from chronofit._wording import read_option
 from chronofit.readers.cells import Cells
 from chronofit.readers.date_words import is_total
 from chronofit.readers.dates import JOIN
@@ -158,8 +159,8 @@ class _Scan:
                 at = int(np.argmax(odd))
                 raise InputError(
                     f"{self._table.place.capitalize()} {lines[at] - steps[at] + 1} is empty, and "
-                    "without dates it could be a missing value or only spacing. Give --empty-rows "
-                    "gap or --empty-rows skip."
+                    "without dates it could be a missing value or only spacing. Give "
+                    f"{read_option('empty_rows', 'gap')} or {read_option('empty_rows', 'skip')}."
                 )
         rows = self._row + np.cumsum(np.maximum(steps, 1) if rule == "gap" else np.ones_like(steps))
         self._line, self._row = int(lines[-1]), int(rows[-1])

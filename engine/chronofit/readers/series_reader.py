@@ -16,6 +16,7 @@ import pyarrow as pa
 from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
 from chronofit._text import folded
+from chronofit._wording import argument, marked, read_option
 from chronofit.readers.arrays import MAX_LENGTH
 from chronofit.readers.dates import DateReader
 from chronofit.readers.input_table import InputTable, as_label
@@ -23,8 +24,9 @@ from chronofit.readers.layout import DATE_NAMES, Columns, find_layout
 from chronofit.readers.options import ReadOptions, Say
 from chronofit.readers.row_stream import RowStream
 from chronofit.readers.spool import CodedRows, Spool
-from chronofit.tables.calendar import Calendar, calendar_at, read_calendar
+from chronofit.tables.calendar import Calendar, UnevenDates, calendar_at, read_calendar
 from chronofit.tables.panel import Panel, chunk_cuts, for_kernel
+from chronofit.tables.slicing import trimmed
 
 _IN_MEMORY = 48_000_000  # bytes of a file's rows; the rest wait on disk
 _SPARSE = 100  # a long series with this many times more gaps than rows has a stray date
@@ -110,7 +112,7 @@ class SeriesReader:
         """
         for first, stop, rows in zip(cuts, cuts[1:], self._spool.groups(cuts), strict=False):
             panel = self._spread(self._placed(rows, first, stop, self._grid), rows, self.calendar)
-            yield panel.trimmed(self.calendar.dated, horizon)
+            yield trimmed(panel, self.calendar.dated, horizon)
 
     def _choose_grid(self) -> _TimeAxis:
         """That of all the times together; or of one series, if the others differ only in phase."""
@@ -141,14 +143,14 @@ class SeriesReader:
                 pass
         if common is None:
             raise InputError(
-                f"{fault} Correct the dates, give --frequency, or take the rows as consecutive "
-                "with --frequency none."
+                f"{fault} Correct the dates, give {read_option('frequency')}, or take the rows as "
+                f"consecutive with {read_option('frequency', 'none')}."
             )
         return self._announced(self._verified(_TimeAxis(common[0], common[1][where]), last=True))
 
     def _announced(self, grid: _TimeAxis) -> _TimeAxis:
         if grid.calendar.dated:
-            self._say(f"the series are {grid.calendar.frequency} (--frequency)")
+            self._say(f"the series are {grid.calendar.frequency} ({read_option('frequency')})")
         return grid._replace(
             calendar=replace(grid.calendar, span=self._table.span if grid.calendar.dated else None)
         )
@@ -193,7 +195,7 @@ class SeriesReader:
             raise InputError(
                 f"Series {self.ids[first + s].as_py()!r} has {counts[s]:,} rows, but runs for "
                 f"{lengths[s]:,} steps, from {low} to {high}. Correct the stray date, or give "
-                "--frequency none."
+                f"{read_option('frequency', 'none')}."
             )
         offsets = np.concatenate([[0], np.cumsum(lengths)])
         position, between = np.divmod(ticks - starts[series], step)
@@ -228,12 +230,12 @@ class SeriesReader:
         if between:
             raise InputError(
                 f"{time}, in {places[0]}, is not a whole number of steps from the start of its "
-                "series. Correct it, or --frequency."
+                f"series. Correct it, or {read_option('frequency')}."
             )
         of_series = f" in series {self.ids[series].as_py()!r}" if self._layout.ids else ""
         raise InputError(
             f"The time {time} occurs twice{of_series}, in {' and in '.join(places)}. Keep one of "
-            "these, or name the columns that tell the series apart with --id."
+            f"these, or name the columns that tell the series apart with {argument('id', ...)}."
         )
 
 
@@ -241,4 +243,4 @@ def _try_calendar(index: pd.Index) -> tuple[tuple[Calendar, Ints] | None, str]:
     try:
         return read_calendar(index), ""
     except InputError as error:
-        return None, str(error).partition(" Resample")[0]
+        return None, error.cause if isinstance(error, UnevenDates) else marked(error)

@@ -7,6 +7,7 @@ from typing import Any
 
 from chronofit._checks import one_of
 from chronofit._errors import InputError
+from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
 from chronofit.readers.options import ReadOptions, Say
 
@@ -31,7 +32,7 @@ class Sheet:
         except python_calamine.CalamineError as error:
             raise InputError(f"Cannot read {path} as a workbook: {error}.") from None
         if len(names) > 1:
-            say(f"the data are in sheet {name!r} (--sheet)")
+            say(f"the data are in sheet {name!r} ({read_option('sheet')})")
 
     def head(self) -> list[Row]:
         return list(self._as_text(0, 2000))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from chronofit._errors import InputError
 from chronofit._text import folded
+from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
 from chronofit.readers.date_words import is_date
 from chronofit.readers.numbers import looks_missing, looks_numeric
@@ -50,9 +51,12 @@ class TextGrid:
         self._first_line = body[0].line
         self.has_header = header is not None
         if options.header is None and header is None:
-            say(f"there is no header, and the data start in {self.place} {body[0].line} (--header)")
+            say(
+                f"there is no header, and the data start in {self.place} {body[0].line} "
+                f"({read_option('header')})"
+            )
         elif options.header is None and header is not None and header.line > 1:
-            say(f"the header is in {self.place} {header.line} (--header)")
+            say(f"the header is in {self.place} {header.line} ({read_option('header')})")
 
         data = [row for row in body if _is_data(row)] or body
         titles = header.cells if header else []

@@ -102,8 +102,7 @@ def plot_diagnosis(found: "Diagnosis") -> Figure:
 
 
 @styled()
-def plot_effects(fit: "ArimaFit") -> Figure:
-    titles = [each._title for each in fit.model.inputs]
+def plot_effects(fit: "ArimaFit", titles: list[str]) -> Figure:
     apart = len(titles) <= _MOST_PANELS
     figure, (top, *others) = with_series(fit, [3] + ([1.1] * len(titles) if apart else [2.5]))
     draw(top, fit.without(), color=BLUE, label="without the inputs")

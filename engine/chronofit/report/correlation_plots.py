@@ -63,8 +63,7 @@ def plot_process(process: "ArimaProcess", lags: int) -> Figure:
 
 
 @styled()
-def plot_residuals(fit: "CountFit", lags: int | None) -> Figure:
-    filtered = fit._estimates.recipe.order > 0
+def plot_residuals(fit: "CountFit", lags: int | None, filtered: bool) -> Figure:
     figure = NotebookFigure((WIDTH, 7.2 if filtered else 5), layout="constrained")
     panels = figure.subplot_mosaic("TM;AB;CD" if filtered else "TM;AB")
     pearson = fit.components["pearson"]

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from chronofit._checks import one_of
+from chronofit._checks import known
 from chronofit._errors import InputError
 from chronofit._text import printable
+from chronofit._wording import either
 from chronofit.results import derived
 from chronofit.results.encoding import csv_bytes
 from chronofit.results.view import ResultsView
@@ -31,7 +32,7 @@ _LATEX = {
 
 
 def export_tables(view: ResultsView, folder: Path, format: str) -> list[Path]:
-    suffix, render = FORMATS[one_of("table format", format, FORMATS)]
+    suffix, render = FORMATS[known("table format", format, FORMATS, either("format", "--export"))]
     tables = {**derived.stored_tables(view), "timings": derived.timings(view)}
     factorials = {}
     for metric in view.metrics:

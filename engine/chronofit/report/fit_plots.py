@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chronofit._checks import Floats
 from chronofit._text import printable
 from chronofit.report.style import BLUE, GREEN, INK, MUTED, RED, WIDTH, NotebookFigure, styled
 from chronofit.tables.calendar import is_dated
@@ -77,8 +78,10 @@ def plot_decomposition(fit: "ClassicalFit", forecast: pd.DataFrame | None, level
 
 
 @styled()
-def plot_trend(fit: "PolynomialFit", forecast: pd.DataFrame | None, level: float) -> Figure:
-    given = fit._estimates.times
+def plot_trend(
+    fit: "PolynomialFit", forecast: pd.DataFrame | None, level: float, given: Floats
+) -> Figure:
+    """`given` has the times that the user gave, if any."""
     if len(given):
         observed, residuals = (
             s.set_axis(pd.Index(given, name=_GIVEN)).sort_index()

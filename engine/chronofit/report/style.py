@@ -11,7 +11,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from chronofit._checks import one_of
+from chronofit._checks import known
+from chronofit._wording import argument
 from chronofit.runtime.atomic import save
 
 INK, MUTED, FAINT = "#1f2933", "#6b7785", "#dde2e7"
@@ -70,7 +71,9 @@ def save_figure(figure: Figure, path: Path) -> None:
     image, suffix = io.BytesIO(), path.suffix.lower().removeprefix(".")
     with styled():
         figure.savefig(
-            image, format=one_of("kind of picture", suffix, ("png", "svg", "pdf")), dpi=150
+            image,
+            format=known("kind of picture", suffix, ("png", "svg", "pdf"), argument("plot")),
+            dpi=150,
         )
     save(path, image.getvalue())
 

@@ -26,7 +26,18 @@ from chronofit.runtime.parts import PartRecord
 
 
 class BatchFit:
-    """The result of `fit_many`. With several models, each table has a column `model` too."""
+    """The result of `fit_many`. With several models, each table has a column `model` too.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fits = cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]], horizon=1)
+    >>> fits.table[["id", "status", "c0"]].round(6)
+       id     status   c0
+    0   0         ok  3.0
+    1   1         ok  3.0
+    2   2  too short  NaN
+    """
 
     def __init__(
         self,
@@ -74,7 +85,22 @@ class BatchFit:
         return list(self._manifest.inferred)
 
     def counts(self) -> pd.DataFrame:
-        """The number of `series` by `model` and `status`."""
+        """How many series had each status.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `model`, `status` and the number of `series`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fits = cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]], horizon=1)
+        >>> fits.counts()
+                     model     status  series
+        0  PolynomialTrend         ok       2
+        1  PolynomialTrend  too short       1
+        """
         if isinstance(self._source, ResultsFolder):
             rows = [row for _, record in self._records for row in record.metadata["counts"]]
             found = pd.DataFrame(rows, columns=["model", "status", "series"])
@@ -98,7 +124,24 @@ class BatchFit:
         ).drop(columns="place")
 
     def export(self, folder: str | os.PathLike[str] | None = None) -> list[Path]:
-        """Write each table as a CSV file, by default into the results folder."""
+        """Write each table as a CSV file.
+
+        Parameters
+        ----------
+        folder : path, optional
+            By default, the results folder.
+
+        Returns
+        -------
+        list of pathlib.Path
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fits = cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]], horizon=1)
+        >>> [file.name for file in fits.export("tables")]
+        ['parameters.csv', 'forecasts.csv']
+        """
         target = self.path if folder is None else Path(folder)
         if target is None:
             raise InputError("These results have no folder of their own, so name one.")

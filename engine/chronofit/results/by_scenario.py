@@ -24,6 +24,14 @@ class ScenarioComparisons:
 
     Each has the factors, `metric` and `design` in front. The design is `"one-way"` where a blocked
     one was not asked for, or where fewer than two replicates have a value for every method.
+
+    Examples
+    --------
+    >>> from chronofit_studies.arima_estimators import study
+    >>> results = study.run("results/arima", replications=50)
+    >>> results.compare().pairs[["design", "a", "b"]].head(1)
+        design            a      b
+    0  blocked  conditional  exact
     """
 
     def __init__(
@@ -33,6 +41,7 @@ class ScenarioComparisons:
 
     @cached_property
     def anova(self) -> pd.DataFrame:
+        """A row per source: `source`, `df`, `ss`, `ms`, `f`, `p`."""
         rows = (
             (scenario, (metric, _design(comparison), *source))
             for scenario, metric, comparison in self._compared
@@ -42,14 +51,35 @@ class ScenarioComparisons:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
+        """A row per pair of methods: `test`, `a`, `b`, `difference`, `se`, `p`, `significant`."""
         return self._stack(["a", "b", "difference", "se", "p", "significant"], pair_columns)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
+        """A row per method, best first: `test`, `method`, `mean`, `n`, `letters`, `mean_rank`."""
         return self._stack(["method", "mean", "n", "letters", "mean_rank"], group_columns)
 
     def at(self, scenario: Any, metric: str | None = None) -> Comparison:
-        """The comparison in one scenario, given by its factors' values or its position."""
+        """The comparison in one scenario.
+
+        Parameters
+        ----------
+        scenario : mapping or int
+            The factors' values, a row of a table, or a position.
+        metric : str, optional
+            By default, the first.
+
+        Returns
+        -------
+        Comparison
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.compare().at(0).anova.index.tolist()
+        ['groups', 'blocks', 'error']
+        """
         position = find_scenario(scenario, self._levels)
         found = {c.metric: c.comparison for c in self._compared if c.scenario == position}
         if not found:

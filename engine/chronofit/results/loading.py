@@ -11,6 +11,25 @@ from chronofit.results.view import ResultsView
 
 
 def load(path: str | os.PathLike[str]) -> Any:
+    """Open a results folder. This reads only JSON, Parquet and numbers, and executes nothing.
+
+    Parameters
+    ----------
+    path : path
+        The folder of a run, finished or not.
+
+    Returns
+    -------
+    Results or BatchFit
+        The first for a study or a backtest, and the second for a batch.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fits = cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5]], out="results/levels")
+    >>> cf.load("results/levels")
+    <BatchFit of 2 series: 2 ok>
+    """
     folder = ResultsFolder(path)
     stored = folder.read_manifest()
     if stored.get("kind") == BatchManifest.kind:

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chronofit._checks import Bools
+from chronofit._wording import in_python
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates
+from chronofit.models.status_messages import status_message
 
 _MESSAGE_LENGTH = 500
 
@@ -46,6 +50,11 @@ class Note(NamedTuple):
     status: str
     message: str
     failed: bool
+
+    @classmethod
+    def of_status(cls, estimates: Estimates, series: int) -> "Note":
+        status, message = Status(estimates.status[series]), status_message(estimates, series)
+        return cls(status.label, in_python(message), status >= Status.NOT_CONVERGED)
 
     @classmethod
     def about(cls, status: str, problem: BaseException, failed: bool) -> "Note":

@@ -18,15 +18,30 @@ from chronofit.results.view import ResultsView
 
 
 class Results:
+    """The results of a study or a backtest, from `Study.run`, `backtest` or `load`.
+
+    Every table starts with the factors. A factor that shares its name with one of the table's own
+    columns, as `n` does in the summary, is called `factor_NAME` there.
+
+    Examples
+    --------
+    >>> from chronofit_studies.arima_estimators import study
+    >>> results = study.run("results/arima", replications=50)
+    >>> results.kind, results.finished
+    ('study', True)
+    """
+
     def __init__(self, view: ResultsView) -> None:
         self._view = view
 
     @property
     def path(self) -> Path:
+        """The results folder."""
         return self._view.folder.path
 
     @property
     def name(self) -> str:
+        """The study's name, or the backtest's title."""
         return self._view.manifest.name
 
     @property
@@ -46,21 +61,101 @@ class Results:
 
     @property
     def metrics(self) -> list[str]:
+        """The names of the metrics."""
         return self._view.metrics
 
     def scenarios(self) -> pd.DataFrame:
+        """How far each scenario has come.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its `replications` so far, and how many of them were `excluded`.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.scenarios().head(2)
+          process  inverse_root  length  replications  excluded
+        0   AR(1)           0.5      30            50         0
+        1   AR(1)           0.5      60            50         0
+        """
         return derived.scenarios(self._view)
 
     def summary(self) -> pd.DataFrame:
+        """Each metric's mean and spread, by scenario and method.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `n`, `mean`, `sd` and `mcse` cover the replicates that neither `failed` nor were
+            `excluded`; those that only `warned` count. `mean_rank` covers those in which no method
+            failed, and the quantiles those among the first 10,000.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.summary()[["method", "mean", "mcse"]].head(2).round(3)
+                method   mean   mcse
+        0  conditional  0.037  0.007
+        1        exact  0.035  0.007
+        """
         return derived.summary(self._view)
 
     def performance(self) -> pd.DataFrame:
+        """Bias, precision, coverage and power, for each scenario, `parameter` and method.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The measures of `chronofit.performance`. `bias_eliminated_coverage` comes from the first
+            10,000 replicates, and the rest from all.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.performance()[["method", "measure", "value"]].head(1).round(2)
+                method measure  value
+        0  conditional    bias  -0.06
+        """
         return derived.performance(self._view)
 
     def failures(self) -> pd.DataFrame:
+        """Each distinct failure or warning.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `method`, `status`, `message`, whether it `failed`, its `count`, and its first
+            `replication`.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> set(results.failures()["status"])
+        {'boundary'}
+        """
         return derived.failures(self._view)
 
     def timings(self) -> pd.DataFrame:
+        """The time that each method took in each scenario.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `method`, `seconds` and `seconds_per_series`.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> bool(results.timings()["seconds_per_series"].max() > 0)
+        True
+        """
         return derived.timings(self._view)
 
     def compare(
@@ -71,6 +166,31 @@ class Results:
         alpha: float | None = None,
         blocked: bool = True,
     ) -> ScenarioComparisons:
+        """Compare the methods within each scenario.
+
+        Parameters
+        ----------
+        metric : str, optional
+            By default, all.
+        test, alpha : optional
+            As for `chronofit.compare`. By default, the run's own.
+        blocked : bool
+            All methods saw the same series, so the replicate is a block. False ignores that, as an
+            unpaired analysis would.
+
+        Returns
+        -------
+        ScenarioComparisons
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.compare(test="holm").groups[["method", "letters"]].head(2)
+                method letters
+        0        exact       a
+        1  conditional       a
+        """
         view = self._view
         test = one_of("test", test or view.manifest.test, TESTS)
         alpha = probability("alpha", view.manifest.alpha if alpha is None else alpha)
@@ -81,9 +201,55 @@ class Results:
         return ScenarioComparisons(view.levels, entries)
 
     def factorial_anova(self, metric: str | None = None, *, order: int = 2) -> pd.DataFrame:
+        """The split-plot analysis of variance of a metric, on the method and the factors.
+
+        It covers the methods that every scenario has, and the replicates in which none failed.
+
+        Parameters
+        ----------
+        metric : str, optional
+            By default, the first.
+        order : int
+            Interactions of more factors than this are pooled.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By source: `df`, `ss`, `ms`, `f`, `p`; `eta2`, its share of the total sum of squares;
+            and `partial_eta2`, its share of itself and its error.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.factorial_anova().index[:2].tolist()
+        ['method', 'method × process']
+        """
         return derived.factorial(self._view, metric, order)
 
     def replicates(self, scenario: Any = None) -> pd.DataFrame:
+        """A row per replicate and method.
+
+        For a run too large for memory, take a scenario at a time, or scan the folder `replicates`
+        with any Parquet reader.
+
+        Parameters
+        ----------
+        scenario : mapping or int, optional
+            The factors' values, a row of a table, or a position. By default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `replication`, `method`, `status`, `message`, `excluded`, and each metric.
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> len(results.replicates(0))
+        100
+        """
         view = self._view
         if view.study and view.study.keep == "summary":
             raise ResultsError(
@@ -98,6 +264,23 @@ class Results:
         return pa.concat_tables(tables, promote_options="permissive").to_pandas()
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the self-contained HTML report.
+
+        Parameters
+        ----------
+        path : path, optional
+            By default, `report.html` in the results folder.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.backtest(cf.Classical(), cf.datasets.airline(), horizon=6).report("air.html").name
+        'air.html'
+        """
         from chronofit.report.page import write_report
 
         return write_report(self._view, self.path / REPORT if path is None else Path(path))
@@ -105,6 +288,25 @@ class Results:
     def export(
         self, folder: str | os.PathLike[str] | None = None, *, format: str = "csv"
     ) -> list[Path]:
+        """Write the tables, a file each.
+
+        Parameters
+        ----------
+        folder : path, optional
+            By default, `tables` in the results folder.
+        format : {"csv", "markdown", "latex"}
+
+        Returns
+        -------
+        list of pathlib.Path
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.export(format="latex")[0].name
+        'summary.tex'
+        """
         from chronofit.report.export import export_tables
 
         target = self.path / "tables" if folder is None else Path(folder)

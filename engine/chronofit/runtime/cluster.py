@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterable
 from typing import Any
 
 from chronofit._errors import ChronofitError, InputError, StudyError
+from chronofit._wording import argument
 from chronofit.runtime.shipping import ShippedJob
 
 IN_FLIGHT = 4  # tasks per worker thread
@@ -51,7 +52,8 @@ def _connect(distributed: Any, address: Any) -> Any:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address!r}: {error}. The form is tcp://HOST:PORT."
+            f"Cannot reach a Dask scheduler at {address!r}: {error}. The form of "
+            f"{argument('scheduler')} is tcp://HOST:PORT."
         ) from None
 
 

@@ -14,6 +14,7 @@ import threadpoolctl
 
 from chronofit._errors import StudyError
 from chronofit._version import __version__
+from chronofit._wording import argument
 from chronofit.runtime.usercode import blamed_on, is_local
 
 _loaded: dict[str, Any] = {}
@@ -50,7 +51,7 @@ class ShippedJob:
         except Exception as error:
             raise StudyError(
                 f"Your code cannot be sent to other processes: {error}. Open files and connections "
-                "inside its functions, or run with one worker."
+                f"inside its functions, or run with {argument('workers', 1)}."
             ) from None
         finally:
             for module in own:

@@ -14,6 +14,7 @@ from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from chronofit._checks import whole_number
 from chronofit._errors import StudyError
+from chronofit._wording import argument
 from chronofit.runtime.shipping import ShippedJob
 
 Task = TypeVar("Task")
@@ -61,7 +62,7 @@ def run_tasks(
         except BrokenProcessPool:
             raise StudyError(
                 "A worker process died: a method crashed it, or memory ran out. What was finished "
-                "is safe. Run with one worker to see where it happens."
+                f"is safe. Run with {argument('workers', 1)} to see where it happens."
             ) from None
     else:
         with _blas().limit(limits=1):  # as in worker processes, so that sums have the same bits

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chronofit._checks import Floats, finite_number, one_of, whole_number
+from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import lags_of
@@ -57,6 +57,19 @@ def arima(
         Every parameter of the inputs, by name, such as `{"law.w0": 2.0, "law.d1": 0.7}`.
     exog : mapping, optional
         The columns that any `Input` reads.
+
+    Returns
+    -------
+    numpy.ndarray
+        As (count, length).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> y = cf.simulate.arima(np.random.default_rng(0), 1, 5000, ar=[0.6])
+    >>> cf.Arima((1, 0, 0)).fit(y[0]).params["ar1"].round(1).item()
+    0.6
     """
     from scipy.signal import lfilter
 
@@ -75,7 +88,7 @@ def arima(
     sizes = {name: finite_number(name, value) for name, value in (effects or {}).items()}
     names = [name for each in inputs for name in each._omegas + each._deltas]
     for name in sizes:
-        one_of("effect", name, names)
+        known("effect", name, names)
     for name in names:
         if name not in sizes:
             raise InputError(f"effects must give a value for {name!r}.")

@@ -28,6 +28,19 @@ def latent_poisson(
     sigma2, rho : float
         The latent process's own variance and lag-1 correlation; its mean is 1. A log-normal cannot
         have a correlation below −1/(1 + sigma2).
+
+    Returns
+    -------
+    numpy.ndarray
+        As (count, length).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> rng = np.random.default_rng(0)
+    >>> cf.simulate.latent_poisson(rng, 1000, 100, mean=5, sigma2=0.5).mean().round(1).item()
+    5.0
     """
     sigma2, rho = finite_number("sigma2", sigma2), finite_number("rho", rho)
     if sigma2 < 0:

@@ -36,6 +36,19 @@ def multiplicative(
         `"mixed"` is T·S + σε, and `"pure"` is T·S·(1 + σε).
     noise : str or callable
         The distribution of ε: see `noise`.
+
+    Returns
+    -------
+    numpy.ndarray
+        As (count, length).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> rng = np.random.default_rng(0)
+    >>> cf.simulate.multiplicative(rng, 1, 4, intercept=10, slope=0, indices=[0.5, 1.5], sigma=0)
+    array([[ 5., 15.,  5., 15.]])
     """
     from chronofit.kernels.multiplicative.generate import add_signal
 

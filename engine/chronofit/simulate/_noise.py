@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chronofit._checks import Floats, float_array, one_of, positive_number, probability
+from chronofit._checks import Floats, float_array, known, positive_number, probability
 from chronofit._errors import InputError
 from chronofit.tables.panel import for_kernel
 
@@ -16,7 +16,15 @@ Noise = str | Callable[[np.random.Generator, Any], Floats]
 
 @dataclass(frozen=True)
 class Normal:
-    """Standard normal noise."""
+    """Standard normal noise. Like the other shapes, it is called with `(rng, size)`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.simulate.Normal()(np.random.default_rng(0), 2).round(3).tolist()
+    [0.126, -0.132]
+    """
 
     def __call__(self, rng: np.random.Generator, size: Size) -> Floats:
         return rng.standard_normal(size)
@@ -24,7 +32,20 @@ class Normal:
 
 @dataclass(frozen=True)
 class StudentT:
-    """Student's t with `df` > 2 degrees of freedom, scaled to variance 1."""
+    """Student's t, scaled to variance 1.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom, above 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.simulate.StudentT(df=9)(np.random.default_rng(0), 100_000).var().round(1).item()
+    1.0
+    """
 
     df: float = 5.0
 
@@ -38,7 +59,20 @@ class StudentT:
 
 @dataclass(frozen=True)
 class Skewed:
-    """A standardized gamma with this `skewness`, of either sign. At 2 it is exponential."""
+    """A standardized gamma.
+
+    Parameters
+    ----------
+    skewness : float
+        Of either sign. At 2 the noise is exponential.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.simulate.Skewed(2)(np.random.default_rng(0), 10_000).min().round(2).item()
+    -1.0
+    """
 
     skewness: float = 2.0
 
@@ -52,7 +86,22 @@ class Skewed:
 
 @dataclass(frozen=True)
 class Contaminated:
-    """Normal noise of which a `share` is `scale` times as wide, the whole scaled to variance 1."""
+    """A mixture of two normals, scaled to variance 1.
+
+    Parameters
+    ----------
+    share : float
+        Of the values that come from the wider.
+    scale : float
+        How many times as wide that is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.simulate.Contaminated()(np.random.default_rng(0), 100_000).var().round(1).item()
+    1.0
+    """
 
     share: float = 0.05
     scale: float = 5.0
@@ -86,9 +135,20 @@ def noise(rng: np.random.Generator, size: Size, kind: Noise = "normal") -> Float
     kind : str or callable
         `"normal"`, `"t"`, `"skewed"` or `"contaminated"`, which suit a study's factor; an object
         such as `StudentT(df=3)`; or any function of `(rng, size)`.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.simulate.noise(np.random.default_rng(0), (3, 40), "skewed").shape
+    (3, 40)
     """
     if isinstance(kind, str):
-        return _BY_NAME[one_of("noise", kind, _BY_NAME)](rng, size)
+        return _BY_NAME[known("noise", kind, _BY_NAME)](rng, size)
     values = np.array(float_array("noise", kind(rng, size)), order="C")
     if values.shape != np.broadcast_shapes(size):
         raise InputError(f"The noise function returned shape {values.shape} instead of {size}.")

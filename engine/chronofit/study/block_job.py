@@ -153,7 +153,7 @@ def _kept_estimates(
     columns: dict[str, Floats] = {}
     for row, outcome in enumerate(outcomes.values()):
         for name in outcome.stored:
-            column = f"{name}_estimate" if name in taken else name
+            column = f"{name}estimate" if name in taken else name
             if column not in columns:
                 columns[column] = np.full(shape, np.nan)
             columns[column][row] = outcome.estimates[name]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from chronofit._errors import ChronofitWarning, ResultsError, StudyError
+from chronofit._wording import argument
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.levels import describe
 from chronofit.results.manifest import StudyManifest
@@ -23,7 +24,9 @@ from chronofit.study.schedule import Schedule
 
 _PROBE = 25  # replicates per scenario, on which a failing method gets another chance
 _FILE_OVERHEAD = 4096  # bytes: a file takes whole blocks of the disk
-_SPACE_ADVICE = "Free some space, ask for fewer replications, or keep only the summary."
+_SPACE_ADVICE = (
+    f"Free some space, lower {argument('replications')}, or give {argument('keep', 'summary')}."
+)
 
 
 class BlockPlan(Plan):
@@ -123,7 +126,7 @@ class BlockPlan(Plan):
     def _refuse(self, reason: str) -> NoReturn:
         raise ResultsError(
             f"{self._folder.path} holds results that this run cannot continue: {reason}. Undo "
-            "that, or use another folder (--out)."
+            f"that, or use another folder ({argument('out', ...)})."
         )
 
     def _check_stream(self, scenario: int, block: int, record: PartRecord) -> None:

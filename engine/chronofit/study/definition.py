@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import one_of, probability, whole_number
+from chronofit._checks import known, one_of, probability, whole_number
 from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS
 from chronofit.models.base import Model
@@ -72,6 +72,26 @@ class Study:
     published : pandas.DataFrame, optional
         Means from elsewhere for the report to show beside these: the factors, `method`, `metric`,
         `mean` and, if known, `mcse`.
+
+    References
+    ----------
+    Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate
+    statistical methods.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> def generate(rng, count, scenario):
+    ...     return cf.Sample(rng.standard_t(scenario["df"], (count, 20)), truth={"c0": 0.0})
+    >>> methods = {"mean": cf.PolynomialTrend(0), "median": lambda y: {"c0": np.median(y)}}
+    >>> study = cf.Study(name="tails", factors={"df": [3, 30]}, generate=generate, methods=methods)
+    >>> study.run(workers=1).summary()[["df", "method", "mean"]].round(2)
+       df  method  mean
+    0   3    mean  0.14
+    1   3  median  0.08
+    2  30    mean  0.06
+    3  30  median  0.08
     """
 
     name: str
@@ -121,8 +141,8 @@ class Study:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.reference is not None:
-            known = dict.fromkeys(name for methods in self._methods for name in methods)
-            one_of("reference method", self.reference, known)
+            names = dict.fromkeys(name for methods in self._methods for name in methods)
+            known("reference method", self.reference, names)
         self._check_metrics()
         self._check_published()
 
@@ -161,6 +181,17 @@ class Study:
             The metric for `target_mcse`. By default, the first.
         progress : bool, optional
             Whether to show a progress bar. By default, in a terminal or a notebook.
+
+        Returns
+        -------
+        Results
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> results = study.run("results/arima", replications=50)
+        >>> results.finished
+        True
         """
         from chronofit.runtime.workers import Execution
         from chronofit.study.running import run_study
@@ -180,6 +211,16 @@ class Study:
             Counted from 0, as in the results.
         seed : int, optional
             The run's seed, if it was not the study's own.
+
+        Returns
+        -------
+        Sample
+
+        Examples
+        --------
+        >>> from chronofit_studies.arima_estimators import study
+        >>> study.replay(0, replication=777).y.shape
+        (30,)
         """
         position = find_scenario(scenario, [each.levels for each in self._scenarios])
         replication = whole_number("replication", replication, 0, MAX_REPLICATIONS - 1)
@@ -214,7 +255,7 @@ class Study:
                 raise InputError(f"A method's name must be text, not {name!r}.")
             if isinstance(method, type) or not (isinstance(method, Model) or callable(method)):
                 raise InputError(
-                    f"Method {name!r} must be a model, such as cf.Multiplicative(4), or a "
+                    f"Method {name!r} must be an instance of a model, or a "
                     f"function, not {method!r}."
                 )
         return dict(methods)
@@ -231,7 +272,7 @@ class Study:
             ):
                 raise InputError(f"{name!r} cannot name a metric: a column has that name already.")
         for name in self.higher_is_better:
-            one_of("metric in higher_is_better", name, self.metrics)
+            known("metric in higher_is_better", name, self.metrics)
 
     def _check_published(self) -> None:
         needed = [*self._scenarios[0].levels, "method", "metric", "mean"]

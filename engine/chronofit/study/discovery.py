@@ -7,7 +7,7 @@ import types
 from importlib import metadata
 from pathlib import Path
 
-from chronofit._checks import one_of
+from chronofit._checks import known
 from chronofit._errors import InputError, StudyError
 from chronofit.runtime.usercode import blamed_on
 from chronofit.study.definition import Study
@@ -27,7 +27,7 @@ def find_study(name: str) -> Study:
         published = published_studies()
         if name not in published and Path(f"{name}.py").is_file():
             raise InputError(f"Unknown study {name!r}. Did you mean the file {name}.py?")
-        entry = published[one_of("study", name, published)]
+        entry = published[known("study", name, published)]
         with blamed_on(f"Loading the study {name!r}"):
             study = entry.load()
     if not isinstance(study, Study):

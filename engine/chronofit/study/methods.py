@@ -13,7 +13,7 @@ import numpy as np
 
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
-from chronofit.models.base import Model
+from chronofit.models.base import Model, lay_out
 from chronofit.models.estimates import Estimates
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.fingerprint import Wrapper
@@ -53,6 +53,19 @@ def blockwise(
         may be compiled with Numba; with `nogil=True` it runs on threads.
     names : sequence of str, optional
         For a function that returns a tuple of arrays, or an array with a column per name.
+
+    Returns
+    -------
+    callable
+        For a study's `methods`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> midrange = cf.blockwise(lambda y: {"c0": (y.min(axis=1) + y.max(axis=1)) / 2})
+    >>> midrange(np.array([[1.0, 2.0, 6.0]]))
+    {'c0': array([3.5])}
     """
     if function is None:
         return functools.partial(blockwise, names=names)
@@ -107,17 +120,13 @@ class Trial:
         return _run_rows(call, self.count, self.horizon)
 
     def _run_model(self, model: Model) -> Outcome:
-        data = self.sample.data
         try:
-            panel = model._prepare(self.labeled, **{k: data[k] for k in model._takes if k in data})
-            estimates = model._estimate(panel)
+            estimates = model.estimate(lay_out(model, self.labeled, self.sample.data))
         except InputError as error:
             note = Note("error", str(error), True)
             return Outcome(self.count, NamedResults({}), [], dict.fromkeys(range(self.count), note))
-        notes = {}
-        for row in np.flatnonzero(estimates.status).tolist():
-            status = Status(estimates.status[row])
-            notes[row] = Note(status.label, estimates.explain(row), status >= Status.NOT_CONVERGED)
+        remarked = np.flatnonzero(estimates.status).tolist()
+        notes = {row: Note.of_status(estimates, row) for row in remarked}
         stored = [*estimates.names, *(f"{name}_se" for name in estimates.names)]
         return Outcome(self.count, self._model_results(estimates), stored, notes)
 

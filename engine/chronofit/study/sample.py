@@ -28,6 +28,13 @@ class Sample:
         What methods take besides y, such as `trend`, `exog` and `future_exog`. An array with a row
         per series is divided among them, and anything else is shared. In a mapping, such as one of
         regressors, a 1-D array runs along time and is shared.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> cf.Sample(np.zeros((3, 20)), truth={"c0": 0.0}, weights=np.ones(20))
+    <Sample of shape (3, 20) with c0, weights>
     """
 
     def __init__(

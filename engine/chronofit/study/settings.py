@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from chronofit._checks import one_of, positive_number, whole_number
+from chronofit._checks import known, one_of, positive_number, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.study.definition import MAX_REPLICATIONS, Study
 from chronofit.study.streams import MAX_SEED
 
@@ -38,7 +39,10 @@ class RunSettings:
                     "metric", metric or next(iter(study.metrics)), study.metrics
                 )
         elif metric is not None:
-            raise InputError("metric chooses what target_mcse applies to, so give both.")
+            raise InputError(
+                f"{argument('metric')} chooses what {argument('target_mcse')} applies to, so give "
+                "both."
+            )
         if replications is None:
             replications = min(TARGET_CAP, most) if target else study.replications
         replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
@@ -48,4 +52,6 @@ class RunSettings:
                 "replications. Raise its block_size, or ask for fewer."
             )
         seed = study.seed if seed is None else whole_number("seed", seed, 0, MAX_SEED)
-        return cls(replications, seed, one_of("keep level", keep, KEEP_LEVELS), target)
+        return cls(
+            replications, seed, known("keep level", keep, KEEP_LEVELS, argument("keep")), target
+        )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from chronofit._checks import Ints
 from chronofit._errors import InputError
+from chronofit._wording import argument
 
 DAY = 86_400_000_000  # microseconds
 WEEK = 7 * DAY
@@ -30,6 +31,10 @@ FREQUENCIES: dict[str, tuple[Unit, int]] = {
     "weekdays": ("weekday", 1),
     "hourly": ("microsecond", DAY // 24),
 }
+
+
+class UnevenDates(InputError):
+    cause: str  # without the remedy, which is another for a file than for a pandas Series
 
 
 @dataclass(frozen=True)
@@ -205,7 +210,8 @@ def calendar_at(frequency: str, index: pd.Index) -> tuple[Calendar, Ints]:
         if frequency == "yearly":
             return Calendar(), index.to_numpy(np.int64)
         raise InputError(
-            f"The times are plain numbers, so they cannot be {frequency}. Give period."
+            f"The times are plain numbers, so they cannot be {frequency}. Give "
+            f"{argument('period')}."
         )
     unit, step = FREQUENCIES[frequency]
     day = _MONTH_END if np.all(index.is_month_end) else int(index.day.min())
@@ -219,11 +225,13 @@ def calendar_at(frequency: str, index: pd.Index) -> tuple[Calendar, Ints]:
 def _refuse_uneven(index: pd.Index) -> NoReturn:
     ordered = index.sort_values()
     closest = int(np.argmin(np.diff(ordered.asi8 if is_dated(index) else ordered)))
-    raise InputError(
+    cause = (
         f"The dates are not evenly spaced: the step from {ordered[closest]} to "
-        f"{ordered[closest + 1]} does not divide the others. Resample the series, or pass its "
-        "values without the dates."
+        f"{ordered[closest + 1]} does not divide the others."
     )
+    error = UnevenDates(f"{cause} Resample the series, or pass its values without the dates.")
+    error.cause = cause
+    raise error
 
 
 def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:

@@ -9,7 +9,7 @@ import pandas as pd
 from chronofit._checks import Floats, Ints, float_array
 from chronofit._errors import InputError
 from chronofit.tables.calendar import Calendar, is_dated
-from chronofit.tables.panel import Panel, for_kernel
+from chronofit.tables.panel import Panel, for_kernel, value_ticks
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class LabeledPanel:
         """Lay out something that has a value per observation, just as the series were."""
         panel = self.panel
         if isinstance(given, pd.Series) and is_dated(given.index) and panel.calendar.dated:
-            return at_ticks(name, given, panel.calendar, panel.ticks())
+            return at_ticks(name, given, panel.calendar, value_ticks(panel))
         if is_ragged(given):
             if [len(row) for row in given] != panel.lengths.tolist():
                 raise InputError(f"{name} must have the same lengths as the series.")

@@ -33,7 +33,27 @@ def chunk_cuts(lengths: Ints, most: int = 400_000) -> Ints:
 
 @dataclass(frozen=True)
 class Panel:
-    """Series laid end to end: series s is `values[offsets[s]:offsets[s + 1]]`."""
+    """Series laid end to end, as a family's `estimate` gets them. Never write to its arrays.
+
+    Series may differ in length, and may be empty. What is not documented here is the engine's own,
+    and may change.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        Every series' values, with NaN for a gap.
+    offsets : numpy.ndarray
+        Series s is `values[offsets[s]:offsets[s + 1]]`.
+    per_value : mapping
+        What the model `takes` and was given, such as `weights`, each aligned with `values`.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> panel = cf.Panel.from_rows([[1.0, 2.0, 6.0], [4.0, 0.0, 5.0]])
+    >>> len(panel), panel.offsets.tolist()
+    (2, [0, 3, 6])
+    """
 
     values: Floats
     offsets: Ints
@@ -44,8 +64,25 @@ class Panel:
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def from_rows(cls, rows: Floats) -> "Panel":
-        count, length = rows.shape
+    def from_rows(cls, rows: Any) -> "Panel":
+        """A panel without dates, to try a family on.
+
+        Parameters
+        ----------
+        rows : array_like
+            A series per row.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]).lengths.tolist()
+        [3, 3]
+        """
+        count, length = np.shape(rows)
         offsets = np.arange(count + 1, dtype=np.int64) * length
         return cls(for_kernel(rows).reshape(-1), offsets, np.zeros(count, np.int64))
 
@@ -54,13 +91,72 @@ class Panel:
 
     @property
     def lengths(self) -> Ints:
+        """Of each series, gaps included."""
         return self.shared("lengths", lambda: np.diff(self.offsets))
 
+    @property
+    def regressors(self) -> dict[str, Floats]:
+        """The columns of `exog` by name, each aligned with `values`."""
+        return {
+            key.removeprefix(REGRESSOR): column
+            for key, column in self.per_value.items()
+            if key.startswith(REGRESSOR)
+        }
+
+    def series(self, position: int) -> Floats:
+        """One series' values.
+
+        Parameters
+        ----------
+        position : int
+            From 0.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]).series(1).tolist()
+        [4.0, 0.0, 5.0]
+        """
+        return self.values[self.offsets[position] : self.offsets[position + 1]]
+
     def first_seasons(self, period: int) -> Ints:
+        """The season, from 0, of each series' first value: the calendar's, or 0 without dates.
+
+        Parameters
+        ----------
+        period : int
+            The seasons in a cycle.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]).first_seasons(4).tolist()
+        [0, 0]
+        """
         return self.shared(("seasons", period), lambda: self.calendar.seasons(self.starts, period))
 
     def places(self) -> tuple[Ints, Ints]:
-        """Each value's series, and its position in that series."""
+        """Each value's series, and its position in that series.
+
+        Returns
+        -------
+        series, position : numpy.ndarray
+            Aligned with `values`, and counted from 0.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.Panel.from_rows([[1, 2], [4, 0]]).places()
+        (array([0, 0, 1, 1]), array([0, 1, 0, 1]))
+        """
 
         def compute() -> tuple[Ints, Ints]:
             series = np.repeat(np.arange(len(self)), self.lengths)
@@ -68,30 +164,75 @@ class Panel:
 
         return self.shared("places", compute)
 
-    def ticks(self) -> Ints:
-        """The calendar's tick for each value."""
-        step = self.calendar.step
-        ticks = np.repeat(self.starts - self.offsets[:-1] * step, self.lengths)
-        ticks += np.arange(0, len(ticks) * step, step)
-        return ticks
-
-    def future_ticks(self, horizon: int) -> Ints:
-        """The ticks of the `horizon` times after each series, as (series, step)."""
-        steps = self.lengths[:, None] + np.arange(horizon)
-        return self.starts[:, None] + steps * self.calendar.step
-
     def count_in_series(self, marked: Bools) -> Ints:
-        """How many of each series' values are marked."""
+        """How many of each series' values are marked.
+
+        Parameters
+        ----------
+        marked : numpy.ndarray
+            True or False, aligned with `values`.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> panel = cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]])
+        >>> panel.count_in_series(panel.values > 3).tolist()
+        [1, 2]
+        """
         return np.diff(np.searchsorted(np.flatnonzero(marked), self.offsets))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute something once for all the models that fit this panel. Treat it as read-only."""
+        """Compute something once for all the models that fit this panel.
+
+        Parameters
+        ----------
+        key : hashable
+            It must hold all that the result depends on besides the panel, and the family's name.
+        compute : callable
+            It takes no argument.
+
+        Returns
+        -------
+        object
+            What `compute` returned. Treat it as read-only.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> panel = cf.Panel.from_rows([[1, 2, 6]])
+        >>> panel.shared("mine: squares", lambda: panel.values**2).tolist()
+        [1.0, 4.0, 36.0]
+        """
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
 
     def extended(self, horizon: int) -> tuple["Panel", Bools]:
-        """With `horizon` gaps after each series, and which values those are."""
+        """Lengthen each series by gaps, over which regressors and the like take their future.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of gaps.
+
+        Returns
+        -------
+        longer : Panel
+            Whatever has no given future is NaN there.
+        future : numpy.ndarray
+            True at the added values.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> longer, future = cf.Panel.from_rows([[1, 2], [4, 0]]).extended(1)
+        >>> longer.values.tolist(), future.tolist()
+        ([1.0, 2.0, nan, 4.0, 0.0, nan], [False, False, True, False, False, True])
+        """
         offsets = self.offsets + horizon * np.arange(len(self.offsets))
         future = np.zeros(offsets[-1], bool)
         future[offsets[1:, None] - 1 - np.arange(horizon)] = True
@@ -109,53 +250,16 @@ class Panel:
         values = continued(self.values, None)
         return replace(self, values=values, offsets=offsets, per_value=given, _memo={}), future
 
-    def window(self, begin: Ints, end: Ints, horizon: int) -> "Panel":
-        """Positions `begin` to `end` of each series. What follows them continues `per_value`."""
-        offsets = np.concatenate([[0], np.cumsum(end - begin)])
-        kept = np.arange(offsets[-1]) + np.repeat(
-            self.offsets[:-1] + begin - offsets[:-1], end - begin
-        )
-        future = {FUTURE + k: self.ahead(v, end, horizon) for k, v in self.per_value.items()}
-        return replace(
-            self,
-            values=self.values[kept],
-            offsets=offsets,
-            starts=self.starts + begin * self.calendar.step,
-            per_value={name: column[kept] for name, column in self.per_value.items()},
-            per_series={**self.per_series, **future},
-            _memo={},
-        )
 
-    def ahead(self, column: Floats, start: Ints, horizon: int) -> Floats:
-        """From each series' position `start`, as (series, step), with NaN past its end."""
-        at = (self.offsets[:-1] + start)[:, None] + np.arange(horizon)
-        inside, found = at < self.offsets[1:, None], np.full(at.shape, np.nan)
-        found[inside] = column[at[inside]]
-        return found
+def value_ticks(panel: Panel) -> Ints:
+    """The calendar's tick for each value."""
+    step = panel.calendar.step
+    ticks = np.repeat(panel.starts - panel.offsets[:-1] * step, panel.lengths)
+    ticks += np.arange(0, len(ticks) * step, step)
+    return ticks
 
-    def trimmed(self, leading: bool, horizon: int) -> "Panel":
-        """Without the gaps at each series' end and, if `leading`, at its start."""
-        missing = np.isnan(self.values)
-        if not missing.any() and not self.per_value:
-            return self
-        seen = np.append(np.flatnonzero(~missing), 0)
-        first, stop = (
-            np.searchsorted(seen[:-1], at) for at in (self.offsets[:-1], self.offsets[1:])
-        )
-        begin = np.where((stop > first) & leading, seen[first] - self.offsets[:-1], 0)
-        end = np.where(stop > first, seen[stop - 1] + 1 - self.offsets[:-1], 0)
-        return self.window(begin, end, horizon)
 
-    def part(self, start: int, stop: int) -> "Panel":
-        """Series `start` to `stop`, without copying their values."""
-        offsets = self.offsets[start : stop + 1]
-        span = slice(offsets[0], offsets[-1])
-        return replace(
-            self,
-            values=self.values[span],
-            offsets=offsets - offsets[0],
-            starts=self.starts[start:stop],
-            per_value={name: column[span] for name, column in self.per_value.items()},
-            per_series={name: column[start:stop] for name, column in self.per_series.items()},
-            _memo={},
-        )
+def future_ticks(panel: Panel, horizon: int) -> Ints:
+    """The ticks of the `horizon` times after each series, as (series, step)."""
+    steps = panel.lengths[:, None] + np.arange(horizon)
+    return panel.starts[:, None] + steps * panel.calendar.step

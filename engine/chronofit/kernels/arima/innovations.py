@@ -1,6 +1,11 @@
 """Three ways to turn differenced columns into their innovations, in place.
 
-Each also gives `weights`, the reciprocals of the innovations' variances when the shocks' is 1.
+    v_t = w_t − E(w_t | the values before it),    var v_t = σ²·f_t
+
+`conditional` is the residual recursion a = φ(B)/θ(B)·w of Box and Jenkins (1976), with f = 1.
+`chandrasekhar` is exact for complete series, by the recursions of Morf, Sidhu and Kailath (1974).
+`kalman` is exact with gaps, on the state of forecasts that Jones (1980) uses. Each also gives
+`weights`, which are 1/f.
 """
 
 from typing import NamedTuple
@@ -8,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chronofit._checks import Bools, Ints
-from chronofit.kernels.arima.layout import Polynomials
-from chronofit.kernels.arima.polynomials import (
+from chronofit.kernels.arima.lag_polynomials import (
     autocovariances,
     continued,
     divide,
@@ -19,25 +23,30 @@ from chronofit.kernels.arima.polynomials import (
     recur,
     state_size,
 )
+from chronofit.kernels.arima.specification import Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import Numbers, largest, log
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
-_SETTLED = 1e-12  # with this little doubt left about the state, the filter has stopped changing
+# The state's variance, over σ², at which the filter has reached its steady state. What the simpler
+# recursion then leaves out of each log f is of this size.
+_SETTLED = 1e-12
 # Several roots near the unit circle make the stationary variance vast beside the shocks'. Its
 # rounding costs the log-likelihood about 1e-13 of their ratio, which is felt from the first of
 # these ratios, and spoils the fit from the second.
 DIFFUSE, TOO_DIFFUSE = 1e11, 1e13
+LEAST_RATIO = 0.5  # that ratio is at least 1, so one below this is all rounding
+LARGE_PRODUCT = 1e100  # a running product of f moves into its logarithm here, before it overflows
 
 
-class Filter(NamedTuple):
-    """The noise's polynomials, and room to run them."""
+class NoiseFilter(NamedTuple):
+    """The noise's polynomials, and the arrays that filtering by them needs."""
 
     ar: Numbers
     ma: Numbers
     states: Numbers  # for each column, its forecasts from one step ahead
     vectors: Numbers  # four rows of `vector_size`
-    doubt: Numbers  # the covariance of the Kalman filter's state
+    covariance: Numbers  # P, of the Kalman filter's state
 
 
 @helper
@@ -46,7 +55,7 @@ def vector_size(model: Polynomials) -> int:
 
 
 @helper
-def stationary_variance(model: Polynomials, noise: Filter) -> Numbers:
+def stationary_variance(model: Polynomials, noise: NoiseFilter) -> Numbers:
     gamma = noise.vectors[0, : state_size(model, False) + 1]
     autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, gamma, noise.vectors[2])
     return gamma[0]
@@ -54,7 +63,7 @@ def stationary_variance(model: Polynomials, noise: Filter) -> Numbers:
 
 @helper
 def conditional(
-    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
+    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: NoiseFilter
 ) -> Numbers:
     """The residual recursion, given the p values from `start` and with no earlier shocks.
 
@@ -68,7 +77,7 @@ def conditional(
 
 
 @helper
-def _shocks(x: Numbers, given: int, model: Polynomials, noise: Filter) -> Numbers:
+def _shocks(x: Numbers, given: int, model: Polynomials, noise: NoiseFilter) -> Numbers:
     """Apply φ(B) from rest, and then 1/θ(B) from position `given`."""
     ar = before = 0.0
     if order(model.ar_lags) == 1:
@@ -80,14 +89,14 @@ def _shocks(x: Numbers, given: int, model: Polynomials, noise: Filter) -> Number
 
 @helper
 def chandrasekhar(
-    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: Filter
+    columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: NoiseFilter
 ) -> tuple[Numbers, Numbers]:
     """The exact innovations of complete columns, in O(r) a step.
 
     Returns the log-determinant, and the sum of squares as `conditional` does.
 
     `forward` and `backward` are the covariances of the next r values with the latest innovation,
-    and with the error of predicting the first value from those after it (Morf, Sidhu and Kailath).
+    and with the error of predicting the first value from those after it.
     """
     ar, ar_lags, r, n = noise.ar, model.ar_lags, state_size(model, False), len(weights)
     gamma, backward = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1]
@@ -120,7 +129,7 @@ def chandrasekhar(
             ahead, behind = forward[i], later[i]
             forward[i], backward[i] = ahead - partial * behind, behind - partial * ahead
         determinant *= variance
-        if t % 4 == 0 and largest(determinant) > 1e100:
+        if t % 4 == 0 and largest(determinant) > LARGE_PRODUCT:
             determinant, logarithm = 1.0, logarithm + log(determinant)
 
     # From here the innovations are the shocks: the sparse recursion finishes from the state.
@@ -141,7 +150,7 @@ def kalman(
     start: int,
     weights: Numbers,
     model: Polynomials,
-    noise: Filter,
+    noise: NoiseFilter,
     observed: Bools,
     exact: bool,
 ) -> None:
@@ -151,17 +160,17 @@ def kalman(
     is observed, the result is the filler less its forecast.
     """
     r, n, lags = state_size(model, True), len(weights), model.integrated_lags
-    psi, gain, doubt = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1], noise.doubt
+    psi, gain, covariance = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1], noise.covariance
     fill(psi, 0.0)
     psi[0] = 1.0
     multiply(psi, noise.ma, model.ma_lags)
     divide(psi, noise.ar, model.ar_lags)
     if exact:
         autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, gain, noise.vectors[2])
-        _first_doubt(gain[:r], psi, model, doubt)
+        _initial_covariance(gain[:r], psi, model, covariance)
     else:
         for i in range(r):
-            fill(doubt[i, :r], 0.0)
+            fill(covariance[i, :r], 0.0)
     divide(psi, model.differences, model.difference_lags)
     integrated = noise.vectors[3, : len(lags)]
     product(noise.ar, model.differences, integrated)
@@ -176,12 +185,12 @@ def kalman(
 
     settled = False
     for t in range(first, n):
-        _extend(doubt, r, integrated, lags)
-        weights[t] = weight = 1.0 / (1.0 + doubt[0, 0])
+        _extend(covariance, r, integrated, lags)
+        weights[t] = weight = 1.0 / (1.0 + covariance[0, 0])
         if not observed[t]:
             weight, settled = 0.0, False
         for i in range(r):
-            gain[i] = doubt[i + 1, 0] + psi[i + 1]
+            gain[i] = covariance[i + 1, 0] + psi[i + 1]
         for c in range(len(columns)):
             state = noise.states[c]
             columns[c, t] = innovation = columns[c, t] - state[0]
@@ -190,46 +199,53 @@ def kalman(
             for i in range(r):
                 state[i] = later[i] + step * gain[i]
         if not settled:
-            settled = largest(_advance(doubt, psi[1:], gain, weight)) < _SETTLED**2
+            settled = largest(_riccati_step(covariance, psi[1:], gain, weight)) < _SETTLED**2
 
 
 @helper
-def _first_doubt(gamma: Numbers, psi: Numbers, model: Polynomials, doubt: Numbers) -> None:
+def _initial_covariance(
+    gamma: Numbers, psi: Numbers, model: Polynomials, covariance: Numbers
+) -> None:
     """The covariance of the first r levels' forecasts from the infinite past."""
     r, lags = len(gamma), model.difference_lags
     for i in range(r):
         for j in range(i + 1):
-            earlier = gamma[i] if j == 0 else doubt[i - 1, j - 1]
-            doubt[i, j] = doubt[j, i] = earlier - psi[i] * psi[j]
+            earlier = gamma[i] if j == 0 else covariance[i - 1, j - 1]
+            covariance[i, j] = covariance[j, i] = earlier - psi[i] * psi[j]
     for i in range(r):
-        divide(doubt[i, :r], model.differences, lags)
+        divide(covariance[i, :r], model.differences, lags)
         for k in range(len(lags)):
             if i >= lags[k]:
-                add_multiple(doubt[i, :r], model.differences[k], doubt[i - lags[k]])
+                add_multiple(covariance[i, :r], model.differences[k], covariance[i - lags[k]])
 
 
 @helper
-def _extend(doubt: Numbers, r: int, ar: Numbers, lags: Ints) -> None:
+def _extend(covariance: Numbers, r: int, ar: Numbers, lags: Ints) -> None:
     """Add row r to the lower triangle, for the forecast that the autoregression implies."""
     for j in range(r):
         total = 0.0
         for i in range(len(lags)):
             k = r - lags[i]
-            total += ar[i] * doubt[np.uint64(max(k, j)), np.uint64(min(k, j))]
-        doubt[r, j] = total
-    doubt[r, r] = continued(doubt[r], r, ar, lags)
+            total += ar[i] * covariance[np.uint64(max(k, j)), np.uint64(min(k, j))]
+        covariance[r, j] = total
+    covariance[r, r] = continued(covariance[r], r, ar, lags)
 
 
 @helper
-def _advance(doubt: Numbers, psi: Numbers, gain: Numbers, weight: Numbers) -> Numbers:
+def _riccati_step(covariance: Numbers, psi: Numbers, gain: Numbers, weight: Numbers) -> Numbers:
     """Riccati's step, on the lower triangle. Returns the diagonal's sum of squares.
 
     Rounding can leave that diagonal negative. Later steps mend it, so it must not pass for settled.
     """
     squares = 0.0
     for i in range(len(psi)):
-        row, below, shock, learned = doubt[i], doubt[i + 1, 1:], psi[i], gain[i] * weight
+        row, below, shock, scaled_gain = (
+            covariance[i],
+            covariance[i + 1, 1:],
+            psi[i],
+            gain[i] * weight,
+        )
         for j in range(i + 1):
-            row[j] = below[j] + shock * psi[j] - learned * gain[j]
+            row[j] = below[j] + shock * psi[j] - scaled_gain * gain[j]
         squares += row[i] * row[i]
     return squares

@@ -1,13 +1,25 @@
-"""The likelihood at eight points at once, with σ² and the linear terms concentrated out."""
+"""The likelihood at eight points at once, with σ² and the linear terms concentrated out.
+
+    −log L = ½·(n·log S + Σ log f) + constant,    S = min over β of Σ (v_y − v_x′β)²/f
+
+Innovations v are linear in the data, so y and each linear term x are filtered alike, and β comes
+from weighted least squares on the results. See Durbin and Koopman (2001), on regression estimation.
+"""
 
 import math
 from typing import NamedTuple
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.arima import innovations
-from chronofit.kernels.arima.innovations import Filter
-from chronofit.kernels.arima.layout import PARTIALS, SHOCK, STRETCHED, Polynomials, Series
-from chronofit.kernels.arima.polynomials import divide, expand, multiply, order, step_up
+from chronofit.kernels.arima.innovations import NoiseFilter
+from chronofit.kernels.arima.lag_polynomials import divide, expand, multiply, order, step_up
+from chronofit.kernels.arima.specification import (
+    PARTIALS,
+    SHOCK,
+    STRETCHED,
+    DifferencedSeries,
+    Polynomials,
+)
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import WIDTH, LaneArray, Numbers, as_lanes, largest, log
 from chronofit.kernels.vectors import add_multiple, copy, fill
@@ -20,9 +32,9 @@ _TINY = 1e-280  # keeps a sum of squares of zero from dividing by it
 class Likelihood(NamedTuple):
     model: Polynomials
     kinds: Ints
-    series: Series
+    series: DifferencedSeries
     exact: bool
-    noise: Filter
+    noise: NoiseFilter
     columns: LaneArray  # y, a pulse for each gap among the starting values, then the free terms
     weights: LaneArray
     factor: LaneArray  # R of the columns' weighted QR; its diagonal holds their sums of squares
@@ -129,12 +141,12 @@ def _to_coefficients(result: Floats, groups: Ints, kinds: Ints) -> None:
 def _lay_terms(
     columns: LaneArray,
     row: int,
-    series: Series,
+    series: DifferencedSeries,
     coefficients: LaneArray,
     model: Polynomials,
-    noise: Filter,
+    noise: NoiseFilter,
 ) -> int:
-    """Fill row 0 with y less the guesses, and rows from `row` with the free terms."""
+    """Fill row 0 with y less the provisional terms, and rows from `row` with the free terms."""
     y = columns[0, : series.stop]
     copy(y, series.data[0])
     for term in range(len(series.decays)):
@@ -146,19 +158,19 @@ def _lay_terms(
         elif g == SHOCK:
             multiply(column, noise.ma, model.ma_lags)
             divide(column, noise.ar, model.ar_lags)
-        add_multiple(y, -series.guesses[term], column)
+        add_multiple(y, -series.provisional[term], column)
         row += not series.held[term]
     return row
 
 
 @helper
-def _leave_out_gaps(weights: LaneArray, series: Series, start: int) -> Numbers:
+def _leave_out_gaps(weights: LaneArray, series: DifferencedSeries, start: int) -> Numbers:
     """Give gaps no weight, and return the log-determinant of the rest."""
     determinant, logarithm = 1.0, 0.0
     for t in range(start, series.stop):
         if series.observed[t]:
             determinant /= weights[t]
-            if largest(determinant) > 1e100:
+            if largest(determinant) > innovations.LARGE_PRODUCT:
                 determinant, logarithm = 1.0, logarithm + log(determinant)
         else:
             weights[t] = 0.0
@@ -166,11 +178,11 @@ def _leave_out_gaps(weights: LaneArray, series: Series, start: int) -> Numbers:
 
 
 @helper
-def _solve(factor: LaneArray, count: int, series: Series, terms: LaneArray) -> None:
+def _solve(factor: LaneArray, count: int, series: DifferencedSeries, terms: LaneArray) -> None:
     """Back-substitute, in column 0 of the factor."""
     row = count
     for term in range(len(series.held) - 1, -1, -1):
-        terms[term] = series.guesses[term]
+        terms[term] = series.provisional[term]
         if not series.held[term]:
             row -= 1
             for later in range(row + 1, count):

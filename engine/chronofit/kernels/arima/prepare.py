@@ -1,16 +1,16 @@
-"""Makes a series ready for the filters."""
+"""Makes a series ready for the filters: w = ∇ᵈ∇ₛᴰy from rest, and the same of each linear term."""
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
-from chronofit.kernels.arima.layout import CONSTANT, SHOCK, Polynomials
-from chronofit.kernels.arima.polynomials import multiply
+from chronofit.kernels.arima.lag_polynomials import multiply
+from chronofit.kernels.arima.specification import CONSTANT, SHOCK, Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import copy, dot, fill
 
 
 @helper
-def bridge(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int]:
+def fill_gaps(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int]:
     """Fill each gap with a neighbor, whose value has no effect on the fit.
 
     Returns the first observed position, the one past the last, and the number observed.

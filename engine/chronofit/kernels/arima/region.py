@@ -1,20 +1,26 @@
-"""The region of stable polynomials, in the optimizer's coordinates."""
+"""The region of stable polynomials, in the optimizer's coordinates.
+
+A polynomial has all its roots outside the unit circle exactly when each of its partial
+autocorrelations lies in (−1, 1). So in those coordinates the region is a box (Monahan, 1984).
+"""
 
 import math
 
 from chronofit._checks import Floats
-from chronofit.kernels.arima.layout import HELD, RAW, STRETCHED, Search
-from chronofit.kernels.arima.polynomials import order, to_partials
+from chronofit.kernels.arima.lag_polynomials import order, to_partials
+from chronofit.kernels.arima.specification import HELD, RAW, STRETCHED, SearchSpace
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import copy
 
-EDGE = 1 - 1e-6  # the largest partial autocorrelation allowed
-NEAR = 1e-4  # an estimate whose partial is this close to ±1 is on the boundary
+EDGE = 1 - 1e-6  # the largest partial allowed: at 1 the stationary variance is infinite
+NEAR = 1e-4  # a partial within one finite difference of ±1 is on the boundary
 STRETCHED_EDGE = math.atanh(EDGE)
+_BISECTIONS = 36  # which place the boundary to 1e-11, far within its distance from ±1
+_NUDGE = 1e-9  # for the slope of a margin that may itself be only 1e-6
 
 
 @helper
-def margin(x: Floats, search: Search, g: int, work: Floats) -> float:
+def margin(x: Floats, search: SearchSpace, g: int, work: Floats) -> float:
     """How far a group's largest partial autocorrelation is from ±1; negative if it is unstable."""
     low, high = search.groups[g], search.groups[g + 1]
     kind, partials = search.kinds[g], x[low:high]
@@ -30,7 +36,7 @@ def margin(x: Floats, search: Search, g: int, work: Floats) -> float:
 
 
 @helper
-def restore(x: Floats, search: Search, edge: float, work: Floats) -> None:
+def restore(x: Floats, search: SearchSpace, edge: float, work: Floats) -> None:
     """Bring every partial within ±`edge`: by clipping, or else by moving toward the first start."""
     for g in range(len(search.kinds)):
         low, high = search.groups[g], search.groups[g + 1]
@@ -39,7 +45,7 @@ def restore(x: Floats, search: Search, edge: float, work: Floats) -> None:
             anchor, outside = search.starts[0, low:high], work[len(work) - len(group) :]
             copy(outside, group)
             share, step = 0.0, 0.5
-            for _ in range(36):
+            for _ in range(_BISECTIONS):
                 _between(anchor, outside, share + step, group)
                 share += step if margin(x, search, g, work) >= 1.0 - edge else 0.0
                 step /= 2
@@ -53,7 +59,9 @@ def restore(x: Floats, search: Search, edge: float, work: Floats) -> None:
 
 
 @helper
-def outward_normal(x: Floats, search: Search, g: int, i: int, normal: Floats, work: Floats) -> bool:
+def outward_normal(
+    x: Floats, search: SearchSpace, g: int, i: int, normal: Floats, work: Floats
+) -> bool:
     """If coefficient i of group g is held by the boundary, its unit normal, in the free ones."""
     low, high, raw = search.groups[g], search.groups[g + 1], search.kinds[g] == RAW
     if raw:
@@ -69,7 +77,7 @@ def outward_normal(x: Floats, search: Search, g: int, i: int, normal: Floats, wo
         normal[j] = x[i] if at == i and not raw else 0.0
         if raw and low <= at < high:
             kept, before = x[at], margin(x, search, g, work)
-            x[at] += 1e-9
+            x[at] += _NUDGE
             normal[j], x[at] = before - margin(x, search, g, work), kept
         squares += normal[j] ** 2
     for j in range(len(search.free)):

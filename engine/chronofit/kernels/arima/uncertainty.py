@@ -1,16 +1,28 @@
-"""The covariance of the estimates, from the observed information."""
+"""The covariance of the estimates, from the observed information.
+
+    cov = σ²·(X′X)⁻¹ + J·H⁻¹·J′
+
+The first term is the linear terms' own, given the rest. H is the Hessian of the profile of −log L,
+and J the derivative of every estimate by the optimizer's coordinates. By the formula for a
+partitioned inverse, the sum is the inverse of the full Hessian, whose use is as in Box and Jenkins
+(1976).
+"""
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit.kernels.arima import quadratic
-from chronofit.kernels.arima.layout import Search
 from chronofit.kernels.arima.quadratic import Quadratic
 from chronofit.kernels.arima.region import NEAR, margin
+from chronofit.kernels.arima.specification import SearchSpace
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import LaneArray, lane
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, fill
+
+# What rounding can put in a curvature: a part for each value, as 1e-14 over the squared spacing of
+# the differences, and a floor, below which a standard error would be over 30.
+_NOISE_PER_VALUE, _LEAST_CURVATURE = 1e-6, 1e-3
 
 
 @helper
@@ -40,14 +52,10 @@ def of_linear_terms(
 
 @helper
 def add_nonlinear(
-    x: Floats, search: Search, n: int, results: Floats, local: Quadratic, covariance: Floats
+    x: Floats, search: SearchSpace, n: int, results: Floats, local: Quadratic, covariance: Floats
 ) -> Status:
-    """Add J·H⁻¹·J′, where H is the profile likelihood's Hessian and J every result's derivative.
-
-    With `of_linear_terms`, that is the inverse of the full Hessian. A coefficient whose variance
-    this cannot give gets NaN.
-    """
-    noise = 1e-3 + 1e-6 * n  # what rounding can put in a curvature
+    """Add J·H⁻¹·J′. A coefficient whose variance this cannot give gets NaN."""
+    noise = _LEAST_CURVATURE + _NOISE_PER_VALUE * n
     quadratic.read_stencil(results, local)
     peaked = usable = quadratic.find_axes(local) > noise
     if not peaked:

@@ -1,4 +1,9 @@
-"""The series that follow from a decomposition."""
+"""The series that follow from a decomposition, as in Kendall and Stuart (1983).
+
+    fitted = trend·S,    adjusted = y/S,    cycle = trend/line,    irregular = y/fitted
+
+The additive scheme has sums and differences in their place. The residual is always y − fitted.
+"""
 
 import numpy as np
 

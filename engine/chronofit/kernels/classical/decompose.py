@@ -1,4 +1,10 @@
-"""Seasonal indices from the ratios or differences to a centered moving average."""
+"""Seasonal indices from the ratios or differences to a centered moving average m.
+
+    raw_i = mean of y/m over season i,    Sᵢ = raw_i·K/Σ raw
+    raw_i = mean of y − m,                Sᵢ = raw_i − Σ raw/K
+
+See Kendall and Stuart (1983), pages 410 to 414.
+"""
 
 import numpy as np
 
@@ -10,10 +16,10 @@ from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill, longest
 from chronofit.kernels.windows import finite_or_zero, padded_copy, put, total, window
 
-# Rows of `facts`. The sums of squares are of the irregular and, on the scale of y, the residuals.
-FACTS = 4
-USED, BRIDGED, IRREGULAR_SS, RSS = range(FACTS)
-_ROUNDING = 1e-13
+# Rows of `statistics`. IRREGULAR_SS is on the irregular's own scale, and RSS on that of y.
+STATISTICS = 4
+USED, BRIDGED, IRREGULAR_SS, RSS = range(STATISTICS)
+_ROUNDING = 1e-13  # an average this small beside its values is zero but for their rounding
 
 
 @kernel
@@ -26,13 +32,13 @@ def decompose(
     median: bool,
     trend_out: Floats,
 ) -> tuple[Floats, Floats, Floats, Codes]:
-    """Return the indices, the count behind each, the facts and the status.
+    """Return the indices, the count behind each, the statistics and the status.
 
     The moving average goes to `trend_out`, unless that is empty.
     """
-    count, room = len(offsets) - 1, period + 2 * WIDTH
-    found, status = np.empty((2 * period + FACTS, count)), np.zeros(count, np.int8)
-    work, seasons = np.zeros((6, longest(offsets) + room)), np.zeros((3, room))
+    count, padded = len(offsets) - 1, period + 2 * WIDTH
+    found, status = np.empty((2 * period + STATISTICS, count)), np.zeros(count, np.int8)
+    work, seasons = np.zeros((6, longest(offsets) + padded)), np.zeros((3, padded))
     for s in range(count):
         start, stop = offsets[s], offsets[s + 1]
         status[s] = _decompose_one(
@@ -40,8 +46,8 @@ def decompose(
         )
         for i in range(period):
             found[i, s], found[period + i, s] = seasons[0, i], seasons[1, i]
-        for fact in range(FACTS):
-            found[2 * period + fact, s] = seasons[2, fact]
+        for statistic in range(STATISTICS):
+            found[2 * period + statistic, s] = seasons[2, statistic]
         for k in range(stop - start if len(trend_out) else 0):
             trend_out[start + k] = work[2, k]
     return found[:period], found[period : 2 * period], found[2 * period :], status
@@ -59,18 +65,18 @@ def _decompose_one(
     work: Floats,
     seasons: Floats,
 ) -> Status:
-    """Fills `seasons` with the indices, their counts and the facts, and work[2] with the trend."""
-    n, index, used, facts = stop - start, seasons[0], seasons[1], seasons[2]
+    """Fills `seasons` with the indices, their counts and the statistics; work[2] is the trend."""
+    n, index, used, statistics = stop - start, seasons[0], seasons[1], seasons[2]
     if n < 2 * period:
         return Status.TOO_SHORT
     # These are padded with NaN. The detrended series is also held back, to start in season 1.
-    trend, by_season, spare, y = work[2, :n], work[3, : first + n], work[4, :n], work[5, :n]
+    trend, by_season, scratch, y = work[2, :n], work[3, : first + n], work[4, :n], work[5, :n]
     padded_copy(y, values[start:stop], np.nan)
     fill(by_season[:first], np.nan)
-    facts[BRIDGED], smoothed, complete, away_from_zero = 0.0, y, False, True
+    statistics[BRIDGED], smoothed, complete, away_from_zero = 0.0, y, False, True
     for attempt in range(2):
         if attempt:
-            facts[BRIDGED], smoothed = bridge_gaps(y, period, spare), spare
+            statistics[BRIDGED], smoothed = bridge_gaps(y, period, scratch), scratch
         centered_average(smoothed, period, trend, work)
         away_from_zero = _detrend(y, trend, divide, by_season[first:])
         complete = _season_means(by_season, period, index, used)
@@ -81,18 +87,18 @@ def _decompose_one(
     if not complete:
         return Status.EMPTY_SEASON
     if median:
-        _season_medians(by_season, index[:period], spare)
+        _season_medians(by_season, index[:period], scratch)
 
-    raw_sum = facts[USED] = 0.0
+    raw_sum = statistics[USED] = 0.0
     for i in range(period):
         raw_sum += index[i]
-        facts[USED] += used[i]
+        statistics[USED] += used[i]
     shift, factor = (0.0, period / raw_sum) if divide else (raw_sum / period, 1.0)
     for i in range(period):
         index[i] = (index[i] - shift) * factor
     for i in range(WIDTH):
         index[period + i] = index[i]  # so that a window can run on into the next cycle
-    facts[IRREGULAR_SS], facts[RSS] = _squares(
+    statistics[IRREGULAR_SS], statistics[RSS] = _squares(
         by_season[first:], trend, index, period, first, divide
     )
     return Status.NOT_IDENTIFIED if divide and not raw_sum > 0.0 else Status.OK

@@ -1,4 +1,7 @@
-"""The least-squares line through the seasonally adjusted series, against position."""
+"""The least-squares line through the seasonally adjusted series x, against position t.
+
+slope = Σ(t − t̄)·x/Σ(t − t̄)²,    line = x̄ + slope·(t − t̄)
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ COUNT, CENTER, LEVEL, SLOPE, SPREAD, RSS = range(6)
 def adjusted_lines(
     values: Floats, offsets: Ints, first: Ints, indices: Floats, multiplicative: Bools
 ) -> Floats:
-    """`indices` is (series, season). Returns (series, fact)."""
+    """`indices` is (series, season). Returns (series, statistic)."""
     lines, work = np.empty((len(first), 6)), np.zeros((2, longest(offsets) + WIDTH))
     for s in range(len(first)):
         y = values[offsets[s] : offsets[s + 1]]

@@ -1,4 +1,9 @@
-"""Moving averages. A window that holds a gap gives NaN."""
+"""Moving averages, as in Kendall and Stuart (1983). A window that holds a gap gives NaN.
+
+    m_t = Σ w_j·y_{t+j}
+
+The centered average of an even period K has K + 1 weights: 1/2K at the ends, and 1/K between.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Kernels for y = (a + b·t)·Sᵢ + noise.
+"""Kernels for y = (a + b·t)·Sᵢ + noise, after Callealta Barroso.
 
 Common arguments: `first[s]` is the season, from 0, of series s's first value, and `midpoints[i]`
 is season i's time relative to the middle of its cycle. Cycles count from 1, so season i of cycle j

@@ -1,4 +1,10 @@
-"""Newton-Raphson for the joint fit of one series."""
+"""Newton-Raphson for the joint fit of one series, by continuation.
+
+    y(τ) = (1 − τ)·ŷ₀ + τ·y,    τ from 0 to 1
+
+The start, whose fitted values are ŷ₀, solves τ = 0. This is the parameter perturbation of
+Freudenstein and Roth (1963).
+"""
 
 import numpy as np
 
@@ -16,8 +22,8 @@ from chronofit.kernels.multiplicative.profile import (
     turn,
 )
 
-_PATIENCE = 12
-_SHORTEST_STAGE = 2.0**-12
+_STEPS_PER_STAGE = 12  # Newton's method doubles its digits, so more means a poor start
+_SHORTEST_STAGE = 2.0**-12  # below this the path is taken to have folded back
 
 
 @helper
@@ -35,8 +41,8 @@ def newton_with_continuation(
     while reached < 1.0 and stage >= _SHORTEST_STAGE and used < limit:
         share = min(1.0, reached + stage)
         _blend(seasons, start_alpha, start_beta, share, blended)
-        patience = min(_PATIENCE, limit - used)
-        new_alpha, new_beta, steps, solved = _newton(blended, alpha, beta, patience)
+        most = min(_STEPS_PER_STAGE, limit - used)
+        new_alpha, new_beta, steps, solved = _newton(blended, alpha, beta, most)
         used += steps
         if solved:
             alpha, beta, reached = new_alpha, new_beta, share
@@ -55,8 +61,8 @@ def _newton(
 ) -> tuple[float, float, int, bool]:
     previous = np.inf
     for iteration in range(1, limit + 1):
-        _, pull, _, curvature = derivatives(seasons, alpha, beta)
-        step = pull / curvature
+        _, score, _, curvature = derivatives(seasons, alpha, beta)
+        step = score / curvature
         if not (curvature > 0.0 and abs(step) <= LONGEST_STEP):
             return alpha, beta, iteration, False
         alpha, beta = turn(alpha, beta, step)

@@ -3,14 +3,15 @@
 To first order, noise moves raw index i by eᵢ = Σ d·ε over its own season, and the line by
 ℓ = Σ g·ε. Normalizing couples the indices only through Σeᵢ. So with z = (ℓ_a, ℓ_b, Σeᵢ), parameter
 p moves by loadings[p]·z, plus `gain`·eᵢ if it is index i, and any covariance costs O(1). For
-`joint` this equals the usual σ²(J′J)⁻¹ under the constraint.
+`joint` this equals the usual σ²(J′J)⁻¹ under the constraint. The estimators are those of Callealta
+Barroso.
 """
 
 import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.multiplicative import recipe
+from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.multiplicative.two_stage import cycle_total, season_start
 from chronofit.kernels.vectors import fill, longest
 
@@ -34,7 +35,7 @@ def covariances(
 ) -> tuple[Floats, Floats]:
     """Covariances of the `pairs` of parameters, and the sums of squared residuals and fits.
 
-    `method` is the recipe: raw indices, normalization, source of the line. Each value is taken to
+    `method` is the raw indices, the normalization and the line's source. Each value is taken to
     have variance 1 or, for the sandwich, its squared residual.
     """
     raw, normalization, source = method
@@ -49,7 +50,7 @@ def covariances(
         time, trend, influence = work[0], work[1], work[2]
         for p in range(period + 2):
             theta[p] = params[p, s]
-        if source == recipe.JOINT and not sandwich:
+        if source == codes.JOINT and not sandwich:
             rss, fitted = _joint_classical(y, first[s], midpoints, theta, seasons, cross, core)
         else:
             _lay_out(len(y), first[s], midpoints, theta, time, trend)
@@ -59,9 +60,9 @@ def covariances(
 
             # g = on_a·influence + level·[in a complete cycle] for a, and on_b·influence for b.
             on_a = on_b = level = 0.0
-            if source == recipe.JOINT:
+            if source == codes.JOINT:
                 on_a, on_b = _joint_influence(y, first[s], time, trend, theta, seasons, influence)
-            elif source == recipe.CYCLE_MEANS:
+            elif source == codes.CYCLE_MEANS:
                 on_a, on_b, level = _cycle_influence(y, first[s], period, influence)
             else:
                 fill(influence[: len(y)], np.nan)
@@ -139,9 +140,9 @@ def _lay_out(
 
 @helper
 def _weight(raw: int, trend: float) -> float:
-    if raw == recipe.LEAST_SQUARES:
+    if raw == codes.LEAST_SQUARES:
         return trend
-    return 1.0 / trend if raw == recipe.RATIOS else 1.0
+    return 1.0 / trend if raw == codes.RATIOS else 1.0
 
 
 @helper
@@ -162,14 +163,14 @@ def _raw_derivatives(
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
                 weight = _weight(raw, trend[k])
-                divisor += weight * weight if raw == recipe.LEAST_SQUARES else 1.0
+                divisor += weight * weight if raw == codes.LEAST_SQUARES else 1.0
                 sum_wy += weight * y[k]
                 sum_w += weight
                 sum_wt += weight * time[k]
             k += np.uint64(period)
         index = sum_wy / divisor
         seasons[i, DIVISOR] = divisor
-        if raw == recipe.MEANS:
+        if raw == codes.MEANS:
             seasons[i, RAW] = index - theta[1] * lags[i]
             seasons[i, BY_A], seasons[i, BY_B] = 0.0, -lags[i]
         else:
@@ -291,18 +292,18 @@ def _load(
         sum_inverse += 1.0 / seasons[i, DIVISOR]
         by_a += seasons[i, BY_A]
         by_b += seasons[i, BY_B]
-    gain = period / sum_raw if normalization == recipe.SCALE else 1.0
+    gain = period / sum_raw if normalization == codes.SCALE else 1.0
     for i in range(period):
         share = 0.0  # of a change in the raw indices' sum, that this index gives back
-        if normalization == recipe.SHIFT:
+        if normalization == codes.SHIFT:
             share = 1.0 / (seasons[i, DIVISOR] * sum_inverse)
-        elif normalization == recipe.SCALE:
+        elif normalization == codes.SCALE:
             share = theta[2 + i] / sum_raw
         loadings[2 + i, 0] = gain * seasons[i, BY_A] - share * by_a
         loadings[2 + i, 1] = gain * seasons[i, BY_B] - share * by_b
         loadings[2 + i, 2] = -share
     for p in range(2):
-        taken = theta[p] / period if source == recipe.JOINT else 0.0  # the line takes up the scale
+        taken = theta[p] / period if source == codes.JOINT else 0.0  # the line takes up the scale
         loadings[p, 0], loadings[p, 1], loadings[p, 2] = taken * by_a, taken * by_b, taken
         loadings[p, p] += 1.0
     return gain

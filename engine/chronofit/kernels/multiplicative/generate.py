@@ -1,4 +1,4 @@
-"""Turns standard noise into multiplicative series, in place."""
+"""Turns standard noise into the pure and mixed series of Callealta Barroso, in place."""
 
 import numpy as np
 

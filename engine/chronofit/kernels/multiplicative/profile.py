@@ -5,6 +5,10 @@ A series is reduced to five numbers per season, in which time u is centered and 
 form, and scaling the line only rescales them. So one unknown is left, the direction of (α, β), and
 both solvers move along (−β, α). An iteration costs O(K).
 
+    Sᵢ(α, β) = Σ y·T/Σ T², over season i
+
+That is the variable projection of Golub and Pereyra (1973).
+
 These work on one series' floats, or on the lanes of eight. A truth is 1 or 0.
 """
 
@@ -15,9 +19,10 @@ from chronofit.kernels.lanes import Numbers, if_less, magnitude, square_root
 COLUMNS = 5
 COUNT, MEAN_U, SPREAD, MEAN_Y, SLOPE = range(COLUMNS)
 
-LONGEST_STEP = 0.5  # in radians
-_TOLERANCE = 1e-12
+LONGEST_STEP = 0.5  # in radians: the profile has period π, so a longer one could skip a minimum
+_TOLERANCE = 1e-12  # in radians, and so about the relative error of the estimates
 _ROUNDING_STEP = 1e-8  # a step below this that no longer shrinks is rounding noise
+_MISFIT_ROUNDING, _MISFIT_FLOOR = 1e-14, 1e-30  # from residuals that are rounded to 1e-16
 
 
 @helper
@@ -35,7 +40,7 @@ def derivatives(seasons: Numbers, alpha: Numbers, beta: Numbers) -> tuple[Number
     The misfit is the sum of squares less that of a separate line per season, which no parameter
     can change. With D = −β + α·u and residuals r, the normal equation is Σ Sᵢ·r·D = 0.
     """
-    misfit = pull = information = curvature = 0.0
+    misfit = score = information = curvature = 0.0
     for i in range(len(seasons)):
         n, spread = seasons[i, COUNT], seasons[i, SPREAD]
         level = alpha + beta * seasons[i, MEAN_U]
@@ -48,10 +53,10 @@ def derivatives(seasons: Numbers, alpha: Numbers, beta: Numbers) -> tuple[Number
         sum_td = n * level * turned + spread * beta * alpha
         gain = index * index * n * spread * per_tt  # Sᵢ²·(ΣD² − (ΣTD)²/ΣT²), as α² + β² = 1
         misfit += n * level_error * level_error + spread * slope_error * slope_error
-        pull += index * sum_rd
+        score += index * sum_rd
         information += gain
         curvature += gain + sum_rd * (2.0 * index * sum_td - sum_rd) * per_tt
-    return misfit, pull, information, curvature
+    return misfit, score, information, curvature
 
 
 @helper
@@ -70,5 +75,7 @@ def has_settled(step: Numbers, previous: Numbers) -> Numbers:
 
 @helper
 def is_no_worse(trial: Numbers, misfit: Numbers) -> Numbers:
-    """Compare misfits, allowing for residuals that are each rounded to about 1e-16."""
-    return if_less(trial, misfit + 1e-14 * (misfit + square_root(misfit)) + 1e-30, 1.0, 0.0)
+    """Compare misfits, allowing for rounding."""
+    return if_less(
+        trial, misfit + _MISFIT_ROUNDING * (misfit + square_root(misfit)) + _MISFIT_FLOOR, 1.0, 0.0
+    )

@@ -1,10 +1,15 @@
-"""The two-stage methods: a trend first, then indices from per-season sums against it."""
+"""The two-stage methods of Callealta Barroso: a trend T first, then indices against it.
+
+    least squares: Sᵢ = Σ y·T/Σ T²,    ratios: Sᵢ = mean of y/T,    means: Sᵢ = ȳᵢ − b·lagᵢ
+
+Sums run over season i. `specification` has the ways to make the indices sum to K.
+"""
 
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.multiplicative import recipe
+from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
 
 COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(6)
@@ -110,8 +115,8 @@ def sums_status(sums: Floats, raw: int) -> Codes:
                 continue
             elif not sum_tt[s] < np.inf:
                 status[s] = Status.INVALID_INPUT
-            elif (raw == recipe.LEAST_SQUARES and sum_tt[s] == 0.0) or (
-                raw == recipe.RATIOS and least[s] * n[s] <= recipe.ROUNDING**2 * sum_tt[s]
+            elif (raw == codes.LEAST_SQUARES and sum_tt[s] == 0.0) or (
+                raw == codes.RATIOS and least[s] * n[s] <= codes.ROUNDING**2 * sum_tt[s]
             ):
                 status[s] = Status.ZERO_TREND
     return status
@@ -128,32 +133,32 @@ def two_stage(sums: Floats, line: Floats, raw: int, normalization: int, lags: Fl
     for s in range(count):
         params[0, s] = line[0, s]
         params[1, s] = line[1, s]
-    above = sums[SUM_YT if raw == recipe.LEAST_SQUARES else SUM_RATIO]
-    if raw == recipe.MEANS:
+    above = sums[SUM_YT if raw == codes.LEAST_SQUARES else SUM_RATIO]
+    if raw == codes.MEANS:
         above = sums[SUM_Y]
-    below = sums[SUM_TT if raw == recipe.LEAST_SQUARES else COUNT]
+    below = sums[SUM_TT if raw == codes.LEAST_SQUARES else COUNT]
 
     total, weight = np.zeros(count), np.zeros(count)
     for i in range(period):
-        lag = lags[i] if raw == recipe.MEANS else 0.0
+        lag = lags[i] if raw == codes.MEANS else 0.0
         for s in range(count):
             params[2 + i, s] = above[i, s] / below[i, s] - line[1, s] * lag
         for s in range(count):
             total[s] += params[2 + i, s]
-        if normalization == recipe.SHIFT:
+        if normalization == codes.SHIFT:
             for s in range(count):
                 weight[s] += 1.0 / below[i, s]
-        elif normalization == recipe.SCALE:
+        elif normalization == codes.SCALE:
             for s in range(count):
                 weight[s] += abs(params[2 + i, s])
 
     for i in range(period):
         index = params[2 + i]
-        if normalization == recipe.SHIFT:
+        if normalization == codes.SHIFT:
             for s in range(count):
                 index[s] += (period - total[s]) / (below[i, s] * weight[s])
-        elif normalization == recipe.SCALE:
+        elif normalization == codes.SCALE:
             for s in range(count):
-                usable = abs(total[s]) > recipe.ROUNDING * weight[s]
+                usable = abs(total[s]) > codes.ROUNDING * weight[s]
                 index[s] *= period / total[s] if usable else np.nan
     return params

@@ -1,7 +1,8 @@
 """Polynomials that are orthonormal on a series' own times and weights, and the fit on them.
 
 They obey norm[h+1]·q_{h+1}(t) = (t − center[h])·q_h(t) − norm[h]·q_{h−1}(t), with q₀ = 1/norm[0].
-So the monic polynomial is P_h = p_h·q_h, where p_h = norm[0]·…·norm[h].
+So the monic polynomial is P_h = p_h·q_h, where p_h = norm[0]·…·norm[h]. The coefficient of
+q_h is Σ w·y·q_h, whatever the degree. See Forsythe (1957), and Urbelz Ibarrola for trends.
 """
 
 import numpy as np
@@ -13,7 +14,8 @@ from chronofit.kernels.vectors import add_multiple, copy, dot, longest, scale
 from chronofit.kernels.windows import dots, padded_copy, put, total, window
 
 _DEPENDENT = 1e-9  # a new polynomial this small, on times scaled to [−1, 1], adds nothing
-_CLOSE_FIT = 1e-6  # below this share of Σy², the residuals are projected a second time
+# Below this share of Σy² the residuals are projected again, as they have lost three digits or more.
+_CLOSE_FIT = 1e-6
 _ROUNDING = (16 * 2.0**-52) ** 2  # a share of Σy² that rounding alone can leave
 
 
@@ -113,18 +115,18 @@ def orthonormal_basis(
 
 @helper
 def build_basis(
-    time: Floats, root: Floats, spare: np.int64, basis: Floats, center: Floats, norm: Floats
+    time: Floats, root: Floats, df: np.int64, basis: Floats, center: Floats, norm: Floats
 ) -> int:
     """The Stieltjes procedure, with each polynomial orthogonalized again against all before it.
 
-    It stops `spare` degrees short of interpolation, and returns the degree reached.
+    It stops `df` degrees short of interpolation, and returns the degree reached.
     The bare recurrence loses orthogonality on equal spacing once the degree passes about 2√n.
     """
     n, used, low, high = len(time), 0, np.inf, -np.inf
     for k in range(n):
         if root[k] > 0.0:
             used, low, high = used + 1, min(low, time[k]), max(high, time[k])
-    top = min(len(basis) - 1, used - 1 - int(spare))
+    top = min(len(basis) - 1, used - 1 - int(df))
     if top < 0:
         return -1
     middle, half = 0.5 * (low + high), 0.5 * (high - low)

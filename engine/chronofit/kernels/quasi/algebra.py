@@ -1,4 +1,8 @@
-"""Small dense algebra. Long vectors are rows."""
+"""Small dense algebra. Long vectors are rows.
+
+The design is orthonormalized first, X = QR, so that the normal equations Q′WQ = LL′ are only as
+ill-conditioned as the weights make them (Nocedal and Wright, 2006, on linear least squares).
+"""
 
 import math
 
@@ -7,8 +11,8 @@ from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import add_multiple, dot, fill, scale
 from chronofit.kernels.windows import dots, put
 
-_DEPENDENT = 1e-9  # what is left of a column, over its length
-_SINGULAR = 1e-14  # a pivot over its diagonal
+_DEPENDENT = 1e-9  # what is left of a column, over its length: less leaves under seven digits
+_SINGULAR = 1e-14  # a pivot over its diagonal, which is then some 50 units in the last place
 
 
 @helper

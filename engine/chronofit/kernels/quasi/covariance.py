@@ -1,16 +1,52 @@
-"""The covariance of the coefficients: I₀⁻¹·I₁·I₀⁻¹, with each model's own I₁."""
+"""The covariance of the coefficients: the sandwich I₀⁻¹·I₁·I₀⁻¹, where I₀ = D′W⁻¹D.
+
+W is the working covariance of y. The meat I₁ is φ·I₀ if W is trusted; Σ k(τ)·Σ u_t·u′_{t−τ} over
+the scores u, with Bartlett's weights k, in Newey and West (1987); and D′W⁻¹VW⁻¹D in Zeger (1988).
+"""
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.quasi import algebra, serial
-from chronofit.kernels.quasi.scoring import MU, ROOT, SPARE, Work
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.fisher import MU, ROOT, SCRATCH, GlmWorkspace, ScoringResult
+from chronofit.kernels.quasi.specification import GlmOptions
+from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
 
 
 @helper
-def empirical_meat(rows: Floats, n: int, bandwidth: int, spare: Floats, meat: Floats) -> None:
+def of_coefficients(
+    work: GlmWorkspace,
+    n: int,
+    used: int,
+    options: GlmOptions,
+    result: ScoringResult,
+    dispersion: float,
+    basis_factor: Floats,
+    out: Floats,
+) -> None:
+    """Of a series of length n, with `used` values, whose scoring has just ended."""
+    filtered = options.order > 0 and result.steady > 0 and result.status != Status.UNDERDISPERSED
+    whitened = False
+    if filtered and options.latent == codes.FILTERED:
+        _latent_meat(work, n, max(result.latent_variance, 0.0), result.steady, out)
+    elif options.covariance != codes.CLASSICAL and result.pearson != 0.0:
+        lags = 0 if options.covariance == codes.SANDWICH else options.bandwidth
+        lags = lags if lags >= 0 else int(4 * (used / 100) ** (2 / 9))  # the usual rule
+        rows = work.whitened_rows if filtered else work.rows
+        _empirical_meat(rows, n, lags, work.along[SCRATCH], out)
+    else:
+        whitened = True
+        for c in range(len(out)):
+            fill(out[c], 0.0)
+            out[c, c] = dispersion
+    _sandwich(out, whitened, work.factor, basis_factor)
+
+
+@helper
+def _empirical_meat(rows: Floats, n: int, bandwidth: int, scratch: Floats, meat: Floats) -> None:
     """The scores' covariance with Bartlett's weights to `bandwidth`, which is White's at 0."""
-    p, lagged = len(meat), spare[:n]
+    p, lagged = len(meat), scratch[:n]
     for c in range(p):
         multiply(rows[c, :n], rows[p])
     for c in range(p):
@@ -23,11 +59,11 @@ def empirical_meat(rows: Floats, n: int, bandwidth: int, spare: Floats, meat: Fl
 
 
 @helper
-def latent_meat(work: Work, n: int, latent: float, steady: int, meat: Floats) -> None:
+def _latent_meat(work: GlmWorkspace, n: int, latent: float, steady: int, meat: Floats) -> None:
     """U′VU, with U = W⁻¹D for the filter's working covariance W, and V = A + σ²ARA."""
-    p, mu, past = len(meat), work.along[MU], work.along[SPARE, :n]
+    p, mu, past = len(meat), work.along[MU], work.along[SCRATCH, :n]
     for c in range(p):
-        u = work.white[c, :n]
+        u = work.whitened_rows[c, :n]
         multiply(u, work.serial.roots)
         serial.innovate_transposed(u, steady, work.serial, work.states[0])
         multiply(u, work.along[ROOT])
@@ -37,14 +73,14 @@ def latent_meat(work: Work, n: int, latent: float, steady: int, meat: Floats) ->
         scaled = work.rows[c, :n]
         serial.correlate_with_past(scaled, work.serial, past)
         for t in range(n):
-            past[t] = latent * (past[t] - 0.5 * scaled[t]) + 0.5 * work.white[c, t]
+            past[t] = latent * (past[t] - 0.5 * scaled[t]) + 0.5 * work.whitened_rows[c, t]
         for j in range(p):
             meat[c, j] = dot(past, work.rows[j])
     _add_transpose(meat)
 
 
 @helper
-def wrap(meat: Floats, whitened: bool, factor: Floats, basis_factor: Floats) -> None:
+def _sandwich(meat: Floats, whitened: bool, factor: Floats, basis_factor: Floats) -> None:
     """Turn I₁ into the covariance of the users' coefficients. If `whitened`, it is L⁻¹I₁L′⁻¹."""
     for _ in range(2):
         for row in meat:

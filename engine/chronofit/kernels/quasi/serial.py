@@ -1,7 +1,11 @@
 """Generalized least squares for an autoregression seen through noise, in O(n).
 
-One Kalman filter serves both solvers. Without noise it is the AR filter with the stationary start;
-with it, it factors the exact covariance. Infinite noise is a gap.
+    z_t = α_t + noise_t,    φ(B)α = shock
+    v = z − a,    K = P·e₁/(P₁₁ + noise),    a ← T(a + K·v)
+
+This is the Kalman filter of Durbin and Koopman (2001), with T the companion matrix. It serves both
+solvers. Without noise it is the AR filter with the stationary start; with it, it factors the exact
+covariance. Infinite noise is a gap.
 """
 
 import math
@@ -15,13 +19,15 @@ from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, scale
 from chronofit.kernels.windows import put, window
 
-BOUNDS = (0.99, 0.9, 0.8, 0.6, 0.3)  # on each partial autocorrelation, tried in turn
+# On each partial autocorrelation. A moment estimate may pass ±1, where the filter does not exist.
+# Each later bound is tried if the fit diverges under the one before.
+BOUNDS = (0.99, 0.9, 0.8, 0.6, 0.3)
 
 
-class Filter(NamedTuple):
+class Autoregression(NamedTuple):
     ar: Floats
     rho: Floats  # from lag 0
-    doubt: Floats  # the covariance of the last p values, given the observations
+    covariance: Floats  # P, of the last p values, given the observations
     gains: Floats  # (time, lag)
     variances: Floats  # of each value, given the observations before it
     roots: Floats  # 1/√ of the innovation's variance
@@ -48,9 +54,9 @@ def yule_walker(rho: Floats, ar: Floats, bound: float) -> bool:
 
 
 @helper
-def find_gains(noise: Floats, variance: float, serial: Filter) -> int:
+def find_gains(noise: Floats, variance: float, serial: Autoregression) -> int:
     """Returns the time from which there is no noise left, so that the plain AR filter applies."""
-    ar, doubt, p, n = serial.ar, serial.doubt, len(serial.ar), len(noise)
+    ar, covariance, p, n = serial.ar, serial.covariance, len(serial.ar), len(noise)
     quiet = n
     while quiet > 0 and noise[quiet - 1] == 0.0:
         quiet -= 1
@@ -63,14 +69,14 @@ def find_gains(noise: Floats, variance: float, serial: Filter) -> int:
     else:
         for i in range(p):
             for j in range(p):
-                doubt[i, j] = variance * serial.rho[abs(i - j)]
+                covariance[i, j] = variance * serial.rho[abs(i - j)]
         for t in range(steady):
-            serial.variances[t], gain = doubt[0, 0], serial.gains[t]
-            copy(gain, doubt[0])
-            scale(gain, 1 / (doubt[0, 0] + noise[t]))
+            serial.variances[t], gain = covariance[0, 0], serial.gains[t]
+            copy(gain, covariance[0])
+            scale(gain, 1 / (covariance[0, 0] + noise[t]))
             for i in range(p - 1, -1, -1):
-                add_multiple(doubt[i], -gain[i], doubt[0])
-            _advance_doubt(doubt, ar, shock)
+                add_multiple(covariance[i], -gain[i], covariance[0])
+            _predict_covariance(covariance, ar, shock)
     fill(serial.variances[steady:n], shock)
     roots, variances = serial.roots, serial.variances
     for t in range(n):
@@ -80,7 +86,7 @@ def find_gains(noise: Floats, variance: float, serial: Filter) -> int:
 
 @helper
 def innovate(
-    rows: Floats, n: int, steady: int, serial: Filter, states: Floats, out: Floats
+    rows: Floats, n: int, steady: int, serial: Autoregression, states: Floats, out: Floats
 ) -> None:
     """Each row's errors of prediction from its own past. `rows` and `out` are padded."""
     ar, p = serial.ar, len(serial.ar)
@@ -110,7 +116,7 @@ def innovate(
 
 
 @helper
-def innovate_transposed(x: Floats, steady: int, serial: Filter, state: Floats) -> None:
+def innovate_transposed(x: Floats, steady: int, serial: Autoregression, state: Floats) -> None:
     """In place, the transpose of the linear map that `innovate` applies to a row."""
     ar, p = serial.ar, len(serial.ar)
     if p == 1:
@@ -129,7 +135,7 @@ def innovate_transposed(x: Floats, steady: int, serial: Filter, state: Floats) -
 
 
 @helper
-def correlate_with_past(x: Floats, serial: Filter, out: Floats) -> None:
+def correlate_with_past(x: Floats, serial: Autoregression, out: Floats) -> None:
     """out[t] = Σ ρ(j)·x[t − j] over j ≥ 0. That sum of ρ(j)Bʲ is a short polynomial over φ(B)."""
     ar, rho, p = serial.ar, serial.rho, len(serial.ar)
     copy(out, x)
@@ -156,7 +162,7 @@ def predict(
     """
     p, most = rho.shape[1] - 1, longest(offsets) + WIDTH
     predicted, variances = np.empty_like(rows), np.empty(len(noise))
-    ar, doubt, gains, states = (
+    ar, covariance, gains, states = (
         np.empty(p),
         np.empty((p, p)),
         np.empty((most, p)),
@@ -165,7 +171,7 @@ def predict(
     given, errors, roots = np.empty((len(rows), most)), np.empty((len(rows), most)), np.empty(most)
     for s in range(len(offsets) - 1):
         start, stop = offsets[s], offsets[s + 1]
-        serial = Filter(ar, rho[s], doubt, gains, variances[start:stop], roots)
+        serial = Autoregression(ar, rho[s], covariance, gains, variances[start:stop], roots)
         yule_walker(serial.rho, ar, BOUNDS[0])
         steady = find_gains(noise[start:stop], variance[s], serial)
         for c in range(len(rows)):
@@ -178,18 +184,18 @@ def predict(
 
 
 @helper
-def _advance_doubt(doubt: Floats, ar: Floats, shock: float) -> None:
+def _predict_covariance(covariance: Floats, ar: Floats, shock: float) -> None:
     """P ← TPT′ + Q for the companion matrix T, by shifting along each axis in turn."""
     p = len(ar)
     for i in range(p):
-        ahead = dot(ar, doubt[i])
+        ahead = dot(ar, covariance[i])
         for j in range(p - 1, 0, -1):
-            doubt[i, j] = doubt[i, j - 1]
-        doubt[i, 0] = ahead
+            covariance[i, j] = covariance[i, j - 1]
+        covariance[i, 0] = ahead
     for j in range(p):
         ahead = 0.0
         for i in range(p - 1, -1, -1):
-            ahead += ar[i] * doubt[i, j]
-            doubt[i, j] = doubt[max(i - 1, 0), j]
-        doubt[0, j] = ahead
-    doubt[0, 0] += shock
+            ahead += ar[i] * covariance[i, j]
+            covariance[i, j] = covariance[max(i - 1, 0), j]
+        covariance[0, j] = ahead
+    covariance[0, 0] += shock

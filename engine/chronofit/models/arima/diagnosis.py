@@ -55,6 +55,13 @@ class Diagnosis:
         For each term that could come next: its `estimate`, `std_error`, `p`, and the fit's
         `status`.
     alpha : float
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+    >>> fit.diagnose().large_autocorrelations.round(2).to_dict()
+    {23: 0.22}
     """
 
     tests: pd.DataFrame
@@ -70,6 +77,19 @@ class Diagnosis:
     alpha: float
 
     def summary(self) -> str:
+        """The tests, and whatever else was found.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> fit.diagnose().summary().splitlines()[0]
+        'Tests of the residuals, at 0.05'
+        """
         large, near = self.large_residuals, self.roots[self.roots["modulus"] < _NEAR_CIRCLE]
         wanted = self.overfits[self.overfits["p"] < self.alpha]
         findings = {
@@ -92,7 +112,17 @@ class Diagnosis:
         return Text("\n".join([f"Tests of the residuals, at {self.alpha:g}", table, "", *lines]))
 
     def plot(self) -> "Figure":
-        """Draw the residuals, their ACF and PACF, their normal quantiles, and the roots."""
+        """Draw the residuals, their ACF and PACF, their normal quantiles, and the roots.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.Arima((1, 1, 0)).fit(cf.datasets.airline()).diagnose().plot()
+        """
         from chronofit.report.arima_plots import plot_diagnosis
 
         return plot_diagnosis(self)
@@ -102,7 +132,7 @@ class Diagnosis:
 
 
 def diagnose(fit: "ArimaFit", lags: int | None, alpha: float) -> Diagnosis:
-    estimates, residuals = fit._estimates, fit.components["standardized"]
+    estimates, residuals = fit.estimates, fit.components["standardized"]
     if estimates.stats["sigma2"][0] == 0:
         raise InputError("The fit is exact, so there are no residuals to check.")
     if residuals.count() < _FEWEST:
@@ -203,7 +233,7 @@ def _overfits(fit: "ArimaFit") -> Iterator[tuple[str, float, float, float, str]]
             except InputError:  # past a limit on orders
                 continue
             estimate, se = larger.params[term], larger.std_errors[term]
-            usable = larger._estimates.status[0] < Status.NOT_CONVERGED
+            usable = larger.estimates.status[0] < Status.NOT_CONVERGED
             p = 2 * special.ndtr(-abs(estimate / se)) if usable else np.nan
             yield term, estimate, se, p, larger.status
 

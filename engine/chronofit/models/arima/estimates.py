@@ -7,16 +7,18 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
-from chronofit.kernels.arima import estimate as kernels
-from chronofit.kernels.arima.bartlett import stabilizing_powers
-from chronofit.kernels.arima.layout import SHOCK
-from chronofit.kernels.arima.predict import decay, predict, spread
+from chronofit._wording import either
+from chronofit.kernels.arima import entry as kernels
+from chronofit.kernels.arima.forecasts import decay, predict, spread
+from chronofit.kernels.arima.power import stabilizing_powers
+from chronofit.kernels.arima.specification import SHOCK
+from chronofit.kernels.arima.workspace import Capacity
 from chronofit.kernels.status import Status
 from chronofit.models.arima.inputs import Intervention
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, roots, screened, t_quantiles
-from chronofit.models.regressors import regressors
+from chronofit.models.regressors import LATER_ROWS
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from chronofit.models.arima.model import Arima
 
 MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
-_USUAL_GROUP = 12  # values in each of Bartlett's groups, if there is no period
+_USUAL_GROUP = 12  # values in each group whose spread is measured, if there is no period
 
 
 def transform_for(transform: str | float | None, panel: Panel, period: int | None) -> Transform:
@@ -34,11 +36,13 @@ def transform_for(transform: str | float | None, panel: Panel, period: int | Non
 
 
 class ArimaEstimates(Estimates):
+    whole_stats = ("nobs_effective", "iterations")
+
     def __init__(self, model: "Arima", panel: Panel) -> None:
         self.model, self.panel = model, panel
         seasonal = model.seasonal_order
         period = period_for(seasonal[3] if seasonal[3:] else None, panel) if seasonal else 1
-        self.structure = form = structure_of(model, period, tuple(regressors(panel)))
+        self.structure = form = structure_of(model, period, tuple(panel.regressors))
         self.period = period if seasonal else panel.calendar.period
         self.transform = transform_for(model.transform, panel, self.period)
         self.y, status = self.transform.forward(panel)
@@ -46,7 +50,7 @@ class ArimaEstimates(Estimates):
         status = np.where(found >= Status.EMPTY, found, status)
         self.culprit = np.zeros(len(panel), np.int64)  # the term that a status is about
         terms = self._checked_terms(status)
-        self._kept, self._covariance, facts = kernels.estimate(
+        self._kept, self._covariance, statistics = kernels.estimate(
             self.y,
             panel.offsets,
             terms,
@@ -55,12 +59,12 @@ class ArimaEstimates(Estimates):
             form.polynomials,
             form.search,
             model.method == "ml",
-            self._room(status),
+            self._capacity(status),
             status,
         )
-        self.facts = facts.T
+        self.statistics = statistics.T
         collinear = status == Status.COLLINEAR
-        self.culprit[collinear] = self.facts[kernels.CULPRIT, collinear]
+        self.culprit[collinear] = self.statistics[kernels.CULPRIT, collinear]
         status[(status == Status.EXACT_FIT) & (found == Status.CONSTANT)] = Status.CONSTANT
         unfitted = status >= Status.EMPTY
         self._kept[unfitted] = self._covariance[unfitted] = np.nan
@@ -76,7 +80,9 @@ class ArimaEstimates(Estimates):
     @cached_property
     def stats(self) -> dict[str, Any]:
         unfitted = self.status >= Status.EMPTY
-        used, sigma2, loglik, iterations = np.where(unfitted, np.nan, self.facts[: kernels.CULPRIT])
+        used, sigma2, loglik, iterations = np.where(
+            unfitted, np.nan, self.statistics[: kernels.CULPRIT]
+        )
         k = len(self.structure.free) + 1
         aic = 2 * k - 2 * loglik
         with np.errstate(all="ignore"):
@@ -119,7 +125,7 @@ class ArimaEstimates(Estimates):
         return self.predict(self.panel, self.y, self.model.method == "ml")
 
     def can_forecast(self, horizon: int) -> bool:
-        if not regressors(self.panel):
+        if not self.panel.regressors:
             return True
         longer = self.panel.extended(horizon)[0]
         signals = (t.input._signal(longer, t.lag) for t in self.structure.terms if t.input)
@@ -128,8 +134,10 @@ class ArimaEstimates(Estimates):
     def forecast(self, horizon: int, level: float) -> Forecasts:
         if not self.can_forecast(horizon):
             raise InputError(
-                f"A forecast needs the regressors' values for the next {horizon:,} steps. Give "
-                "them as exog to forecast, or as future_exog to fit_many."
+                f"A forecast needs the regressors' values for the next {horizon:,} steps. "
+                + either(
+                    "Give them as exog to forecast, or as future_exog to fit_many.", LATER_ROWS
+                )
             )
         longer, future = self.panel.extended(horizon)
         y = np.full(len(future), np.nan)
@@ -175,12 +183,14 @@ class ArimaEstimates(Estimates):
             int(self._pulses.max()),
         )
         with np.errstate(over="ignore"):
-            return mean + effect, variance * np.repeat(self.facts[kernels.SIGMA2], panel.lengths)
+            return mean + effect, variance * np.repeat(
+                self.statistics[kernels.SIGMA2], panel.lengths
+            )
 
-    def explain(self, series: int) -> str:
+    def explain(self, series: int) -> str | None:
         from chronofit.models.arima.explanations import explanation
 
-        return explanation(self, series) or super().explain(series)
+        return explanation(self, series)
 
     def _checked_terms(self, status: Codes) -> Floats:
         """A row per term, along the values. Series that a term does not suit get a status."""
@@ -212,9 +222,14 @@ class ArimaEstimates(Estimates):
         reach = self.structure.polynomials.integrated_lags.max(initial=0)
         return np.where(self.nobs > 0, np.minimum(self.panel.lengths - self.nobs, reach), 0)
 
-    def _room(self, status: Codes) -> Ints:
+    def _capacity(self, status: Codes) -> Capacity:
+        """Of the series that will be fitted. One that is too long gets that status."""
         lengths = self.panel.lengths
         cells = lengths * (3 + self._pulses + len(self.structure.terms))
         status[(cells > MAX_CELLS) & (status == Status.OK)] = Status.TOO_LONG
-        needs = (lengths, self._pulses, self.nobs < lengths)
-        return np.array([np.max(need[status == Status.OK], initial=0) for need in needs], np.int64)
+        fitted = status == Status.OK
+        return Capacity(
+            int(lengths[fitted].max(initial=0)),
+            int(self._pulses[fitted].max(initial=0)),
+            bool((self.nobs < lengths)[fitted].any()),
+        )

@@ -4,9 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from chronofit._wording import argument
 from chronofit.kernels.status import Status
 from chronofit.models.arima.inputs import Intervention
 from chronofit.models.arima.lags import differencing
+from chronofit.models.status_messages import OUT_OF_ITERATIONS
+from chronofit.tables.panel import value_ticks
+from chronofit.tables.slicing import some_series
 
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
@@ -16,6 +20,7 @@ _NO_NOISE = (
     "standard errors, and the forecasts have no spread."
 )
 _FIXED = {
+    Status.NOT_CONVERGED: OUT_OF_ITERATIONS,
     Status.CONSTANT: f"The series is constant, {_NO_NOISE}",
     Status.EXACT_FIT: f"Differencing and the linear terms explain the series exactly, {_NO_NOISE}",
     Status.BOUNDARY: (
@@ -38,8 +43,8 @@ _FIXED = {
     ),
     Status.OVERFLOW: (
         "The likelihood cannot be computed: several AR roots are too close to the unit circle, or "
-        "a fixed parameter is out of range. Difference the series, use method='css', or check the "
-        "fixed parameters."
+        "a fixed parameter is out of range. Difference the series, use "
+        f"{argument('method', 'css')}, or check the fixed parameters."
     ),
 }
 
@@ -57,9 +62,12 @@ def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
     if status not in (Status.OUTSIDE_SAMPLE, Status.INVALID_INPUT, Status.COLLINEAR):
         return _FIXED.get(status)
 
-    term, panel = form.terms[estimates.culprit[series]], estimates.panel.part(series, series + 1)
+    term, panel = (
+        form.terms[estimates.culprit[series]],
+        some_series(estimates.panel, series, series + 1),
+    )
     if isinstance(term.input, Intervention) and status == Status.OUTSIDE_SAMPLE:
-        first, last = panel.calendar.labels(panel.ticks()[[0, -1]])
+        first, last = panel.calendar.labels(value_ticks(panel)[[0, -1]])
         late = f", {term.lag} steps after" if term.lag else " at"
         return (
             f"{term.name} acts{late} {term.input.at}, outside the sample, which runs from {first} "

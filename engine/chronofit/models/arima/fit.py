@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from chronofit._checks import Floats, one_of, probability
+from chronofit._checks import Floats, known, probability
 from chronofit._errors import InputError
 from chronofit.models.arima.diagnosis import Diagnosis, diagnose
 from chronofit.models.arima.estimates import ArimaEstimates
@@ -17,6 +17,7 @@ from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_erro
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.process import ArimaProcess
+from chronofit.models.base import lay_out
 from chronofit.models.fit import RegressionFit
 from chronofit.tables.panel import Panel
 
@@ -31,15 +32,22 @@ class ArimaFit(RegressionFit):
 
     Both are NaN at the values that differencing, or a conditional fit, takes as given. The first
     errors have more than the shocks' variance; `components["standardized"]` allows for that.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+    >>> round(fit.stats["loglik"], 1), fit.forecast(2)["mean"].round().tolist()
+    (244.7, [450.0, 426.0])
     """
 
     model: "Arima"
-    _estimates: ArimaEstimates
+    estimates: ArimaEstimates
 
     @cached_property
     def process(self) -> ArimaProcess:
         """The fitted noise, with its theoretical ACF, ψ and π weights, and roots."""
-        form, coefficients = self._estimates.structure, []
+        form, coefficients = self.estimates.structure, []
         for group, step in zip(form.groups, (1, 1, form.period, form.period), strict=False):
             coefficients.append(np.zeros(group.lags.max(initial=0) // step))
             coefficients[-1][group.lags // step - 1] = self.params[group.names]
@@ -52,22 +60,60 @@ class ArimaFit(RegressionFit):
     @cached_property
     def effects(self) -> pd.DataFrame:
         """The path of each input's and regressor's effect, on the transformed scale."""
-        return pd.DataFrame(self._estimates.effects(self._estimates.panel), self._labeled.index)
+        return pd.DataFrame(self.estimates.effects(self.estimates.panel), self._labeled.index)
 
     def without(self, *names: str) -> pd.Series:
-        """The series as it would have been without these inputs, or by default without any."""
+        """The series as it would have been without some inputs.
+
+        Parameters
+        ----------
+        *names : str
+            Of inputs or regressors. By default, all the inputs.
+
+        Returns
+        -------
+        pandas.Series
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> model = cf.Arima((0, 1, 1), (0, 1, 1), inputs=[cf.Pulse("1960-03", name="dip")])
+        >>> fit = model.fit(cf.datasets.airline())
+        >>> round(fit.observed["1960-03-01"]), round(fit.without("dip")["1960-03-01"])
+        (419, 462)
+        """
         for name in names:
-            one_of("input", name, self.effects.columns)
+            known("input", name, self.effects.columns)
         chosen = list(dict.fromkeys(names)) or [each._title for each in self.model.inputs]
-        left = self._estimates.y - self.effects[chosen].to_numpy(float).sum(axis=1)
+        left = self.estimates.y - self.effects[chosen].to_numpy(float).sum(axis=1)
         series = np.zeros(len(left), np.int64)
-        return self._along_time(self._estimates.transform.back(left, series), "adjusted")
+        return self._along_time(self.estimates.transform.back(left, series), "adjusted")
 
     def gains(self, level: float = 0.95) -> pd.DataFrame:
-        """Each input's long-run gain ω(1)/δ(1): `gain`, `std_error`, `lower` and `upper`.
+        """Each input's long-run gain, ω(1)/δ(1).
 
         That is a step's final effect, the sum of a pulse's, and the change in slope of a ramp's.
-        Under logs, `percent`, `percent_lower` and `percent_upper` give 100(e^gain − 1).
+
+        Parameters
+        ----------
+        level : float
+            The intervals' coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By input: `gain`, `std_error`, `lower` and `upper`. Under logs, `percent`,
+            `percent_lower` and `percent_upper` give 100(e^gain − 1).
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> model = cf.Arima((0, 1, 1), (0, 1, 1), inputs=[cf.Pulse("1960-03", name="dip")])
+        >>> fit = model.fit(cf.datasets.airline())
+        >>> fit.gains().round()
+               gain  std_error  lower  upper
+        input
+        dip   -43.0        8.0  -60.0  -27.0
         """
         table = pd.DataFrame(
             [self._gain(each) for each in self.model.inputs],
@@ -77,7 +123,7 @@ class ArimaFit(RegressionFit):
         )
         margin = special.ndtri((1 + probability("level", level)) / 2) * table["std_error"]
         table["lower"], table["upper"] = table["gain"] - margin, table["gain"] + margin
-        powers = self._estimates.transform.powers
+        powers = self.estimates.transform.powers
         if powers is not None and powers[0] == 0:
             with np.errstate(over="ignore"):
                 percents = 100 * np.expm1(table[["gain", "lower", "upper"]].to_numpy())
@@ -85,7 +131,26 @@ class ArimaFit(RegressionFit):
         return table
 
     def diagnose(self, lags: int | None = None, alpha: float = 0.05) -> Diagnosis:
-        """Check the residuals and the parameters, and try the model with one more term."""
+        """Check the residuals and the parameters, and try the model with one more term.
+
+        Parameters
+        ----------
+        lags : int, optional
+            For the autocorrelations. By default, 10·log₁₀ n, or two cycles if that is more.
+        alpha : float
+            The level of the tests.
+
+        Returns
+        -------
+        Diagnosis
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> bool(fit.diagnose().tests["passed"].all())
+        True
+        """
         return diagnose(self, lags, probability("alpha", alpha))
 
     def outliers(
@@ -96,27 +161,72 @@ class ArimaFit(RegressionFit):
         Parameters
         ----------
         critical : float, optional
-            The least |t| that counts. By default it rises from 3 at 50 values to 4 at 450.
+            The least `|t|` that counts. By default it rises from 3 at 50 values to 4 at 450.
         kinds : sequence of {"additive", "level", "temporary", "innovational"}
+            Those to look for.
         decay : float
             The rate at which a temporary change dies out.
+
+        Returns
+        -------
+        Outliers
+
+        References
+        ----------
+        Chen, C. and Liu, L.-M. (1993). Joint estimation of model parameters and outlier effects in
+        time series.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> fit.outliers().table["kind"].tolist()
+        ['additive', 'level', 'innovational', 'additive']
         """
         return find_outliers(self, critical, kinds, probability("decay", decay))
 
     def forecast_errors(self, at: Any, level: float = 0.95) -> ForecastErrors:
-        """Refit to the values before `at`, and forecast the rest: the errors show an event's shape.
+        """Refit to the values before a time, and forecast the rest: errors show an event's shape.
 
-        Interventions from `at` onward are left out.
+        Parameters
+        ----------
+        at
+            A label of the index. Interventions from there onward are left out.
+        level : float
+            The coverage of the errors' bounds.
+
+        Returns
+        -------
+        ForecastErrors
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> fit.forecast_errors("1960-03").table["error"].head(3).round(2).tolist()
+        [-0.09, 0.03, 0.01]
         """
         return forecast_errors(self, at, probability("level", level))
 
     def plot_effects(self) -> "Figure":
-        """Draw the series with and without its inputs, and each one's path."""
+        """Draw the series with and without its inputs, and each one's path.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> model = cf.Arima((0, 1, 1), (0, 1, 1), inputs=[cf.Pulse("1960-03", name="dip")])
+        >>> fit = model.fit(cf.datasets.airline())
+        >>> figure = fit.plot_effects()
+        """
         from chronofit.report.arima_plots import plot_effects
 
         if not self.model.inputs:
             raise InputError("The model has no inputs, so there are no effects to draw.")
-        return plot_effects(self)
+        return plot_effects(self, [each._title for each in self.model.inputs])
 
     def _gain(self, each: Transfer) -> tuple[float, float]:
         """By the delta method."""
@@ -129,16 +239,16 @@ class ArimaFit(RegressionFit):
 
     def _refit(self, model: "Arima", values: Floats | None = None) -> "ArimaFit":
         """Another model of the same data. Its status is the caller's to check."""
-        old = self._estimates.panel
+        old = self.estimates.panel
         values = old.values if values is None else values
         panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
         labeled = replace(self._labeled, panel=panel)
-        return ArimaFit(model, labeled, model._estimate(model._prepare(labeled)))
+        return ArimaFit(model, labeled, model.estimate(lay_out(model, labeled, {})))
 
     @property
     def _pinned(self) -> "Arima":
         """The model, held to the transform that it chose."""
-        powers = self._estimates.transform.powers
+        powers = self.estimates.transform.powers
         if self.model.transform != "auto" or powers is None:
             return self.model
         return replace(self.model, transform=float(powers[0]) or "log")

@@ -9,7 +9,7 @@ from scipy import special
 
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Intervention
-from chronofit.models.base import raise_or_warn
+from chronofit.models.status_messages import raise_or_warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +29,13 @@ class ForecastErrors:
     fit
         The fit to the earlier values.
     level : float
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+    >>> fit.forecast_errors("1960-01").table.shape
+    (12, 4)
     """
 
     table: pd.DataFrame
@@ -36,6 +43,18 @@ class ForecastErrors:
     level: float
 
     def plot(self) -> "Figure":
+        """Draw the forecasts beside what happened, and their errors.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> figure = fit.forecast_errors("1960-01").plot()
+        """
         from chronofit.report.arima_plots import plot_forecast_errors
 
         return plot_forecast_errors(self)
@@ -45,7 +64,7 @@ class ForecastErrors:
 
 
 def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
-    y, panel = fit._estimates.y, fit._estimates.panel
+    y, panel = fit.estimates.y, fit.estimates.panel
     cut = int(fit._labeled.positions_of(at)[0][0])
     if not 0 < cut < len(y):
         raise InputError(f"{at} must lie within the series, after its first value.")
@@ -60,7 +79,7 @@ def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
     fixed = {name: value for name, value in fit.model.fixed if name not in dropped}
     model = replace(fit._pinned, inputs=tuple(inputs), fixed=fixed)
     earlier = fit._refit(model, np.where(np.arange(len(y)) < cut, panel.values, np.nan))
-    estimates = earlier._estimates
+    estimates = earlier.estimates
     raise_or_warn(estimates)
     mean, variance = estimates.predict(estimates.panel, estimates.y, exact=True)
     table = {

@@ -1,23 +1,23 @@
 """Box and Tiao's inputs: each adds ω(B)/δ(B) · Bᵇ x to the level of the series."""
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from chronofit._checks import Floats, one_of, whole_number
+from chronofit._checks import Floats, known, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.models.arima.lags import MAX_LAG, Order, checked_lags, checked_order, lags_of
-from chronofit.models.description import Description
-from chronofit.models.regressors import regressors
+from chronofit.models.description import VERBATIM, Description
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Transfer(Description, ABC):
-    name: str = ""
+    name: str = field(default="", metadata={VERBATIM: True})
     lags: tuple[int, ...] = (0,)
     decay: Order = 0
     delay: int = 0
@@ -59,7 +59,7 @@ class Transfer(Description, ABC):
 
 @dataclass(frozen=True, repr=False)
 class Intervention(Transfer):
-    at: Any
+    at: Any = field(metadata={VERBATIM: True})
 
     @property
     def _default_title(self) -> str:
@@ -93,6 +93,19 @@ class Pulse(Intervention):
         The order of δ(B) = 1 − δ₁B − …, or its lags.
     delay : int
         The steps before any effect.
+
+    References
+    ----------
+    Box, G. E. P. and Tiao, G. C. (1975). Intervention analysis with applications to economic and
+    environmental problems.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> model = cf.Arima((0, 1, 1), (0, 1, 1), inputs=[cf.Pulse("1960-03", name="dip")])
+    >>> fit = model.fit(cf.datasets.airline())
+    >>> round(float(fit.params["dip.w0"]))
+    -43
     """
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
@@ -107,7 +120,7 @@ class Shock(Pulse):
 @dataclass(frozen=True, repr=False)
 class Lasting(Intervention):
     _: KW_ONLY
-    until: Any = None
+    until: Any = field(default=None, metadata={VERBATIM: True})
 
     def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
         first = labeled.positions_of(self.at)[0]
@@ -122,9 +135,21 @@ class Lasting(Intervention):
 
 @dataclass(frozen=True, repr=False)
 class Step(Lasting):
-    """An input that is 0 before `at` and 1 from then on, or up to and including `until`.
+    """An input that is 0 before `at`, and 1 from then on.
 
-    The other arguments are those of `Pulse`.
+    Parameters
+    ----------
+    at, name, lags, decay, delay
+        As for `Pulse`.
+    until : optional
+        The last time at which it is 1.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> model = cf.Arima((0, 0, 0), inputs=[cf.Step(4, name="law")])
+    >>> model.fit([1, 2, 1, 2, 6, 7, 6, 7]).params.round(6).to_dict()
+    {'constant': 1.5, 'law.w0': 5.0}
     """
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
@@ -134,9 +159,21 @@ class Step(Lasting):
 
 @dataclass(frozen=True, repr=False)
 class Ramp(Lasting):
-    """An input that is 1 at `at`, and rises by 1 a step. After `until` it stays level.
+    """An input that is 0 before `at`, is 1 there, and rises by 1 a step.
 
-    The other arguments are those of `Pulse`.
+    Parameters
+    ----------
+    at, name, lags, decay, delay
+        As for `Pulse`.
+    until : optional
+        The time after which it stays level.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> model = cf.Arima((0, 0, 0), inputs=[cf.Ramp(4, name="growth")])
+    >>> model.fit([1, 2, 1, 2, 3, 6, 7, 10]).params.round(2).to_dict()
+    {'constant': 1.43, 'growth.w0': 2.06}
     """
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
@@ -147,19 +184,33 @@ class Ramp(Lasting):
 class Input(Transfer):
     """A column of `exog`, through a transfer function that starts from rest.
 
-    Center a column whose values before the sample were not near zero. The other arguments are those
-    of `Pulse`, and the name is by default the column's.
+    Parameters
+    ----------
+    column : str
+        Center it if its values before the sample were not near zero.
+    name, lags, decay, delay
+        As for `Pulse`. The name is by default the column's.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> model = cf.Arima((0, 0, 0), inputs=[cf.Input("ads", delay=1)])
+    >>> fit = model.fit([1, 2, 6, 2, 1, 7], exog={"ads": [0, 1, 0, 0, 1, 0]})
+    >>> fit.params.round(6).to_dict()
+    {'constant': 1.5, 'ads.w0': 5.0}
     """
 
-    column: str
+    column: str = field(metadata={VERBATIM: True})
 
     @property
     def _default_title(self) -> str:
         return str(self.column)
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
-        columns = regressors(panel)
+        columns = panel.regressors
         if not columns:
-            raise InputError(f"The input {self.column!r} must be a column of exog; none was given.")
-        x = columns[one_of("column of exog", str(self.column), columns)]
+            raise InputError(
+                f"The input {self.column!r} must be a column of {argument('exog')}; none was given."
+            )
+        x = columns[known("column of exog", str(self.column), columns)]
         return np.where(panel.places()[1] >= lag, np.roll(x, lag), 0.0)

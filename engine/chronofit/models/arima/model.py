@@ -1,15 +1,17 @@
 """The `Arima` model."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from chronofit._checks import Floats, finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
+from chronofit._wording import argument, either
 from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
-from chronofit.models.base import Model, checked_period
-from chronofit.models.regressors import check_names, with_regressors
+from chronofit.models.base import Model, checked_period, fit_one, lay_out
+from chronofit.models.description import REPEATABLE, Repeatable
+from chronofit.models.regressors import check_names
 from chronofit.models.transforms import checked_transform
 from chronofit.readers.arrays import one_series
 from chronofit.tables.labeled import LabeledPanel
@@ -18,6 +20,10 @@ from chronofit.tables.panel import Panel
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
     from chronofit.models.arima.fit import ArimaFit
+
+_INPUT_FLAGS = Repeatable(
+    (Step, Pulse, Ramp, Input), "input", example="1982-08,name=law,lags=[0,3]"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,13 +55,29 @@ class Arima(Model):
         Whether to look for higher maxima than the one nearest the conditional estimate.
     max_iterations : int
         The limit on Newton steps from each start.
+
+    References
+    ----------
+    Box, G. E. P. and Jenkins, G. M. (1976). *Time Series Analysis: Forecasting and Control*.
+
+    Box, G. E. P. and Tiao, G. C. (1975). Intervention analysis with applications to economic and
+    environmental problems.
+
+    Zúñiga Feria (1987). *Análisis de intervención: una aplicación*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+    >>> fit.params.round(3).to_dict()
+    {'ma1': -0.402, 'sma1': -0.557}
     """
 
     order: Any
     seasonal_order: Any = None
     constant: bool | None = None
     transform: str | float | None = None
-    inputs: tuple[Transfer, ...] = ()
+    inputs: tuple[Transfer, ...] = field(default=(), metadata={REPEATABLE: _INPUT_FLAGS})
     method: str = "ml"
     _: KW_ONLY
     fixed: Any = ()
@@ -63,17 +85,15 @@ class Arima(Model):
     multistart: bool = True
     max_iterations: int = 200
 
-    _takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
-    _chunk_values: ClassVar[int] = 150_000
-    _parts: ClassVar[Mapping[str, tuple[str, type]]] = {
-        kind.__name__.lower(): ("inputs", kind) for kind in (Step, Pulse, Ramp, Input)
-    }
+    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
+    chunk_values: ClassVar[int] = 150_000
 
     def __post_init__(self) -> None:
         self._set("order", _checked_orders("order", self.order, "pdq", (3,)))
         if self.seasonal_order is not None:
             orders = _checked_orders("seasonal_order", self.seasonal_order, "PDQs", (3, 4))
-            period = [checked_period(s) for s in self.seasonal_order[3:] if any(orders)]
+            name = f"The period of {argument('seasonal_order')}"
+            period = [checked_period(s, name) for s in self.seasonal_order[3:] if any(orders)]
             self._set("seasonal_order", (*orders, *filter(None, period)) if any(orders) else None)
         if self.constant is not None:
             self._set("constant", flag("constant", self.constant))
@@ -81,7 +101,9 @@ class Arima(Model):
         inputs = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
         for each in inputs:
             if not isinstance(each, Transfer):
-                raise InputError(f"inputs takes Step, Pulse, Ramp and Input objects, not {each!r}.")
+                raise InputError(
+                    f"{argument('inputs')} takes Step, Pulse, Ramp and Input objects, not {each!r}."
+                )
         check_names([each._title for each in inputs])
         self._set("inputs", tuple(inputs))
         one_of("method", self.method, ("ml", "css"))
@@ -90,7 +112,7 @@ class Arima(Model):
             self._set(name, flag(name, getattr(self, name)))
         self._set("max_iterations", whole_number("max_iterations", self.max_iterations, 1, 10**6))
 
-    def fit(self, y: Any, *, exog: Any = None) -> "ArimaFit":
+    def fit(self, y: Any, *, exog: Any = None) -> "ArimaFit":  # type: ignore[override]
         """Fit one series.
 
         Parameters
@@ -99,11 +121,24 @@ class Arima(Model):
             NaN is a gap.
         exog : pandas.DataFrame, mapping or array_like, optional
             A column per regressor. Those that an `Input` names pass through its filter.
+
+        Returns
+        -------
+        ArimaFit
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> price = np.sin(np.arange(12.0))
+        >>> fit = cf.Arima((0, 0, 0)).fit(9 - 2 * price + np.arange(12) % 2, exog={"price": price})
+        >>> fit.params.round(1).to_dict()
+        {'constant': 9.5, 'price': -2.0}
         """
         labeled = one_series(y)
-        return self._fit(labeled, self._prepare(labeled, exog))
+        return fit_one(self, labeled, lay_out(self, labeled, {"exog": exog}))
 
-    def _view(self) -> type["ArimaFit"]:
+    def fit_type(self) -> type["ArimaFit"]:
         from chronofit.models.arima.fit import ArimaFit
 
         return ArimaFit
@@ -113,27 +148,27 @@ class Arima(Model):
         return self.seasonal_order[:3] if self.seasonal_order else (0, 0, 0)
 
     @property
-    def _period(self) -> int | None:
+    def seasonal_period(self) -> int | None:
         return next(iter((self.seasonal_order or ())[3:]), None)
 
     @property
-    def _columns(self) -> list[str]:
+    def regressor_columns(self) -> list[str]:
         return [str(each.column) for each in self.inputs if isinstance(each, Input)]
 
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)
 
-    def _prepare(self, labeled: LabeledPanel, exog: Any = None, future_exog: Any = None) -> Panel:
-        panel = with_regressors(labeled, exog, future_exog)
+    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
+        panel = super()._lay_out(labeled, data)
         located = {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
         return replace(panel, per_series={**panel.per_series, **located})
 
     @classmethod
-    def _exercise(cls, y: Floats) -> None:
+    def warm_up(cls, y: Floats) -> None:
         inputs = (Step(20, decay=1), Shock(30))
         cls((1, 0, 0), transform="auto", inputs=inputs).fit_many(y, horizon=1)
 
-    def _estimate(self, panel: Panel) -> "ArimaEstimates":
+    def estimate(self, panel: Panel) -> "ArimaEstimates":
         from chronofit.models.arima.estimates import ArimaEstimates
 
         return ArimaEstimates(self, panel)
@@ -143,9 +178,10 @@ def _checked_orders(
     name: str, given: Any, letters: str, lengths: tuple[int, ...]
 ) -> tuple[Order, int, Order]:
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) not in lengths:
-        raise InputError(f"{name} must be ({', '.join(letters)}), not {given!r}.")
-    differences = whole_number(letters[1], given[1], 0, MAX_DIFFERENCES)
-    return checked_order(letters[0], given[0]), differences, checked_order(letters[2], given[2])
+        raise InputError(f"{argument(name)} must be ({', '.join(letters)}), not {given!r}.")
+    ar, d, ma = (f"{letter} of {argument(name)}" for letter in letters[:3])
+    differences = whole_number(d, given[1], 0, MAX_DIFFERENCES)
+    return checked_order(ar, given[0]), differences, checked_order(ma, given[2])
 
 
 def _checked_fixed(given: Any) -> tuple[tuple[str, float], ...]:
@@ -153,7 +189,8 @@ def _checked_fixed(given: Any) -> tuple[tuple[str, float], ...]:
     try:
         pairs = dict(() if given is None else given).items()
     except (TypeError, ValueError):
+        example = either("{'ma1': -0.4}", "ma1=-0.4")
         raise InputError(
-            f"fixed must map names to values, as in {{'ma1': -0.4}}, not {given!r}."
+            f"{argument('fixed')} must map names to values, as in {example}, not {given!r}."
         ) from None
     return tuple(sorted((str(k), finite_number(f"The fixed {k}", value)) for k, value in pairs))

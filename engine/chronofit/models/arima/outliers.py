@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import Floats, one_of, positive_number
+from chronofit._checks import Floats, known, positive_number
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.arima.inputs import Pulse, Shock, Step
@@ -44,6 +44,13 @@ class Outliers:
     adjusted : pandas.Series
         The series without them.
     critical : float
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+    >>> fit.outliers().table["effect"].round(2).tolist()
+    [0.09, -0.1, -0.12, -0.1]
     """
 
     table: pd.DataFrame
@@ -52,6 +59,17 @@ class Outliers:
     critical: float
 
     def plot(self) -> "Figure":
+        """Draw the series with and without its outliers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.Arima((0, 1, 1), (0, 1, 1)).fit(cf.datasets.airline()).outliers().plot()
+        """
         from chronofit.report.arima_plots import plot_outliers
 
         return plot_outliers(self)
@@ -66,18 +84,18 @@ def find_outliers(
     original: "ArimaFit", critical: float | None, kinds: Sequence[str], decay: float
 ) -> Outliers:
     listed = [kinds] if isinstance(kinds, str) else kinds
-    kinds = sorted({one_of("kind", kind, KINDS) for kind in listed}, key=KINDS.index)
+    kinds = sorted({known("kind", kind, KINDS) for kind in listed}, key=KINDS.index)
     if not kinds:
         raise InputError(f"Give at least one kind of outlier: {', '.join(KINDS)}.")
     n = original.stats["nobs"]
     default = float(np.interp(n, [50, 450], [3.0, 4.0]))
-    search = _Search(
+    search = _OutlierSearch(
         original, positive_number("critical", default if critical is None else critical), decay
     )
     fit, found, tried = original, Found(), set[int]()
     for _ in range(_ROUNDS):
-        room = min(MAX_OUTLIERS, original.stats["nobs_effective"] // 5) - len(found)
-        new = search.detect(fit, kinds, tried, room)
+        most = min(MAX_OUTLIERS, original.stats["nobs_effective"] // 5) - len(found)
+        new = search.detect(fit, kinds, tried, most)
         if not new:
             break
         tried |= new.keys()
@@ -102,12 +120,12 @@ def find_outliers(
 
 
 @dataclass(frozen=True)
-class _Search:
+class _OutlierSearch:
     original: "ArimaFit"
     critical: float
     decay: float
 
-    def detect(self, fit: "ArimaFit", kinds: Sequence[str], tried: set[int], room: int) -> Found:
+    def detect(self, fit: "ArimaFit", kinds: Sequence[str], tried: set[int], most: int) -> Found:
         """Regress the residuals on each kind's pattern at each time, and take out the strongest."""
         from scipy.signal import correlate
 
@@ -125,7 +143,7 @@ class _Search:
         squares[(squares < 1e-6) | ~observed] = np.inf
         squares[:, sorted(tried)] = np.inf
         found: Found = {}
-        while len(found) < room:
+        while len(found) < most:
             t = np.array([ahead(residuals, pattern) for pattern in patterns]) / np.sqrt(squares)
             strongest = np.abs(t) >= np.abs(t).max() * (1 - 1e-9)  # a tie goes to the simplest kind
             row, at = map(int, np.unravel_index(np.argmax(strongest), t.shape))
@@ -141,7 +159,7 @@ class _Search:
         while found:
             names = [f"{self.title(at, kind)}.w0" for at, kind in found.items()]
             joint, weakest = self._refit(found), len(names) - 1
-            estimates = joint._estimates
+            estimates = joint.estimates
             if estimates.status[0] == Status.COLLINEAR:
                 culprit = estimates.structure.terms[estimates.culprit[0]].name
                 weakest = names.index(culprit) if culprit in names else weakest

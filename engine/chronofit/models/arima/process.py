@@ -28,7 +28,19 @@ class ArimaProcess(Description):
     ar, ma, sar, sma : sequence of float
         The coefficients, from lag 1 or from one season.
     d, seasonal_d : int
+        The numbers of differences.
     period : int, optional
+        The seasons in a cycle, s.
+
+    References
+    ----------
+    Box, G. E. P. and Jenkins, G. M. (1976). *Time Series Analysis: Forecasting and Control*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.ArimaProcess(ma=[0.5]).acf(2).tolist()
+    [0.4, 0.0]
     """
 
     ar: Any = ()
@@ -55,24 +67,104 @@ class ArimaProcess(Description):
         check_reach(max(ar_reach, len(self.ma) + self._period * len(self.sma)))
 
     def acf(self, lags: int = 24) -> pd.Series:
-        """The autocorrelations of the differenced process, from lag 1."""
+        """The autocorrelations of the differenced process.
+
+        Parameters
+        ----------
+        lags : int
+            How many.
+
+        Returns
+        -------
+        pandas.Series
+            By lag, from 1.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.ArimaProcess(ar=[0.5]).acf(3).round(6).tolist()
+        [0.5, 0.25, 0.125]
+        """
         gamma = self._autocovariances(_checked(lags) + 1)
         return _by_lag(gamma[1:] / gamma[0], "acf")
 
     def pacf(self, lags: int = 24) -> pd.Series:
-        """Its partial autocorrelations."""
+        """The partial autocorrelations of the differenced process.
+
+        Parameters
+        ----------
+        lags : int
+            How many.
+
+        Returns
+        -------
+        pandas.Series
+            By lag, from 1.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.ArimaProcess(ma=[0.5]).pacf(3).round(3).tolist()
+        [0.4, -0.19, 0.094]
+        """
         return _by_lag(partial_autocorrelations(self.acf(lags).to_numpy()), "pacf")
 
     def psi(self, lags: int = 24) -> pd.Series:
-        """The weights in N = a + ψ₁Ba + ψ₂B²a + …, differencing included."""
+        """The weights in N = a + ψ₁Ba + ψ₂B²a + …, differencing included.
+
+        Parameters
+        ----------
+        lags : int
+            How many.
+
+        Returns
+        -------
+        pandas.Series
+            By lag, from 1.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.ArimaProcess(ar=[0.5], d=1).psi(3).tolist()
+        [1.5, 1.75, 1.875]
+        """
         return _by_lag(response(self._ma, self._integrated, _checked(lags) + 1)[1:], "psi")
 
     def pi(self, lags: int = 24) -> pd.Series:
-        """The weights in N = π₁BN + π₂B²N + … + a, differencing included."""
+        """The weights in N = π₁BN + π₂B²N + … + a, differencing included.
+
+        Parameters
+        ----------
+        lags : int
+            How many.
+
+        Returns
+        -------
+        pandas.Series
+            By lag, from 1.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.ArimaProcess(ma=[-0.5], d=1).pi(3).tolist()
+        [0.5, 0.25, 0.125]
+        """
         return _by_lag(0.0 - response(self._integrated, self._ma, _checked(lags) + 1)[1:], "pi")
 
     def roots(self) -> pd.DataFrame:
-        """Each factor's roots, in B or in Bˢ: `factor`, `root`, `modulus`, and `cycle` in steps."""
+        """Each factor's roots, in B or in Bˢ.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `factor`, `root`, `modulus`, and `cycle` in steps.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.ArimaProcess(ar=[1.0, -0.5]).roots()["cycle"].round(6).tolist()
+        [8.0, 8.0]
+        """
         found = [(name, 1 / z) for name in _SIGNS for z in self._inverse_roots(name)]
         factor = [name for name, _ in found]
         root = np.array([z for _, z in found], complex)
@@ -82,7 +174,22 @@ class ArimaProcess(Description):
         return pd.DataFrame({"factor": factor, "root": root, "modulus": abs(root), "cycle": cycle})
 
     def plot(self, lags: int = 24) -> "Figure":
-        """Draw the ACF, the PACF, and the ψ and π weights."""
+        """Draw the ACF, the PACF, and the ψ and π weights.
+
+        Parameters
+        ----------
+        lags : int
+            How many.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.ArimaProcess(ar=[1.0, -0.5]).plot()
+        """
         from chronofit.report.correlation_plots import plot_process
 
         return plot_process(self, lags)

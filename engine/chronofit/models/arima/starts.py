@@ -2,7 +2,7 @@
 
 An ARMA likelihood has its other maxima in known places: with an MA root on the unit circle, and
 along the ridges where an AR root nearly cancels an MA root. Those are the further starts. Each is
-scored first, and pursued only if it is within its handicap of the best maximum so far.
+scored first, and pursued only if it is within its screening margin of the best maximum so far.
 """
 
 import itertools
@@ -13,14 +13,18 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
-from chronofit.kernels.arima import layout
+from chronofit.kernels.arima import specification as codes
 from chronofit.kernels.lanes import WIDTH
 
 _FIRST_DECAY = 0.5  # not 0, where a decaying pulse could not be told from a plain one
+# Screening margins, in log-likelihood. They are wider where a start says less of where it leads.
+# A ridge of a model larger than (1, 1) is always followed.
+_MA_MARGIN, _RIDGE_MARGIN, _DECAY_MARGIN = 3.0, 4.0, 8.0
+# Pairs of an AR and an MA inverse root that nearly cancel: real, and the angles of complex ones.
 _REAL_RIDGES = ((0.95, 0.85), (0.9, 0.995), (-0.9, -0.8), (-0.9, -0.99), (0.6, 0.6))
 _ANGLES = np.radians([10, 30, 60, 90, 120, 150])
 
-Start = tuple[dict[int, list[float]], float]  # some groups' leading partials, and the handicap
+Start = tuple[dict[int, list[float]], float]  # some groups' leading partials, and the margin
 
 
 class Group(NamedTuple):
@@ -41,27 +45,27 @@ class Group(NamedTuple):
         return bool(np.isnan(self.fixed).all()) and self.own_lags.max(initial=0) == len(self.lags)
 
 
-def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> layout.Search:
+def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> codes.SearchSpace:
     kinds = [_kind(g, group) for g, group in enumerate(groups)]
     bounds = np.cumsum([0, *(len(group.lags) for group in groups)])
     first = np.concatenate([_first_start(g, group) for g, group in enumerate(groups)])
-    starts, handicaps = [first], [np.inf]
+    starts, margins = [first], [np.inf]
     sizes = [len(group.lags) * group.is_full for group in groups]
-    for partials, handicap in _further_starts(sizes) if multistart else ():
+    for partials, margin in _further_starts(sizes) if multistart else ():
         start = np.full(len(first), np.nan)
         for g, given in partials.items():
-            stretched = kinds[g] == layout.STRETCHED
+            stretched = kinds[g] == codes.STRETCHED
             start[bounds[g] : bounds[g] + len(given)] = np.arctanh(given) if stretched else given
         starts.append(start)
-        handicaps.append(handicap)
+        margins.append(margin)
     free = np.flatnonzero(np.isnan(np.concatenate([group.fixed for group in groups])))
-    return layout.Search(
+    return codes.SearchSpace(
         bounds,
         np.concatenate([group.own_lags for group in groups]),
         np.array(kinds),
         free,
         np.array(starts),
-        np.array(handicaps),
+        np.array(margins),
         _stencil(len(free)),
         max_iterations,
     )
@@ -69,21 +73,21 @@ def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> la
 
 def _kind(g: int, group: Group) -> int:
     if not np.isnan(group.fixed).any():
-        return layout.HELD
+        return codes.HELD
     if not group.is_full:
-        return layout.RAW
-    return layout.STRETCHED if g in (layout.AR, layout.SEASONAL_AR) else layout.PARTIALS
+        return codes.RAW
+    return codes.STRETCHED if g in (codes.AR, codes.SEASONAL_AR) else codes.PARTIALS
 
 
 def _further_starts(sizes: list[int]) -> Iterator[Start]:
-    for ar, ma in ((layout.AR, layout.MA), (layout.SEASONAL_AR, layout.SEASONAL_MA)):
+    for ar, ma in ((codes.AR, codes.MA), (codes.SEASONAL_AR, codes.SEASONAL_MA)):
         p, q = sizes[ar], sizes[ma]
         if q:
-            yield from (({ma: [partial]}, 3.0) for partial in (0.995, 0.75, -0.995))
+            yield from (({ma: [partial]}, _MA_MARGIN) for partial in (0.995, 0.75, -0.995))
         if p and q:
-            handicap = 4.0 if p == q == 1 else np.inf
+            margin = _RIDGE_MARGIN if p == q == 1 else np.inf
             for u, v in _REAL_RIDGES:
-                yield {ar: _padded([u], p), ma: _padded([v], q)}, handicap
+                yield {ar: _padded([u], p), ma: _padded([v], q)}, margin
         if p > 1 and q > 1:
             for angle in _ANGLES:
                 yield (
@@ -92,7 +96,7 @@ def _further_starts(sizes: list[int]) -> Iterator[Start]:
                 )
     for g in range(4, len(sizes)):
         if sizes[g]:
-            yield from (({g: _padded([u], sizes[g])}, 8.0) for u in (0.95, 0.1, -0.7))
+            yield from (({g: _padded([u], sizes[g])}, _DECAY_MARGIN) for u in (0.95, 0.1, -0.7))
 
 
 def _cycle(modulus: float, angle: float) -> list[float]:

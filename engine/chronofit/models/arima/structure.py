@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from chronofit._checks import Floats, Ints, one_of
+from chronofit._checks import Floats, Ints, known
 from chronofit._errors import InputError
-from chronofit.kernels.arima import layout
+from chronofit._wording import argument
+from chronofit.kernels.arima import specification as codes
 from chronofit.models.arima.inputs import Input, Shock, Transfer
 from chronofit.models.arima.lags import MAX_COEFFICIENTS, check_reach, differencing, lags_of
 from chronofit.models.arima.starts import Group, search_for
@@ -49,9 +50,9 @@ class Structure:
 
         self.terms: list[Term] = []
         if self.d + self.seasonal_d == 0 if model.constant is None else model.constant:
-            self._add_term(Term("constant", None, 0, layout.CONSTANT))
+            self._add_term(Term("constant", None, 0, codes.CONSTANT))
         for each in model.inputs:
-            bare = layout.SHOCK if isinstance(each, Shock) else layout.PLAIN
+            bare = codes.SHOCK if isinstance(each, Shock) else codes.PLAIN
             group = len(self.groups) if each._deltas else bare
             for name, lag in zip(each._omegas, each.lags, strict=True):
                 self._add_term(Term(name, each, lag + each.delay, group))
@@ -60,11 +61,11 @@ class Structure:
         filtered = {str(each.column) for each in model.inputs if isinstance(each, Input)}
         for name in columns:
             if name not in filtered:
-                self._add_term(Term(name, Input(name), 0, layout.PLAIN))
+                self._add_term(Term(name, Input(name), 0, codes.PLAIN))
 
         check_names(self.names)
         for name in self._fixed:
-            one_of("parameter to fix", name, self.names)
+            known("parameter to fix", name, self.names, argument("fixed"))
         signs = {name: group.sign for group in self.groups for name in group.names}
         kept = [*signs, *(term.name for term in self.terms)]
         self.places = np.array([kept.index(name) for name in self.names], np.int64)
@@ -97,13 +98,13 @@ class Structure:
     def _fixed_values(self, names: list[str]) -> Floats:
         return np.array([self._fixed.get(name, np.nan) for name in names], float)
 
-    def _polynomials(self) -> layout.Polynomials:
+    def _polynomials(self) -> codes.Polynomials:
         ar, ma, seasonal_ar, seasonal_ma = (group.lags for group in self.groups[:4])
         ar_lags, ma_lags = _product_lags(ar, seasonal_ar), _product_lags(ma, seasonal_ma)
         check_reach(max(ar_lags.max(initial=0) + self.lost, ma_lags.max(initial=0)))
         dense = differencing(self.d, self.seasonal_d, self.period)
         lags = np.flatnonzero(dense)[1:]
-        return layout.Polynomials(
+        return codes.Polynomials(
             np.cumsum([0, *(len(group.lags) for group in self.groups)]),
             np.concatenate([group.lags for group in self.groups]),
             ar_lags,

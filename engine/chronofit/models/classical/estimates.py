@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats
+from chronofit._wording import argument
 from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
 from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
-from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
+from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
 
 if TYPE_CHECKING:
@@ -19,17 +20,19 @@ if TYPE_CHECKING:
 
 
 class ClassicalEstimates(Estimates):
+    whole_stats = ("df_resid", "bridged")
+
     def __init__(self, model: "Classical", panel: Panel) -> None:
         self.model, self.panel = model, panel
-        self.period = period_for(model.period, panel)
+        self.period = model.period_in(panel)
         self.first = panel.first_seasons(self.period)
         if model.scheme == "auto":
             self.multiplicative = self._choose_scheme()
         else:
             self.multiplicative = np.full(len(panel), model.scheme == "multiplicative")
-        indices, self.counts, self.facts, status = self._decompose(self.multiplicative)
+        indices, self.counts, self.statistics, status = self._decompose(self.multiplicative)
         super().__init__(panel, [f"s{i + 1}" for i in range(self.period)], indices, status)
-        self.blank_unfitted(self.counts, self.facts)
+        self.blank_unfitted(self.counts, self.statistics)
 
     @cached_property
     def variation(self) -> Floats:
@@ -50,9 +53,9 @@ class ClassicalEstimates(Estimates):
         stats = {
             "nobs": self.nobs,
             "df_resid": self._noise[1],
-            "rss": self.facts[kernels.RSS],
+            "rss": self.statistics[kernels.RSS],
             "sigma2": self._noise[0],
-            "bridged": self.facts[kernels.BRIDGED],
+            "bridged": self.statistics[kernels.BRIDGED],
         }
         if self.model.scheme == "auto":
             stats["scheme"] = np.where(self.multiplicative, "multiplicative", "additive")
@@ -93,7 +96,7 @@ class ClassicalEstimates(Estimates):
             t_quantiles(self._line_df, level),
         )
 
-    def explain(self, series: int) -> str:
+    def explain(self, series: int) -> str | None:
         match self.status[series]:
             case Status.TOO_SHORT:
                 return (
@@ -101,18 +104,22 @@ class ClassicalEstimates(Estimates):
                     f"{2 * self.period} values, and it has {self.panel.lengths[series]}."
                 )
             case Status.EMPTY_SEASON:
-                return self.explain_empty_season(series, self.period)
+                return empty_season_message(self.panel, series, self.period) or (
+                    "There are no data in some season, except within half a cycle of the ends, "
+                    "which the moving average does not reach. Use Multiplicative, or supply a "
+                    "value."
+                )
             case Status.ZERO_TREND:
                 return (
                     "The moving average is zero somewhere, or passes through zero, and the "
-                    "multiplicative scheme divides by it. Use scheme='additive'."
+                    f"multiplicative scheme divides by it. Use {argument('scheme', 'additive')}."
                 )
             case Status.NOT_IDENTIFIED:
                 return (
                     "The seasonal ratios have no positive sum, so they cannot be scaled to average "
-                    "1. Use scheme='additive'."
+                    f"1. Use {argument('scheme', 'additive')}."
                 )
-        return super().explain(series)
+        return None
 
     def _decompose(
         self, multiplicative: Bools, trend: Floats | None = None
@@ -126,11 +133,11 @@ class ClassicalEstimates(Estimates):
     def _choose_scheme(self) -> Bools:
         """Additive wherever the multiplicative scheme is impossible."""
         everywhere = np.ones(len(self.panel), bool)
-        *_, facts, status = self._decompose(everywhere)
+        *_, statistics, status = self._decompose(everywhere)
         if self.model.rule == "variation":
             return (status == Status.OK) & (self.variation[1] < self.variation[0])
         additive = self._decompose(~everywhere)[2]
-        return (status == Status.OK) & (facts[kernels.RSS] < additive[kernels.RSS])
+        return (status == Status.OK) & (statistics[kernels.RSS] < additive[kernels.RSS])
 
     def _line(self, series: Any, position: Any) -> Floats:
         center, level, slope = (
@@ -164,9 +171,9 @@ class ClassicalEstimates(Estimates):
         """
         period = self.period
         kept = 1 - 1 / period - (0 if period % 2 else 0.5 / period**2)
-        df = self.facts[kernels.USED] - period
+        df = self.statistics[kernels.USED] - period
         with np.errstate(divide="ignore", invalid="ignore"):
-            variance = self.facts[kernels.IRREGULAR_SS] / (kept * df)
+            variance = self.statistics[kernels.IRREGULAR_SS] / (kept * df)
             if (bare := df <= 0).any():
                 unit = np.where(self.multiplicative, self._lines[lines.LEVEL], 1.0)
                 variance[bare], df[bare] = (

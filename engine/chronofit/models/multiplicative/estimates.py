@@ -8,23 +8,24 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
-from chronofit.kernels.multiplicative import recipe
+from chronofit._wording import argument, either
+from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
-from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
+from chronofit.models.status_messages import OUT_OF_ITERATIONS, empty_season_message
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
     from chronofit.models.multiplicative.model import Multiplicative
 
 METHODS = {
-    "joint": (recipe.LEAST_SQUARES, recipe.SCALE),
-    "ls": (recipe.LEAST_SQUARES, recipe.NONE),
-    "ls-constrained": (recipe.LEAST_SQUARES, recipe.SHIFT),
-    "detrended": (recipe.RATIOS, recipe.NONE),
-    "detrended-constrained": (recipe.RATIOS, recipe.SHIFT),
-    "ratio-to-trend": (recipe.RATIOS, recipe.SCALE),
-    "seasonal-means": (recipe.MEANS, recipe.SCALE),
+    "joint": (codes.LEAST_SQUARES, codes.SCALE),
+    "ls": (codes.LEAST_SQUARES, codes.NONE),
+    "ls-constrained": (codes.LEAST_SQUARES, codes.SHIFT),
+    "detrended": (codes.RATIOS, codes.NONE),
+    "detrended-constrained": (codes.RATIOS, codes.SHIFT),
+    "ratio-to-trend": (codes.RATIOS, codes.SCALE),
+    "seasonal-means": (codes.MEANS, codes.SCALE),
 }
 
 
@@ -38,9 +39,11 @@ def season_midpoints(period: int, lengths: tuple[float, ...] | None = None) -> F
 
 
 class MultiplicativeEstimates(Estimates):
+    whole_stats = ("df_resid", "iterations")
+
     def __init__(self, model: "Multiplicative", panel: Panel) -> None:
         self.model, self.panel = model, panel
-        self.period = period_for(model.period, panel)
+        self.period = model.period_in(panel)
         self.midpoints = season_midpoints(self.period, model.season_lengths)
         self.first = panel.first_seasons(self.period)
         self.curve = panel.per_value.get("trend", np.empty(0))
@@ -51,9 +54,9 @@ class MultiplicativeEstimates(Estimates):
         # With nothing left to estimate but the indices, the joint fit is the constrained one.
         method = "ls-constrained" if known and model.method == "joint" else model.method
         self.raw, self.normalization = METHODS[method]
-        estimated = recipe.JOINT if method == "joint" else recipe.CYCLE_MEANS
-        self.line_source = recipe.KNOWN if known else estimated
-        self.free = self.period - (self.normalization != recipe.NONE) + (0 if known else 2)
+        estimated = codes.JOINT if method == "joint" else codes.CYCLE_MEANS
+        self.line_source = codes.KNOWN if known else estimated
+        self.free = self.period - (self.normalization != codes.NONE) + (0 if known else 2)
 
         self.theta, status = self._joint() if method == "joint" else self._two_stage()
         observed = screened(panel)[1]
@@ -122,26 +125,28 @@ class MultiplicativeEstimates(Estimates):
     def can_forecast(self, horizon: int) -> bool:
         return not self.curved
 
-    def explain(self, series: int) -> str:
+    def explain(self, series: int) -> str | None:
         period = self.period
         match self.status[series]:
             case Status.TOO_SHORT:
                 span = (
-                    ""
-                    if self.line_source == recipe.KNOWN
-                    else f" within {2 * period} or more steps"
+                    "" if self.line_source == codes.KNOWN else f" within {2 * period} or more steps"
                 )
                 return (
                     f"The series is too short: {period} seasons need at least {self.free + 1} "
                     f"observed values{span}, and it has {self.nobs[series]} within "
-                    f"{self.panel.lengths[series]}. Give a longer series or a smaller period."
+                    f"{self.panel.lengths[series]}. Give a longer series or a smaller "
+                    f"{argument('period')}."
                 )
             case Status.EMPTY_SEASON:
-                return self.explain_empty_season(series, period)
+                return empty_season_message(self.panel, series, period)
+            case Status.NOT_CONVERGED:
+                return OUT_OF_ITERATIONS
             case Status.TOO_FEW_CYCLES:
                 return (
                     f"Method {self.model.method!r} fits its trend through the complete cycles, and "
-                    "the series has fewer than two. Use method='joint', or give the trend."
+                    "the series has fewer than two. Use "
+                    f"{argument('method', 'joint')}{either(', or give the trend', '')}."
                 )
             case Status.ZERO_TREND:
                 return (
@@ -155,7 +160,7 @@ class MultiplicativeEstimates(Estimates):
                     "The seasonal pattern averages zero, so its indices cannot be scaled to "
                     "average 1. The series is not a trend times a season."
                 )
-        return super().explain(series)
+        return None
 
     @property
     def _data(self) -> tuple[Floats, Ints, Ints, Floats]:
@@ -176,14 +181,14 @@ class MultiplicativeEstimates(Estimates):
         from chronofit.kernels.multiplicative.two_stage import cycle_lines
 
         panel, period = self.panel, self.period
-        if self.line_source != recipe.KNOWN:
+        if self.line_source != codes.KNOWN:
             return panel.shared(
                 ("cycle lines", period),
                 lambda: cycle_lines(panel.values, panel.offsets, self.first, period),
             )
         if not self.curved:
             return np.stack([panel.per_series["intercept"], panel.per_series["slope"]])
-        if self.raw != recipe.MEANS:
+        if self.raw != codes.MEANS:
             return np.zeros((2, len(panel)))
         # Of a curve, `seasonal-means` needs only a slope: that of its least-squares line.
         at = ~np.isnan(panel.values)
@@ -212,7 +217,7 @@ class MultiplicativeEstimates(Estimates):
         sums = self.panel.shared(key, lambda: trend_sums(*self._data, line, self.curve))
         status = self.panel.shared((key, self.raw), lambda: sums_status(sums, self.raw)).copy()
         theta = two_stage(sums, line, self.raw, self.normalization, self._lags)
-        if self.line_source == recipe.CYCLE_MEANS and np.count_nonzero(status):
+        if self.line_source == codes.CYCLE_MEANS and np.count_nonzero(status):
             status[status == Status.INVALID_INPUT] = Status.TOO_FEW_CYCLES
         if np.isnan(theta[2].sum()):
             status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED

@@ -1,5 +1,6 @@
 """The `Multiplicative` model and its fit."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import Model, checked_period, with_extras
+from chronofit._wording import argument
+from chronofit.models.base import Model, checked_period, fit_one, lay_out
 from chronofit.models.fit import SeasonalFit
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.readers.arrays import one_series
@@ -42,6 +44,18 @@ class Multiplicative(Model):
         The length of each season, in any unit. By default they are equal.
     max_iterations : int
         The limit for `joint`. An iteration costs O(K), and a clear trend needs about four.
+
+    References
+    ----------
+    Callealta Barroso, F. J. *Estimación mínimo cuadrática de modelos multiplicativos de series
+    cronológicas*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Multiplicative().fit(cf.datasets.quarterly_sales())
+    >>> fit.params.round(2).tolist()
+    [145.63, 6.15, 1.0, 1.09, 0.84, 1.07]
     """
 
     period: int | None = None
@@ -53,7 +67,7 @@ class Multiplicative(Model):
     season_lengths: tuple[float, ...] | None = None
     max_iterations: int = 100_000
 
-    _takes: ClassVar[tuple[str, ...]] = ("trend",)
+    takes: ClassVar[tuple[str, ...]] = ("trend",)
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
@@ -64,15 +78,18 @@ class Multiplicative(Model):
         self._set("period", checked_period(self.period))
         if self.season_lengths is not None:
             given = float_array("season_lengths", self.season_lengths).reshape(-1).tolist()
-            lengths = tuple(positive_number("Each season length", length) for length in given)
+            lengths = tuple(
+                positive_number(f"Each of {argument('season_lengths')}", length) for length in given
+            )
             if self.period not in (None, len(lengths)):
                 raise InputError(
-                    f"season_lengths has {len(lengths)} values, but period is {self.period}."
+                    f"{argument('season_lengths')} has {len(lengths)} values, but "
+                    f"{argument('period')} is {self.period}."
                 )
             self._set("season_lengths", lengths)
             self._set("period", checked_period(len(lengths)))
 
-    def fit(self, y: Any, *, trend: Any = None) -> "MultiplicativeFit":
+    def fit(self, y: Any, *, trend: Any = None) -> "MultiplicativeFit":  # type: ignore[override]
         """Fit one series.
 
         Parameters
@@ -84,24 +101,35 @@ class Multiplicative(Model):
             A known trend, as a line or as a value per observation. In the second form the
             parameters are the indices alone.
 
+        Returns
+        -------
+        MultiplicativeFit
+
         Raises
         ------
         InputError
             If the series cannot be fitted.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Multiplicative().fit(cf.datasets.quarterly_sales(), trend=(145, 6))
+        >>> fit.params.round(3).tolist()
+        [145.0, 6.0, 0.995, 1.093, 0.84, 1.072]
         """
         labeled = one_series(y)
-        return self._fit(labeled, self._prepare(labeled, trend))
+        return fit_one(self, labeled, lay_out(self, labeled, {"trend": trend}))
 
-    def _view(self) -> type["MultiplicativeFit"]:
+    def fit_type(self) -> type["MultiplicativeFit"]:
         return MultiplicativeFit
 
-    def _prepare(self, labeled: LabeledPanel, trend: Any = None) -> Panel:
-        if trend is None:
+    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
+        if (trend := data.get("trend")) is None:
             return labeled.panel
         if not (isinstance(trend, tuple) and len(trend) == 2):
             pairs = not isinstance(trend, list) or all(np.size(row) <= 2 for row in trend)
             if not (pairs and np.shape(trend)[-1:] == (2,)):
-                return with_extras(labeled, trend=trend)
+                return super()._lay_out(labeled, data)
             trend = tuple(float_array("trend", trend).T)
         line = {
             name: labeled.per_series(f"The trend's {name}", given)
@@ -110,27 +138,54 @@ class Multiplicative(Model):
         return replace(labeled.panel, per_series=line)
 
     @classmethod
-    def _exercise(cls, y: Floats) -> None:
+    def warm_up(cls, y: Floats) -> None:
         from chronofit.kernels.multiplicative.generate import add_signal
 
         for method in ("joint", "ls"):
             cls(4, method).fit_many(y, horizon=1)
         add_signal(y.copy(), y[0], y[0], y[0], y, y[0], True)
 
-    def _estimate(self, panel: Panel) -> MultiplicativeEstimates:
+    def estimate(self, panel: Panel) -> MultiplicativeEstimates:
         return MultiplicativeEstimates(self, panel)
 
 
 class MultiplicativeFit(SeasonalFit):
-    """A fit whose trend is its line, or the values that were given."""
+    """A fit whose trend is its line, or the values that were given.
 
-    _estimates: MultiplicativeEstimates
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.Multiplicative().fit(cf.datasets.quarterly_sales())
+    >>> fit.trend.head(3).round(1).tolist()
+    [149.5, 151.0, 152.5]
+    """
+
+    estimates: MultiplicativeEstimates
 
     def forecast(self, horizon: int, level: float = 0.95, *, trend: Any = None) -> pd.DataFrame:
-        """The next `horizon` values: `mean`, and the prediction interval `lower`, `upper`.
+        """The next values, with prediction intervals.
 
-        A trend that was given as a value per observation must be continued in `trend`.
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        level : float
+            The intervals' coverage.
+        trend : array_like, optional
+            The trend at those steps, if it was given as a value per observation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: `mean`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Multiplicative().fit(cf.datasets.quarterly_sales())
+        >>> fit.forecast(4)["mean"].round(1).tolist()
+        [167.2, 185.1, 143.7, 184.8]
         """
         horizon, level = self._checked_future(horizon, level)
         future = None if trend is None else float_array("trend", trend)
-        return self._future_frame(self._estimates.forecast(horizon, level, future))
+        return self.forecast_table(self.estimates.forecast(horizon, level, future))

@@ -20,11 +20,27 @@ Exact = NDArray[np.object_]
 
 
 class IntegerTable(NamedTuple):
-    """The smallest whole numbers proportional to each monic polynomial, as in Fisher and Yates."""
+    """The smallest whole numbers proportional to each monic polynomial, as in Fisher and Yates.
 
-    values: pd.DataFrame  # Python integers: a row per point, a column per degree
-    multipliers: list[Fraction]  # the column is this times the monic polynomial
-    sums_of_squares: list[int | Fraction]  # weighted, so a fraction if the weights are
+    Attributes
+    ----------
+    values : pandas.DataFrame
+        Python integers: a row per point, and a column per degree.
+    multipliers : list of fractions.Fraction
+        Each column is this times the monic polynomial.
+    sums_of_squares : list
+        Weighted, so fractions if the weights are.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.OrthogonalPolynomials(5, 2).integer_table().sums_of_squares
+    [5, 10, 14]
+    """
+
+    values: pd.DataFrame
+    multipliers: list[Fraction]
+    sums_of_squares: list[int | Fraction]
 
 
 class OrthogonalPolynomials:
@@ -38,6 +54,17 @@ class OrthogonalPolynomials:
         The highest degree, k.
     weights : array_like, optional
         One per point. By default, all 1.
+
+    References
+    ----------
+    Forsythe, G. E. (1957). Generation and use of orthogonal polynomials for data-fitting with a
+    digital computer.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.OrthogonalPolynomials(5, degree=2).squared_norms.round(6).tolist()
+    [5.0, 10.0, 14.0]
     """
 
     def __init__(self, points: Any, degree: int, weights: Any = None) -> None:
@@ -70,14 +97,48 @@ class OrthogonalPolynomials:
         return np.cumprod(self._norms) ** 2
 
     def orthonormal(self, at: Any = None) -> Floats:
-        """P_h/p_h, with a row per point, or per value of `at`, and a column per degree."""
+        """The values of P_h/p_h.
+
+        Parameters
+        ----------
+        at : array_like, optional
+            By default, the points.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row per point, and a column per degree.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.OrthogonalPolynomials(5, 2).orthonormal([1]).round(3).tolist()
+        [[0.447, -0.632, 0.535]]
+        """
         if at is None and self.weights.all():
             return (self._rooted / np.sqrt(self.weights)).T
         t = self.points if at is None else np.atleast_1d(float_array("at", at))
         return np.stack(self._recur(np.ones_like(t), lambda q: t * q), axis=-1)
 
     def monic(self, at: Any = None) -> Floats:
-        """P_h, whose leading coefficient is 1, laid out like `orthonormal`."""
+        """The values of P_h, whose leading coefficient is 1.
+
+        Parameters
+        ----------
+        at : array_like, optional
+            By default, the points.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row per point, and a column per degree.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.OrthogonalPolynomials(5, 2).monic([1]).round(6).tolist()
+        [[1.0, -2.0, 2.0]]
+        """
         return self.orthonormal(at) * np.cumprod(self._norms)
 
     @cached_property
@@ -88,17 +149,62 @@ class OrthogonalPolynomials:
         return matrix / np.diag(matrix)
 
     def to_power(self, coefficients: Any) -> Floats:
-        """From coefficients of P₀…P_k to those of 1, t, t²…"""
+        """Convert coefficients to those of 1, t, t²…
+
+        Parameters
+        ----------
+        coefficients : array_like
+            Of P₀…P_k.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.OrthogonalPolynomials(5, 2).to_power([0, 0, 1]).round(6).tolist()
+        [7.0, -6.0, 1.0]
+        """
         return self.power_matrix @ self._coefficients(coefficients)
 
     def from_power(self, coefficients: Any) -> Floats:
-        """From coefficients of 1, t, t²… to those of P₀…P_k."""
+        """Convert coefficients to those of P₀…P_k.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            Of 1, t, t²…
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.OrthogonalPolynomials(5, 2).from_power([0, 0, 1]).round(6).tolist()
+        [11.0, 6.0, 1.0]
+        """
         from scipy.linalg import solve_triangular
 
         return solve_triangular(self.power_matrix, self._coefficients(coefficients))
 
     def integer_table(self) -> IntegerTable:
-        """In exact arithmetic. Points and weights are taken at the decimals that they print as."""
+        """The polynomials as their smallest whole numbers, in exact arithmetic.
+
+        Points and weights are taken at the decimals that they print as.
+
+        Returns
+        -------
+        IntegerTable
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.OrthogonalPolynomials(5, 2).integer_table().values[2].tolist()
+        [2, -1, -2, -1, 2]
+        """
         whole_number("The number of points in an exact table", len(self.points), 1, MAX_TABLE_ROWS)
         t, w = (
             np.array([Fraction(repr(x)) for x in a.tolist()]) for a in (self.points, self.weights)

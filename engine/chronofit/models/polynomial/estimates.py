@@ -7,6 +7,7 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.kernels.polynomial.regression import evaluate, regress
 from chronofit.kernels.status import Status
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
@@ -21,6 +22,8 @@ _NONE = np.empty(0)
 
 
 class PolynomialEstimates(Estimates):
+    whole_stats = ("df_resid", "degree")
+
     def __init__(self, model: "PolynomialTrend", panel: Panel) -> None:
         self.model, self.panel = model, panel
         self.times, self.weights = (panel.per_value.get(k, _NONE) for k in ("time", "weights"))
@@ -127,14 +130,14 @@ class PolynomialEstimates(Estimates):
         )
         return Forecasts(*(self.transform.back(band, series) for band in bands))
 
-    def explain(self, series: int) -> str:
+    def explain(self, series: int) -> str | None:
         match self.status[series]:
             case Status.TOO_SHORT:
                 degree = 0 if isinstance(self.model.degree, str) else self.model.degree
                 return (
                     f"The series is too short for degree {degree}, which needs {degree + 2} values "
                     f"at {degree + 1} or more distinct times; it has {self.nobs[series]} values. "
-                    "Lower the degree."
+                    f"Lower {argument('degree')}."
                 )
             case Status.INVALID_INPUT:
                 return (
@@ -142,7 +145,7 @@ class PolynomialEstimates(Estimates):
                     "finite and not negative; and sigma must be positive. If they are, the times "
                     "are so large or small that their powers overflow: change their units."
                 )
-        return super().explain(series)
+        return None
 
     @cached_property
     def _trend(self) -> Floats:

@@ -21,14 +21,22 @@ _MOST_IN_DECIMAL = 200_000  # values × coefficients
 
 
 class PolynomialFit(Fit):
-    """A polynomial trend. Under `transform="log"`, all but `fitted` and predictions are in logs."""
+    """A polynomial trend. Under `transform="log"`, all but `fitted` and predictions are in logs.
 
-    _estimates: "PolynomialEstimates"
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+    >>> fit.degree, round(fit.stats["r_squared"], 3)
+    (1, 0.966)
+    """
+
+    estimates: "PolynomialEstimates"
 
     @property
     def degree(self) -> int:
         """The degree that was fitted, which `"auto"` may have chosen."""
-        return int(self._estimates.degree[0])
+        return int(self.estimates.degree[0])
 
     @cached_property
     def basis(self) -> OrthogonalPolynomials:
@@ -40,6 +48,17 @@ class PolynomialFit(Fit):
         """The same trend as b0 + b1·t + b2·t² + …
 
         Such coefficients are ill-conditioned, so up to a size they are computed to 100 digits.
+
+        Returns
+        -------
+        pandas.Series
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.power_coefficients().round(3).to_dict()
+        {'b0': 6.962, 'b1': 0.802}
         """
         if len(self._counted[0]) * (self.degree + 1) > _MOST_IN_DECIMAL:
             found = self.basis.to_power(self.params)
@@ -56,18 +75,46 @@ class PolynomialFit(Fit):
         return pd.Series(found, [f"b{h}" for h in range(self.degree + 1)], name="estimate")
 
     def power_cov(self) -> pd.DataFrame:
-        """The covariance matrix of `power_coefficients`."""
+        """The covariance matrix of `power_coefficients`.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.power_cov().round(4)
+                b0      b1
+        b0  0.3932 -0.0122
+        b1 -0.0122  0.0005
+        """
         scaled = self.basis.power_matrix * self.std_errors.to_numpy()
         names = [f"b{h}" for h in range(self.degree + 1)]
         return pd.DataFrame(scaled @ scaled.T, names, names)
 
     def anova(self) -> pd.DataFrame:
-        """A row per degree h, up to the highest that was tried.
+        """The analysis of variance of the degrees, up to the highest that was tried.
 
-        `ss` is c_h²·p_h². `rss`, `df` and `ms` are those of the fit of degree h, and `f` and `p`
-        test c_h against it. `joint_f` and `joint_p` test that all terms above h vanish.
+        Returns
+        -------
+        pandas.DataFrame
+            By degree h. `ss` is c_h²·p_h². `rss`, `df` and `ms` are those of the fit of degree h,
+            and `f` and `p` test c_h against it. `joint_f` and `joint_p` test that all terms above h
+            vanish.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.anova()[["ss", "rss", "df"]].round(1)
+                     ss     rss  df
+        degree
+        0       33973.5  6131.5  47
+        1        5921.1   210.3  46
         """
-        table = self._estimates.table
+        table = self.estimates.table
         columns = {"ss": table.ss, "rss": table.rss, "df": table.df}
         with np.errstate(divide="ignore", invalid="ignore"):
             columns["ms"] = table.rss / table.df
@@ -81,18 +128,55 @@ class PolynomialFit(Fit):
         return pd.DataFrame(rows).rename_axis("degree")
 
     def sigma2_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The χ² confidence interval for the noise's variance."""
+        """The χ² confidence interval for the noise's variance.
+
+        Parameters
+        ----------
+        level : float
+            Its coverage.
+
+        Returns
+        -------
+        lower, upper : float
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> [round(end, 2) for end in fit.sigma2_interval()]
+        [3.16, 7.21]
+        """
         tail = (1 - probability("level", level)) / 2
         lower, upper = self.stats["rss"] / special.chdtri(self.stats["df_resid"], [tail, 1 - tail])
         return float(lower), float(upper)
 
     def predict(self, time: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The trend at any times, or by default at the series' own, with two intervals.
+        """The trend at any times, with two intervals.
 
-        `trend_se`, `trend_lower` and `trend_upper` are for the trend itself; `se`, `lower` and
-        `upper` for a new observation of weight 1. Standard errors are on the transformed scale.
+        Parameters
+        ----------
+        time : array_like, optional
+            By default, the series' own.
+        level : float
+            The intervals' coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `mean`; `trend_se`, `trend_lower` and `trend_upper` for the trend itself; and `se`,
+            `lower` and `upper` for a new observation of weight 1. Standard errors are on the
+            transformed scale.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
+        >>> fit.predict([60])[["mean", "trend_se", "se"]].round(2)
+               mean  trend_se   se
+        time
+        60.0  55.07      0.85  2.3
         """
-        estimates = self._estimates
+        estimates = self.estimates
         times = estimates.all_times if time is None else float_array("time", time).reshape(-1)
         series = np.zeros(len(times), np.int64)
         trend, variance = estimates.trend_at(series, times)
@@ -105,20 +189,19 @@ class PolynomialFit(Fit):
         index = self.observed.index if time is None else pd.Index(times, name="time")
         return pd.DataFrame(columns, index)
 
-    def _figure(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
-        """The series, and the trend with its confidence and prediction bands."""
+    def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
         from chronofit.report.fit_plots import plot_trend
 
-        return plot_trend(self, forecast, level)
+        return plot_trend(self, forecast, level, self.estimates.times)
 
     @property
     def _names(self) -> list[str]:
-        return self._estimates.names[: self.degree + 1]
+        return self.estimates.names[: self.degree + 1]
 
     @cached_property
     def _counted(self) -> tuple[Floats, Floats, Floats]:
         """The times, weights and transformed values of the observations that count."""
-        estimates = self._estimates
+        estimates = self.estimates
         weights = estimates.weights if len(estimates.weights) else np.ones(len(estimates.y))
         counts = (weights > 0) & ~np.isnan(estimates.y)
         return estimates.all_times[counts], weights[counts], estimates.y[counts]

@@ -1,10 +1,12 @@
 """The `PolynomialTrend` model."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 from chronofit._checks import Floats, one_of, probability, whole_number
-from chronofit.models.base import Model, with_extras
+from chronofit._wording import argument
+from chronofit.models.base import Model, fit_one, lay_out
 from chronofit.models.estimates import Estimates
 from chronofit.models.polynomial.basis import MAX_DEGREE, OrthogonalPolynomials
 from chronofit.models.polynomial.degrees import SELECTIONS
@@ -24,6 +26,7 @@ class PolynomialTrend(Model):
     Parameters
     ----------
     degree : int or "auto"
+        The highest power of t.
     max_degree : int
         The highest degree that `"auto"` tries.
     selection : {"joint", "sequential", "aic", "bic"}
@@ -33,6 +36,19 @@ class PolynomialTrend(Model):
         The level of those tests.
     transform : {None, "log"}
         `"log"` fits the logarithm, which gives an exponential trend.
+
+    References
+    ----------
+    Urbelz Ibarrola, F. J. *Análisis estadístico de la tendencia por polinomios ortogonales*.
+
+    Forsythe, G. E. (1957). Generation and use of orthogonal polynomials for data-fitting with a
+    digital computer.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.PolynomialTrend("auto", transform="log").fit(cf.datasets.airline()).degree
+    1
     """
 
     degree: int | str = 1
@@ -42,17 +58,20 @@ class PolynomialTrend(Model):
     alpha: float = 0.05
     transform: str | None = None
 
-    _takes: ClassVar[tuple[str, ...]] = ("time", "weights", "sigma")
+    takes: ClassVar[tuple[str, ...]] = ("time", "weights", "sigma")
 
     def __post_init__(self) -> None:
         if self.degree != "auto":
-            self._set("degree", whole_number("degree, if not 'auto',", self.degree, 0, MAX_DEGREE))
+            self._set(
+                "degree",
+                whole_number(f"{argument('degree')}, if not 'auto',", self.degree, 0, MAX_DEGREE),
+            )
         self._set("max_degree", whole_number("max_degree", self.max_degree, 0, MAX_DEGREE))
         self._set("alpha", probability("alpha", self.alpha))
         one_of("selection", self.selection, SELECTIONS)
         one_of("transform", self.transform, (None, "log"))
 
-    def fit(
+    def fit(  # type: ignore[override]
         self, y: Any, *, time: Any = None, weights: Any = None, sigma: float | None = None
     ) -> PolynomialFit:
         """Fit one series.
@@ -67,25 +86,36 @@ class PolynomialTrend(Model):
             One per observation, in proportion to 1/variance.
         sigma : float, optional
             The noise's known standard deviation at weight 1. Intervals are then normal, not t.
+
+        Returns
+        -------
+        PolynomialFit
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.PolynomialTrend(1).fit([3.0, 5.1, 10.9], time=[1, 2, 5])
+        >>> fit.power_coefficients().round(2).tolist()
+        [1.09, 1.97]
         """
         labeled = one_series(y, regular=time is None)
-        return self._fit(labeled, self._prepare(labeled, time, weights, sigma))
+        data = {"time": time, "weights": weights, "sigma": sigma}
+        return fit_one(self, labeled, lay_out(self, labeled, data))
 
-    def _view(self) -> type["PolynomialFit"]:
+    def fit_type(self) -> type["PolynomialFit"]:
         return PolynomialFit
 
-    def _prepare(
-        self, labeled: LabeledPanel, time: Any = None, weights: Any = None, sigma: Any = None
-    ) -> Panel:
-        known = {} if sigma is None else {"sigma": labeled.per_series("sigma", sigma)}
-        return replace(with_extras(labeled, time=time, weights=weights), per_series=known)
+    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
+        along = {name: given for name, given in data.items() if name != "sigma"}
+        sigma = {"sigma": labeled.per_series("sigma", data["sigma"])} if "sigma" in data else {}
+        return replace(super()._lay_out(labeled, along), per_series=sigma)
 
     @classmethod
-    def _exercise(cls, y: Floats) -> None:
+    def warm_up(cls, y: Floats) -> None:
         cls(2).fit_many(y, horizon=1)
         OrthogonalPolynomials(5, 2)
 
-    def _estimate(self, panel: Panel) -> Estimates:
+    def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.polynomial.estimates import PolynomialEstimates
 
         return PolynomialEstimates(self, panel)

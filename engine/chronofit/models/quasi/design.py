@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from chronofit._checks import Floats
-from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.recipe import Recipe
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.specification import GlmOptions
 
 
 class TimeTerms(NamedTuple):
@@ -42,10 +42,10 @@ def mean_and_slope(eta: Floats, link: int) -> tuple[Floats, Floats]:
     return eta, np.ones_like(eta)
 
 
-def variance_of(mu: Floats, recipe: Recipe) -> Floats:
+def variance_of(mu: Floats, options: GlmOptions) -> Floats:
     """V(μ), and NaN outside its range."""
-    if recipe.variance == codes.EXPONENTIAL:
+    if options.variance == codes.EXPONENTIAL:
         return np.exp(mu)
-    if recipe.variance == codes.BINOMIAL:
+    if options.variance == codes.BINOMIAL:
         return np.where((mu >= 0) & (mu <= 1), mu * (1 - mu), np.nan)
-    return np.where((mu >= 0) | (recipe.power == 0), np.abs(mu) ** recipe.power, np.nan)
+    return np.where((mu >= 0) | (options.power == 0), np.abs(mu) ** options.power, np.nan)

@@ -7,36 +7,39 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats
 from chronofit._errors import InputError
-from chronofit.kernels.quasi import estimate as kernels
-from chronofit.kernels.quasi import recipe as codes
+from chronofit._wording import either
+from chronofit.kernels.quasi import entry as kernels
+from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.status import Status
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
 from chronofit.models.quasi import prediction
 from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
-from chronofit.models.regressors import check_names, regressors
+from chronofit.models.regressors import LATER_ROWS, check_names
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
-    from chronofit.models.quasi.model import Regression
+    from chronofit.models.quasi.model import QuasiModel
 
 NONE = np.empty(0)
 
 
 class QuasiEstimates(Estimates):
-    def __init__(self, model: "Regression", panel: Panel) -> None:
-        self.model, self.panel, self.recipe = model, panel, model._recipe
-        self.latent = self.recipe.latent != codes.NO_LATENT
+    whole_stats = ("df_resid", "iterations")
+
+    def __init__(self, model: "QuasiModel", panel: Panel) -> None:
+        self.model, self.panel, self.options = model, panel, model._options
+        self.latent = self.options.latent != codes.NO_LATENT
         period = (model.period or period_for(None, panel)) if model.harmonics else np.inf
         model._check_harmonics(period)
         self.terms = TimeTerms(model.trend, model.harmonics, period)
-        shared, own = self.terms.columns(int(panel.lengths.max())), regressors(panel)
+        shared, own = self.terms.columns(int(panel.lengths.max())), panel.regressors
         check_names(names := [*shared, *own])
         found = screened(panel)[0]
         status = np.where(found >= Status.EMPTY, found, Status.OK).astype(np.int8)
         self.unusable = self._check_extras(status)
-        params, _, self._covariance, dependence, facts = kernels.estimate(
+        params, _, self._covariance, dependence, statistics = kernels.estimate(
             panel.values,
             panel.offsets,
             np.array(list(shared.values())),
@@ -44,12 +47,14 @@ class QuasiEstimates(Estimates):
             panel.per_value.get("weights", NONE),
             panel.per_value.get("offset", NONE),
             NONE,
-            self.recipe,
+            self.options,
             status,
         )
-        self.facts, (self.rho, self.ar) = facts.T, dependence.transpose(1, 2, 0)
+        self.statistics, (self.rho, self.ar) = statistics.T, dependence.transpose(1, 2, 0)
         super().__init__(panel, names, params.T, status)
-        self.blank_unfitted(self.covariance(), self.facts[1 : kernels.CULPRIT], self.rho, self.ar)
+        self.blank_unfitted(
+            self.covariance(), self.statistics[1 : kernels.CULPRIT], self.rho, self.ar
+        )
 
     @cached_property
     def std_errors(self) -> Floats:
@@ -57,35 +62,37 @@ class QuasiEstimates(Estimates):
 
     @cached_property
     def stats(self) -> dict[str, Any]:
-        facts = self.facts
+        statistics = self.statistics
         stats = {
-            "nobs": np.where(np.isnan(facts[kernels.USED]), self.nobs, facts[kernels.USED]).astype(
-                int
-            ),
-            "df_resid": np.where(self.status < Status.EMPTY, facts[kernels.USED], np.nan)
+            "nobs": np.where(
+                np.isnan(statistics[kernels.USED]), self.nobs, statistics[kernels.USED]
+            ).astype(int),
+            "df_resid": np.where(self.status < Status.EMPTY, statistics[kernels.USED], np.nan)
             - len(self.names),
-            "pearson": facts[kernels.PEARSON],
+            "pearson": statistics[kernels.PEARSON],
         }
         if self.latent:
-            stats |= {"sigma2": self.latent_variance, "sigma2_raw": facts[kernels.LATENT]}
+            stats |= {"sigma2": self.latent_variance, "sigma2_raw": statistics[kernels.LATENT]}
         else:
-            stats["dispersion"], stats["deviance"] = facts[[kernels.DISPERSION, kernels.DEVIANCE]]
-            stats["quasi_loglik"] = facts[kernels.QUASI_LIKELIHOOD]
+            stats["dispersion"], stats["deviance"] = statistics[
+                [kernels.DISPERSION, kernels.DEVIANCE]
+            ]
+            stats["quasi_loglik"] = statistics[kernels.QUASI_LIKELIHOOD]
         if len(self.ar):
             stats |= {"rho": self.rho[0], **{f"ar{k + 1}": ar for k, ar in enumerate(self.ar)}}
-        return stats | {"iterations": facts[kernels.ITERATIONS]}
+        return stats | {"iterations": statistics[kernels.ITERATIONS]}
 
     @property
     def latent_variance(self) -> Floats:
         fallen_back = self.status == Status.UNDERDISPERSED
-        return np.where(fallen_back, 0.0, np.maximum(self.facts[kernels.LATENT], 0))
+        return np.where(fallen_back, 0.0, np.maximum(self.statistics[kernels.LATENT], 0))
 
     @property
     def dispersion(self) -> Floats:
-        return self.facts[kernels.DISPERSION]
+        return self.statistics[kernels.DISPERSION]
 
     def critical_values(self, level: float) -> Floats:
-        if np.isnan(self.recipe.dispersion):
+        if np.isnan(self.options.dispersion):
             return super().critical_values(level)
         return t_quantiles(np.full(len(self.panel), np.inf), level)
 
@@ -95,7 +102,7 @@ class QuasiEstimates(Estimates):
     def design(self, panel: Panel) -> Floats:
         """A row per coefficient, along a panel's values."""
         shared = self.terms.columns(int(panel.lengths.max())).values()
-        return np.array([*(x[panel.places()[1]] for x in shared), *regressors(panel).values()])
+        return np.array([*(x[panel.places()[1]] for x in shared), *panel.regressors.values()])
 
     def fitted(self) -> Floats:
         return self._in_sample.mu
@@ -119,13 +126,16 @@ class QuasiEstimates(Estimates):
         if self.panel.per_value and not self.can_forecast(horizon):
             raise InputError(
                 f"A forecast needs the regressors and the offset for the next {horizon:,} steps. "
-                "Give them as exog and offset to forecast, or as future_exog and future_offset to "
-                "fit_many."
+                + either(
+                    "Give them as exog and offset to forecast, or as future_exog and future_offset "
+                    "to fit_many.",
+                    LATER_ROWS,
+                )
             )
         return prediction.forecast(self, horizon, level, of_mean)
 
-    def explain(self, series: int) -> str:
-        return explanation(self, series) or super().explain(series)
+    def explain(self, series: int) -> str | None:
+        return explanation(self, series)
 
     @cached_property
     def _in_sample(self) -> prediction.Prediction:

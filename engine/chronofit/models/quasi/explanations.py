@@ -2,16 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from chronofit.kernels.quasi import estimate as kernels
-from chronofit.kernels.quasi import recipe as codes
+from chronofit._wording import argument, either
+from chronofit.kernels.quasi import entry as kernels
+from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.serial import BOUNDS
 from chronofit.kernels.status import Status
+from chronofit.models.status_messages import OUT_OF_ITERATIONS
 from chronofit.tables.panel import REGRESSOR
 
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
 
 _FIXED = {
+    Status.NOT_CONVERGED: OUT_OF_ITERATIONS,
     Status.BOUNDARY: (
         "A fitted mean is at the end of its range, so the standard errors are unreliable. The log "
         "link, or the logit for proportions, keeps means inside it."
@@ -37,41 +40,43 @@ _FIXED = {
 
 
 def explanation(estimates: "QuasiEstimates", series: int) -> str | None:
-    facts, recipe = estimates.facts[:, series], estimates.recipe
+    statistics, options = estimates.statistics[:, series], estimates.options
     match status := Status(estimates.status[series]):
         case Status.UNDERDISPERSED:
             return (
-                f"The series is underdispersed: it varies less than Poisson counts would, and the "
-                f"latent variance comes out negative ({facts[kernels.LATENT]:.3g}). It is set to "
-                "0, so this is the Poisson fit. QuasiGlm(ar=1) allows for such data."
+                "The series is underdispersed: it varies less than Poisson counts would, and the "
+                f"latent variance comes out negative ({statistics[kernels.LATENT]:.3g}). It is set "
+                "to 0, so this is the Poisson fit. "
+                f"{either('QuasiGlm(ar=1)', 'The model quasi with --ar 1')} allows for such data."
             )
         case Status.CORRELATION_BOUNDED:
             return (
                 f"An estimated partial autocorrelation is held at a bound: ±{BOUNDS[0]}, or less "
                 "if the fit is not stable there. That is common where the series is short or the "
-                "latent variance small. Consider a lower ar."
+                f"latent variance small. Consider a lower {argument('ar')}."
             )
-        case Status.OUT_OF_RANGE if recipe.variance == codes.BINOMIAL:
+        case Status.OUT_OF_RANGE if options.variance == codes.BINOMIAL:
             return (
                 "The series has a value outside 0 to 1. Give proportions, with the numbers of "
-                "trials as weights."
+                f"trials as {argument('weights')}."
             )
         case Status.OUT_OF_RANGE:
             return (
                 "The series has a negative value, which a count or a variance that is a power of "
-                "the mean cannot have. Replace it with NaN, or use variance='constant'."
+                "the mean cannot have. Replace it with NaN, or use "
+                f"{argument('variance', 'constant')}."
             )
         case Status.TOO_SHORT:
             return (
                 f"The series is too short for this model, which needs "
-                f"{len(estimates.names) + recipe.order + 1} values; it has "
-                f"{facts[kernels.USED]:.0f}. Use fewer terms."
+                f"{len(estimates.names) + options.order + 1} values; it has "
+                f"{statistics[kernels.USED]:.0f}. Use fewer terms."
             )
         case Status.COLLINEAR:
             return (
-                f"The column {estimates.names[int(facts[kernels.CULPRIT])]!r} is redundant: where "
-                "the series is observed, it is a combination of the intercept and the columns "
-                "before it. Leave it out."
+                f"The column {estimates.names[int(statistics[kernels.CULPRIT])]!r} is redundant: "
+                "where the series is observed, it is a combination of the intercept and the "
+                "columns before it. Leave it out."
             )
         case Status.INVALID_INPUT:
             key = next(key for key, wrong in estimates.unusable.items() if wrong[series])

@@ -7,19 +7,34 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from chronofit._checks import Floats, float_array, one_of
+from chronofit._checks import Floats, float_array, known
 from chronofit._errors import InputError
-from chronofit.kernels.quasi import estimate as kernels
-from chronofit.kernels.quasi import recipe as codes
+from chronofit.kernels.quasi import entry as kernels
+from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.status import Status
 from chronofit.models.quasi.estimates import NONE, QuasiEstimates
 from chronofit.tables.panel import for_kernel
 
 
 class Test(NamedTuple):
-    """`statistic` is χ² on `df` degrees of freedom, with the tail `p`.
+    """The test of a linear hypothesis.
 
-    `p_f` is the tail of F at statistic/df, which allows for an estimated dispersion.
+    Attributes
+    ----------
+    statistic : float
+        It is χ² on `df` degrees of freedom.
+    df : int
+    p : float
+        The tail of χ².
+    p_f : float
+        The tail of F at statistic/df, which allows for an estimated dispersion.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.QuasiGlm(trend=1, harmonics=1).fit(cf.datasets.payphone_calls())
+    >>> fit.wald_test(["cos1", "sin1"]).df
+    2
     """
 
     statistic: float
@@ -28,11 +43,11 @@ class Test(NamedTuple):
     p_f: float
 
 
-class _Solution(NamedTuple):
+class _RestrictedFit(NamedTuple):
     params: Floats
     step: Floats
     covariance: Floats
-    facts: Floats
+    statistics: Floats
 
 
 class Hypothesis:
@@ -41,13 +56,11 @@ class Hypothesis:
         if isinstance(restrictions, Mapping | pd.Series):
             restrictions, values = list(restrictions.keys()), [v for _, v in restrictions.items()]
         if isinstance(restrictions, pd.DataFrame):
-            known = [one_of("parameter", name, names) for name in restrictions.columns]
-            restrictions = restrictions[known].reindex(columns=names, fill_value=0.0)
+            columns = [known("parameter", name, names) for name in restrictions.columns]
+            restrictions = restrictions[columns].reindex(columns=names, fill_value=0.0)
         listed = np.atleast_1d(np.asarray(restrictions, object))
         if listed.ndim == 1 and all(isinstance(name, str) for name in listed):
-            listed = np.eye(len(names))[
-                [names.index(one_of("parameter", n, names)) for n in listed]
-            ]
+            listed = np.eye(len(names))[[names.index(known("parameter", n, names)) for n in listed]]
         self.matrix = np.atleast_2d(float_array("restrictions", listed))
         self.df, given = len(self.matrix), float_array("values", values)
         if (
@@ -70,18 +83,18 @@ class Hypothesis:
 
     def score(self) -> Test:
         """Boos's form: the Wald statistic of one scoring step from the restricted fit."""
-        estimates, recipe = self.estimates, self.estimates.recipe
+        estimates, options = self.estimates, self.estimates.options
         design = estimates.design(estimates.panel)
         there = self._solve(design, self._offset, self._restricted()[0], max_iterations=0)
         statistic = self._distance(self.matrix @ there.step, there.covariance)
-        if np.isnan(recipe.dispersion) and recipe.covariance == codes.CLASSICAL:
+        if np.isnan(options.dispersion) and options.covariance == codes.CLASSICAL:
             statistic *= 1 + self.df / estimates.stats["df_resid"][0]  # φ has the restricted df
         return self._test(statistic)
 
     def deviance(self) -> Test:
-        if self.estimates.recipe.order:
+        if self.estimates.options.order:
             raise InputError("A filtered fit has no deviance test. Use wald_test or score_test.")
-        full, restricted = self.estimates.facts[:, 0], self._restricted()[1]
+        full, restricted = self.estimates.statistics[:, 0], self._restricted()[1]
         drop = (
             restricted[kernels.DEVIANCE] - full[kernels.DEVIANCE]
             if np.isfinite(full[kernels.DEVIANCE])
@@ -95,18 +108,20 @@ class Hypothesis:
         return panel.per_value.get("offset", np.zeros(len(panel.values)))
 
     def _restricted(self) -> tuple[Floats, Floats]:
-        """η and the facts of the fit under the hypothesis, in β = β₀ + Nγ with CN = 0."""
+        """η and the statistics of the fit under the hypothesis, in β = β₀ + Nγ with CN = 0."""
         estimates = self.estimates
         design, scale = estimates.design(estimates.panel), estimates.std_errors[:, 0]
         scaled = self.matrix * scale  # so that the null space does not depend on the units
         free = (np.linalg.svd(scaled)[2][self.df :] * scale) @ design
         offset = self._offset + (scale * (np.linalg.pinv(scaled) @ self.values)) @ design
         found = self._solve(free, offset, NONE)
-        return offset + found.params @ free, found.facts
+        return offset + found.params @ free, found.statistics
 
-    def _solve(self, design: Floats, offset: Floats, initial: Floats, **changes: int) -> _Solution:
+    def _solve(
+        self, design: Floats, offset: Floats, initial: Floats, **changes: int
+    ) -> _RestrictedFit:
         panel, status = self.estimates.panel, np.zeros(1, np.int8)
-        params, step, covariance, _, facts = kernels.estimate(
+        params, step, covariance, _, statistics = kernels.estimate(
             panel.values,
             panel.offsets,
             for_kernel(design),
@@ -114,7 +129,7 @@ class Hypothesis:
             panel.per_value.get("weights", NONE),
             offset,
             initial,
-            self.estimates.recipe._replace(**changes),
+            self.estimates.options._replace(**changes),
             status,
         )
         if status[0] >= Status.NOT_CONVERGED:
@@ -122,7 +137,7 @@ class Hypothesis:
                 f"The model cannot be fitted under the hypothesis ({Status(status[0]).label}). Use "
                 "wald_test, which needs no such fit."
             )
-        return _Solution(params[0], step[0], covariance[0], facts[0])
+        return _RestrictedFit(params[0], step[0], covariance[0], statistics[0])
 
     def _distance(self, departure: Floats, covariance: Floats) -> float:
         return float(
@@ -131,7 +146,7 @@ class Hypothesis:
 
     def _test(self, statistic: float) -> Test:
         p = p_f = float(special.chdtrc(self.df, statistic))
-        if np.isnan(self.estimates.recipe.dispersion):
+        if np.isnan(self.estimates.options.dispersion):
             p_f = float(
                 special.fdtrc(self.df, self.estimates.stats["df_resid"][0], statistic / self.df)
             )

@@ -1,19 +1,18 @@
 """The `QuasiGlm` and `LatentPoisson` models."""
 
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from chronofit._checks import Floats, finite_number, one_of, positive_number, whole_number
 from chronofit._errors import InputError
-from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.recipe import Recipe
-from chronofit.models.base import MAX_PERIOD, Model, with_extras
-from chronofit.models.regressors import with_future_values, with_regressors
+from chronofit._wording import argument
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.specification import GlmOptions
+from chronofit.models.base import MAX_PERIOD, Model, fit_one, lay_out
 from chronofit.readers.arrays import one_series
-from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ _VARIANCES = {
 }
 
 
-class Regression(Model):
+class QuasiModel(Model):
     """What the two share: a design of trend, harmonics and regressors, and an autoregression."""
 
     trend: int
@@ -39,7 +38,7 @@ class Regression(Model):
     period: float | None
     ar: int
     max_iterations: int
-    _chunk_values: ClassVar[int] = 250_000
+    chunk_values: ClassVar[int] = 250_000
 
     def __post_init__(self) -> None:
         self._set("trend", whole_number("trend", self.trend, 0, MAX_TREND))
@@ -49,13 +48,15 @@ class Regression(Model):
         if self.period is not None:
             period = finite_number("period", self.period)
             if not 2 <= period <= MAX_PERIOD:
-                raise InputError(f"period must lie between 2 and {MAX_PERIOD:,}, not {period:g}.")
+                raise InputError(
+                    f"{argument('period')} must lie between 2 and {MAX_PERIOD:,}, not {period:g}."
+                )
             self._set("period", int(period) if period.is_integer() else period)
             self._check_harmonics(period)
 
     @property
     @abstractmethod
-    def _recipe(self) -> Recipe: ...
+    def _options(self) -> GlmOptions: ...
 
     def _check_harmonics(self, period: float) -> None:
         if 2 * self.harmonics > period:
@@ -64,31 +65,18 @@ class Regression(Model):
                 f"{self.harmonics} were asked for. Higher ones repeat the lower."
             )
 
-    def _prepare(
-        self,
-        labeled: LabeledPanel,
-        exog: Any = None,
-        future_exog: Any = None,
-        offset: Any = None,
-        future_offset: Any = None,
-        weights: Any = None,
-    ) -> Panel:
-        labeled = replace(labeled, panel=with_extras(labeled, offset=offset, weights=weights))
-        panel = with_regressors(labeled, exog, future_exog)
-        return with_future_values(panel, offset=future_offset)
-
     @classmethod
-    def _exercise(cls, y: Floats) -> None:
+    def warm_up(cls, y: Floats) -> None:
         LatentPoisson(trend=1).fit_many(y, horizon=1)
 
-    def _estimate(self, panel: Panel) -> "QuasiEstimates":
+    def estimate(self, panel: Panel) -> "QuasiEstimates":
         from chronofit.models.quasi.estimates import QuasiEstimates
 
         return QuasiEstimates(self, panel)
 
 
 @dataclass(frozen=True, repr=False)
-class QuasiGlm(Regression):
+class QuasiGlm(QuasiModel):
     """Wedderburn's quasi-likelihood regression: E y = μ = h(x′β), and var y = φ·V(μ).
 
     The parameters are `intercept`, `trend`, `trend2`…, `cos1`, `sin1`…, and the regressors.
@@ -114,6 +102,24 @@ class QuasiGlm(Regression):
     dispersion : float, optional
         A known φ: 1 gives the Poisson or binomial fit. By default it is X²/(n − p).
     max_iterations : int
+        The limit on scoring steps.
+
+    References
+    ----------
+    Wedderburn, R. W. M. (1974). Quasi-likelihood functions, generalized linear models, and the
+    Gauss-Newton method.
+
+    McCullagh, P. and Nelder, J. A. (1989). *Generalized Linear Models*.
+
+    Newey, W. K. and West, K. D. (1987). A simple, positive semi-definite, heteroskedasticity and
+    autocorrelation consistent covariance matrix.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.QuasiGlm(trend=1, ar=1).fit(cf.datasets.payphone_calls())
+    >>> fit.params.round(3).to_dict()
+    {'intercept': 2.409, 'trend': 0.031}
     """
 
     variance: str | float = "mu"
@@ -128,7 +134,7 @@ class QuasiGlm(Regression):
     dispersion: float | None = None
     max_iterations: int = 500
 
-    _takes: ClassVar[tuple[str, ...]] = (
+    takes: ClassVar[tuple[str, ...]] = (
         "exog",
         "future_exog",
         "offset",
@@ -148,11 +154,14 @@ class QuasiGlm(Regression):
         if self.bandwidth is not None:
             self._set("bandwidth", whole_number("bandwidth", self.bandwidth, 0, MAX_PERIOD))
             if self.covariance != "newey-west":
-                raise InputError("bandwidth applies only to covariance='newey-west'.")
+                raise InputError(
+                    f"{argument('bandwidth')} applies only to "
+                    f"{argument('covariance', 'newey-west')}."
+                )
         if self.dispersion is not None:
             self._set("dispersion", positive_number("dispersion", self.dispersion))
 
-    def fit(
+    def fit(  # type: ignore[override]
         self, y: Any, *, exog: Any = None, offset: Any = None, weights: Any = None
     ) -> "QuasiFit":
         """Fit one series.
@@ -167,23 +176,38 @@ class QuasiGlm(Regression):
             Added to x′β, such as the logarithm of an exposure.
         weights : array_like, optional
             Prior weights: var y = φ·V(μ)/w.
+
+        Returns
+        -------
+        QuasiFit
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.QuasiGlm("binomial").fit([0.2, 0.5, 0.3], weights=[10, 10, 30])
+        >>> fit.fitted.round(6).tolist()
+        [0.32, 0.32, 0.32]
         """
         labeled = one_series(y)
-        return self._fit(labeled, self._prepare(labeled, exog, offset=offset, weights=weights))
+        return fit_one(
+            self,
+            labeled,
+            lay_out(self, labeled, {"exog": exog, "offset": offset, "weights": weights}),
+        )
 
-    def _view(self) -> type["QuasiFit"]:
+    def fit_type(self) -> type["QuasiFit"]:
         from chronofit.models.quasi.fit import QuasiFit
 
         return QuasiFit
 
     @property
-    def _recipe(self) -> Recipe:
+    def _options(self) -> GlmOptions:
         named = isinstance(self.variance, str)
         variance, power = (
             _VARIANCES[str(self.variance)] if named else (codes.POWER, float(self.variance))
         )
         usual = "logit" if variance == codes.BINOMIAL else "log" if power else "identity"
-        return Recipe(
+        return GlmOptions(
             codes.LINKS.index(self.link or usual),
             variance,
             power,
@@ -197,11 +221,11 @@ class QuasiGlm(Regression):
 
 
 @dataclass(frozen=True, repr=False)
-class LatentPoisson(Regression):
+class LatentPoisson(QuasiModel):
     """Zeger's model: given a latent autoregression ε of mean 1, y is Poisson with mean exp(x′β)·ε.
 
-    The variance `sigma2` and the autocorrelation `rho` of ε are moment estimates, among the fit's
-    `stats`.
+    So E y = μ = exp(x′β), var y = μ + σ²μ², and cov(y_t, y_u) = σ²·ρ(t − u)·μ_t·μ_u. The variance
+    `sigma2` and the autocorrelation `rho` of ε are moment estimates, among the fit's `stats`.
 
     Parameters
     ----------
@@ -213,6 +237,21 @@ class LatentPoisson(Regression):
         `"filtered"` approximates the covariance of y by an AR filter, and corrects the standard
         errors with a sandwich. `"exact"` uses the covariance itself.
     max_iterations : int
+        The limit on scoring steps.
+
+    References
+    ----------
+    Zeger, S. L. (1988). A regression model for time series of counts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chronofit as cf
+    >>> rng = np.random.default_rng(0)
+    >>> y = cf.simulate.latent_poisson(rng, 1, 2000, mean=5, sigma2=0.5, rho=0.5)[0]
+    >>> stats = cf.LatentPoisson().fit(y).stats
+    >>> round(stats["sigma2"], 1), round(stats["rho"], 1)
+    (0.5, 0.5)
     """
 
     trend: int = 0
@@ -223,24 +262,40 @@ class LatentPoisson(Regression):
     _: KW_ONLY
     max_iterations: int = 500
 
-    _takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog", "offset", "future_offset")
+    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog", "offset", "future_offset")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("solver", self.solver, ("filtered", "exact"))
 
-    def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":
-        """Fit one series of counts. The arguments are those of `QuasiGlm.fit`."""
-        labeled = one_series(y)
-        return self._fit(labeled, self._prepare(labeled, exog, offset=offset))
+    def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":  # type: ignore[override]
+        """Fit one series of counts.
 
-    def _view(self) -> type["CountFit"]:
+        Parameters
+        ----------
+        y, exog, offset
+            As for `QuasiGlm.fit`.
+
+        Returns
+        -------
+        CountFit
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> cf.LatentPoisson(ar=0).fit([0, 9, 2, 14, 1, 4]).fitted.round(6).tolist()
+        [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
+        """
+        labeled = one_series(y)
+        return fit_one(self, labeled, lay_out(self, labeled, {"exog": exog, "offset": offset}))
+
+    def fit_type(self) -> type["CountFit"]:
         from chronofit.models.quasi.fit import CountFit
 
         return CountFit
 
     @property
-    def _recipe(self) -> Recipe:
+    def _options(self) -> GlmOptions:
         latent = codes.FILTERED if self.solver == "filtered" else codes.EXACT
         poisson = QuasiGlm(ar=self.ar, dispersion=1.0, max_iterations=self.max_iterations)
-        return poisson._recipe._replace(latent=latent)
+        return poisson._options._replace(latent=latent)

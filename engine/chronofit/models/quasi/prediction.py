@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from chronofit._checks import Floats
-from chronofit.kernels.quasi import recipe as codes
 from chronofit.kernels.quasi import serial
+from chronofit.kernels.quasi import specification as codes
 from chronofit.models.estimates import Forecasts
 from chronofit.models.quasi.design import mean_and_slope, variance_of
 from chronofit.tables.panel import Panel
@@ -31,14 +31,14 @@ class Prediction(NamedTuple):
 
 @np.errstate(all="ignore")
 def predict(estimates: "QuasiEstimates", panel: Panel) -> Prediction:
-    series, design, recipe = panel.places()[0], estimates.design(panel), estimates.recipe
+    series, design, options = panel.places()[0], estimates.design(panel), estimates.options
     eta = np.einsum("ct,ct->t", design, estimates.params[:, series]) + panel.per_value.get(
         "offset", 0
     )
-    mu, slope = mean_and_slope(eta, recipe.link)
+    mu, slope = mean_and_slope(eta, options.link)
     mu = np.where(np.isinf(mu), np.nan, mu)
     weights = panel.per_value.get("weights", np.ones(1))
-    own = variance_of(mu, recipe) / np.where(np.isnan(weights), 1.0, weights)
+    own = variance_of(mu, options) / np.where(np.isnan(weights), 1.0, weights)
 
     # y = μ + unit·(an autoregression with this variance + noise)
     if estimates.latent:
@@ -47,28 +47,30 @@ def predict(estimates: "QuasiEstimates", panel: Panel) -> Prediction:
     else:
         unit, variance, noise = np.sqrt(own), np.ones(len(panel)), np.zeros(len(mu))
         marginal = own
-    mean, gradient, doubt = mu, design * slope, variance[series]
-    if recipe.order:
+    mean, gradient, error_variance = mu, design * slope, variance[series]
+    if options.order:
         rows = np.vstack([panel.values - mu, gradient]) / unit
         gaps = ~np.isfinite(rows).all(axis=0) | np.isinf(unit)
         rho = np.column_stack([np.ones(len(panel)), *np.nan_to_num(estimates.rho)])
         rows, seen = np.where(gaps, 0.0, rows), np.where(gaps, np.inf, noise)
-        past, doubt = serial.predict(np.ascontiguousarray(rows), panel.offsets, seen, variance, rho)
+        past, error_variance = serial.predict(
+            np.ascontiguousarray(rows), panel.offsets, seen, variance, rho
+        )
         mean, gradient = mu + unit * past[0], gradient - unit * past[1:]
-        if recipe.power or recipe.variance == codes.BINOMIAL:
+        if options.power or options.variance == codes.BINOMIAL:
             mean = np.maximum(mean, _LEAST_SHARE * mu)
-        if recipe.variance == codes.BINOMIAL:
+        if options.variance == codes.BINOMIAL:
             mean = np.minimum(mean, 1 - _LEAST_SHARE * (1 - mu))
     if estimates.latent:
-        return Prediction(mu, marginal, mean, unit**2 * doubt, mu, gradient)
-    left = estimates.dispersion[series] * own * doubt
+        return Prediction(mu, marginal, mean, unit**2 * error_variance, mu, gradient)
+    left = estimates.dispersion[series] * own * error_variance
     return Prediction(mu, marginal, mean, np.zeros(len(mu)), left, gradient)
 
 
 @np.errstate(all="ignore")
 def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: bool) -> Forecasts:
     """Intervals match the mean and variance with a gamma for positive data, and else a normal."""
-    panel, recipe = estimates.panel, estimates.recipe
+    panel, options = estimates.panel, estimates.options
     longer, future = panel.extended(horizon)
     found = Prediction(
         *(x[..., future].reshape(*x.shape[:-1], -1, horizon) for x in predict(estimates, longer))
@@ -80,14 +82,14 @@ def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: b
     mean = np.where(np.isfinite(variance), found.mean, np.nan)
     critical = estimates.critical_values(level)
     _, lower, upper = Forecasts.around(mean, variance, critical)
-    if recipe.variance == codes.BINOMIAL:
+    if options.variance == codes.BINOMIAL:
         return Forecasts(mean, np.clip(lower, 0, 1), np.clip(upper, 0, 1))
-    if recipe.power:
+    if options.power:
         shape, tail = mean * (mean / variance), special.ndtr(-critical)[:, None]
         skewed = (shape > 1e-300) & (shape < 1e12)
         lower = np.where(skewed, special.gammaincinv(shape, tail) * mean / shape, lower)
         upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
-    if recipe.power == 1 and not of_mean:  # the nearest count, as a continuity correction
+    if options.power == 1 and not of_mean:  # the nearest count, as a continuity correction
         counts = (panel.count_in_series(panel.values % 1 > 0) == 0)[:, None]
         lower = np.where(counts, np.minimum(np.rint(lower), np.floor(mean)), lower)
         upper = np.where(counts, np.maximum(np.rint(upper), np.ceil(mean)), upper)

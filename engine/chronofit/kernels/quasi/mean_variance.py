@@ -1,4 +1,9 @@
-"""Links, variance functions, quasi-likelihoods and deviances, over a series in padded rows."""
+"""Links, variance functions, quasi-likelihoods and deviances, over a series in padded rows.
+
+    Q(μ; y) = Σ w·∫ (y − u)/V(u) du, up to μ;    deviance = 2·(Q(y; y) − Q(μ; y))
+
+See Wedderburn (1974), and McCullagh and Nelder (1989) for the integral of each V.
+"""
 
 import math
 
@@ -7,10 +12,12 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import WIDTH, if_less, magnitude
-from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.recipe import Recipe
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.vectors import copy, fill
 from chronofit.kernels.windows import exponentiate, total, window
+
+_NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more to the division
 
 
 @helper
@@ -47,14 +54,14 @@ def find_means(eta: Floats, link: int, mu: Floats, slope: Floats) -> None:
 
 
 @helper
-def find_variances(mu: Floats, slope: Floats, recipe: Recipe, out: Floats) -> None:
+def find_variances(mu: Floats, slope: Floats, options: GlmOptions, out: Floats) -> None:
     """V(μ). It is not positive, or not finite, where μ is outside the variance function's range."""
-    power = recipe.power
-    if recipe.variance == codes.EXPONENTIAL:
+    power = options.power
+    if options.variance == codes.EXPONENTIAL:
         exponentiate(out, mu)
-    elif recipe.variance == codes.BINOMIAL and recipe.link == codes.LOGIT:
+    elif options.variance == codes.BINOMIAL and options.link == codes.LOGIT:
         copy(out, slope)  # which has no cancellation near 1
-    elif recipe.variance == codes.BINOMIAL:
+    elif options.variance == codes.BINOMIAL:
         for t in range(len(out)):
             out[t] = mu[t] * (1 - mu[t])
     elif power == 0.0:
@@ -72,10 +79,10 @@ def find_variances(mu: Floats, slope: Floats, recipe: Recipe, out: Floats) -> No
 
 @helper
 def quasi_likelihood(
-    y: Floats, weights: Floats, eta: Floats, mu: Floats, variance: Floats, recipe: Recipe
+    y: Floats, weights: Floats, eta: Floats, mu: Floats, variance: Floats, options: GlmOptions
 ) -> tuple[float, float]:
     """Σ w·∫(y − u)/V(u) du up to μ, NaN if some μ is out of range; and the size of its terms."""
-    poisson = recipe.variance == codes.POWER and recipe.power == 1.0 and recipe.link == codes.LOG
+    poisson = options.variance == codes.POWER and options.power == 1.0 and options.link == codes.LOG
     terms = sizes = 0.0
     for k in range(0, len(y), WIDTH):
         weight, spread = window(weights, k), window(variance, k)
@@ -87,26 +94,26 @@ def quasi_likelihood(
     value, size = total(terms), total(sizes)
     for t in range(0 if poisson else len(y)):
         if weights[t] > 0.0:
-            part = weights[t] * _integral(y[t], mu[t], variance[t], recipe)
+            part = weights[t] * _integral(y[t], mu[t], variance[t], options)
             value, size = value + part, size + abs(part)
     return value, size
 
 
 @helper
-def deviance(y: Floats, weights: Floats, mu: Floats, recipe: Recipe) -> float:
+def deviance(y: Floats, weights: Floats, mu: Floats, options: GlmOptions) -> float:
     half = 0.0
     for t in range(len(y)):
         if weights[t] > 0.0:
-            half += weights[t] * _half_deviance(y[t], mu[t], recipe)
+            half += weights[t] * _half_deviance(y[t], mu[t], options)
     return 2 * half
 
 
 @helper
-def _integral(y: float, mu: float, variance: float, recipe: Recipe) -> float:
-    power = recipe.power
-    if recipe.variance == codes.EXPONENTIAL:
+def _integral(y: float, mu: float, variance: float, options: GlmOptions) -> float:
+    power = options.power
+    if options.variance == codes.EXPONENTIAL:
         return (mu - y + 1) / variance
-    if recipe.variance == codes.BINOMIAL:
+    if options.variance == codes.BINOMIAL:
         return np.log(mu) + (1 - y) * np.log(variance / (mu * mu))
     if power == 0.0:
         return -0.5 * (y - mu) * (y - mu)
@@ -118,12 +125,12 @@ def _integral(y: float, mu: float, variance: float, recipe: Recipe) -> float:
 
 
 @helper
-def _half_deviance(y: float, mu: float, recipe: Recipe) -> float:
+def _half_deviance(y: float, mu: float, options: GlmOptions) -> float:
     """Written so that little cancels when μ is near y."""
-    power, r = recipe.power, y - mu
-    if recipe.variance == codes.EXPONENTIAL:
+    power, r = options.power, y - mu
+    if options.variance == codes.EXPONENTIAL:
         return np.exp(-mu) * (math.expm1(-r) + r)
-    if recipe.variance == codes.BINOMIAL:
+    if options.variance == codes.BINOMIAL:
         return _poisson(y, mu) + _poisson(1 - y, 1 - mu)
     if power == 0.0:
         return 0.5 * r * r
@@ -143,4 +150,4 @@ def _poisson(y: float, mu: float) -> float:
 
 @helper
 def _log_ratio(y: float, mu: float) -> float:
-    return math.log1p((y - mu) / mu) if abs(y - mu) < 0.01 * mu else np.log(y / mu)
+    return math.log1p((y - mu) / mu) if abs(y - mu) < _NEAR * mu else np.log(y / mu)

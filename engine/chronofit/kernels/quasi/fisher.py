@@ -1,4 +1,13 @@
-"""Fisher's scoring for one series: first as if independent, then through the filter."""
+"""Fisher scoring for one series: first as if independent, then through the filter.
+
+    β ← β + (D′W⁻¹D)⁻¹·D′W⁻¹(y − μ)
+
+With a diagonal working covariance W this is iteratively reweighted least squares (McCullagh and
+Nelder, 1989). Otherwise each step first takes W from the residuals r = y − μ, by the Yule-Walker
+equations or by the moment estimates of Zeger (1988):
+
+    σ̂² = Σ(r² − μ)/Σμ²,    ρ̂(τ) = Σ r_t·r_{t−τ}/(σ̂²·Σ μ_t·μ_{t−τ})
+"""
 
 from typing import NamedTuple
 
@@ -7,71 +16,77 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import WIDTH, if_less, square_root
-from chronofit.kernels.quasi import algebra, families, serial
-from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.recipe import Recipe
-from chronofit.kernels.quasi.serial import Filter
+from chronofit.kernels.quasi import algebra, mean_variance, serial
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.serial import Autoregression
+from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
 from chronofit.kernels.windows import put, total, window
 
-# Rows of `Work.along`. Y is 0, and so is WEIGHT, where nothing is observed.
+# Rows of `GlmWorkspace.along`. Y is 0, and so is WEIGHT, where nothing is observed.
 ALONG = 11
-Y, WEIGHT, OFFSET, ETA, MU, SLOPE, VARIANCE, ROOT, NOISE, RESIDUAL, SPARE = range(ALONG)
+Y, WEIGHT, OFFSET, ETA, MU, SLOPE, VARIANCE, ROOT, NOISE, RESIDUAL, SCRATCH = range(ALONG)
 
-_TOLERANCE, _FILTERED_TOLERANCE = 1e-14, 1e-12  # the squared step, in standard errors
-_ROUNDING = 1e-27  # a share of Σ w·y²/V
-_HALVINGS = 50
-_PATIENCE = 100  # iterations at a bound
-_DRIFT, _BLIND_DRIFT = 10.0, 1.5  # the means' total over the unfiltered fit's
-_SLOWEST, _FASTEST = 0.05, 2.0  # shares of a filtered step
-_SUSPICIOUS = 8  # iterations after which to look for a separation
+# The squared step, in standard errors. Filtered steps shrink only linearly, so they stop sooner.
+_TOLERANCE, _FILTERED_TOLERANCE = 1e-14, 1e-12
+_ROUNDING = 1e-27  # a share of Σ w·y²/V: residuals of about a hundred units in the last place
+_NO_WORSE = 1e-12  # a fall in the quasi-likelihood, over the size of its terms, that is rounding
+_HALVINGS = 50  # after which a step is lost in a float's 53 bits
+_MOST_AT_BOUND = 100  # iterations, after which they are taken to be circling: see `_diverges`
+_DRIFT, _DRIFT_AT_BOUND = 10.0, 1.5  # the means' total over the unfiltered fit's: see `_diverges`
+_SLOWEST, _FASTEST = 0.05, 2.0  # shares of a filtered step, which bound a wild secant
+_SEPARATION_AFTER = 8  # iterations: an ordinary fit is done sooner, and so never pays for the check
+# A separated fit moves η by about 1 at each step, forever. Beside that, the rest of η is still.
+_STILL_MOVING, _STILL = 0.01, 1e-6
 
 
-class Work(NamedTuple):
+class GlmWorkspace(NamedTuple):
     along: Floats
     basis: Floats  # orthonormal, a row per coefficient
     rows: Floats  # ∂μ/∂γ and the residuals, each over its standard deviation
-    white: Floats  # the same, filtered
+    whitened_rows: Floats  # the same, filtered
     factor: Floats  # of the normal equations
     gamma: Floats  # the coefficients of the basis
     step: Floats
     last_step: Floats
     states: Floats
-    serial: Filter
+    serial: Autoregression
 
 
-class Outcome(NamedTuple):
+class ScoringResult(NamedTuple):
     status: Status
     iterations: int
     pearson: float
     quasi_likelihood: float
     latent_variance: float  # the moment estimate, which may be negative
     steady: int
-    strayed: bool  # in which case a tighter bound may do better
+    diverged: bool  # in which case a tighter bound may do better
 
 
 @helper
-def solve(work: Work, n: int, count: int, recipe: Recipe, bound: float) -> Outcome:
+def solve(
+    work: GlmWorkspace, n: int, count: int, options: GlmOptions, bound: float
+) -> ScoringResult:
     """From `work.gamma`. On return the factor, the rows and the step are those of the estimate.
 
     `bound` is on the filter's partial autocorrelations.
     """
     along, p = work.along, len(work.gamma)
-    value, size = _move(work, n, 0.0, recipe)
+    value, size = _move(work, n, 0.0, options)
     status, iterations, pearson, latent, steady = Status.NOT_CONVERGED, 0, np.nan, np.nan, 0
     if not abs(value) < np.inf:
-        return Outcome(Status.OVERFLOW, 0, pearson, value, latent, steady, False)
-    dependent = recipe.order > 0 or recipe.latent != codes.NO_LATENT
-    filtering, may_filter = dependent and recipe.max_iterations == 0, dependent
-    pace, level, collapses, bounded = 0.0, 0.0, 0, False
+        return ScoringResult(Status.OVERFLOW, 0, pearson, value, latent, steady, False)
+    dependent = options.order > 0 or options.latent != codes.NO_LATENT
+    filtering, may_filter = dependent and options.max_iterations == 0, dependent
+    relaxation, level, collapses, bounded = 0.0, 0.0, 0, False
     while True:
         pearson, squares = _standardize(along, n)
         floor = _ROUNDING * squares
-        if filtering and recipe.latent != codes.NO_LATENT:
+        if filtering and options.latent != codes.NO_LATENT:
             latent = _latent_moments(along, n, work.serial.rho)
             if not latent > 0.0:  # at the Poisson fit, or for a second time after it
-                collapses += 2 if pace == 0.0 else 1
+                collapses += 2 if relaxation == 0.0 else 1
                 fill(work.serial.rho[1:], 0.0)
                 filtering = may_filter = collapses < 2
         elif filtering:
@@ -79,12 +94,15 @@ def solve(work: Work, n: int, count: int, recipe: Recipe, bound: float) -> Outco
                 along, n, count, pearson if pearson > floor else np.inf, work.serial.rho
             )
         bounded = serial.yule_walker(work.serial.rho, work.serial.ar, bound)
-        if level > 0.0 and _strays(along, n, level, iterations, bounded, recipe):
+        if level > 0.0 and _diverges(along, n, level, iterations, bounded, options):
             break
-        variance = _scale_rows(work, n, max(latent, 0.0) if filtering else 0.0, recipe, filtering)
+        variance = _scale_rows(work, n, max(latent, 0.0) if filtering else 0.0, options, filtering)
         rows = work.rows
-        if filtering and recipe.order > 0:
-            rows, steady = work.white, serial.find_gains(along[NOISE, :n], variance, work.serial)
+        if filtering and options.order > 0:
+            rows, steady = (
+                work.whitened_rows,
+                serial.find_gains(along[NOISE, :n], variance, work.serial),
+            )
             serial.innovate(work.rows, n, steady, work.serial, work.states, rows)
             for c in range(p + 1):
                 multiply(rows[c, :n], work.serial.roots)
@@ -95,44 +113,49 @@ def solve(work: Work, n: int, count: int, recipe: Recipe, bound: float) -> Outco
         copy(work.step, work.factor[p])
         squared_step = dot(work.step, work.step)
         algebra.solve_back(work.factor, work.step)
-        if iterations >= _SUSPICIOUS and not filtering and _separates(work, n, recipe):
+        if iterations >= _SEPARATION_AFTER and not filtering and _separates(work, n, options):
             status = Status.SEPARATION
             break
         tolerance = _FILTERED_TOLERANCE if filtering else _TOLERANCE
         spread = dot(rows[p, :n], rows[p]) / count
-        if squared_step <= tolerance * spread + floor or recipe.max_iterations == 0:
+        if squared_step <= tolerance * spread + floor or options.max_iterations == 0:
             if may_filter and not filtering:
                 filtering = True
-                if recipe.link == codes.LOG:
+                if options.link == codes.LOG:
                     level = dot(along[MU, :n], along[WEIGHT])
                 continue
             status = Status.CORRELATION_BOUNDED if bounded else Status.OK
             status = Status.UNDERDISPERSED if collapses >= 2 else status
             pearson = pearson if pearson > floor else 0.0
             break
-        if iterations == recipe.max_iterations:
+        if iterations == options.max_iterations:
             break
         iterations += 1
 
         if filtering:
-            pace = _relax(pace, work.step, work.last_step)
-        least, share = -np.inf if filtering else value - 1e-12 * size, pace if filtering else 1.0
-        value, size = _move(work, n, share, recipe)
+            relaxation = _aitken_relaxation(relaxation, work.step, work.last_step)
+        least, share = (
+            -np.inf if filtering else value - _NO_WORSE * size,
+            relaxation if filtering else 1.0,
+        )
+        value, size = _move(work, n, share, options)
         for _ in range(_HALVINGS):
             if value > least:
                 break
             share /= 2
-            value, size = _move(work, n, -share, recipe)
+            value, size = _move(work, n, -share, options)
         if not abs(value) < np.inf:
             status = Status.OVERFLOW
             break
-    strayed = level > 0.0 and status >= Status.NOT_CONVERGED and iterations < recipe.max_iterations
-    return Outcome(status, iterations, pearson, value, latent, steady, strayed)
+    diverged = (
+        level > 0.0 and status >= Status.NOT_CONVERGED and iterations < options.max_iterations
+    )
+    return ScoringResult(status, iterations, pearson, value, latent, steady, diverged)
 
 
 @helper
-def _strays(
-    along: Floats, n: int, level: float, iterations: int, bounded: bool, recipe: Recipe
+def _diverges(
+    along: Floats, n: int, level: float, iterations: int, bounded: bool, options: GlmOptions
 ) -> bool:
     """`level` is the total of the unfiltered fit's means.
 
@@ -140,13 +163,13 @@ def _strays(
     holds the correlation at the bound. Or the iteration may circle the point where it binds.
     """
     drift = dot(along[MU, :n], along[WEIGHT]) / level
-    most = _BLIND_DRIFT if bounded and recipe.latent == codes.FILTERED else _DRIFT
-    return not 1 / most < drift < most or (bounded and iterations > _PATIENCE)
+    most = _DRIFT_AT_BOUND if bounded and options.latent == codes.FILTERED else _DRIFT
+    return not 1 / most < drift < most or (bounded and iterations > _MOST_AT_BOUND)
 
 
 @helper
-def _relax(pace: float, step: Floats, last: Floats) -> float:
-    """The share of a filtered step to take, by Aitken's secant. `pace` is the last, or 0.
+def _aitken_relaxation(relaxation: float, step: Floats, last: Floats) -> float:
+    """The share of a filtered step to take, by Aitken's secant. `relaxation` is the last, or 0.
 
     These equations have no objective to climb. Steps that swing to and fro get a small share, and
     steps that creep one way a large one.
@@ -157,13 +180,13 @@ def _relax(pace: float, step: Floats, last: Floats) -> float:
         shrinkage += last[c] * change
         squares += change * change
     copy(last, step)
-    if pace == 0.0 or not shrinkage > 0.0:
+    if relaxation == 0.0 or not shrinkage > 0.0:
         return 1.0
-    return min(max(pace * shrinkage / squares, _SLOWEST), _FASTEST)
+    return min(max(relaxation * shrinkage / squares, _SLOWEST), _FASTEST)
 
 
 @helper
-def _move(work: Work, n: int, share: float, recipe: Recipe) -> tuple[float, float]:
+def _move(work: GlmWorkspace, n: int, share: float, options: GlmOptions) -> tuple[float, float]:
     """Take a share of the step, and return the quasi-likelihood there, with its terms' size."""
     along = work.along
     eta, mu, slope, variance = along[ETA, :n], along[MU, :n], along[SLOPE, :n], along[VARIANCE, :n]
@@ -174,9 +197,9 @@ def _move(work: Work, n: int, share: float, recipe: Recipe) -> tuple[float, floa
         for c in range(len(work.gamma)):
             linear += work.gamma[c] * window(work.basis[c], k)
         put(along[ETA], k, linear)
-    families.find_means(eta, recipe.link, mu, slope)
-    families.find_variances(mu, slope, recipe, variance)
-    return families.quasi_likelihood(along[Y, :n], along[WEIGHT], eta, mu, variance, recipe)
+    mean_variance.find_means(eta, options.link, mu, slope)
+    mean_variance.find_variances(mu, slope, options, variance)
+    return mean_variance.quasi_likelihood(along[Y, :n], along[WEIGHT], eta, mu, variance, options)
 
 
 @helper
@@ -210,7 +233,7 @@ def _latent_moments(along: Floats, n: int, rho: Floats) -> float:
 @helper
 def _pearson_moments(along: Floats, n: int, count: int, pearson: float, rho: Floats) -> None:
     """The Pearson residuals' autocorrelations, with allowance for the pairs that gaps break."""
-    e, present = along[SPARE, :n], along[NOISE, :n]
+    e, present = along[SCRATCH, :n], along[NOISE, :n]
     for t in range(n):
         e[t], present[t] = along[ROOT, t] * along[RESIDUAL, t], along[WEIGHT, t] > 0.0
     for lag in range(1, len(rho)):
@@ -219,10 +242,12 @@ def _pearson_moments(along: Floats, n: int, count: int, pearson: float, rho: Flo
 
 
 @helper
-def _scale_rows(work: Work, n: int, latent: float, recipe: Recipe, filtering: bool) -> float:
+def _scale_rows(
+    work: GlmWorkspace, n: int, latent: float, options: GlmOptions, filtering: bool
+) -> float:
     """Divide by the standard deviations, or for the exact solver by μ. Returns var(AR)."""
     along, p = work.along, len(work.gamma)
-    exact = latent > 0.0 and recipe.latent == codes.EXACT and recipe.order > 0
+    exact = latent > 0.0 and options.latent == codes.EXACT and options.order > 0
     for k in range(0, n, WIDTH):
         root = window(along[ROOT], k)
         if latent > 0.0:
@@ -239,21 +264,21 @@ def _scale_rows(work: Work, n: int, latent: float, recipe: Recipe, filtering: bo
 
 
 @helper
-def _separates(work: Work, n: int, recipe: Recipe) -> bool:
+def _separates(work: GlmWorkspace, n: int, options: GlmOptions) -> bool:
     """Whether the step only drives means toward a bound on which their values lie.
 
     It could then be taken forever, so no finite estimate exists.
     """
-    if recipe.link != codes.LOG and recipe.link != codes.LOGIT:
+    if options.link != codes.LOG and options.link != codes.LOGIT:
         return False
-    y, change, most = work.along[Y], work.along[SPARE, :n], 0.0
+    y, change, most = work.along[Y], work.along[SCRATCH, :n], 0.0
     fill(change, 0.0)
     for c in range(len(work.step)):
         add_multiple(change, work.step[c], work.basis[c])
     for t in range(n):
         most = max(most, abs(change[t]))
     for t in range(n):
-        at_bound = y[t] <= 0.0 if change[t] < 0.0 else recipe.link == codes.LOGIT and y[t] >= 1.0
-        if abs(change[t]) > 1e-6 * most and not at_bound:
+        at_bound = y[t] <= 0.0 if change[t] < 0.0 else options.link == codes.LOGIT and y[t] >= 1.0
+        if abs(change[t]) > _STILL * most and not at_bound:
             return False
-    return most > 0.01
+    return most > _STILL_MOVING

@@ -1,19 +1,26 @@
-"""What a fitted model says of each time: the inputs' effects, innovations and forecasts."""
+"""What a fitted model says of each time: the inputs' effects, innovations and forecasts.
+
+    effect = ω(B)/δ(B)·x,    ŷ_t = y_t − v_t,    var(y_t − ŷ_t) = σ²·f_t
+
+A future value is a gap, so the Kalman filter of `innovations` gives forecasts of any number of
+steps (Durbin and Koopman, 2001).
+"""
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.arima.innovations import (
     DIFFUSE,
-    Filter,
+    LEAST_RATIO,
+    NoiseFilter,
     kalman,
     stationary_variance,
     vector_size,
 )
-from chronofit.kernels.arima.layout import Polynomials
+from chronofit.kernels.arima.lag_polynomials import divide, expand, multiply, order, state_size
 from chronofit.kernels.arima.likelihood import lay_pulses, orthogonalize
-from chronofit.kernels.arima.polynomials import divide, expand, multiply, order, state_size
-from chronofit.kernels.arima.prepare import bridge
+from chronofit.kernels.arima.prepare import fill_gaps
+from chronofit.kernels.arima.specification import Polynomials
 from chronofit.kernels.jit import kernel
 from chronofit.kernels.vectors import copy, longest
 
@@ -55,7 +62,7 @@ def predict(
     """
     forecast, variance = np.full(len(noise), np.nan), np.full(len(noise), np.nan)
     n, r, rows = longest(offsets), state_size(model, True) + 1, 1 + most_pulses
-    room = Filter(
+    state = NoiseFilter(
         np.empty(len(model.ar_lags)),
         np.empty(len(model.ma_lags)),
         np.empty((rows, r)),
@@ -69,17 +76,17 @@ def predict(
             continue
         y, at = noise[offsets[s] : offsets[s + 1]], offsets[s]
         n, weights = len(y), all_weights[: len(y)]
-        first = bridge(y, filled[:n], observed)[0]
+        first = fill_gaps(y, filled[:n], observed)[0]
         start = first + order(model.difference_lags)
-        expand(coefficients[s], model.groups, room.ar, room.ma)
-        stationary = exact and 0.5 < stationary_variance(model, room) < DIFFUSE
+        expand(coefficients[s], model.groups, state.ar, state.ma)
+        stationary = exact and LEAST_RATIO < stationary_variance(model, state) < DIFFUSE
         given = start if stationary else start + order(model.ar_lags)
         copy(columns[0, :n], filled)
         multiply(columns[0, :n], model.differences, model.difference_lags)
         for t in range(n):
             columns[0, t] -= constants[s]
         used = columns[: 1 + lay_pulses(columns, observed[:n], first, given, model)]
-        kalman(used, start, weights, model, room, observed, stationary)
+        kalman(used, start, weights, model, state, observed, stationary)
 
         for t in range(given, n):
             variance[at + t] = 1.0 / weights[t]

@@ -1,4 +1,10 @@
-"""Counts, means, sums of squares and ranks of groups that were measured on the same blocks."""
+"""Counts, means, sums of squares and ranks of groups that were measured on the same blocks.
+
+    x̄ = x₁ + Σ(x − x₁)/n,    SS = Σ(x − x̄)²,    rank_i = (k + 1)/2 + ½·Σ_j sign(x_i − x_j)
+
+The first two are the shifted two-pass algorithm of Chan, Golub and LeVeque (1983). The last gives
+ties their mean rank, with no sorting.
+"""
 
 import numpy as np
 
@@ -33,7 +39,7 @@ def paired_sums(values: Floats, use: Bools) -> Floats:
             rank[k] = 0.5 * (groups + 1)
         for j in range(groups):
             if j != i:
-                _add_contest(values[i], values[j], rank)
+                _add_half_signs(values[i], values[j], rank)
             if j < i:
                 spread = _spread_between(values[i], values[j], out[1, i] - out[1, j], use)
                 out[4 + i, j] = out[4 + j, i] = spread
@@ -76,7 +82,7 @@ def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
 
 
 @helper
-def _add_contest(x: Floats, rival: Floats, rank: Floats) -> None:
+def _add_half_signs(x: Floats, rival: Floats, rank: Floats) -> None:
     for k in range(len(x)):
         rank[k] += (0.5 if x[k] > rival[k] else 0.0) - (0.5 if x[k] < rival[k] else 0.0)
 

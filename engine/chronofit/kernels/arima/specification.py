@@ -27,7 +27,7 @@ class Polynomials(NamedTuple):
     difference_lags: Ints
 
 
-class Search(NamedTuple):
+class SearchSpace(NamedTuple):
     """The optimizer's view of the coefficients."""
 
     groups: Ints
@@ -35,18 +35,18 @@ class Search(NamedTuple):
     kinds: Ints  # of each group
     free: Ints  # which coefficients are estimated
     starts: Floats  # a row each. The first is stable. In the others, NaN means the best so far.
-    handicaps: Floats  # a start is tried if its log-likelihood is within this of the best
+    margins: Floats  # a start is tried if its log-likelihood is within this of the best
     stencil: Ints  # for each point of the finite differences, two coordinates (or −1) and a sign
     max_iterations: int
 
 
-class Series(NamedTuple):
+class DifferencedSeries(NamedTuple):
     """One series, differenced from rest, with any gaps filled."""
 
     data: Floats  # y, then a row per linear term
     decays: Ints  # for each term, its denominator's group, or one of the three above
     held: Bools  # whether the term's coefficient is fixed
-    guesses: Floats  # taken from y first, so that only a small correction is left to estimate
+    provisional: Floats  # taken from y first, so that only a small correction is left to estimate
     observed: Bools
     first: int  # the first observed position
     stop: int  # one past the last

@@ -13,7 +13,7 @@ CLASSICAL, SANDWICH, NEWEY_WEST = range(len(COVARIANCES))
 NO_LATENT, FILTERED, EXACT = range(3)
 
 
-class Recipe(NamedTuple):
+class GlmOptions(NamedTuple):
     link: int
     variance: int
     power: float

@@ -1,4 +1,8 @@
-"""The power that best steadies a series' spread."""
+"""The power λ that best steadies a series' spread.
+
+It minimizes the coefficient of variation of sd/mean^(1−λ) over groups of neighboring values, which
+is the criterion of Guerrero (1993).
+"""
 
 import numpy as np
 
@@ -6,6 +10,7 @@ from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import kernel
 
 _STEPS, _LOWEST, _HIGHEST = 20, -1, 2  # powers are tried in twentieths
+_TIE = 1e-12  # groups that are alike give every power the same criterion, but for rounding
 
 
 @kernel
@@ -45,6 +50,6 @@ def stabilizing_powers(values: Floats, offsets: Ints, size: int) -> Floats:
             most = max(most, variation)
             if variation < least:
                 least, best = variation, j
-        if groups >= 2 and most > least * (1 + 1e-12):
+        if groups >= 2 and most > least * (1 + _TIE):
             powers[s] = (best + _LOWEST * _STEPS) / _STEPS
     return powers

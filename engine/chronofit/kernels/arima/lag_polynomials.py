@@ -1,9 +1,15 @@
-"""Lag polynomials, on floats or on lanes."""
+"""Lag polynomials c(B) = 1 − Σ c·B^lag, on floats or on lanes.
+
+Coefficients and partial autocorrelations π are related by the Durbin-Levinson recursion, which also
+gives the autocovariances (Brockwell and Davis, 1991):
+
+    c_{k,j} = c_{k−1,j} − π_k·c_{k−1,k−j},    c_{k,k} = π_k,    v_k = v_{k−1}·(1 − π_k²)
+"""
 
 import numpy as np
 
 from chronofit._checks import Ints
-from chronofit.kernels.arima.layout import AR, MA, SEASONAL_AR, SEASONAL_MA, Polynomials
+from chronofit.kernels.arima.specification import AR, MA, SEASONAL_AR, SEASONAL_MA, Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import Numbers
 from chronofit.kernels.vectors import copy, fill

@@ -1,23 +1,37 @@
-"""Fits each series of a panel: checks, the design, the start, the solution and its covariance."""
+"""Fits each series of a panel: checks, the design, the start, the solution and its covariance.
+
+The coefficients solve the equations in `fisher`. Unless it is known, the dispersion is Pearson's
+φ̂ = Σ w·(y − μ)²/V(μ)/(n − p), as in McCullagh and Nelder (1989).
+"""
 
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lanes import WIDTH
-from chronofit.kernels.quasi import algebra, covariance, families, scoring
-from chronofit.kernels.quasi import recipe as codes
-from chronofit.kernels.quasi.recipe import Recipe
-from chronofit.kernels.quasi.scoring import ETA, MU, OFFSET, SPARE, VARIANCE, WEIGHT, Work, Y
-from chronofit.kernels.quasi.serial import BOUNDS, Filter
+from chronofit.kernels.quasi import algebra, covariance, fisher, mean_variance
+from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.fisher import (
+    ETA,
+    MU,
+    OFFSET,
+    VARIANCE,
+    WEIGHT,
+    GlmWorkspace,
+    Y,
+)
+from chronofit.kernels.quasi.serial import BOUNDS, Autoregression
+from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest
 from chronofit.kernels.windows import put
 
-# Columns of `facts`. The culprit is the coefficient that made a series COLLINEAR.
-FACTS = 8
-USED, ITERATIONS, PEARSON, DEVIANCE, QUASI_LIKELIHOOD, DISPERSION, LATENT, CULPRIT = range(FACTS)
-_ON_BOUNDARY = 1e-8  # a variance this small beside the mean one
+# Columns of `statistics`. The culprit is the coefficient that made a series COLLINEAR.
+STATISTICS = 8
+USED, ITERATIONS, PEARSON, DEVIANCE, QUASI_LIKELIHOOD, DISPERSION, LATENT, CULPRIT = range(
+    STATISTICS
+)
+_ON_BOUNDARY = 1e-8  # of the mean variance: steps halved toward a bound never quite reach it
 
 
 @kernel
@@ -29,25 +43,25 @@ def estimate(
     weights: Floats,
     shifts: Floats,
     initial: Floats,
-    recipe: Recipe,
+    options: GlmOptions,
     status: Codes,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Return the coefficients, the next step, their covariance, ρ and the AR, and the facts.
+    """Return the coefficients, the next step, their covariance, ρ and the AR, and the statistics.
 
     The design is the rows of `shared`, by position, and then those of `own`, along `values`. The
     prior `weights`, the model's offsets (`shifts`) and the `initial` η may each be empty. Only
     series whose `status` is OK are fitted.
     """
-    count, p, q, most = len(offsets) - 1, len(shared) + len(own), recipe.order, longest(offsets)
+    count, p, q, most = len(offsets) - 1, len(shared) + len(own), options.order, longest(offsets)
     found, covariances = np.full((2, count, p), np.nan), np.full((count, p, p), np.nan)
-    dependence, facts = np.full((count, 2, q), np.nan), np.full((count, FACTS), np.nan)
+    dependence, statistics = np.full((count, 2, q), np.nan), np.full((count, STATISTICS), np.nan)
     most += WIDTH
-    along, rows = np.zeros((scoring.ALONG + 2, most)), np.zeros((3, p + 1, most))
+    along, rows = np.zeros((fisher.ALONG + 2, most)), np.zeros((3, p + 1, most))
     factors, small = np.empty((2, p + 1, p + 1)), np.empty((3, p))
-    serial = Filter(
+    serial = Autoregression(
         np.empty(q), np.empty(q + 1), np.empty((q, q)), np.empty((most, q)), along[-1], along[-2]
     )
-    work = Work(
+    work = GlmWorkspace(
         along,
         rows[0],
         rows[1],
@@ -67,9 +81,9 @@ def estimate(
         start, n = offsets[s], offsets[s + 1] - offsets[s]
         stop = start + n
         used, status[s] = _lay_values(
-            values[start:stop], weights[start:stop], shifts[start:stop], recipe, along
+            values[start:stop], weights[start:stop], shifts[start:stop], options, along
         )
-        facts[s, USED] = used
+        statistics[s, USED] = used
         if status[s] == Status.OK and used <= p + q:
             status[s] = Status.TOO_SHORT
         if status[s] != Status.OK:
@@ -83,58 +97,47 @@ def estimate(
             culprit = algebra.orthonormalize(work.basis[:p], along[WEIGHT, :n], factors[1])
             laid, laid_length = start, n if used == n else -1
         if culprit >= 0:
-            status[s], facts[s, CULPRIT] = Status.COLLINEAR, culprit
+            status[s], statistics[s, CULPRIT] = Status.COLLINEAR, culprit
             continue
 
         for bound in BOUNDS:
-            _start(work, n, initial[start:stop], len(shifts) > 0, recipe)
-            outcome = scoring.solve(work, n, used, recipe, bound)
-            if not outcome.strayed:
+            _start(work, n, initial[start:stop], len(shifts) > 0, options)
+            result = fisher.solve(work, n, used, options, bound)
+            if not result.diverged:
                 break
-        status[s] = outcome.status
-        if outcome.status >= Status.EMPTY:
+        status[s] = result.status
+        if result.status >= Status.EMPTY:
             continue
-        if outcome.status == Status.OK and _on_boundary(along, n, recipe):
+        if result.status == Status.OK and _on_boundary(along, n, options):
             status[s] = Status.BOUNDARY
-        fact, exact = facts[s], outcome.pearson == 0.0
-        fact[ITERATIONS], fact[PEARSON] = outcome.iterations, outcome.pearson
-        fact[QUASI_LIKELIHOOD], fact[LATENT] = outcome.quasi_likelihood, outcome.latent_variance
-        fact[DEVIANCE] = (
-            0.0 if exact else families.deviance(along[Y, :n], along[WEIGHT], along[MU], recipe)
+        row, exact = statistics[s], result.pearson == 0.0
+        row[ITERATIONS], row[PEARSON] = result.iterations, result.pearson
+        row[QUASI_LIKELIHOOD], row[LATENT] = result.quasi_likelihood, result.latent_variance
+        row[DEVIANCE] = (
+            0.0
+            if exact
+            else mean_variance.deviance(along[Y, :n], along[WEIGHT], along[MU], options)
         )
-        estimated = np.isnan(recipe.dispersion)
-        fact[DISPERSION] = outcome.pearson / (used - p) if estimated else recipe.dispersion
+        estimated = np.isnan(options.dispersion)
+        row[DISPERSION] = result.pearson / (used - p) if estimated else options.dispersion
         copy(dependence[s, 0], serial.rho[1:])
         copy(dependence[s, 1], serial.ar)
         for which in range(2):
             copy(found[which, s], small[which])
             algebra.solve_back(factors[1], found[which, s])
 
-        meat, whitened = covariances[s], False
-        filtered = q > 0 and outcome.steady > 0 and outcome.status != Status.UNDERDISPERSED
-        if filtered and recipe.latent == codes.FILTERED:
-            covariance.latent_meat(work, n, max(fact[LATENT], 0.0), outcome.steady, meat)
-        elif recipe.covariance != codes.CLASSICAL and not exact:
-            lags = 0 if recipe.covariance == codes.SANDWICH else recipe.bandwidth
-            lags = lags if lags >= 0 else int(4 * (used / 100) ** (2 / 9))
-            covariance.empirical_meat(
-                work.white if filtered else work.rows, n, lags, along[SPARE], meat
-            )
-        else:
-            whitened = True
-            for c in range(p):
-                fill(meat[c], 0.0)
-                meat[c, c] = fact[DISPERSION]
-        covariance.wrap(meat, whitened, work.factor, factors[1])
+        covariance.of_coefficients(
+            work, n, used, options, result, row[DISPERSION], factors[1], covariances[s]
+        )
         for c in range(p):
-            if not abs(found[0, s, c]) + meat[c, c] < np.inf:
+            if not abs(found[0, s, c]) + covariances[s, c, c] < np.inf:
                 status[s] = Status.OVERFLOW
-    return found[0], found[1], covariances, dependence, facts
+    return found[0], found[1], covariances, dependence, statistics
 
 
 @helper
 def _lay_values(
-    y: Floats, weights: Floats, shifts: Floats, recipe: Recipe, along: Floats
+    y: Floats, weights: Floats, shifts: Floats, options: GlmOptions, along: Floats
 ) -> tuple[int, Status]:
     n, used, below, above, zeros, ones = len(y), 0, 0, 0, 0, 0
     value, weight, offset = along[Y, :n], along[WEIGHT, :n], along[OFFSET, :n]
@@ -154,13 +157,13 @@ def _lay_values(
     fill(offset, 0.0)
     for t in range(len(shifts)):
         offset[t] = shifts[t] if weight[t] > 0.0 else 0.0
-    binomial = recipe.variance == codes.BINOMIAL
-    positive = binomial or (recipe.variance == codes.POWER and recipe.power != 0.0)
+    binomial = options.variance == codes.BINOMIAL
+    positive = binomial or (options.variance == codes.POWER and options.power != 0.0)
     if (positive and below > 0) or (binomial and above > 0):
         return used, Status.OUT_OF_RANGE
-    if used > 0 and zeros == n and (positive or recipe.link != codes.IDENTITY):
+    if used > 0 and zeros == n and (positive or options.link != codes.IDENTITY):
         return used, Status.ALL_ZERO
-    if used > 0 and ones == used and (binomial or recipe.link == codes.LOGIT):
+    if used > 0 and ones == used and (binomial or options.link == codes.LOGIT):
         return used, Status.SEPARATION
     return used, Status.OK
 
@@ -176,13 +179,13 @@ def _same(rows: Floats, first: int, second: int, n: int) -> bool:
 
 
 @helper
-def _start(work: Work, n: int, initial: Floats, shifted: bool, recipe: Recipe) -> None:
+def _start(work: GlmWorkspace, n: int, initial: Floats, shifted: bool, options: GlmOptions) -> None:
     """From one mean for all: it is valid under any link, so steps can be halved toward it."""
     along = work.along
     weight, offset, target = along[WEIGHT, :n], along[OFFSET, :n], along[ETA, :n]
     fill(target, 1.0)
     total = dot(weight, target)
-    level = families.link_of(dot(weight, along[Y]) / total, recipe.link)
+    level = mean_variance.link_of(dot(weight, along[Y]) / total, options.link)
     fill(target, level)
     copy(target[: len(initial)], initial)
     if shifted:
@@ -196,16 +199,16 @@ def _start(work: Work, n: int, initial: Floats, shifted: bool, recipe: Recipe) -
 
 
 @helper
-def _on_boundary(along: Floats, n: int, recipe: Recipe) -> bool:
+def _on_boundary(along: Floats, n: int, options: GlmOptions) -> bool:
     """Whether a mean has reached the end of its range, under a link that allows that."""
-    if recipe.link == codes.LOGIT or (
-        recipe.link == codes.LOG and recipe.variance != codes.BINOMIAL
+    if options.link == codes.LOGIT or (
+        options.link == codes.LOG and options.variance != codes.BINOMIAL
     ):
         return False
     least, total = np.inf, 0.0
     for t in range(n):
         if along[WEIGHT, t] > 0.0:
             total += along[VARIANCE, t] / n
-            if along[Y, t] == 0.0 or (recipe.variance == codes.BINOMIAL and along[Y, t] == 1.0):
+            if along[Y, t] == 0.0 or (options.variance == codes.BINOMIAL and along[Y, t] == 1.0):
                 least = min(least, along[VARIANCE, t])
-    return least < _ON_BOUNDARY * total and recipe.variance != codes.EXPONENTIAL
+    return least < _ON_BOUNDARY * total and options.variance != codes.EXPONENTIAL

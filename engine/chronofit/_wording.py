@@ -1,0 +1,50 @@
+"""Messages that name an argument in Python, and its flag on the command line.
+
+The functions here give marked text, which holds both wordings and goes into a message like any
+other. chronofit's errors and warnings show the first, and the command line asks for the second.
+"""
+
+import re
+import shlex
+from typing import Any
+
+# Unicode keeps these code points for programs' own use. `repr` escapes them in users' text.
+_START, _OR, _END = "\ufdd0", "\ufdd1", "\ufdd2"
+_MARKED = re.compile(f"{_START}(.*?){_OR}(.*?){_END}", re.DOTALL)
+_NO_VALUE = object()
+
+
+def either(python: str, command_line: str) -> str:
+    return f"{_START}{in_python(python)}{_OR}{on_command_line(command_line)}{_END}"
+
+
+def flag_for(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def argument(name: str, value: Any = _NO_VALUE) -> str:
+    """`max_degree` or `--max-degree`, with any value. `...` leaves it to the user."""
+    if value is _NO_VALUE:
+        return either(name, flag_for(name))
+    if value is ...:
+        return either(f"{name}=...", flag_for(name))
+    word = "" if value is True else f" {shlex.quote(str(value))}"
+    return either(f"{name}={value!r}", flag_for(name) + word)
+
+
+def read_option(name: str, value: Any = ...) -> str:
+    """The same for a field of `ReadOptions`."""
+    return either(f"ReadOptions({argument(name, value)})", argument(name, value))
+
+
+def in_python(text: str) -> str:
+    return _MARKED.sub(r"\1", text)
+
+
+def on_command_line(text: str) -> str:
+    return _MARKED.sub(r"\2", text)
+
+
+def marked(problem: BaseException) -> str:
+    """The message of an error or a warning, with both wordings if it has them."""
+    return getattr(problem, "_marked", None) or str(problem)

@@ -1,0 +1,72 @@
+"""What a status means for one series, and the error or the warning that `fit` then gives."""
+
+import warnings
+
+import numpy as np
+
+from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
+from chronofit._wording import argument
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates
+from chronofit.tables.panel import Panel
+
+# For every status but OK, where the family has nothing more exact to say.
+GENERAL = {
+    Status.CONSTANT: "The series is constant, so there is no variation to explain.",
+    Status.EXACT_FIT: "The model explains the series exactly, so there is no noise to measure.",
+    Status.BOUNDARY: "An estimate is at the end of its range, so standard errors are unreliable.",
+    Status.FLAT_LIKELIHOOD: "The data cannot tell some of the parameters apart. Try fewer terms.",
+    Status.UNDERDISPERSED: "The series varies less than the model allows.",
+    Status.CORRELATION_BOUNDED: "An estimated correlation is held at a bound.",
+    Status.NO_FORECAST: "The forecast overflows, or lacks something that it needs.",
+    Status.NOT_CONVERGED: "The fit did not converge, so its estimates are unreliable.",
+    Status.EMPTY: "The series has no observed values.",
+    Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",
+    Status.TOO_LARGE: "The series has a value beyond ±1e100. Change its units.",
+    Status.TOO_SMALL: "Every value of the series is within ±1e-100. Change its units.",
+    Status.TOO_SHORT: "The series is too short for this model. Give more values, or fewer terms.",
+    Status.TOO_FEW_CYCLES: "The series has too few complete cycles for this model.",
+    Status.EMPTY_SEASON: "There are no data in some season. Supply a value.",
+    Status.ZERO_TREND: "The trend is zero where the model must divide by it.",
+    Status.NOT_IDENTIFIED: "The data give this model no unique estimate. Try a simpler one.",
+    Status.NOT_POSITIVE: (
+        "The series has a zero or negative value, which its transform cannot take. Leave the "
+        "transform out, add a constant, or replace that value with NaN to leave a gap."
+    ),
+    Status.INVALID_INPUT: "Something given beside the series is missing or out of range.",
+    Status.COLLINEAR: "Some term is a combination of the others. Leave it out.",
+    Status.OUTSIDE_SAMPLE: "The model names a time that is outside the series.",
+    Status.TOO_LONG: "The series is too long for this model.",
+    Status.OVERFLOW: "The estimates are not finite. Change the series' units, or the model.",
+    Status.OUT_OF_RANGE: "The series has a value that this model cannot take.",
+    Status.ALL_ZERO: "The series is all zeros, which this model cannot fit.",
+    Status.SEPARATION: "Some estimate would be infinite. Use fewer terms.",
+}
+OUT_OF_ITERATIONS = f"{GENERAL[Status.NOT_CONVERGED]} Raise {argument('max_iterations')}."
+
+
+def status_message(estimates: Estimates, series: int) -> str:
+    """The cause of a status other than OK, and any remedy, as marked text: see `_wording`."""
+    return estimates.explain(series) or GENERAL[Status(estimates.status[series])]
+
+
+def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
+    """Names the first season in which a series has no value, if there is one."""
+    observed = np.flatnonzero(~np.isnan(panel.series(series)))
+    absent = np.setdiff1d(range(period), (observed + panel.first_seasons(period)[series]) % period)
+    if len(absent) == 0:
+        return None
+    return (
+        f"There are no data in season {absent[0] + 1} of {period}, so its index cannot be "
+        f"estimated. Supply a value, or check {argument('period')}."
+    )
+
+
+def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
+    """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
+    status = estimates.status[0]
+    if status >= Status.EMPTY:
+        raise InputError(status_message(estimates, 0))
+    if status != Status.OK and (status != Status.CONSTANT or np.isnan(estimates.std_errors).any()):
+        category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
+        warnings.warn(category(status_message(estimates, 0)), stacklevel=stacklevel)
