@@ -255,7 +255,7 @@ class Study:
                 raise InputError(f"A method's name must be text, not {name!r}.")
             if isinstance(method, type) or not (isinstance(method, Model) or callable(method)):
                 raise InputError(
-                    f"Method {name!r} must be an instance of a model, or a "
+                    f"Method {name!r} must be a model, called with its options, or a "
                     f"function, not {method!r}."
                 )
         return dict(methods)
