@@ -95,14 +95,17 @@ def test_no_silent_nan_and_no_effect_of_neighbors(seed):
     )
     errors = table.filter(regex="_se$")
     params = table[[name.removesuffix("_se") for name in errors]]
+    partly = table["status"] == "term left out"
     fitted, refused = (
         table["status"].isin(FITTED),
-        ~table["status"].isin([*FITTED, "not converged", "no forecast"]),
+        ~table["status"].isin([*FITTED, "not converged", "no forecast", "term left out"]),
     )
     assert np.isfinite(params[fitted]).all(axis=None)
+    assert np.isfinite(params[partly].filter(regex="^(?!step|pulse)")).all(axis=None)
+    assert params[partly].isna().any(axis=1).all()
     assert np.isfinite(errors[table["status"] == "ok"]).all(axis=None)
     assert params[refused].isna().all(axis=None) and np.isnan(forecasts[refused]).all()
-    mean, lower, upper = forecasts[fitted].T
+    mean, lower, upper = forecasts[fitted | partly].T
     assert np.all((lower <= mean) & (mean <= upper))
     with_other_neighbors = model.fit_many(series[::-1], workers=1).table[::-1]
     for columns in (params, errors):

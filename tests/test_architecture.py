@@ -14,7 +14,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "engine" / "chronofit"
 FILES = sorted(PACKAGE.rglob("*.py"))
 _ROWS = re.findall(
-    r"^\| (\d) \| (.*?) \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
+    r"^\| (\d+) \| (.*?) \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
 )
 LAYERS = {name: int(layer) for layer, names in _ROWS for name in re.findall(r"`(\w+)`", names)}
 # Private modules that every package may use, each only those after it.

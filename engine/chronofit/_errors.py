@@ -1,5 +1,8 @@
 """The errors and warnings that chronofit raises on purpose."""
 
+import inspect
+import warnings
+
 from chronofit._wording import in_python
 
 
@@ -97,3 +100,11 @@ class ConvergenceWarning(ChronofitWarning):
     ...     cf.QuasiGlm(trend=1, max_iterations=1).fit(cf.datasets.airline()).status
     'not converged'
     """
+
+
+def caution(message: str, category: type[Warning] = ChronofitWarning) -> None:
+    """Warn at the user's own line, however deep in chronofit the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("chronofit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(category(message), stacklevel=level)

@@ -3,11 +3,18 @@
 import unicodedata
 from typing import Any
 
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
+
 
 def printable(text: Any, longest: int | None = None) -> str:
     """Text without control characters, which terminals obey and SVG forbids."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
     return shown if longest is None or len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def spaced(text: str) -> str:
+    """A label as it looks: with single plain spaces inside it, and composed accents."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def folded(text: Any) -> str:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from chronofit._checks import one_of, whole_number
-from chronofit._errors import InputError
+from chronofit._errors import InputError, caution
 from chronofit.kernels.status import Status
 from chronofit.models import correlation
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, lags_of
 from chronofit.models.arima.model import Arima
-from chronofit.models.base import checked_period, lay_out, period_for
+from chronofit.models.base import checked_period, period_for
 from chronofit.models.correlation import Correlogram
+from chronofit.models.pipeline import estimated, given_periods, located, with_cautions, with_extras
 from chronofit.models.status_messages import GENERAL, raise_or_warn
 from chronofit.models.transforms import checked_transform
 from chronofit.readers.arrays import one_series
@@ -245,12 +246,13 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
     (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
     orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
-    labeled, period = one_series(y), (largest.seasonal_order or ())[3:]
-    panel, fits = lay_out(largest, labeled, {"exog": exog}), []
+    labeled = with_extras(largest, one_series(y, periods=given_periods([largest])), {"exog": exog})
+    labeled, period = with_cautions(largest, labeled), (largest.seasonal_order or ())[3:]
+    panel, fits = located(largest, labeled), []
     for p, q, big_p, big_q in orders:
         seasonal = (big_p, big_d, big_q, *period)
         model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
-        fits.append(ArimaFit(model, labeled, model.estimate(panel)))
+        fits.append(ArimaFit(model, labeled, estimated(model, panel)))
     table = pd.DataFrame(
         {
             "order": fit.model.order,
@@ -260,7 +262,9 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
         }
         for fit in fits
     ).sort_values(criterion, kind="stable")
-    best = fits[(table["status"] == Status.OK.label).idxmax()]
+    best = fits[table["status"].isin([Status.OK.label, Status.MISSING_REGRESSOR.label]).idxmax()]
+    for message in labeled.cautions:
+        caution(message)
     raise_or_warn(best.estimates)
     return OrderSearch(table.reset_index(drop=True), best, criterion)
 
@@ -275,7 +279,10 @@ def _transformed(
     from chronofit.models.arima.estimates import transform_for
     from chronofit.models.estimates import screened
 
-    labeled, period = one_series(y), checked_period(period)
+    period = checked_period(period)
+    labeled = one_series(y, periods=[period] if period else [])
+    for message in labeled.cautions:
+        caution(message)
     period = (
         period_for(period, labeled.panel) if seasonal else period or labeled.panel.calendar.period
     )

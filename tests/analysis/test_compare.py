@@ -228,3 +228,20 @@ def test_incomplete_blocks_are_left_out_with_a_warning():
 def test_bad_input(change, options, message):
     with pytest.raises(cf.InputError, match=message):
         cf.compare(change(blocks(8)[1]), **{"value": "y", "group": "g", **options})
+
+
+def test_labels_that_look_alike_are_one_group(cli):
+    labels = [
+        "least squares",
+        "least\u00a0squares",
+        "least squares\u00a0",
+        "median",
+        "median",
+        "median",
+    ]
+    frame = pd.DataFrame({"method": labels, "error": [1.0, 2, 3, 5, 6, 8]})
+    groups = cf.compare(frame, value="error", group="method").groups
+    assert groups[["group", "n"]].to_numpy().tolist() == [["least squares", 3], ["median", 3]]
+    frame.to_csv("errors.csv", index=False)
+    ran = cli("compare", "errors.csv", "--value", "error", "--group", "method", "--json")
+    assert ran.status == 0 and "\u00a0" not in ran.out and "u00a0" not in ran.out

@@ -208,7 +208,7 @@ class TestInputs:
             horizon=6,
         )
         assert_allclose(batch.forecasts["mean"][6:], expected["mean"])
-        with pytest.raises(cf.InputError, match="needs the regressors' values"):
+        with pytest.raises(cf.InputError, match="'x' has no value for 1961-07"):
             fit.forecast(7, exog=x)
 
 

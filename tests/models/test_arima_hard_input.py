@@ -103,7 +103,7 @@ class TestHardInput:
                 {"season": np.sin(np.arange(144) * np.pi / 6)},
                 "'season' is removed by differencing",
             ),
-            ({}, {"x": np.r_[np.nan, np.ones(143)]}, "regressor for 'x' is missing"),
+            ({}, {"x": np.r_[np.inf, np.ones(143)]}, "regressor for 'x' is infinite"),
             ({}, {"ma1": np.arange(144)}, "Two results would be named 'ma1'"),
             ({}, {"x": np.ones(10)}, "a value per observation"),
             ({"inputs": [cf.Step("1975-01")]}, None, "outside the sample, which runs from 1949-01"),

@@ -269,9 +269,9 @@ class TestHardInput:
             ([1, 4, 2, 2, 5, 9], {"x": range(6)}, "collinear", "'x' is redundant"),
             (
                 [1, 4, 2, 2, 5, 9],
-                {"x": [1, 0, np.nan, 1, 3, 1]},
+                {"x": [1, 0, np.inf, 1, 3, 1]},
                 "invalid input",
-                "regressor 'x' is missing",
+                "regressor 'x' is .*infinite",
             ),
             ([1, 4], None, "too short", "too short"),
         ],

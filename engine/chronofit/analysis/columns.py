@@ -7,6 +7,7 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints, float_array, known
 from chronofit._errors import InputError
+from chronofit._text import spaced
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -40,6 +41,18 @@ def labels(frame: pd.DataFrame, name: str) -> tuple[Ints, list[Any]]:
             "Fill it in, or drop the row."
         )
     return codes, found.tolist()
+
+
+def with_lookalikes_merged(frame: pd.DataFrame, *names: str | None) -> pd.DataFrame:
+    """In these columns, labels that differ only in their spaces become the first of them."""
+    for name in filter(None, names):
+        labels, first = column(frame, name), dict[str, str]()
+        texts = [] if labels.dtype.kind in "iufbM" else labels.dropna().unique()
+        same = {t: first.setdefault(spaced(t), t) for t in texts if isinstance(t, str)}
+        if len(first) < len(same):
+            frame = frame.copy(deep=False)
+            frame[labels.name] = labels.astype(object).replace(same)
+    return frame
 
 
 def row_name(frame: pd.DataFrame, position: int) -> str:

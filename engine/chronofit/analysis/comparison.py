@@ -235,7 +235,7 @@ def compare(
         raise InputError(
             f"Friedman's test ranks the groups within blocks, so it needs {argument('block')}."
         )
-    frame = columns.as_frame(frame)
+    frame = columns.with_lookalikes_merged(columns.as_frame(frame), group, block)
     values = columns.numbers(frame, value)
     codes, names = columns.labels(frame, group)
     if not 2 <= len(names) <= MAX_GROUPS:

@@ -193,14 +193,15 @@ def performance(
     >>> found.set_index("measure").loc["bias", ["value", "mcse"]].astype(float).round(3).tolist()
     [0.5, 0.408]
     """
-    frame, level = columns.as_frame(frame), probability("level", level)
+    by, level = [by] if isinstance(by, str) else list(by), probability("level", level)
+    frame = columns.with_lookalikes_merged(columns.as_frame(frame), method, *by)
     names = columns.labels(frame, method)[1]
     if not names:
         raise InputError("The table has no rows.")
     reference = names[0] if reference is None else known("reference method", reference, names)
     if replication is None and "replication" in frame.columns:
         replication = "replication"
-    by = [columns.column(frame, name).name for name in ([by] if isinstance(by, str) else by)]
+    by = [columns.column(frame, name).name for name in by]
     scenarios = frame.groupby(by, sort=False, observed=True, dropna=False) if by else [((), frame)]
     wanted = (estimate, truth, se, *(interval or (None, None)))
 

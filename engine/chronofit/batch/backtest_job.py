@@ -11,6 +11,8 @@ from chronofit._checks import Floats
 from chronofit.batch.data import Chunk
 from chronofit.models.base import Model
 from chronofit.models.estimates import Forecasts, t_quantiles
+from chronofit.models.left_out import estimated_in_batch
+from chronofit.models.pipeline import unknown_regressors
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.results.packing import ScoredBlock, Scores, pack_block
 from chronofit.runtime.parts import Part
@@ -39,7 +41,8 @@ class BacktestJob:
 
     def __call__(self, chunk: Chunk) -> Part:
         count, started = len(chunk.ids), time.perf_counter()
-        origins = [self._origin(chunk.panels[0], k) for k in range(self.origins)]
+        scorable = self._scorable(chunk)
+        origins = [self._origin(chunk.panels[0], scorable, k) for k in range(self.origins)]
         forecasts = {BASELINE: [origin.baseline for origin in origins]}
         outcomes, seconds = (
             {BASELINE: Outcome(count, NamedResults({}))},
@@ -58,7 +61,8 @@ class BacktestJob:
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
             started, outcomes[name] = time.perf_counter(), Outcome(count, NamedResults({}))
             forecasts[name] = [
-                self._refit(model, panel, k, outcomes[name]) for k in range(self.origins)
+                self._refit(model, self._training(panel, k), chunk, outcomes[name])
+                for k in range(self.origins)
             ]
             seconds.append(time.perf_counter() - started)
         values = np.stack(
@@ -83,6 +87,14 @@ class BacktestJob:
         )
         return pack_block(block, None, {}, {})
 
+    def _scorable(self, chunk: Chunk) -> Floats:
+        """The values, without those for which some model lacks a regressor."""
+        values = chunk.panels[0].values
+        for model, panel in zip(self.models.values(), chunk.panels, strict=True):
+            for gaps in unknown_regressors(model, panel).values():
+                values = np.where(gaps, np.nan, values)
+        return values
+
     def _ends(self, panel: Panel, origin: int) -> np.ndarray:
         """The length of each series' training part. The last origin is a horizon from the end."""
         return np.maximum(panel.lengths - self.horizon - self.step * (self.origins - 1 - origin), 0)
@@ -93,7 +105,7 @@ class BacktestJob:
         )
 
     @np.errstate(all="ignore")
-    def _origin(self, panel: Panel, origin: int) -> _Origin:
+    def _origin(self, panel: Panel, scorable: Floats, origin: int) -> _Origin:
         """The baseline repeats each season's last value, as a seasonal random walk would."""
         past, period = self._training(panel, origin), self.period
         y, (series, position) = past.values, past.places()
@@ -113,14 +125,14 @@ class BacktestJob:
             np.append(y, np.nan)[source], cycles * (squared / pairs)[:, None], critical
         )
         return _Origin(
-            values_ahead(panel, panel.values, past.lengths, self.horizon),
+            values_ahead(panel, scorable, past.lengths, self.horizon),
             absolute / pairs,
             baseline,
         )
 
-    def _refit(self, model: Model, panel: Panel, origin: int, outcome: Outcome) -> Forecasts:
+    def _refit(self, model: Model, panel: Panel, chunk: Chunk, outcome: Outcome) -> Forecasts:
         """A failure at any origin fails the series, so that all models meet the same values."""
-        estimates, failed = model.estimate(self._training(panel, origin)), outcome.failed
+        estimates, failed = estimated_in_batch(model, panel, chunk.indicator_groups), outcome.failed
         for row in np.flatnonzero((estimates.status > 0) & ~failed).tolist():
             outcome.notes[row] = Note.of_status(estimates, row)
         if outcome.all_failed:

@@ -145,7 +145,8 @@ def run_backtest(
     execution: Execution,
 ) -> Results:
     one_of("test", test, TESTS)
-    batch = Batch(request, list(job.models.values()), out)
+    batch = Batch(request, list(job.models.values()), 0, out)
+    batch.check_seasons(0)
     own = next(filter(None, (model.seasonal_period for model in job.models.values())), None)
     job = replace(job, period=job.period or own or batch.calendar.period or 1)
     needed = job.horizon + job.step * (job.origins - 1) + job.period + 1
@@ -165,7 +166,7 @@ def run_backtest(
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
 
-    plan = ChunkPlan("backtest", job, batch.chunks(0, size), sizes, folder, manifest)
+    plan = ChunkPlan("backtest", job, batch.chunks(size), sizes, folder, manifest)
     with folder.writing() as stored:
         plan.claim(stored, overwrite)
         resume(plan, folder, execution)

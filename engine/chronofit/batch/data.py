@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,20 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import whole_number
-from chronofit._errors import InputError
+from chronofit._checks import Ints, whole_number
+from chronofit._errors import InputError, caution
 from chronofit._wording import either, flag_for, in_python
-from chronofit.models.base import Model, fit_one, lay_out
+from chronofit.matching.extras import Extras
+from chronofit.matching.forms import column_names
+from chronofit.models.base import Model
 from chronofit.models.fit import Fit
-from chronofit.readers.arrays import many_series
+from chronofit.models.pipeline import drift_of, fit_labeled, given_periods, located, wanted_by
+from chronofit.readers.arrays import labels_of, many_series
 from chronofit.readers.frames import as_table
+from chronofit.readers.labels import Labels
 from chronofit.readers.layout import Columns
 from chronofit.readers.options import ReadOptions, Say
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.fingerprint import fingerprint
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import FUTURE, Panel, chunk_cuts, value_ticks
+from chronofit.tables.panel import Panel, chunk_cuts, value_ticks
 from chronofit.tables.slicing import some_series
 
 
@@ -32,6 +36,7 @@ class Chunk(NamedTuple):
     first: int  # the position of its first series
     ids: pa.Array
     panels: list[Panel]  # one for each model
+    indicator_groups: list[list[str]]  # of each categorical regressor
 
 
 @dataclass(frozen=True)
@@ -71,18 +76,24 @@ class Batch:
     Attributes
     ----------
     inferred : list of str
-        What was guessed in reading a table.
+        What was guessed in reading a table, and any cautions.
     """
 
     def __init__(
-        self, request: Request, models: list[Model], out: str | os.PathLike[str] | None
+        self,
+        request: Request,
+        models: list[Model],
+        horizon: int,
+        out: str | os.PathLike[str] | None,
     ) -> None:
         self.models, self.inferred = models, list[str]()
-        self._extras = {name: given for name, given in request.extras.items() if given is not None}
-        table, time = as_table(request.data), request.time
+        self._horizon = horizon
+        self._given = {name: given for name, given in request.extras.items() if given is not None}
+        time = request.time
+        table = as_table(request.data, by_position=time is not None and not column_names(time))
         if table is None and time is not None:
-            self._extras["time"] = time  # beside an array, the times themselves
-        for name in self._extras:
+            self._given["time"] = time  # beside an array, the times themselves
+        for name in self._given:
             if not any(name in model.takes for model in models):
                 families = " or ".join(dict.fromkeys(type(model).__name__ for model in models))
                 refusal = f"{families}.fit_many takes no argument {name!r}."
@@ -97,25 +108,23 @@ class Batch:
             self.inferred.append(in_python(phrase))
             request.say(phrase)
 
-        self._columns = {k: _names(v) for k, v in self._extras.items() if _names(v)}
         self._table: SeriesReader | None = None
+        columns = self._columns(
+            Columns.of(request.id, None if table is None else time, request.value)
+        )
         if table is not None:
-            wanted = list(dict.fromkeys(name for names in self._columns.values() for name in names))
-            columns = Columns.of(request.id, time, request.value, wanted)
-            self._table = SeriesReader(
-                table, columns, request.read or ReadOptions(), say, _scratch_folder(out)
-            )
-            self.ids, self.calendar, self.lengths = (
-                self._table.ids,
-                self._table.calendar,
-                self._table.rows,
-            )
-        elif self._columns or request.id is not None or request.value is not None:
+            options, periods = request.read or ReadOptions(), given_periods(models)
+            self._table = SeriesReader(table, columns, options, say, _scratch_folder(out), periods)
+            labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
+            self._caution(self._table.caution)
+        elif columns.named:
             raise InputError("Columns can be named only in a table, and the data are an array.")
         else:
             self._whole = many_series(request.data)
-            self.calendar, self.lengths = self._whole.panel.calendar, self._whole.panel.lengths
+            labels, self.lengths = labels_of(self._whole), self._whole.panel.lengths
             self.ids = pa.array(np.arange(len(self.lengths)))
+        self.calendar = labels.calendar
+        self._extras = self._matched(labels)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -123,27 +132,35 @@ class Batch:
     def digest(self) -> str:
         """Changes if the data do."""
         if self._table is not None:
-            return fingerprint([self._table.checksum, self._extras])
-        return fingerprint([zlib.crc32(self._whole.panel.values.data), self.lengths, self._extras])
+            regrouped = [checksum for extras in self._extras for checksum in extras.checksums]
+            return fingerprint([self._table.checksum, self._given, *regrouped])
+        return fingerprint([zlib.crc32(self._whole.panel.values.data), self.lengths, self._given])
 
-    def chunks(self, horizon: int, size: int | None = None) -> Iterator[Chunk]:
+    def chunks(self, size: int | None = None) -> Iterator[Chunk]:
         cuts = self.cuts(size)
         spans = list(zip(cuts.tolist(), cuts[1:].tolist(), strict=False))
         if self._table is None:
-            whole = self._prepared(self._whole.panel)
+            whole = self._prepared(self._whole.panel, 0)
             panels = ([some_series(panel, *span) for panel in whole] for span in spans)
         else:
-            panels = (self._prepared(panel) for panel in self._table.panels(cuts, horizon))
+            panels = (self._prepared(*read) for read in self._as_read(cuts))
+        groups = next(filter(None, (extras.indicator_groups for extras in self._extras)), [])
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
-            yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each)
+            yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
 
-    def lone_fits(self, horizon: int) -> list["Fit"]:
+    def check_seasons(self, horizon: int) -> None:
+        """Cautions of any model whose seasons drift, within the data or the horizon."""
+        if self._table is not None:
+            for model in self.models:
+                self._caution(drift_of(model, self.calendar, self._table.span, horizon))
+
+    def lone_fits(self) -> list["Fit"]:
         """Each model's whole fit, of a batch of one series."""
-        panels, name = next(self.chunks(horizon)).panels, self.ids[0].as_py()
+        panels, name = next(self.chunks()).panels, self.ids[0].as_py()
         index = self.calendar.labels(value_ticks(panels[0]))
         return [
-            fit_one(m, LabeledPanel(panel, index, name), panel)
-            for m, panel in zip(self.models, panels, strict=True)
+            fit_labeled(model, LabeledPanel(panel, index, name))
+            for model, panel in zip(self.models, panels, strict=True)
         ]
 
     def cuts(self, size: int | None = None) -> Any:
@@ -153,26 +170,55 @@ class Batch:
             else np.append(np.arange(0, len(self), size), len(self))
         )
 
-    def _prepared(self, panel: Panel) -> list[Panel]:
-        extras = dict(self._extras)
-        for name, columns in self._columns.items():
-            past = {column: panel.per_value[column] for column in columns}
-            future = {column: panel.per_series[FUTURE + column] for column in columns}
-            several = name == "exog"
-            if len(columns) > 1 and not several:
-                raise InputError(f"{name} takes one column, not {columns}.")
-            extras[name] = past if several else past[columns[0]]
-            extras.setdefault(f"future_{name}", future if several else future[columns[0]])
-        labeled = LabeledPanel(replace(panel, per_value={}, per_series={}))
-        return [lay_out(model, labeled, extras) for model in self.models]
+    def _columns(self, named: Columns) -> Columns:
+        """With those that the other arguments name."""
+        past = {
+            name: given for name, given in self._given.items() if not name.startswith("future_")
+        }
+        extra = dict.fromkeys(name for given in past.values() for name in column_names(given))
+        return replace(
+            named,
+            extra=list(extra),
+            regressors=column_names(past.get("exog")),
+            numbered=not all(column_names(v) or np.isscalar(v) for v in self._given.values()),
+        )
+
+    def _matched(self, labels: Labels) -> list[Extras]:
+        """For each model. Those that take the same inputs in the same way share them."""
+        found: dict[str, Extras] = {}
+        each = []
+        for model in self.models:
+            wanted = wanted_by(model, self._given)
+            key = repr([list(wanted.per_value), list(wanted.per_series), wanted.delays])
+            if key not in found:
+                found[key] = Extras(
+                    labels, wanted, self._horizon, lambda: self._as_read(self.cuts())
+                )
+                for message in found[key].cautions:
+                    self._caution(message)
+            each.append(found[key])
+        return each
+
+    def _as_read(self, cuts: Ints) -> Iterable[tuple[Panel, int]]:
+        if self._table is None:
+            return [(self._whole.panel, 0)]
+        return zip(self._table.panels(cuts, self._horizon), cuts.tolist(), strict=False)
+
+    def _prepared(self, panel: Panel, first: int) -> list[Panel]:
+        laid = {extras: extras.beside(panel, first) for extras in dict.fromkeys(self._extras)}
+        memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
+        return [
+            located(model, LabeledPanel(replace(laid[extras], _memo=memo)))
+            for model, extras in zip(self.models, self._extras, strict=True)
+        ]
+
+    def _caution(self, message: str | None) -> None:
+        if message and in_python(message) not in self.inferred:
+            self.inferred.append(in_python(message))
+            caution(message)
 
 
 def _scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:
     """Beside the results, if it can be: the usual temporary folder may live in memory."""
     folders = () if out is None else Path(out).expanduser().absolute().parents
     return next((each for each in folders if each.is_dir() and os.access(each, os.W_OK)), None)
-
-
-def _names(given: Any) -> list[str]:
-    listed = given if isinstance(given, list | tuple) else [given]
-    return list(listed) if all(isinstance(name, str) for name in listed) else []

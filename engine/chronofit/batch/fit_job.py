@@ -14,6 +14,7 @@ from chronofit.batch.data import Chunk
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates
+from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
 from chronofit.runtime.parts import Part
@@ -38,7 +39,8 @@ class FitJob:
     def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
         found: dict[str, list[pa.Table]] = {}
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
-            for dataset, (series, columns) in self._columns(model.estimate(panel)).items():
+            estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
+            for dataset, (series, columns) in self._columns(estimates).items():
                 front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
                 if len(self.models) > 1:
                     front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])

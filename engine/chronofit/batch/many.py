@@ -92,7 +92,7 @@ def fit_many(
     job = checked_job(models, horizon, level, components)
     execution = Execution.checked(workers, scheduler, progress)
     request = Request(data, id, time, value, read, extras)
-    batch = Batch(request, list(job.models.values()), out)
+    batch = Batch(request, list(job.models.values()), job.horizon, out)
     return fit_batch(job, batch, out, overwrite, execution)
 
 
@@ -108,9 +108,10 @@ def fit_batch(
     overwrite: bool,
     execution: Execution,
 ) -> BatchFit:
+    batch.check_seasons(job.horizon)
     size = _chunk_size(job, batch, out is not None, execution)
     sizes = {chunk_name(k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())}
-    chunks, title = batch.chunks(job.horizon, size), ", ".join(job.models)
+    chunks, title = batch.chunks(size), ", ".join(job.models)
     manifest = BatchManifest(
         models={name: describe_method(model) for name, model in job.models.items()},
         horizon=job.horizon,

@@ -78,11 +78,11 @@ def fit(
         folder = out or folder_for(
             request.data, "-".join(name for name in models if "(" not in name)
         )
-        batch = Batch(request, list(models.values()), folder)
+        batch = Batch(request, list(models.values()), horizon, folder)
         if plot and (len(batch) > 1 or len(models) > 1):
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")
         alone = len(batch) == 1
-        fits = batch.lone_fits(horizon) if alone else []
+        fits = batch.lone_fits() if alone else []
         forecasts = [
             each.forecast_table(each.estimates.forecast(horizon, level)) if horizon else None
             for each in fits

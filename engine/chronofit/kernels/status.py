@@ -25,6 +25,8 @@ class Status(IntEnum):
     UNDERDISPERSED = 5
     CORRELATION_BOUNDED = 6
     NO_FORECAST = 7
+    MISSING_REGRESSOR = 8
+    TERM_LEFT_OUT = 9
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.

@@ -1,7 +1,7 @@
 """What every family has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,11 +10,10 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
-from chronofit.models.regressors import with_future_values, with_regressors
-from chronofit.models.status_messages import raise_or_warn
-from chronofit.readers.arrays import one_series
+from chronofit.models.pipeline import fit_one
+from chronofit.tables.calendar import Calendar
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import Panel
+from chronofit.tables.panel import REGRESSOR, Panel
 
 if TYPE_CHECKING:
     from chronofit.models.fit import Fit
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
 
 MAX_PERIOD = 100_000
 MAX_HORIZON = 1_000_000
-_FUTURE = "future_"  # starts the name of an argument that continues another
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,8 +82,7 @@ class Model(Description, ABC):
         """
         for name in data:
             known(f"argument of {type(self).__name__}.fit", name, ["y", *self.takes])
-        labeled = one_series(y)
-        return fit_one(self, labeled, lay_out(self, labeled, data))
+        return fit_one(self, y, data)
 
     def fit_many(
         self,
@@ -224,29 +221,32 @@ class Model(Description, ABC):
         """The columns that the model itself names, which the command line adds to `--exog`."""
         return []
 
-    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
-        """`data` holds whichever of `takes` were given."""
-        if not data:
-            return labeled.panel
-        along = {name: given for name, given in data.items() if not name.startswith(_FUTURE)}
-        ahead = {name.removeprefix(_FUTURE): data[name] for name in data.keys() - along.keys()}
-        exog, future_exog = along.pop("exog", None), ahead.pop("exog", None)
-        per_value = {name: labeled.per_value(name, given) for name, given in along.items()}
-        labeled = replace(labeled, panel=replace(labeled.panel, per_value=per_value))
-        return with_future_values(with_regressors(labeled, exog, future_exog), **ahead)
+    def _cycle(self, calendar: Calendar) -> float | None:
+        """The steps in which its seasons repeat, if it has any."""
+        return self.seasonal_period or (calendar.period if hasattr(self, "period") else None)
 
+    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
+        """For each argument that has a value per series, its part of `Wanted.per_series`."""
+        return {}
 
-def lay_out(model: Model, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
-    """The series, with whatever the model takes of the other data laid beside them."""
-    taken = {name: data[name] for name in model.takes if data.get(name) is not None}
-    return model._lay_out(labeled, taken)
+    @property
+    def _lags(self) -> dict[str, list[int]]:
+        """The lags at which a regressor acts, where they are not only 0."""
+        return {}
 
+    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
+        """Where in each series the times lie that the model names."""
+        return {}
 
-def fit_one(model: Model, labeled: LabeledPanel, panel: Panel) -> Any:
-    """The fit of a lone series, for a model's `fit` to return."""
-    estimates = model.estimate(panel)
-    raise_or_warn(estimates, stacklevel=4)
-    return model.fit_type()(model, labeled, estimates)
+    def _terms(self, panel: Panel) -> dict[str, Floats]:
+        """The values of each term that could be left out, by its parameter's name."""
+        return panel.regressors
+
+    def _without(self, terms: Collection[str], panel: Panel) -> tuple["Model", Panel, list[str]]:
+        """A model and a panel without these terms, and the parameters that are then unknown."""
+        dropped = {REGRESSOR + name for name in terms}
+        kept = {key: column for key, column in panel.per_value.items() if key not in dropped}
+        return self, replace(panel, per_value=kept, _memo={}), list(terms)
 
 
 def checked_period(period: Any, name: str = "period") -> int | None:

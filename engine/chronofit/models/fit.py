@@ -5,22 +5,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, probability, whole_number
-from chronofit._errors import InputError
+from chronofit._errors import InputError, caution
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
+from chronofit.matching.extras import Extras
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.regressors import with_future, with_future_values
+from chronofit.models.pipeline import drift_of, wanted_by
 from chronofit.models.status_messages import status_message
+from chronofit.readers.arrays import labels_of
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import future_ticks
+from chronofit.tables.panel import future_ticks, lone_span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +90,7 @@ class Fit:
         stats = {name: column.tolist()[0] for name, column in self.estimates.stats.items()}
         for name in stats.keys() & self.estimates.whole_stats:  # floats in a batch, to hold NaN
             stats[name] = int(stats[name]) if math.isfinite(stats[name]) else stats[name]
-        return MappingProxyType(stats)
+        return stats
 
     @cached_property
     def observed(self) -> pd.Series:
@@ -189,6 +190,7 @@ class Fit:
         status = f"Status: {self.status}"
         if self.status != Status.OK.label:
             status += f". {in_python(status_message(self.estimates, 0))}"
+        status += "".join(f"\nCaution: {in_python(each)}" for each in self._labeled.cautions)
         parts = [
             f"{self.model!r}\n{status}",
             table.to_string(float_format="{:.6g}".format),
@@ -271,6 +273,9 @@ class Fit:
                 "model's range, or a regressor has no value then. Shorten the "
                 f"{argument('horizon')}, or supply it."
             )
+        found = drift_of(self.model, panel.calendar, lone_span(panel), len(index))
+        if found and found not in self._labeled.cautions:
+            caution(found)
         columns = {name: band[0] for name, band in forecasts._asdict().items()}
         return pd.DataFrame(columns, index.rename(self.observed.index.name))
 
@@ -288,6 +293,20 @@ class Fit:
     @property
     def _names(self) -> list[str]:
         return self.estimates.names
+
+    def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
+        """The estimates, on a panel that holds these futures. A horizon of 0 is not yet known."""
+        panel, labeled = self.estimates.panel, self._labeled
+        if not (futures := {name: given for name, given in futures.items() if given is not None}):
+            return copy.copy(self.estimates)
+        levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
+        wanted = wanted_by(self.model, {})._replace(per_value=futures)
+        extras = Extras.of_fitted(labels_of(labeled), panel, levels, wanted, horizon)
+        for message in extras.cautions:
+            caution(message)
+        estimates = copy.copy(self.estimates)
+        estimates.panel = replace(panel, per_series={**panel.per_series, **extras.lone_future()})
+        return estimates
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._labeled.index, name=name)
@@ -333,17 +352,20 @@ class RegressionFit(Fit):
         >>> fit.forecast(2, exog={"price": [0.0, 1.0]})["mean"].round(1).tolist()
         [9.5, 7.5]
         """
+        horizon, level = self._checked_future(horizon, level)
         return self.forecast_table(
-            self.continued(exog).forecast(*self._checked_future(horizon, level))
+            self._continued({"exog": exog}, horizon).forecast(horizon, level)
         )
 
-    def continued(self, exog: Any, **others: Any) -> Any:
+    def continued(self, exog: Any, *, horizon: int = 0, **others: Any) -> Any:
         """The estimates on a panel that holds a future, for a subclass's `forecast`.
 
         Parameters
         ----------
         exog : pandas.DataFrame, mapping, array_like or None
             The regressors' next values.
+        horizon : int, optional
+            The steps that will be forecast. With it, a label that is missing is named at once.
         **others
             Those of whatever else the model was given, such as `offset`.
 
@@ -360,10 +382,7 @@ class RegressionFit(Fit):
         >>> fit.estimates.can_forecast(1), fit.continued({"price": [0.0]}).can_forecast(1)
         (False, True)
         """
-        estimates = copy.copy(self.estimates)
-        panel = estimates.panel if exog is None else with_future(estimates.panel, exog)
-        estimates.panel = with_future_values(panel, **others)
-        return estimates
+        return self._continued({"exog": exog, **others}, horizon)
 
 
 class SeasonalFit(Fit):

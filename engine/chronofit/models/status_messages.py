@@ -1,10 +1,8 @@
 """What a status means for one series, and the error or the warning that `fit` then gives."""
 
-import warnings
-
 import numpy as np
 
-from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError
+from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError, caution
 from chronofit._wording import argument
 from chronofit.kernels.status import Status
 from chronofit.models.estimates import Estimates
@@ -19,6 +17,10 @@ GENERAL = {
     Status.UNDERDISPERSED: "The series varies less than the model allows.",
     Status.CORRELATION_BOUNDED: "An estimated correlation is held at a bound.",
     Status.NO_FORECAST: "The forecast overflows, or lacks something that it needs.",
+    Status.MISSING_REGRESSOR: "The times at which a regressor is missing are gaps.",
+    Status.TERM_LEFT_OUT: (
+        "A regressor or an intervention never varies within this series, and is left out for it."
+    ),
     Status.NOT_CONVERGED: "The fit did not converge, so its estimates are unreliable.",
     Status.EMPTY: "The series has no observed values.",
     Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",
@@ -62,11 +64,13 @@ def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
     )
 
 
-def raise_or_warn(estimates: Estimates, stacklevel: int = 3) -> None:
+def raise_or_warn(estimates: Estimates) -> None:
     """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
     status = estimates.status[0]
     if status >= Status.EMPTY:
         raise InputError(status_message(estimates, 0))
-    if status != Status.OK and (status != Status.CONSTANT or np.isnan(estimates.std_errors).any()):
+    if status in (Status.OK, Status.MISSING_REGRESSOR):  # whose own caution names the regressor
+        return
+    if status != Status.CONSTANT or np.isnan(estimates.std_errors).any():
         category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
-        warnings.warn(category(status_message(estimates, 0)), stacklevel=stacklevel)
+        caution(status_message(estimates, 0), category)

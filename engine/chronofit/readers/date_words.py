@@ -1,5 +1,6 @@
 """Splits one written date into its numbers and words, in English or Spanish."""
 
+import datetime
 import re
 from typing import NamedTuple
 
@@ -26,9 +27,10 @@ _CYCLES = {
     4: "q t qtr quarter tr trim trimestre",
     6: "b bimestre",
     12: "m month mes",
-    52: "w wk week semana",
+    52: "w wk week semana cw isoweek yearweek yrwk",
 }
 CYCLES = {word: cycle for cycle, words in _CYCLES.items() for word in words.split()}
+DATE_NAMES = ("ds", "date", "fecha", "datetime", "timestamp")  # of columns
 _COUNTING = (
     "i ii iii iv v vi vii viii ix x xi xii",
     "first second third fourth",
@@ -45,6 +47,11 @@ _FILLERS = frozenset(_FILLER_WORDS.split())
 _CLOCK = re.compile(
     r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s*m\.?)?"
     r"\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEK_DATE = re.compile(r"(\d{4})-?w(\d\d)-?([1-7])")
+_RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # as pandas writes a week
+_DURATION = re.compile(
+    r"-?\d+ days?,?( \+?\d\d?:\d\d:\d\d(\.\d+)?)?|\d+:\d\d:\d\d(\.\d+)?", re.ASCII
 )
 _TOTAL = re.compile(r"\b(totale?s?|sum|suma|mean|average|avg|media|promedio|annual|anual)\b")
 _MINUTE = 60_000_000
@@ -68,6 +75,7 @@ def split_date(label: str) -> Written | None:
         hour = hour % 12 + 12 * (found[5] == "p") if found[5] else hour
         clock = (60 * hour + minute) * _MINUTE + int(f"{second}{(found[4] or ''):0<6.6}")
         offset, text = _offset(found[6]) if found[6] else None, text[: found.start()]
+    text = _as_plain_date(text)
     numbers, month, cycle = list[str](), 0, 0
     for token in re.findall(r"[0-9]+|[^\W\d]+", text):
         if token.isdecimal():
@@ -110,6 +118,21 @@ def is_date(label: str) -> bool:
     if found is None or not 2 <= len(found.numbers) + bool(found.month) <= 3:
         return False
     return max(map(len, found.numbers)) in (2, 4)
+
+
+def is_duration(label: str) -> bool:
+    """Such as 2 days 06:00:00, or 36:00:00."""
+    return _DURATION.fullmatch(label.strip()) is not None
+
+
+def _as_plain_date(text: str) -> str:
+    """The day that 2016-W01-3 names, or the first of a range."""
+    if found := _WEEK_DATE.fullmatch(text):
+        try:
+            return datetime.date.fromisocalendar(*map(int, found.groups())).isoformat()
+        except ValueError:
+            return ""
+    return found[1] if (found := _RANGE.fullmatch(text)) else text
 
 
 def _offset(text: str) -> int:

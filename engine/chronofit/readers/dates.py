@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, NamedTuple, NoReturn
 
@@ -14,10 +14,11 @@ import pyarrow as pa
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
-from chronofit.readers.date_words import Written, is_total, split_date
+from chronofit.readers.date_words import Written, is_duration, is_total, split_date
 from chronofit.readers.numbers import NATIVE, is_text
 from chronofit.readers.options import ReadOptions, Say
-from chronofit.tables.calendar import DAY, FREQUENCIES, read_calendar
+from chronofit.tables.calendar import DAY, FREQUENCIES
+from chronofit.tables.spacing import read_calendar
 
 JOIN = "\x1f"  # between a year and what follows it, where they come from different cells
 
@@ -42,17 +43,20 @@ class _Reading(NamedTuple):
     question: str | None  # what the user must settle before this reading can be taken
 
 
-@dataclass(frozen=True)
+@dataclass
 class DateReader:
     options: ReadOptions
     say: Say
     where: Callable[[int], str]  # names the first place of the i-th label
     cycle: int = 0  # what a season's bare number counts, if its column's name says so
     named_date: bool = False
+    were_local: bool = False  # set by `read`, if offsets changed and so the dates are in UTC
 
     def read(self, labels: pa.Array) -> tuple[pd.Index, Bools]:
-        """Dates or whole numbers, for the labels that the mask keeps. The others mark totals."""
+        """Dates, durations or whole numbers, for the labels that the mask keeps: all but totals."""
         kept, kind = np.ones(len(labels), bool), labels.type
+        if pa.types.is_duration(kind):
+            return pd.TimedeltaIndex(labels.cast(pa.duration("us"), safe=False).to_pandas()), kept
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             zone = getattr(kind, "tz", None)
             return pd.DatetimeIndex(
@@ -73,15 +77,17 @@ class DateReader:
             self._refuse(texts, 0)
         if not kept.all():
             self.say(f"{_shown(texts[np.argmin(kept)])} is a total, and is left out")
-        reader = DateReader(
-            self.options, self.say, lambda i: self.where(places[i]), self.cycle, self.named_date
-        )
-        return reader._read_texts([texts[i] for i in places]), kept
+        reader = replace(self, where=lambda i: self.where(places[i]))
+        index = reader._read_texts([texts[i] for i in places])
+        self.were_local = reader.were_local
+        return index, kept
 
     def _read_texts(self, texts: list[str]) -> pd.Index:
         form = self.options.date_format
         if form not in (None, "number", "serial"):
             return self._read_by_format(texts, str(form))
+        if form is None and all(map(is_duration, texts)):
+            return pd.to_timedelta(texts)
         numeric = [_NUMBER.fullmatch(text) is not None for text in texts]
         if all(numeric):
             return self._read_numbers(texts)
@@ -123,6 +129,9 @@ class DateReader:
                 f"the times are dates without separators, year first ({read_option('date_format')})"
             )
             return self._read_written([str(int(number)) for number in x])
+        if form is None and whole and self._are_weeks(x, texts):
+            self.say(f"the times are years and ISO weeks ({read_option('date_format')})")
+            return self._read_written([f"{n // 100:.0f}-W{n % 100:02.0f}" for n in x])
         if whole:
             return pd.Index([int(Decimal(text.replace(",", "."))) for text in texts], np.int64)
         if form is None and years and np.all(np.abs(12 * x - np.rint(12 * x)) < 0.05):
@@ -135,6 +144,22 @@ class DateReader:
         if self.options.frequency != "none":
             self._refuse(texts, int(np.argmax(x % 1 > 0)))
         return pd.Index(x)
+
+    def _are_weeks(self, x: Floats, texts: list[str]) -> bool:
+        """Numbers such as 201652 and 201701. Within one year, they may as well be a counter."""
+        year, week = np.divmod(x, 100)
+        if not np.all((year >= 1900) & (year <= 2100) & (week <= 53)):
+            return False
+        told = self.cycle == 52 or self.options.frequency == "weekly"
+        if told or np.ptp(year) == 0 or self.options.frequency is not None:
+            return told or (self.options.frequency is None and week.min() > 0)
+        if week.max() < 52:
+            raise InputError(
+                f"Is {_shown(texts[np.argmax(week)])}, in {self.where(int(np.argmax(week)))}, a "
+                f"year and a week, though no year has more than {week.max():.0f}? Say with "
+                f"{read_option('frequency', 'weekly')} or {read_option('frequency', 'none')}."
+            )
+        return True
 
     def _are_serials(self, x: Floats) -> bool:
         if len(x) < 3 or not np.all((x > 3000) & (x < 80_000)):
@@ -168,6 +193,7 @@ class DateReader:
             )
         clocks, offsets = np.array([(w.clock, w.offset or 0) for w in written]).T
         if np.ptp(offsets) and np.ptp(clocks):  # across a change to summer time
+            self.were_local = True
             return pd.DatetimeIndex(dates + (clocks - offsets), tz="UTC")
         return pd.DatetimeIndex(dates + clocks)
 

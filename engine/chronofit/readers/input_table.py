@@ -9,57 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._checks import Floats, known
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import folded, spaced
+from chronofit.readers.categories import holds_words
 from chronofit.readers.cells import Cells
 from chronofit.readers.delimited import TextFile
-from chronofit.readers.frames import plain_frame, without_periods
+from chronofit.readers.frames import plain_frame
 from chronofit.readers.numbers import NATIVE, NumberReader, is_text
 from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.parquet import ParquetFolder, parquet_file
 from chronofit.readers.sheets import Sheet
 from chronofit.readers.text_grid import TextGrid
+from chronofit.readers.typed_columns import TypedColumns
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CELLS_AT_A_TIME = 1 << 21
-
-
-class TypedColumns:
-    """A table whose columns have types: in memory, or a Parquet file or folder."""
-
-    place = "row"
-    has_header = True
-
-    def __init__(self, data: Any) -> None:
-        self._data = data
-        self._schema = data.schema_arrow if isinstance(data, pq.ParquetFile) else data.schema
-        self.names: list[str] = self._schema.names
-
-    def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
-        size, row = size or max(_CELLS_AT_A_TIME // len(columns), 100), 1
-        names = [self.names[i] for i in columns]
-        fields = [self._schema.field(i) for i in columns]
-        try:
-            if isinstance(self._data, pa.Table):
-                batches = self._data.select(list(columns)).to_batches(size)
-            elif isinstance(self._data, pq.ParquetFile):
-                batches = self._data.iter_batches(size, columns=names, use_threads=False)
-            else:
-                lazily = {"batch_readahead": 1, "fragment_readahead": 1}
-                batches = self._data.to_batches(columns=names, batch_size=size, **lazily)
-            for batch in filter(len, batches):
-                ordered = (
-                    batch.columns if batch.schema.names == names else batch.select(names).columns
-                )
-                yield Cells(
-                    [without_periods(c, f) for c, f in zip(ordered, fields, strict=True)],
-                    np.arange(row, row + len(batch)),
-                )
-                row += len(batch)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"The table is damaged after row {row - 1:,}: {error}") from None
 
 
 class InputTable:
@@ -71,9 +36,11 @@ class InputTable:
         self.options, self.say, delimiter = options, say, None
         self._source: TypedColumns | TextGrid
         self.span = None  # the frequency, where the times are pandas periods
+        self.timed_index = False  # whether the first column is an index that may be the times
         if not isinstance(data, str | os.PathLike):
-            data, self.span = plain_frame(data) if isinstance(data, pd.DataFrame) else (data, None)
-            self._source = TypedColumns(_to_arrow(data))
+            if isinstance(data, pd.DataFrame):
+                data, self.span, self.timed_index = plain_frame(data)
+            self._source = TypedColumns.in_memory(data)
         elif isinstance(opened := _open(Path(data).expanduser(), options, say), TypedColumns):
             self._source = opened
         else:
@@ -98,6 +65,16 @@ class InputTable:
             if isinstance(source, TypedColumns)
             else source.batches(columns)
         )
+
+    def is_categorical(self, column: int) -> bool:
+        """Whether a column is declared so, or its first cells that are not missing are words."""
+        source = self._source
+        if isinstance(source, TypedColumns) and self.names[column] in source.categorical:
+            return True
+        for cells in self.batches([column]):
+            if (found := holds_words(cells.columns[0], self.numbers)) is not None:
+                return found
+        return False
 
     def values(self, cells: Cells, at: Sequence[int], columns: Sequence[int]) -> Floats:
         """The numbers in `cells.columns[at]`, which are the table's `columns`, a row for each."""
@@ -145,7 +122,7 @@ def as_label(text: str) -> str:
 def _labels(column: pa.Array) -> np.ndarray:
     codes, found = pd.factorize(column.to_pandas())
     labels = [
-        as_label(label.strip()) or None if isinstance(label, str) else label for label in found
+        as_label(spaced(label)) or None if isinstance(label, str) else label for label in found
     ]
     return np.array([*labels, None], object)[codes]
 
@@ -153,12 +130,7 @@ def _labels(column: pa.Array) -> np.ndarray:
 def _open(path: Path, options: ReadOptions, say: Say) -> TypedColumns | Sheet | TextFile:
     try:
         if path.is_dir():
-            import pyarrow.dataset
-
-            dataset = pyarrow.dataset.dataset(path, format="parquet")
-            if not dataset.files:
-                raise InputError(f"The folder {path} holds no Parquet files.")
-            return TypedColumns(_with_partitions(path, dataset))
+            return TypedColumns(ParquetFolder(path))
         with path.open("rb") as file:
             if not file.seekable():
                 raise InputError(
@@ -166,35 +138,9 @@ def _open(path: Path, options: ReadOptions, say: Say) -> TypedColumns | Sheet | 
                 )
             mark = file.read(4)
         if mark == b"PAR1":
-            return TypedColumns(_parquet_file(path))
+            return TypedColumns(parquet_file(path))
         return (Sheet if mark in _WORKBOOK_MARKS else TextFile)(path, options, say)
     except pa.ArrowException as error:
         raise InputError(f"Cannot read {path} as Parquet: {error}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
-
-
-def _parquet_file(path: Path) -> pq.ParquetFile:
-    """Text comes dictionary-coded, as it is stored, rather than as a string for every row."""
-    text = [field.name for field in pq.read_schema(path) if is_text(pa.nulls(0, field.type))]
-    return pq.ParquetFile(path, read_dictionary=text, buffer_size=1 << 20, pre_buffer=False)
-
-
-def _with_partitions(path: Path, dataset: Any) -> Any:
-    """Folders such as id=007 become columns of text, so that such an id keeps its zeros."""
-    import pyarrow.dataset
-
-    folders = Path(dataset.files[0]).resolve().relative_to(path.resolve()).parts[:-1]
-    names = [folder.partition("=")[0] for folder in folders if "=" in folder]
-    fields = [(name, pa.string()) for name in names if name not in dataset.schema.names]
-    if not fields:
-        return dataset
-    partitioning = pyarrow.dataset.partitioning(pa.schema(fields), flavor="hive")
-    return pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
-
-
-def _to_arrow(data: Any) -> pa.Table:
-    try:
-        return data.to_arrow() if hasattr(data, "to_arrow") else pa.table(data)
-    except (TypeError, ValueError, pa.ArrowException) as error:
-        raise InputError(f"Cannot read a {type(data).__name__} as a table: {error}") from None

@@ -21,7 +21,7 @@ class Interner:
         return sum(len(labels) for labels, _, _ in self._known)
 
     def labels(self) -> pa.Array:
-        return pa.concat_arrays([labels for labels, _, _ in self._known])
+        return pa.concat_arrays([labels for labels, _, _ in self._known] or [pa.nulls(0)])
 
     def codes(self, column: pa.Array) -> Codes32:
         if not pa.types.is_dictionary(column.type):
@@ -50,5 +50,6 @@ class Interner:
 
 
 def _range(labels: pa.Array) -> tuple[Any, Any]:
-    ends = pc.min_max(labels.cast(pa.int64()) if pa.types.is_timestamp(labels.type) else labels)
+    counted = pa.types.is_timestamp(labels.type) or pa.types.is_duration(labels.type)
+    ends = pc.min_max(labels.cast(pa.int64()) if counted else labels)
     return ends["min"].as_py(), ends["max"].as_py()

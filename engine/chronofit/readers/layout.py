@@ -14,13 +14,13 @@ from chronofit._text import folded
 from chronofit._wording import argument, read_option
 from chronofit.readers import date_words
 from chronofit.readers.dates import are_dates_as_numbers
+from chronofit.readers.indexes import weeks_if_named
 from chronofit.readers.input_table import InputTable, as_label
-from chronofit.readers.numbers import is_text, looks_numeric
+from chronofit.readers.numbers import is_numeric_type, is_text, looks_numeric
 
-_IDS = ("unique id", "id", "series id", "item id", "series", "serie", "sku")
+ID_NAMES = ("unique id", "id", "series id", "item id", "series", "serie", "sku")
 _VALUES = ("y", "value", "valor", "obs value")
-DATE_NAMES = ("ds", "date", "fecha", "datetime", "timestamp")
-_TIMES = (*DATE_NAMES, "time", "time period", "period", "periodo", "tiempo", "t")
+_TIMES = (*date_words.DATE_NAMES, "time", "time period", "period", "periodo", "tiempo", "t")
 _YEARS = ("year", "yr", "ano", "anio", "anyo", "anos", "years")
 _DAYS = ("day", "dia")
 _SAMPLE = 2_000  # rows
@@ -41,14 +41,16 @@ class Columns:
     time: Sequence[str] | None = None
     value: Sequence[str] | None = None
     extra: Sequence[str] = ()  # regressors, offsets and weights
+    regressors: Sequence[str] = ()  # those of `extra` that may hold categories
+    numbered: bool = False  # whether each value needs the number of its row
 
     @classmethod
-    def of(cls, id: Any, time: Any, value: Any, extra: Sequence[str] = ()) -> "Columns":
+    def of(cls, id: Any, time: Any, value: Any) -> "Columns":
         def names(given: Any) -> list[str] | None:
             listed = given if isinstance(given, list | tuple) else [given]
             return None if given is None else [str(name) for name in listed if name != ""]
 
-        return cls(names(id), names(time), names(value), extra)
+        return cls(names(id), names(time), names(value))
 
     @property
     def named(self) -> list[str]:
@@ -80,17 +82,24 @@ class _Finder:
             for names in (columns.id, columns.time, columns.value)
         )
         self.extras = [table.find(name) for name in columns.extra]
-        taken = [*(self.ids or ()), *(self.times or ()), *(self.values or ()), *self.extras]
+        self.taken = taken = [
+            *(self.ids or ()),
+            *(self.times or ()),
+            *(self.values or ()),
+            *self.extras,
+        ]
         if len(set(taken)) < len(taken):
             raise InputError("The ids, times, values and regressors must be in different columns.")
         self.free = dict.fromkeys(i for i in range(len(self.names)) if i not in taken)
+        if table.timed_index and self.names[0] == "index":
+            self.free.pop(0, None)
         self.ids_were_given = columns.id is not None
 
     def layout(self) -> Layout:
         if not self.sample:
             raise InputError("The table has no rows.")
         if self.ids is None:
-            self.ids = self._take(self._named(_IDS))
+            self.ids = self._take(self._named(ID_NAMES))
         if self.values is None and (found := self._times_across()):
             return found
         if self.asked in ("rows", "seasons"):
@@ -99,6 +108,9 @@ class _Finder:
             )
         inferred = self.times is None
         times = self._find_times() if self.times is None else self.times
+        unused = 0 not in self.taken and 0 not in self.ids
+        if inferred and not times and self.table.timed_index and unused:
+            times = self._take([0])
         if inferred:
             self._say(
                 f"the time is in {self._listed(times)}"
@@ -128,6 +140,7 @@ class _Finder:
             )
         self._say_unused()
         cycle = date_words.CYCLES.get(self.names[times[1]], 0) if len(times) > 1 else 0
+        cycle = weeks_if_named(self.names[times[0]]) if len(times) == 1 else cycle
         return Layout(ids, times, values, self.extras, None if ids else "id", cycle)
 
     @cached_property
@@ -201,6 +214,7 @@ class _Finder:
         if year and seasons:
             return self._take([*year, *seasons, *self._named(_DAYS)])
         named = self._named(_TIMES) or self._named(_YEARS) or seasons or self._named(_DAYS)
+        named = named or [i for i in leading if self._holds_durations(i)][:1]
         if len(self.free) + len(self.values or ()) < 2:
             return []
         return self._take(named or [i for i in leading[:1] if self._is_counter(i)])
@@ -253,6 +267,8 @@ class _Finder:
         ):
             return self._take(named)
         found = [i for i in self.free if self._holds_numbers(i, or_nothing=not has_ids)]
+        # The sample may end before the first number.
+        found = found or [i for i in self.free if is_numeric_type(self.sample[i].type)]
         if not found and len(self.free) == 1:
             found = list(self.free)  # so that the error names its first word
         if not found:
@@ -295,6 +311,9 @@ class _Finder:
         return is_text(self.sample[i]) and self._mostly(
             i, lambda t: date_words.is_date(t) and not looks_numeric(t) and self._has_year(t, i)
         )
+
+    def _holds_durations(self, i: int) -> bool:
+        return pa.types.is_duration(self.sample[i].type) or self._mostly(i, date_words.is_duration)
 
     def _has_year(self, text: str, i: int) -> bool:
         """A code such as 12-34 is not taken for a date, unless its column's name says so."""

@@ -68,7 +68,7 @@ class NumberReader:
         """Among the cells that are not missing; NaN if all are."""
         if not is_text(column):
             return (
-                float(_is_numeric_type(column.type)) if column.null_count < len(column) else np.nan
+                float(is_numeric_type(column.type)) if column.null_count < len(column) else np.nan
             )
         cells = self._present(column).drop_null()
         return float(_matches(cells, _EITHER.pattern).mean()) if len(cells) else np.nan
@@ -140,14 +140,14 @@ class NumberReader:
         )
 
 
-def _is_numeric_type(kind: pa.DataType) -> bool:
+def is_numeric_type(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
 def _from_typed(column: pa.Array, where: Callable[[int], str]) -> Floats:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
-    if not (_is_numeric_type(column.type) or column.type in (pa.null(), pa.bool_())):
+    if not (is_numeric_type(column.type) or column.type in (pa.null(), pa.bool_())):
         raise InputError(f"The values from {where(0)} on are of type {column.type}, not numbers.")
     return _to_numpy(column.cast(pa.float64(), safe=False))
 

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import read_option
+from chronofit.readers.arrow_types import joined
 from chronofit.readers.cells import Cells
 from chronofit.readers.date_words import is_total
 from chronofit.readers.dates import JOIN
 from chronofit.readers.input_table import InputTable
 from chronofit.readers.interning import Codes32, Interner
-from chronofit.readers.layout import Layout
-from chronofit.readers.numbers import is_text
+from chronofit.readers.layout import Columns, Layout
 from chronofit.readers.spool import CodedRows
 
 ID_JOIN = "/"
@@ -25,10 +25,21 @@ _MOST_TOTALS = 10_000  # in a batch
 
 
 class RowStream:
-    """Series are coded by `ids`. Times are coded by `times`, or are positions if there are none."""
+    """Series are coded by `ids`. Times are coded by `times`, or are positions if there are none.
 
-    def __init__(self, table: InputTable, layout: Layout) -> None:
+    The numbers are the values; then the other columns, with `categories` as their codes; and last,
+    if `numbered`, each row's number from 0.
+    """
+
+    def __init__(self, table: InputTable, layout: Layout, asked: Columns) -> None:
         self.table, self.layout = table, layout
+        self.row_count = 0
+        self.numbered = asked.numbered and layout.across in (None, "id")
+        self.categories = {
+            i: Interner()
+            for name, i in zip(asked.extra, layout.extras, strict=True)
+            if name in asked.regressors and table.is_categorical(i)
+        }
         self.ids, self.times = Interner(), Interner()
         self.has_times = bool(layout.times) or layout.across == "time"
         self._titles = pa.array([table.names[i] for i in layout.values], pa.string())
@@ -41,11 +52,15 @@ class RowStream:
         layout, scan = self.layout, _Scan(self.table)
         labels = [*layout.ids, *layout.times]
         columns = [*labels, *layout.values, *layout.extras]
+        self.row_count = 0
         for cells in self.table.batches(columns):
-            numbers = self.table.values(cells, range(len(labels), len(columns)), columns)
+            numbers = self._numbers(cells, len(labels), columns)
+            self.row_count += len(cells)
             if len(layout.times) > 1:
                 cells.columns[len(layout.ids)] = scan.carried_down(cells.columns[len(layout.ids)])
-            if (blank := self._blank(cells, labels, numbers)) is not None:
+            if (
+                blank := self._blank(cells, labels, numbers[: len(columns) - len(labels)])
+            ) is not None:
                 cells, numbers = cells.where(~blank), numbers[:, ~blank]
             if len(cells):
                 yield self._rows(cells, numbers, scan)
@@ -59,6 +74,18 @@ class RowStream:
                 break
         return [f"{self.table.place} {line}" for line in lines[:most]]
 
+    def _numbers(self, cells: Cells, first: int, columns: list[int]) -> Floats:
+        plain = [at for at in range(first, len(columns)) if columns[at] not in self.categories]
+        numbers = self.table.values(cells, plain, columns)
+        if not (self.categories or self.numbered):
+            return numbers
+        rows = dict(zip(plain, numbers, strict=True))
+        for at in set(range(first, len(columns))) - set(plain):
+            rows[at] = _category_codes(self.categories[columns[at]], cells.columns[at])
+        if self.numbered:
+            rows[len(columns)] = self.row_count + np.arange(len(cells), dtype=float)
+        return np.stack([rows[at] for at in sorted(rows)])
+
     def _rows(
         self, cells: Cells, numbers: Floats, scan: "_Scan"
     ) -> tuple[CodedRows, Callable[[Any], Ints]]:
@@ -68,7 +95,7 @@ class RowStream:
             cells.columns[len(layout.ids) :][: len(layout.times)],
         )
         if ids:
-            series = self.ids.codes(_joined(ids, ID_JOIN))
+            series = self.ids.codes(joined(ids, ID_JOIN))
         elif layout.across == "time":
             series = self.ids.codes(pa.array(scan.next_positions(np.zeros(n, np.int32))))
         elif layout.across == "id":
@@ -80,7 +107,7 @@ class RowStream:
             rows = CodedRows(series.repeat(k), self._times_across(times, n), [numbers.T.ravel()])
             return rows, lambda at: cells.lines[at // k]
         if times:
-            when = self.times.codes(_joined(times, JOIN))
+            when = self.times.codes(joined(times, JOIN))
         else:
             when = scan.next_positions(series) if ids else scan.row_numbers(cells.lines)
         if layout.across is None or k == 1:
@@ -98,7 +125,7 @@ class RowStream:
         down, k = times[0].cast(pa.string()).dictionary_encode(), len(self._titles)
         row, column = np.divmod(np.arange(len(down.dictionary) * k), k)
         pair = [down.dictionary.take(row), self._titles.take(column)]
-        codes = self.times.codes(_joined(pair[:: -1 if self.layout.across == "year" else 1], JOIN))
+        codes = self.times.codes(joined(pair[:: -1 if self.layout.across == "year" else 1], JOIN))
         return codes.reshape(-1, k)[down.indices.to_numpy()].ravel()
 
     def _blank(self, cells: Cells, labels: list[int], numbers: Floats) -> Bools | None:
@@ -167,10 +194,10 @@ class _Scan:
         return rows.astype(np.int32)
 
 
-def _joined(columns: list[pa.Array], separator: str) -> pa.Array:
-    if len(columns) > 1:
-        return pc.binary_join_element_wise(*(c.cast(pa.string()) for c in columns), separator)
-    plain = columns[0].type in (pa.string(), pa.large_string()) or pa.types.is_dictionary(
-        columns[0].type
-    )
-    return columns[0].cast(pa.string()) if is_text(columns[0]) and not plain else columns[0]
+def _category_codes(labels: Interner, column: pa.Array) -> Floats:
+    codes, given = np.full(len(column), np.nan), column.is_valid()
+    if column.type == pa.string():
+        given = pc.not_equal(column, "").fill_null(False)
+    if given.true_count:
+        codes[given.to_numpy(zero_copy_only=False)] = labels.codes(column.filter(given))
+    return codes

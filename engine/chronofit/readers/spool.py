@@ -36,10 +36,14 @@ class Spool:
         self._pieces: list[list[Any]] = []  # each one's arrays, sorted by series
         self.counts: Ints = np.zeros(0, np.int64)  # the rows of each series
         self.checksum = 0
+        self.came_grouped = True  # whether each series' rows were together
 
-    def add(self, rows: CodedRows) -> None:
+    def add(self, rows: CodedRows, checked: int) -> None:
+        """Only the first `checked` of the numbers count in the checksum."""
         arrays: list[Any] = [rows.series, rows.times, *rows.numbers]
+        self.came_grouped &= bool(rows.series[0] >= len(self.counts) - 1)
         if np.any(rows.series[1:] < rows.series[:-1]):
+            self.came_grouped = False
             order = np.argsort(rows.series, kind="stable")
             arrays = [array[order] for array in arrays]
         low, high = int(arrays[0][0]), int(arrays[0][-1]) + 1
@@ -47,7 +51,7 @@ class Spool:
         self.counts[low:high] += np.diff(
             np.searchsorted(arrays[0], np.arange(low, high + 1, dtype=np.int32))
         )
-        for array in arrays:
+        for array in arrays[: 2 + checked]:
             self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
         self._budget -= sum(array.nbytes for array in arrays)
         self._pieces.append(arrays if self._budget >= 0 else [self._store(a) for a in arrays])

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from chronofit._checks import Floats
 from chronofit._text import printable
+from chronofit.readers.arrays import times_if_any
 from chronofit.report.style import BLUE, GREEN, INK, MUTED, RED, WIDTH, NotebookFigure, styled
 from chronofit.tables.calendar import is_dated
 
@@ -33,6 +34,10 @@ def stacked(title: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
 
 
 def times(index: pd.Index) -> Any:
+    if index.name != _GIVEN and not is_dated(index):
+        index = times_if_any(index)
+    if index.dtype.kind == "m":
+        return (index / pd.Timedelta(days=1)).to_numpy()
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
     if is_dated(index):

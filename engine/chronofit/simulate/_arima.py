@@ -7,11 +7,11 @@ import numpy as np
 
 from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
+from chronofit.matching.extras import Extras, Wanted
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import lags_of
 from chronofit.models.arima.process import ArimaProcess, response
-from chronofit.models.regressors import with_regressors
-from chronofit.readers.arrays import MAX_LENGTH
+from chronofit.readers.arrays import MAX_LENGTH, labels_of
 from chronofit.simulate import _noise
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
@@ -118,7 +118,10 @@ def _state_root(process: ArimaProcess) -> Floats:
 def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:
     from scipy.signal import lfilter
 
-    panel = with_regressors(labeled, exog)
+    given = Wanted({} if exog is None else {"exog": exog}, {}, {})
+    panel = Extras(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
+        labeled.panel, 0
+    )
     panel = Panel(
         panel.values,
         panel.offsets,

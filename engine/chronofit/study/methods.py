@@ -13,8 +13,9 @@ import numpy as np
 
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
-from chronofit.models.base import Model, lay_out
+from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates
+from chronofit.models.pipeline import estimated, located, with_extras
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.fingerprint import Wrapper
 from chronofit.runtime.usercode import keywords, users_traceback
@@ -121,7 +122,9 @@ class Trial:
 
     def _run_model(self, model: Model) -> Outcome:
         try:
-            estimates = model.estimate(lay_out(model, self.labeled, self.sample.data))
+            estimates = estimated(
+                model, located(model, with_extras(model, self.labeled, self.sample.data))
+            )
         except InputError as error:
             note = Note("error", str(error), True)
             return Outcome(self.count, NamedResults({}), [], dict.fromkeys(range(self.count), note))

@@ -2,24 +2,26 @@
 
 import datetime
 import numbers
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NoReturn
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from chronofit._checks import Ints
+from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
-from chronofit._wording import argument
 
 DAY = 86_400_000_000  # microseconds
 WEEK = 7 * DAY
+YEAR = 1461 * DAY // 4
+MONDAY_TO_FRIDAY = "1111100"
+_DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONDAY = 4 * DAY  # 1970-01-05
-_MONTH_END = 31
+MONTH_END = 31
 
 Dates = NDArray[np.datetime64]
-Unit = Literal["number", "month", "weekday", "microsecond"]
+Unit = Literal["number", "duration", "month", "half-month", "weekday", "microsecond"]
 
 FREQUENCIES: dict[str, tuple[Unit, int]] = {
     "yearly": ("month", 12),
@@ -33,13 +35,13 @@ FREQUENCIES: dict[str, tuple[Unit, int]] = {
 }
 
 
-class UnevenDates(InputError):
-    cause: str  # without the remedy, which is another for a file than for a pandas Series
-
-
 @dataclass(frozen=True)
 class Calendar:
-    """A grid of times `step` ticks apart. Ticks count `unit`s from 1970, or are plain numbers."""
+    """A grid of times `step` ticks apart. Ticks count `unit`s from 1970, or are plain numbers.
+
+    Durations count microseconds from their own zero. The later fields are left out of the `repr`,
+    by which a stopped batch knows its data.
+    """
 
     unit: Unit = "number"
     step: int = 1
@@ -47,32 +49,55 @@ class Calendar:
     clock: int = 0  # time of day, on grids of months and weekdays
     zone: Any = None
     span: Any = None  # the frequency, where the labels are pandas periods
+    open_days: str = field(default=MONDAY_TO_FRIDAY, repr=False)  # a 0 or a 1 for each, from Monday
+    roll: Literal["forward", "backward"] | None = field(default=None, repr=False)  # to an open day
+    earlier_day: int = field(default=1, repr=False)  # of a month's two, of which `day` is the later
+    on_the_wall: bool = field(default=False, repr=False)  # even steps within a day are not elapsed
+    was_local: bool = field(default=False, repr=False)  # written with a changing offset from UTC
 
     @property
     def dated(self) -> bool:
-        return self.unit != "number"
+        return self.unit not in ("number", "duration")
 
     @property
     def frequency(self) -> str:
+        if self.unit == "weekday" and self.open_days != MONDAY_TO_FRIDAY:
+            days = zip(_DAY_NAMES, self.open_days, strict=True)
+            return "daily, but for " + " and ".join(f"{d}s" for d, on in days if on == "0")
+        if self.unit == "half-month":
+            return "twice a month"
         for name, grid in FREQUENCIES.items():
             if grid == (self.unit, self.step):
                 return "on weekdays" if name == "weekdays" else name
-        if self.unit == "microsecond":
+        if self.unit in ("microsecond", "duration"):
             return f"{datetime.timedelta(microseconds=self.step)} apart".replace(", 0:00:00", "")
         return f"{self.step} {self.unit}s apart"
 
     @property
     def period(self) -> int | None:
         """The number of seasons that such data usually have."""
-        if self.unit == "number":
+        if not self.dated:
             return None
         if self.unit == "microsecond" and self.step == WEEK:
             return 52
         if self.unit == "microsecond":
             cycle = DAY if self.step < DAY else WEEK
         else:
-            cycle = 12 if self.unit == "month" else 5
+            cycle = self._units_in_cycle
         return cycle // self.step if cycle % self.step == 0 and cycle > self.step else None
+
+    @property
+    def true_period(self) -> float | None:
+        """The period for a model that needs no whole one: a year is not a whole number of weeks."""
+        if self.unit == "microsecond" and WEEK <= self.step <= YEAR // 2:
+            return YEAR / self.step
+        return self.period
+
+    @property
+    def runs_on_utc(self) -> bool:
+        """Steps within a day are elapsed time; longer ones follow the clock on the wall."""
+        within_day = self.unit == "microsecond" and self.step % DAY != 0
+        return self.zone is not None and within_day and not self.on_the_wall
 
     def seasons(self, ticks: Ints, period: int) -> Ints:
         """The season, from 0, of each tick; 0 where `period` steps make no calendar cycle.
@@ -80,9 +105,10 @@ class Calendar:
         Years start in January, weeks on Monday and days at midnight.
         """
         cycle = period * self.step
-        if (self.unit == "month" and 12 % cycle == 0) or (self.unit == "weekday" and cycle == 5):
-            since_start = ticks if self.unit == "month" else ticks + 3  # 1970 began on a Thursday
-            return since_start // self.step % period
+        if self.unit in ("month", "half-month") and self._units_in_cycle % cycle == 0:
+            return ticks // self.step % period
+        if self.unit == "weekday" and cycle == self._units_in_cycle:
+            return (ticks + self.open_days[:3].count("1")) % period  # 1970 began on a Thursday
         if self.unit == "microsecond":
             dates = self._wall_clock(ticks)
             if WEEK % cycle == 0:
@@ -96,6 +122,8 @@ class Calendar:
         """The ticks as an index of the kind that the user gave."""
         if self.unit == "number":
             return pd.Index(ticks)
+        if self.unit == "duration":
+            return pd.TimedeltaIndex(ticks.astype("timedelta64[us]"))
         if self.span is not None and self.unit == "month":
             return pd.PeriodIndex.from_ordinals(ticks, freq="M").asfreq(self.span)
         dates = pd.DatetimeIndex(self._dates(ticks))
@@ -103,23 +131,42 @@ class Calendar:
             return dates.to_period(self.span)
         if self.zone is None:
             return dates
-        if self._runs_on_utc:
+        if self.runs_on_utc:
             return dates.tz_localize("UTC").tz_convert(self.zone)
         summer = np.ones(len(dates), bool)
         return dates.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
 
     def ticks_of(self, index: pd.Index) -> Ints:
-        """The tick that holds each time. A weekend gets that of the Monday after it."""
+        """The tick that holds each time. A closed day gets that of the next open one."""
+        if self.unit == "duration":
+            return index.to_numpy().astype("timedelta64[us]").astype(np.int64)
         if not self.dated:
             return index.to_numpy(np.int64)
-        on_utc = self._runs_on_utc
-        dates = _microseconds(index.tz_convert(None) if on_utc else index.tz_localize(None))
+        dates = microseconds(
+            index.tz_convert(None) if self.runs_on_utc else index.tz_localize(None)
+        )
+        if self.unit == "microsecond":
+            return dates.astype(np.int64)
+        days, months = dates.astype("datetime64[D]"), dates.astype("datetime64[M]").astype(np.int64)
         if self.unit == "weekday":
-            return np.busday_count("1970-01-01", dates.astype("datetime64[D]")).astype(np.int64)
-        return (dates.astype("datetime64[M]") if self.unit == "month" else dates).astype(np.int64)
+            weeks, into_week = np.divmod(days.astype(np.int64), 7)
+            before = np.cumsum([0, *map(int, self.open_days[3:] + self.open_days[:3])])
+            return weeks * before[7] + before[into_week]
+        if self.unit == "half-month":
+            second_half = self.earlier_day + 1 if self.day == MONTH_END else self.day
+            return 2 * months + (days >= first_day(months) + (second_half - 1))
+        return months
+
+    def is_open(self, index: pd.Index) -> Bools:
+        """Whether each time is on a day that the grid has."""
+        if self.unit != "weekday":
+            return np.ones(len(index), bool)
+        return np.array([day == "1" for day in self.open_days])[index.weekday]
 
     def ticks_within(self, label: Any) -> tuple[int, int]:
         """The first and last tick of the time that a label names: "1995Q1" has three months."""
+        if self.unit == "duration":
+            return (_duration_of(label),) * 2
         if not self.dated:
             label = int(label) if isinstance(label, str) and label.isdecimal() else label
             if isinstance(label, bool) or not isinstance(label, numbers.Integral):
@@ -131,21 +178,20 @@ class Calendar:
         ends = _ends_of(label, self.zone)
         if self.span is not None:
             ends = ends.to_period(self.span).to_timestamp()
-        if self._runs_on_utc:
+        if self.runs_on_utc:
             ends = ends.tz_localize(
                 self.zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward"
             )
         first, last = self.ticks_of(ends).tolist()
-        return first, last - (self.unit == "weekday" and ends[1].weekday() > 4)
+        return first, last - (not self.is_open(ends)[1])
 
     @property
-    def _runs_on_utc(self) -> bool:
-        """Steps within a day are elapsed time; longer ones follow the clock on the wall."""
-        return self.zone is not None and self.unit == "microsecond" and self.step % DAY != 0
+    def _units_in_cycle(self) -> int:
+        return {"month": 12, "half-month": 24, "weekday": self.open_days.count("1")}[self.unit]
 
     def _wall_clock(self, ticks: Ints) -> Dates:
-        if self._runs_on_utc:
-            return _microseconds(self.labels(ticks).tz_localize(None))
+        if self.runs_on_utc:
+            return microseconds(self.labels(ticks).tz_localize(None))
         return self._dates(ticks)
 
     def _dates(self, ticks: Ints) -> Dates:
@@ -154,10 +200,13 @@ class Calendar:
         if self.unit == "microsecond":
             return ticks.astype("datetime64[us]")
         if self.unit == "weekday":
-            days = np.busday_offset(np.datetime64(0, "D"), ticks)
+            days = np.busday_offset(np.datetime64(0, "D"), ticks, "forward", self.open_days)
+        elif self.unit == "half-month":
+            days = _day_of_month(ticks // 2, np.where(ticks % 2, self.day, self.earlier_day))
         else:
-            first, last = _first_day(ticks), _first_day(ticks + 1) - 1
-            days = np.minimum(first + (self.day - 1), last)
+            days = _day_of_month(ticks, self.day)
+        if self.roll is not None:
+            days = np.busday_offset(days, 0, self.roll, self.open_days)
         return days.astype("datetime64[us]") + self.clock
 
 
@@ -166,72 +215,6 @@ def is_dated(index: pd.Index) -> bool:
         "date",
         "datetime",
     )
-
-
-def read_calendar(index: pd.Index) -> tuple[Calendar, Ints]:
-    """Find the grid that distinct dates lie on, in any order and with any gaps, and their ticks."""
-    if index.hasnans:
-        raise InputError("The index has a missing date. Drop that row, or give it its date.")
-    if index.has_duplicates:
-        raise InputError(
-            f"The date {index[index.duplicated()][0]} occurs more than once. "
-            "Keep one value per date, or fit each series by itself."
-        )
-    if isinstance(index, pd.PeriodIndex):
-        if index.freqstr.lstrip("0123456789")[0] in "MQYA":
-            ticks = index.asfreq("M", how="start").asi8
-            return Calendar("month", _common_step(ticks), span=index.freq), ticks
-        calendar, ticks = read_calendar(index.to_timestamp())
-        return replace(calendar, span=index.freq), ticks
-
-    if not is_dated(index):
-        ticks = index.to_numpy(np.int64)
-        if _even_grid(ticks) is None:
-            _refuse_uneven(index)
-        return Calendar(step=_common_step(ticks)), ticks
-
-    index = pd.DatetimeIndex(index)
-    wall = _microseconds(index.tz_localize(None))
-    if index.tz is not None and np.ptp(wall.astype(np.int64) % DAY) > 0:
-        found = _even_grid(_microseconds(index.tz_convert(None)))
-    else:
-        found = _month_grid(wall, exact=True) or _weekday_grid(wall) or _even_grid(wall)
-    found = found or _month_grid(wall, exact=False)
-    if found is None:
-        _refuse_uneven(index)
-    return replace(found[0], zone=index.tz), found[1]
-
-
-def calendar_at(frequency: str, index: pd.Index) -> tuple[Calendar, Ints]:
-    """Like `read_calendar`, when the user has said how far apart the times are."""
-    if frequency == "none":
-        return Calendar(), np.argsort(np.argsort(index.to_numpy()))
-    if not is_dated(index):
-        if frequency == "yearly":
-            return Calendar(), index.to_numpy(np.int64)
-        raise InputError(
-            f"The times are plain numbers, so they cannot be {frequency}. Give "
-            f"{argument('period')}."
-        )
-    unit, step = FREQUENCIES[frequency]
-    day = _MONTH_END if np.all(index.is_month_end) else int(index.day.min())
-    calendar = Calendar(unit, step, day, zone=index.tz)
-    if unit == "weekday" and (index.weekday > 4).any():
-        raise InputError(f"{index[index.weekday > 4][0]:%Y-%m-%d} is not a weekday.")
-    ticks = calendar.ticks_of(index)
-    return calendar, ticks - ticks % DAY if step % DAY == 0 else ticks
-
-
-def _refuse_uneven(index: pd.Index) -> NoReturn:
-    ordered = index.sort_values()
-    closest = int(np.argmin(np.diff(ordered.asi8 if is_dated(index) else ordered)))
-    cause = (
-        f"The dates are not evenly spaced: the step from {ordered[closest]} to "
-        f"{ordered[closest + 1]} does not divide the others."
-    )
-    error = UnevenDates(f"{cause} Resample the series, or pass its values without the dates.")
-    error.cause = cause
-    raise error
 
 
 def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
@@ -253,46 +236,22 @@ def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
         ) from None
 
 
-def _month_grid(dates: Dates, exact: bool) -> tuple[Calendar, Ints] | None:
-    """One date a month: on the same day if `exact`, else roughly so, like last working days."""
-    months = dates.astype("datetime64[M]").astype(np.int64)
-    if len(np.unique(months)) < len(months):
-        return None
-    days, clocks = np.divmod((dates - _first_day(months)).astype(np.int64), DAY)
-    lengths = (_first_day(months + 1) - _first_day(months)).astype(np.int64)
-    day = _MONTH_END if np.all(days + 1 == lengths) else int(days.max()) + 1
-    if np.abs(np.minimum(day, lengths) - (days + 1)).max() > (0 if exact else 6):
-        return None
-    return Calendar("month", _common_step(months), day, int(clocks[-1])), months
+def _duration_of(label: Any) -> int:
+    try:
+        if isinstance(label, str | datetime.timedelta | np.timedelta64):
+            return int(pd.Timedelta(label) // pd.Timedelta(microseconds=1))
+    except ValueError:
+        pass
+    raise InputError(f"The times are durations, and {label!r} is not one. Write it as in '36h'.")
 
 
-def _weekday_grid(dates: Dates) -> tuple[Calendar, Ints] | None:
-    """Daily dates that skip every weekend, and span at least one."""
-    days, clocks = np.divmod(dates.astype(np.int64), DAY)
-    daily = np.ptp(clocks) == 0 and _common_step(days) == 1 and 1 in np.diff(np.sort(days))
-    if not (daily and np.is_busday(days.astype("datetime64[D]")).all()):
-        return None
-    ticks = np.busday_count("1970-01-01", days.astype("datetime64[D]")).astype(np.int64)
-    if np.ptp(ticks) == np.ptp(days):
-        return None
-    return Calendar("weekday", clock=int(clocks[0])), ticks
+def _day_of_month(months: Ints, day: int | Ints) -> Dates:
+    return np.minimum(first_day(months) + (day - 1), first_day(months + 1) - 1)
 
 
-def _even_grid(dates: Dates | Ints) -> tuple[Calendar, Ints] | None:
-    ticks = dates.astype(np.int64)
-    step = _common_step(ticks)
-    if len(ticks) > 1 and step != np.diff(np.sort(ticks)).min():
-        return None
-    return Calendar("microsecond", step), ticks
-
-
-def _common_step(ticks: Ints) -> int:
-    return int(np.gcd.reduce(np.diff(ticks))) or 1
-
-
-def _first_day(months: Ints) -> Dates:
+def first_day(months: Ints) -> Dates:
     return months.astype("datetime64[M]").astype("datetime64[D]")
 
 
-def _microseconds(index: pd.DatetimeIndex) -> Dates:
+def microseconds(index: pd.DatetimeIndex) -> Dates:
     return index.to_numpy().astype("datetime64[us]")

@@ -259,6 +259,12 @@ def value_ticks(panel: Panel) -> Ints:
     return ticks
 
 
+def lone_span(panel: Panel) -> tuple[int, int]:
+    """The first and last tick of a lone series."""
+    first = int(panel.starts[0])
+    return first, first + (len(panel.values) - 1) * panel.calendar.step
+
+
 def future_ticks(panel: Panel, horizon: int) -> Ints:
     """The ticks of the `horizon` times after each series, as (series, step)."""
     steps = panel.lengths[:, None] + np.arange(horizon)

@@ -46,6 +46,29 @@ def trimmed(panel: Panel, leading: bool, horizon: int) -> Panel:
     return window(panel, begin, end, horizon)
 
 
+def chosen_series(panel: Panel, series: Ints) -> Panel:
+    """Those at these positions."""
+    lengths = panel.lengths[series]
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    kept = value_positions(panel, series)
+    return replace(
+        panel,
+        values=panel.values[kept],
+        offsets=offsets,
+        starts=panel.starts[series],
+        per_value={name: column[kept] for name, column in panel.per_value.items()},
+        per_series={name: column[series] for name, column in panel.per_series.items()},
+        _memo={},
+    )
+
+
+def value_positions(panel: Panel, series: Ints) -> Ints:
+    """Where these series' values lie among the panel's."""
+    lengths = panel.lengths[series]
+    shifts = panel.offsets[series] - (np.cumsum(lengths) - lengths)
+    return np.arange(lengths.sum()) + np.repeat(shifts, lengths)
+
+
 def some_series(panel: Panel, start: int, stop: int) -> Panel:
     """Series `start` to `stop`, without copying their values."""
     offsets = panel.offsets[start : stop + 1]

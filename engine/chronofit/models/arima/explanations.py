@@ -75,8 +75,8 @@ def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
         )
     if status == Status.INVALID_INPUT:
         return (
-            f"The regressor for {term.name!r} is missing, infinite or beyond ±1e100 at a time that "
-            "the fit needs. Supply it there, with the same kind of index as the series."
+            f"The regressor for {term.name!r} is infinite or beyond ±1e100 at a time that the fit "
+            "needs, or is missing where a decay must carry its effect on. Supply it there."
         )
     reason = "is a combination of the constant, inputs and regressors before it"
     if term.input is not None:

@@ -17,8 +17,8 @@ from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_erro
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.process import ArimaProcess
-from chronofit.models.base import lay_out
 from chronofit.models.fit import RegressionFit
+from chronofit.models.pipeline import located
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -243,7 +243,7 @@ class ArimaFit(RegressionFit):
         values = old.values if values is None else values
         panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
         labeled = replace(self._labeled, panel=panel)
-        return ArimaFit(model, labeled, model.estimate(lay_out(model, labeled, {})))
+        return ArimaFit(model, labeled, model.estimate(located(model, labeled)))
 
     @property
     def _pinned(self) -> "Arima":

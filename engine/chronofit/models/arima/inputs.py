@@ -213,4 +213,8 @@ class Input(Transfer):
                 f"The input {self.column!r} must be a column of {argument('exog')}; none was given."
             )
         x = columns[known("column of exog", str(self.column), columns)]
+        if self.decay:  # it rests until its first value
+            known_so_far = np.cumsum(~np.isnan(x))
+            before = np.append(0, known_so_far)[panel.offsets[:-1]]
+            x = np.where(known_so_far == np.repeat(before, panel.lengths), 0.0, x)
         return np.where(panel.places()[1] >= lag, np.roll(x, lag), 0.0)

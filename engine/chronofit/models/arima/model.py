@@ -1,6 +1,6 @@
 """The `Arima` model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,11 +9,12 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
-from chronofit.models.base import Model, checked_period, fit_one, lay_out
+from chronofit.models.base import Model, checked_period
 from chronofit.models.description import REPEATABLE, Repeatable
+from chronofit.models.pipeline import fit_one
 from chronofit.models.regressors import check_names
 from chronofit.models.transforms import checked_transform
-from chronofit.readers.arrays import one_series
+from chronofit.tables.calendar import Calendar
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
@@ -135,8 +136,7 @@ class Arima(Model):
         >>> fit.params.round(1).to_dict()
         {'constant': 9.5, 'price': -2.0}
         """
-        labeled = one_series(y)
-        return fit_one(self, labeled, lay_out(self, labeled, {"exog": exog}))
+        return fit_one(self, y, {"exog": exog})
 
     def fit_type(self) -> type["ArimaFit"]:
         from chronofit.models.arima.fit import ArimaFit
@@ -158,10 +158,33 @@ class Arima(Model):
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)
 
-    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
-        panel = super()._lay_out(labeled, data)
-        located = {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
-        return replace(panel, per_series={**panel.per_series, **located})
+    def _cycle(self, calendar: Calendar) -> float | None:
+        return (self.seasonal_period or calendar.period) if self.seasonal_order else None
+
+    @property
+    def _lags(self) -> dict[str, list[int]]:
+        lags: dict[str, list[int]] = {}
+        for each in self.inputs:
+            if isinstance(each, Input):
+                lags.setdefault(str(each.column), []).extend(lag + each.delay for lag in each.lags)
+        return lags
+
+    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
+        return {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
+
+    def _terms(self, panel: Panel) -> dict[str, Floats]:
+        terms = {name: x for name, x in panel.regressors.items() if name not in self._lags}
+        for each in self.inputs:
+            for name, lag in zip(each._omegas, each.lags, strict=True):
+                terms[name] = each._signal(panel, lag + each.delay)
+        return {name: x for name, x in terms.items() if name not in dict(self.fixed)}
+
+    def _without(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
+        """They are fixed at zero, with the decay of any input that has no term left."""
+        gone = [each for each in self.inputs if set(each._omegas) <= set(terms)]
+        fixed = dict(self.fixed)
+        unknown = [*terms, *(name for each in gone for name in each._deltas if name not in fixed)]
+        return replace(self, fixed=fixed | dict.fromkeys(unknown, 0.0)), panel, unknown
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from chronofit._checks import Floats, one_of, whole_number
 from chronofit._errors import InputError
-from chronofit.models.base import MAX_HORIZON, Model, checked_period, fit_one
+from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
 from chronofit.models.fit import SeasonalFit
-from chronofit.readers.arrays import one_series
+from chronofit.models.pipeline import fit_one
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -83,8 +83,7 @@ class Classical(Model):
         >>> cf.Classical(scheme="auto").fit(cf.datasets.hours_not_worked()).scheme
         'multiplicative'
         """
-        labeled = one_series(y)
-        return fit_one(self, labeled, labeled.panel)
+        return fit_one(self, y, {})
 
     def fit_type(self) -> type["ClassicalFit"]:
         return ClassicalFit

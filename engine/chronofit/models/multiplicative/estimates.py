@@ -13,7 +13,7 @@ from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
 from chronofit.models.status_messages import OUT_OF_ITERATIONS, empty_season_message
-from chronofit.tables.panel import Panel
+from chronofit.tables.panel import FUTURE, Panel
 
 if TYPE_CHECKING:
     from chronofit.models.multiplicative.model import Multiplicative
@@ -92,17 +92,17 @@ class MultiplicativeEstimates(Estimates):
             parts = {"trend": trend, "seasonal": index, "adjusted": y / index}
             return {"fitted": trend * index, "residual": y - trend * index, **parts}
 
-    def forecast(self, horizon: int, level: float, trend: Floats | None = None) -> Forecasts:
-        if self.curved and (trend is None or trend.shape != (horizon,)):
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        if not self.can_forecast(horizon):
             raise InputError(
                 "The trend was given as a value per observation, so a forecast needs its next "
-                f"{horizon} values: call fit(y, trend=...).forecast({horizon}, trend=...)."
+                f"{horizon} values. Give them as trend to forecast, or as future_trend to fit_many."
             )
-        if trend is not None and not self.curved:
-            raise InputError("This fit's trend is a line, so forecast continues it by itself.")
         series = np.arange(len(self.panel))[:, None]
         time, season = self._place(series, self.panel.lengths[:, None] + np.arange(horizon))
-        if trend is None:
+        if self.curved:
+            trend = self.panel.per_series[FUTURE + "trend"][:, :horizon]
+        else:
             trend = self.theta[0, series] + self.theta[1, series] * time
         row = 2 + season
         index = self.theta[row, series]
@@ -123,7 +123,10 @@ class MultiplicativeEstimates(Estimates):
         )
 
     def can_forecast(self, horizon: int) -> bool:
-        return not self.curved
+        if not self.curved:
+            return True
+        future = self.panel.per_series.get(FUTURE + "trend", np.empty((0, 0)))
+        return bool(np.isfinite(future[:, horizon - 1 : horizon]).any())
 
     def explain(self, series: int) -> str | None:
         period = self.period

@@ -1,7 +1,7 @@
 """The `Multiplicative` model and its fit."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,11 +10,11 @@ import pandas as pd
 from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.models.base import Model, checked_period, fit_one, lay_out
+from chronofit.models.base import Model, checked_period
 from chronofit.models.fit import SeasonalFit
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
-from chronofit.readers.arrays import one_series
-from chronofit.tables.labeled import LabeledPanel
+from chronofit.models.pipeline import fit_one
+from chronofit.tables.calendar import is_dated
 from chronofit.tables.panel import Panel
 
 
@@ -67,7 +67,7 @@ class Multiplicative(Model):
     season_lengths: tuple[float, ...] | None = None
     max_iterations: int = 100_000
 
-    takes: ClassVar[tuple[str, ...]] = ("trend",)
+    takes: ClassVar[tuple[str, ...]] = ("trend", "future_trend")
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
@@ -117,25 +117,16 @@ class Multiplicative(Model):
         >>> fit.params.round(3).tolist()
         [145.0, 6.0, 0.995, 1.093, 0.84, 1.072]
         """
-        labeled = one_series(y)
-        return fit_one(self, labeled, lay_out(self, labeled, {"trend": trend}))
+        return fit_one(self, y, {"trend": trend})
 
     def fit_type(self) -> type["MultiplicativeFit"]:
         return MultiplicativeFit
 
-    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
-        if (trend := data.get("trend")) is None:
-            return labeled.panel
-        if not (isinstance(trend, tuple) and len(trend) == 2):
-            pairs = not isinstance(trend, list) or all(np.size(row) <= 2 for row in trend)
-            if not (pairs and np.shape(trend)[-1:] == (2,)):
-                return super()._lay_out(labeled, data)
-            trend = tuple(float_array("trend", trend).T)
-        line = {
-            name: labeled.per_series(f"The trend's {name}", given)
-            for name, given in zip(("intercept", "slope"), trend, strict=True)
-        }
-        return replace(labeled.panel, per_series=line)
+    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
+        if (line := _as_line(data.get("trend"))) is None:
+            return {}
+        parts = zip(("intercept", "slope"), line, strict=True)
+        return {"trend": {name: (f"The trend's {name}", given) for name, given in parts}}
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:
@@ -187,5 +178,27 @@ class MultiplicativeFit(SeasonalFit):
         [167.2, 185.1, 143.7, 184.8]
         """
         horizon, level = self._checked_future(horizon, level)
-        future = None if trend is None else float_array("trend", trend)
-        return self.forecast_table(self.estimates.forecast(horizon, level, future))
+        if trend is not None and not self.estimates.curved:
+            raise InputError("This fit's trend is a line, so forecast continues it by itself.")
+        return self.forecast_table(
+            self._continued({"trend": trend}, horizon).forecast(horizon, level)
+        )
+
+
+def _as_line(trend: Any) -> tuple[Any, Any] | None:
+    """A known trend's intercepts and slopes, unless it has a value per observation."""
+    if isinstance(trend, tuple) and len(trend) == 2:
+        return trend
+    if isinstance(trend, pd.DataFrame) and trend.shape[1] == 2:
+        if {"intercept", "slope"} == set(trend.columns):
+            return trend["intercept"], trend["slope"]
+        by_time = is_dated(trend.index) or any(kind.kind not in "iuf" for kind in trend.dtypes)
+        return None if by_time else (trend.iloc[:, 0], trend.iloc[:, 1])
+    if isinstance(trend, pd.Series) and {"intercept", "slope"} == set(trend.index[:3]):
+        return trend["intercept"], trend["slope"]
+    if isinstance(trend, list) and any(np.size(row) > 2 or isinstance(row, str) for row in trend):
+        return None
+    if np.shape(trend)[-1:] != (2,):
+        return None
+    intercept, slope = float_array("trend", trend).T
+    return intercept, slope

@@ -1,18 +1,17 @@
 """The `PolynomialTrend` model."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from chronofit._checks import Floats, one_of, probability, whole_number
 from chronofit._wording import argument
-from chronofit.models.base import Model, fit_one, lay_out
+from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates
+from chronofit.models.pipeline import fit_one
 from chronofit.models.polynomial.basis import MAX_DEGREE, OrthogonalPolynomials
 from chronofit.models.polynomial.degrees import SELECTIONS
 from chronofit.models.polynomial.fit import PolynomialFit
-from chronofit.readers.arrays import one_series
-from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 
@@ -98,17 +97,14 @@ class PolynomialTrend(Model):
         >>> fit.power_coefficients().round(2).tolist()
         [1.09, 1.97]
         """
-        labeled = one_series(y, regular=time is None)
         data = {"time": time, "weights": weights, "sigma": sigma}
-        return fit_one(self, labeled, lay_out(self, labeled, data))
+        return fit_one(self, y, data, regular=time is None)
 
     def fit_type(self) -> type["PolynomialFit"]:
         return PolynomialFit
 
-    def _lay_out(self, labeled: LabeledPanel, data: Mapping[str, Any]) -> Panel:
-        along = {name: given for name, given in data.items() if name != "sigma"}
-        sigma = {"sigma": labeled.per_series("sigma", data["sigma"])} if "sigma" in data else {}
-        return replace(super()._lay_out(labeled, along), per_series=sigma)
+    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
+        return {"sigma": {"sigma": ("sigma", data["sigma"])}} if "sigma" in data else {}
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:

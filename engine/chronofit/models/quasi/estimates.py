@@ -31,7 +31,9 @@ class QuasiEstimates(Estimates):
     def __init__(self, model: "QuasiModel", panel: Panel) -> None:
         self.model, self.panel, self.options = model, panel, model._options
         self.latent = self.options.latent != codes.NO_LATENT
-        period = (model.period or period_for(None, panel)) if model.harmonics else np.inf
+        period = (
+            (model._cycle(panel.calendar) or period_for(None, panel)) if model.harmonics else np.inf
+        )
         model._check_harmonics(period)
         self.terms = TimeTerms(model.trend, model.harmonics, period)
         shared, own = self.terms.columns(int(panel.lengths.max())), panel.regressors

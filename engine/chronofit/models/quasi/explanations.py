@@ -86,6 +86,6 @@ def explanation(estimates: "QuasiEstimates", series: int) -> str | None:
             return (
                 f"A value of the {name} is missing, "
                 f"infinite{', negative' if key == 'weights' else ''} or beyond ±1e100 where the "
-                "series is observed. Supply it, with the same kind of index as the series."
+                "series is observed. Supply it there."
             )
     return _FIXED.get(status)

@@ -70,10 +70,9 @@ class CountFit(RegressionFit):
         1999-01-01  57.0   46.0   68.0
         """
         of_mean = one_of("interval", interval, ("prediction", "mean")) == "mean"
-        estimates = self.continued(exog, offset=offset, weights=weights)
-        return self.forecast_table(
-            estimates.forecast(*self._checked_future(horizon, level), of_mean)
-        )
+        horizon, level = self._checked_future(horizon, level)
+        estimates = self._continued({"exog": exog, "offset": offset, "weights": weights}, horizon)
+        return self.forecast_table(estimates.forecast(horizon, level, of_mean))
 
     def wald_test(self, restrictions: Any, values: Any = 0.0) -> Test:
         """Test Cβ = m, with the fit's own covariance.

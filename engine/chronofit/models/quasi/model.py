@@ -11,8 +11,9 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
-from chronofit.models.base import MAX_PERIOD, Model, fit_one, lay_out
-from chronofit.readers.arrays import one_series
+from chronofit.models.base import MAX_PERIOD, Model
+from chronofit.models.pipeline import fit_one
+from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -57,6 +58,9 @@ class QuasiModel(Model):
     @property
     @abstractmethod
     def _options(self) -> GlmOptions: ...
+
+    def _cycle(self, calendar: Calendar) -> float | None:
+        return (self.period or calendar.true_period) if self.harmonics else None
 
     def _check_harmonics(self, period: float) -> None:
         if 2 * self.harmonics > period:
@@ -140,6 +144,7 @@ class QuasiGlm(QuasiModel):
         "offset",
         "future_offset",
         "weights",
+        "future_weights",
     )
 
     def __post_init__(self) -> None:
@@ -188,12 +193,7 @@ class QuasiGlm(QuasiModel):
         >>> fit.fitted.round(6).tolist()
         [0.32, 0.32, 0.32]
         """
-        labeled = one_series(y)
-        return fit_one(
-            self,
-            labeled,
-            lay_out(self, labeled, {"exog": exog, "offset": offset, "weights": weights}),
-        )
+        return fit_one(self, y, {"exog": exog, "offset": offset, "weights": weights})
 
     def fit_type(self) -> type["QuasiFit"]:
         from chronofit.models.quasi.fit import QuasiFit
@@ -286,8 +286,7 @@ class LatentPoisson(QuasiModel):
         >>> cf.LatentPoisson(ar=0).fit([0, 9, 2, 14, 1, 4]).fitted.round(6).tolist()
         [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
         """
-        labeled = one_series(y)
-        return fit_one(self, labeled, lay_out(self, labeled, {"exog": exog, "offset": offset}))
+        return fit_one(self, y, {"exog": exog, "offset": offset})
 
     def fit_type(self) -> type["CountFit"]:
         from chronofit.models.quasi.fit import CountFit

@@ -1,0 +1,109 @@
+"""Finds the ids and times that an input carries, in its columns or its index."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chronofit._checks import Ints
+from chronofit._errors import InputError
+from chronofit._text import folded
+from chronofit.readers.arrow_types import as_text, joined, plain_column
+from chronofit.readers.date_words import DATE_NAMES
+from chronofit.readers.dates import JOIN
+from chronofit.readers.frames import to_array
+from chronofit.readers.indexes import holds_times, read_labels, read_times
+from chronofit.readers.labels import Labels
+from chronofit.readers.layout import ID_NAMES
+from chronofit.readers.row_stream import ID_JOIN
+
+
+class Keys(NamedTuple):
+    ids: list[pd.Index]
+    times: list[pd.Index]
+    columns: list[Any]  # those of the frame that these are
+
+
+def find_keys(labels: Labels, given: pd.Series | pd.DataFrame) -> Keys:
+    """They have the names of the data's own, or the usual ones. A plain index is no key alone."""
+    index = given.index
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    titles = {folded(title): title for title in getattr(given, "columns", ())}
+    named = {folded(level.name): level for level in levels if level.name is not None}
+
+    def find(*choices: Iterable[str]) -> list[str]:
+        folded_choices = ([folded(name) for name in names] for names in choices)
+        there = (names for names in folded_choices if set(names) <= titles.keys() | named.keys())
+        return next(filter(None, there), [])
+
+    def taken(names: list[str]) -> list[pd.Index]:
+        return [pd.Index(given[titles[n]]) if n in titles else named[n] for n in names]
+
+    id_names, time_names = list[str](), list[str]()
+    if labels.has_ids:
+        id_names = find(labels.id_names, *zip(ID_NAMES))
+    if labels.timed:
+        time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, given))
+    ids, times = taken(id_names), taken(time_names)
+    others = [level for level in levels if folded(level.name) not in id_names + time_names]
+    as_many_as_needed = len(others) == max(len(labels.id_names), 1) + (not times)
+    if labels.has_ids and not ids and len(levels) > 1 and as_many_as_needed:
+        ids, others = (others, []) if times else (others[:-1], others[-1:])
+    if ids and not times and len(others) == 1 and (len(levels) > 1 or holds_times(others[0])):
+        times = others
+    columns = [titles[name] for name in id_names + time_names if name in titles]
+    return Keys(ids, times if ids or columns or len(levels) > 1 else [], columns)
+
+
+def times_in(what: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.Index:
+    """Read as the data's own times were."""
+    try:
+        if len(columns) == 1:
+            return read_times(columns[0], labels.form).index
+        return read_labels(joined([*map(_arrow, columns)], JOIN), labels.form).index
+    except InputError as error:
+        raise InputError(f"{what} has times that cannot be read. {error}") from None
+
+
+def series_in(labels: Labels, columns: Sequence[pd.Index]) -> Ints:
+    """The position of each row's series among the data's, or −1."""
+    assert labels.ids is not None
+    coded = joined([*map(_arrow, columns)], ID_JOIN).dictionary_encode()
+    found = pc.index_in(as_text(coded.dictionary), as_text(labels.ids))
+    return found.take(coded.indices).fill_null(-1).to_numpy().astype(np.int64)
+
+
+def entry_of_each_series(what: str, labels: Labels, ids: pd.Index) -> Ints | None:
+    """For each series, the position of its id among these. None if they name no series at all."""
+    if labels.ids is None:
+        return None
+    series = series_in(labels, [ids.get_level_values(i) for i in range(ids.nlevels)])
+    counts = np.bincount(series[series >= 0], minlength=labels.count)
+    if not counts.any():
+        return None
+    if np.any(counts != 1):
+        at = int(np.argmax(counts != 1))
+        fault = "more than one entry" if counts[at] else "nothing"
+        raise InputError(f"{what} has {fault} for series {labels.ids[at].as_py()!r}.")
+    return np.argsort(series, kind="stable")[-labels.count :]
+
+
+def _date_columns(labels: Labels, given: pd.Series | pd.DataFrame) -> list[str]:
+    """The only column of dates, whatever its name."""
+    if isinstance(given, pd.Series) or not labels.calendar.dated:
+        return []
+    dates = [
+        str(title)
+        for title, kind in given.dtypes.items()
+        if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
+    ]
+    return dates if len(dates) == 1 else []
+
+
+def _arrow(column: pd.Index) -> pa.Array:
+    array = to_array(column)
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return plain_column(array, pa.field("", array.type))

@@ -1,0 +1,122 @@
+"""The one road from a user's data to a model's estimates, for a fit, a batch or a study."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Bools
+from chronofit._errors import caution
+from chronofit.kernels.status import Status
+from chronofit.matching.extras import Extras, Wanted
+from chronofit.models.estimates import Estimates
+from chronofit.models.status_messages import raise_or_warn
+from chronofit.readers.arrays import labels_of, one_series
+from chronofit.tables.calendar import Calendar
+from chronofit.tables.drift import drift
+from chronofit.tables.labeled import LabeledPanel
+from chronofit.tables.panel import Panel, lone_span
+
+if TYPE_CHECKING:
+    from chronofit.models.base import Model
+
+
+def wanted_by(model: "Model", data: Mapping[str, Any]) -> Wanted:
+    """Whatever the model takes of the data."""
+    taken = {name: data[name] for name in model.takes if data.get(name) is not None}
+    per_series = model._per_series(taken)
+    return Wanted(
+        {name: given for name, given in taken.items() if name not in per_series},
+        {key: pair for parts in per_series.values() for key, pair in parts.items()},
+        {name: min(lags) for name, lags in model._lags.items()},
+    )
+
+
+def given_periods(models: Iterable["Model"]) -> list[float]:
+    return list(filter(None, (model.seasonal_period for model in models)))
+
+
+def with_extras(model: "Model", labeled: LabeledPanel, data: Mapping[str, Any]) -> LabeledPanel:
+    """A lone series or an array of them, with whatever the model takes of the data beside it."""
+    wanted = wanted_by(model, data)
+    if not (wanted.per_value or wanted.per_series):
+        return labeled
+    labels = labels_of(labeled)
+    whole = labels.first() if labels.count == 1 else labeled.panel
+    extras = Extras(labels, wanted, 0, lambda: [(whole, 0)])
+    laid = extras.beside(whole, 0)
+    panel = replace(labeled.panel, per_value=laid.per_value, per_series=laid.per_series)
+    cautions = (*labeled.cautions, *extras.cautions)
+    return replace(labeled, panel=panel, levels=extras.levels, cautions=cautions)
+
+
+def located(model: "Model", labeled: LabeledPanel) -> Panel:
+    """The panel, with the places of the times that the model names."""
+    panel, places = labeled.panel, model._located(labeled)
+    return replace(panel, per_series={**panel.per_series, **places}) if places else panel
+
+
+def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
+    """For each regressor that is NaN where an observed value needs it, those values."""
+    found = {}
+    for name, x in panel.regressors.items():
+        if np.isnan(x.min(initial=0)):
+            missing, position = np.isnan(x), panel.places()[1]
+            lagged = [
+                np.roll(missing, lag) & (position >= lag) for lag in model._lags.get(name, [0])
+            ]
+            found[name] = np.any(lagged, axis=0) & ~np.isnan(panel.values)
+    return {name: values for name, values in found.items() if values.any()}
+
+
+def estimated(model: "Model", panel: Panel) -> Estimates:
+    """With a gap wherever a regressor is unknown."""
+    if not (unknown := unknown_regressors(model, panel)):
+        return model.estimate(panel)
+    gaps = np.any(list(unknown.values()), axis=0)
+    estimates = model.estimate(
+        replace(panel, values=np.where(gaps, np.nan, panel.values), _memo={})
+    )
+    remarked = (estimates.status == Status.OK) & (panel.count_in_series(gaps) > 0)
+    estimates.status = np.where(remarked, np.int8(Status.MISSING_REGRESSOR), estimates.status)
+    return estimates
+
+
+def drift_of(
+    model: "Model", calendar: Calendar, span: tuple[int, int], horizon: int = 0
+) -> str | None:
+    """Any caution about the model's seasons, from the first tick to a horizon after the last."""
+    if not calendar.dated or not (period := model._cycle(calendar)):
+        return None
+    return drift(calendar, period, span[0], span[1] + horizon * calendar.step)
+
+
+def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = True) -> Any:
+    """The fit of a lone series, for a model's `fit` to return."""
+    labeled = one_series(y, regular, given_periods([model]))
+    return fit_labeled(model, with_extras(model, labeled, data))
+
+
+def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
+    labeled = with_cautions(model, labeled)
+    for message in labeled.cautions:
+        caution(message)
+    estimates = estimated(model, located(model, labeled))
+    raise_or_warn(estimates)
+    return model.fit_type()(model, labeled, estimates)
+
+
+def with_cautions(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
+    """Of a lone series: about its seasons, and about the times that become gaps."""
+    panel = labeled.panel
+    found = list(filter(None, [drift_of(model, panel.calendar, lone_span(panel))]))
+    for name, gaps in unknown_regressors(model, panel).items():
+        first = labeled.index[np.argmax(gaps)] if labeled.index is not None else np.argmax(gaps)
+        first = str(first).removesuffix(" 00:00:00")
+        more = np.count_nonzero(gaps) - 1
+        which = (
+            f" and {more:,} more, so those times are gaps" if more else ", so that time is a gap"
+        )
+        found.append(f"Regressor {name!r} is missing for {first}{which}.")
+    return replace(labeled, cautions=(*labeled.cautions, *found)) if found else labeled

@@ -1,0 +1,189 @@
+"""Finds the calendar that a set of times lies on."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from chronofit._checks import Ints
+from chronofit._errors import InputError
+from chronofit._wording import argument
+from chronofit.tables.calendar import (
+    DAY,
+    FREQUENCIES,
+    MONDAY_TO_FRIDAY,
+    MONTH_END,
+    Calendar,
+    Dates,
+    first_day,
+    is_dated,
+    microseconds,
+)
+
+Placed = tuple[Calendar, Ints]  # with each time's tick
+
+_FEWEST_CLOSINGS = 3  # of a day of the week, before it is more than a holiday
+_MOST_DAYS_OFF = 6  # that a month's date may lie from the usual day
+_ROLLED = 0.7  # the share of dates that a rule of open days must give; holidays move the rest
+_BUSINESS_MONTHS = ("BM", "BQ", "BY", "BA", "CBM")  # how pandas' names for them start
+
+
+class UnevenDates(InputError):
+    cause: str  # without the remedy, which is another for a file than for a pandas Series
+
+
+def read_calendar(index: pd.Index, periods: Collection[float] = ()) -> Placed:
+    """Find the grid that distinct times lie on, in any order and with any gaps.
+
+    `periods` are those that the models were given. A week of 7 or a year of 365 shows that the
+    user counts the days on which a business is closed.
+    """
+    if index.hasnans:
+        raise InputError("The index has a missing date. Drop that row, or give it its date.")
+    if index.has_duplicates:
+        raise InputError(
+            f"The date {index[index.duplicated()][0]} occurs more than once. "
+            "Keep one value per date, or fit each series by itself."
+        )
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr.lstrip("0123456789")[0] in "MQYA":
+            ticks = index.asfreq("M", how="start").asi8
+            return Calendar("month", _common_step(ticks), span=index.freq), ticks
+        calendar, ticks = read_calendar(index.to_timestamp(), periods)
+        return replace(calendar, span=index.freq), ticks
+
+    if not is_dated(index):
+        plain = Calendar("duration" if index.dtype.kind == "m" else "number")
+        return _even_grid(plain, plain.ticks_of(index)) or _refuse_uneven(index)
+
+    index = pd.DatetimeIndex(index)
+    wall, fine = microseconds(index.tz_localize(None)), Calendar("microsecond")
+    if index.tz is not None and np.ptp(wall.astype(np.int64) % DAY) > 0:
+        elapsed = microseconds(index.tz_convert(None))
+        found = _even_grid(fine, elapsed) or _even_grid(replace(fine, on_the_wall=True), wall)
+    else:
+        found = _month_grid(wall, 0) or _weekday_grid(wall, periods) or _even_grid(fine, wall)
+    by_rule = found is None or (index.freqstr or "").lstrip("0123456789").startswith(
+        _BUSINESS_MONTHS
+    )
+    found = found or _month_grid(wall, _MOST_DAYS_OFF) or _half_month_grid(wall)
+    calendar, ticks = found or _refuse_uneven(index)
+    if calendar.unit == "month" and by_rule:
+        calendar = _rolled(calendar, ticks, index)
+    return replace(calendar, zone=index.tz), ticks
+
+
+def calendar_at(frequency: str, index: pd.Index) -> Placed:
+    """Like `read_calendar`, when the user has said how far apart the times are."""
+    if frequency == "none":
+        return Calendar(), np.argsort(np.argsort(index.to_numpy()))
+    unit, step = FREQUENCIES[frequency]
+    if index.dtype.kind == "m" and unit == "microsecond":
+        return (calendar := Calendar("duration", step)), calendar.ticks_of(index)
+    if not is_dated(index):
+        if frequency == "yearly" and index.dtype.kind != "m":
+            return Calendar(), index.to_numpy(np.int64)
+        raise InputError(
+            f"The times are not dates, so they cannot be {frequency}. Give {argument('period')}."
+        )
+    day = MONTH_END if np.all(index.is_month_end) else int(index.day.min())
+    calendar = Calendar(unit, step, day, zone=index.tz)
+    if not (is_open := calendar.is_open(index)).all():
+        raise InputError(f"{index[~is_open][0]:%Y-%m-%d} is not a weekday.")
+    ticks = calendar.ticks_of(index)
+    if unit == "month" and index.day.nunique() > 1 and not np.all(index.is_month_end):
+        calendar = _rolled(calendar, ticks, index)
+    return calendar, ticks - ticks % DAY if step % DAY == 0 else ticks
+
+
+def _refuse_uneven(index: pd.Index) -> NoReturn:
+    ordered = index.sort_values()
+    closest = int(np.argmin(np.diff(ordered.asi8 if is_dated(index) else ordered)))
+    cause = (
+        f"The dates are not evenly spaced: the step from {ordered[closest]} to "
+        f"{ordered[closest + 1]} does not divide the others."
+    )
+    error = UnevenDates(f"{cause} Resample the series, or pass its values without the dates.")
+    error.cause = cause
+    raise error
+
+
+def _even_grid(calendar: Calendar, times: Dates | Ints) -> Placed | None:
+    ticks = times.astype(np.int64)
+    step = _common_step(ticks)
+    if len(ticks) > 1 and step != np.diff(np.sort(ticks)).min():
+        return None
+    return replace(calendar, step=step), ticks
+
+
+def _month_grid(dates: Dates, days_off: int) -> Placed | None:
+    """One date a month, on or near the same day."""
+    months, days, lengths, clocks = _within_months(dates)
+    if len(np.unique(months)) < len(months):
+        return None
+    day = MONTH_END if np.all(days == lengths) else int(days.max())
+    if np.abs(np.minimum(day, lengths) - days).max() > days_off:
+        return None
+    return Calendar("month", _common_step(months), day, int(clocks[-1])), months
+
+
+def _rolled(calendar: Calendar, months: Ints, index: pd.DatetimeIndex) -> Calendar:
+    """With any rule that gives the dates better: the first working day, or the third Friday."""
+    days = microseconds(index.tz_localize(None)).astype("datetime64[D]")
+
+    def share_given(rule: Calendar) -> float:
+        labels = replace(rule, zone=None).labels(months)
+        return float(np.mean(microseconds(labels).astype("datetime64[D]") == days))
+
+    plain = share_given(calendar)
+    weekdays, first, last = set(index.weekday), int(index.day.min()), int(index.day.max())
+    alike = len(weekdays) == 1 and plain < 1
+    open_days = "".join("01"[day in weekdays] for day in range(7)) if alike else MONDAY_TO_FRIDAY
+    rules: list[Any] = [(first, "forward")] if first <= 28 - _MOST_DAYS_OFF else []
+    if last > _MOST_DAYS_OFF:
+        rules += [(MONTH_END, "backward"), (last, "backward")]
+    ruled = [replace(calendar, day=day, roll=roll, open_days=open_days) for day, roll in rules]
+    best = max(ruled, key=share_given)
+    return best if share_given(best) >= max(plain, _ROLLED) else calendar
+
+
+def _half_month_grid(dates: Dates) -> Placed | None:
+    """The same two days of each month, such as the 1st and the 15th, or the 15th and the last."""
+    _, days, lengths, clocks = _within_months(dates)
+    used = np.unique(np.where(days == lengths, MONTH_END, days)).tolist()
+    if len(used) != 2 or not 13 <= used[1] - used[0] <= 17 or np.ptp(clocks):
+        return None
+    calendar = Calendar("half-month", 1, used[1], int(clocks[0]), earlier_day=used[0])
+    ticks = calendar.ticks_of(pd.DatetimeIndex(dates))
+    return (calendar, ticks) if len(ticks) > 2 and 1 in np.diff(np.sort(ticks)) else None
+
+
+def _weekday_grid(dates: Dates, periods: Collection[float]) -> Placed | None:
+    """Daily dates that skip the same one or two days of every week."""
+    days, clocks = np.divmod(dates.astype(np.int64), DAY)
+    if np.ptp(clocks) or 1 not in np.diff(np.sort(days)):
+        return None
+    index = pd.DatetimeIndex(dates)
+    used = np.bincount(index.weekday, minlength=7) > 0
+    passed = np.bincount((np.arange(days.min(), days.max() + 1) + 3) % 7, minlength=7)
+    if not used[5:].any():
+        open_days, closed = MONDAY_TO_FRIDAY, bool(passed[5:].any())
+    else:
+        open_days = "".join("01"[day] for day in used.tolist())
+        counted = any(period % 7 == 0 or 364 <= period <= 366 for period in periods)
+        closed = used.sum() in (5, 6) and passed[~used].min() >= _FEWEST_CLOSINGS and not counted
+    calendar = Calendar("weekday", clock=int(clocks[0]), open_days=open_days)
+    return (calendar, calendar.ticks_of(index)) if closed else None
+
+
+def _within_months(dates: Dates) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each date's month, its day from 1, the month's length, and the time of day."""
+    months = dates.astype("datetime64[M]").astype(np.int64)
+    days, clocks = np.divmod((dates - first_day(months)).astype(np.int64), DAY)
+    return months, days + 1, (first_day(months + 1) - first_day(months)).astype(np.int64), clocks
+
+
+def _common_step(ticks: Ints) -> int:
+    return int(np.gcd.reduce(np.diff(ticks))) or 1
