@@ -63,6 +63,8 @@ FUTURES = {
     "wide": lambda f: {
         "promo": f.pivot(index="ds", columns="unique_id", values="promo").iloc[::-1, ::-1]
     },
+    "a mapping of columns": lambda f: f[::-1].to_dict("list"),
+    "another case": lambda f: f.rename(columns=str.upper),
     "Arrow": pa.Table.from_pandas,
 }
 
@@ -133,7 +135,7 @@ class TestBatches:
         with pytest.raises(cf.InputError, match="does not say whose"):
             LINEAR.fit_many(past, exog=["promo"], future_exog=future[["promo"]], horizon=4)
         with pytest.raises(
-            cf.InputError, match=r"more than one value for 2023-01-01\. Add the ids"
+            cf.InputError, match=r"more than one value for 2023-01-01\. If they are several"
         ):
             LINEAR.fit_many(past, exog=["promo"], future_exog=future[["ds", "promo"]], horizon=4)
         with pytest.warns(cf.ChronofitWarning, match="all series get its first ones"):
@@ -314,3 +316,47 @@ def test_statistics_and_fits_pickle(x, y):
     assert_frame_equal(
         pickle.loads(pickle.dumps(fit)).forecast(1, exog=later), fit.forecast(1, exog=later)
     )
+
+
+def test_one_series_out_of_a_long_table(whole, past, future):
+    own = past[past["unique_id"] == "b"]
+    expected = LINEAR.fit_many(whole, exog="promo", horizon=4).forecasts["mean"][4:8]
+    keys = ["unique_id", "ds"]
+    fit = LINEAR.fit(own.set_index(keys)["y"], exog=past.set_index(keys)[["promo"]])
+    assert_allclose(fit.forecast(4, exog=future)["mean"], expected)
+    fit = LINEAR.fit(own.set_index("ds")["y"], exog=own.drop(columns="y"))
+    assert_allclose(fit.forecast(4, exog=future[future["unique_id"] == "b"])["mean"], expected)
+    with pytest.raises(cf.InputError, match="the several series in 'unique_id'"):
+        LINEAR.fit(own["y"], exog=own[["promo"]]).forecast(4, exog=future)
+
+
+def test_a_shared_past_has_a_shared_future_of_any_length(past):
+    x = pd.Series(np.sin(np.arange(72.0)), name="x")
+    found = LINEAR.fit_many(past, exog=x[:60], future_exog=x[60:].reset_index(drop=True), horizon=4)
+    assert found.forecasts["mean"].notna().all()
+
+
+def test_dates_beside_a_series_without_any(x, y):
+    dated = x.set_axis(pd.date_range("2000", periods=43))
+    found = LINEAR.fit(y.to_numpy(), exog=dated[:40]).forecast(3, exog=dated[40:][::-1])
+    assert_allclose(found["mean"], 2 * x.loc[2020:], atol=0.02)
+    with pytest.warns(cf.ChronofitWarning, match="times that are out of order"):
+        LINEAR.fit(y.to_numpy(), exog=dated[:40][::-1])
+
+
+def test_a_regressor_named_like_the_time(y):
+    for years in (y.index, np.arange(40) / 4):
+        fit = LINEAR.fit(y.rename_axis("year"), exog=pd.DataFrame({"year": years}))
+        assert fit.params["year"] == pytest.approx(np.polyfit(years, y, 1)[0])
+
+
+def test_quarters_in_two_levels(x, y):
+    index = pd.MultiIndex.from_product([range(2000, 2011), [1, 2, 3, 4]])[:43]
+    fit = LINEAR.fit(y.set_axis(index[:40]), exog=x.set_axis(index)[::-1])
+    for later in (x.set_axis(index), x.set_axis(index)[40:][::-1]):
+        assert_allclose(fit.forecast(3, exog=later)["mean"], 2 * x.loc[2020:], atol=0.02)
+
+
+def test_a_column_taken_before_the_table_was_sorted(past):
+    with pytest.warns(cf.ChronofitWarning, match="the same values in another order"):
+        LINEAR.fit_many(past.sort_values("ds", ignore_index=True), exog=past[["promo"]])

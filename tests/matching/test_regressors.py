@@ -68,6 +68,13 @@ class TestCategories:
             means = fits.forecasts.sort_values(["id", "step"])["mean"]
             assert_allclose(means, 100 + effect[:, 72:].ravel(), atol=1)
 
+    def test_intervals_keep_their_order(self):
+        table = long_table(size=np.arange(75) % 15)
+        table["size"] = pd.cut(table["size"], [-1, 4, 9, 14])
+        for exog in ("size", table["size"]):
+            names = LINEAR.fit_many(table, exog=exog, horizon=2).table.columns[3:5]
+            assert names.tolist() == ["size_(4, 9]", "size_(9, 14]"]
+
     def test_the_command_line(self, cli):
         holiday = np.arange(75) % 5 == 0
         table = long_table(effect=5 * holiday, holiday=np.where(holiday, "TRUE", "FALSE"))[:75]

@@ -72,7 +72,10 @@ def test_several_series_are_not_one(levels):
         cf.PolynomialTrend(1).fit(pd.Series(VALUES, pd.MultiIndex.from_product(levels)))
 
 
-@pytest.mark.parametrize("index", [range(60), range(7, 187, 3), [f"lot {k}x" for k in range(60)]])
+@pytest.mark.parametrize(
+    "index",
+    [range(60), range(7, 187, 3), np.arange(200001, 200061), [f"lot {k}x" for k in range(60)]],
+)
 def test_other_labels_are_no_times(index):
     assert_allclose(
         cf.Classical(12).fit(pd.Series(VALUES, index)).params, cf.Classical(12).fit(VALUES).params
@@ -83,6 +86,7 @@ def test_other_labels_are_no_times(index):
     ("index", "caution"),
     [
         (np.delete(np.arange(61), 9), "skips, and is not taken for the time"),
+        (pd.MultiIndex.from_product([range(15), range(4)], names=["day", "shift"]), "no dates"),
         (np.arange(60)[::-1], "does not rise"),
         (np.repeat(np.arange(2000, 2005), 12), "repeats a time"),
         ([*MONTHS[:59].strftime("%Y-%m"), "2006-13"], "'2006-13', in the index, is not a date"),

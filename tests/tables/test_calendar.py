@@ -139,6 +139,14 @@ def test_iso_weeks(form, tmp_path):
     assert fit.forecast(1).index[0] == pd.Timestamp("2022-01-03") and len(fit.observed) == 313
 
 
+def test_a_year_a_week_and_a_day():
+    days = pd.date_range("2020-01-06", periods=70)
+    table = days.isocalendar().reset_index(drop=True).assign(y=np.sqrt(np.arange(70)))
+    assert cf.read_series(table)["time"].tolist() == days.tolist()
+    fit = cf.PolynomialTrend(1).fit(table.set_index(["year", "week", "day"]))
+    assert fit.forecast(1).index[0] == pd.Timestamp("2020-03-16")
+
+
 def test_numbers_that_may_be_weeks():
     def times(name, labels):
         return cf.read_series(pd.DataFrame({name: labels, "y": np.sqrt(labels)}), time=name)["time"]

@@ -13,7 +13,7 @@ import pyarrow as pa
 from chronofit._checks import Ints, whole_number
 from chronofit._errors import InputError, caution
 from chronofit._wording import either, flag_for, in_python
-from chronofit.matching.extras import Extras
+from chronofit.matching.extras import CONTINUES, Extras
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
 from chronofit.models.fit import Fit
@@ -173,7 +173,7 @@ class Batch:
     def _columns(self, named: Columns) -> Columns:
         """With those that the other arguments name."""
         past = {
-            name: given for name, given in self._given.items() if not name.startswith("future_")
+            name: given for name, given in self._given.items() if not name.startswith(CONTINUES)
         }
         extra = dict.fromkeys(name for given in past.values() for name in column_names(given))
         return replace(
@@ -189,7 +189,7 @@ class Batch:
         each = []
         for model in self.models:
             wanted = wanted_by(model, self._given)
-            key = repr([list(wanted.per_value), list(wanted.per_series), wanted.delays])
+            key = repr([[*wanted.along], [*wanted.ahead], [*wanted.per_series], wanted.delays])
             if key not in found:
                 found[key] = Extras(
                     labels, wanted, self._horizon, lambda: self._as_read(self.cuts())

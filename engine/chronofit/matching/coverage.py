@@ -1,9 +1,12 @@
 """Finds the first label that an input lacks, in a pass over the data."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from chronofit._errors import InputError
-from chronofit.matching.sources import Labeled
+from chronofit.matching.matches import Match
+from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
 from chronofit.tables.panel import Panel, future_ticks
 
@@ -41,10 +44,19 @@ class Coverage:
         if self._first_lacking is None:
             return None
         fault = f"{self._source.what} has no value for {self._first_lacking}"
-        if self._source.match.is_shared and self._covers_some:
+        if self._source.is_shared and self._covers_some:
             return f"{fault}. The statuses show which series it falls short of."
         if self._steps:
             raise InputError(
                 f"{fault}, which the forecast needs. Supply it, or shorten the horizon."
             )
         raise InputError(f"{fault}, where the series has one. Supply it, or drop that value.")
+
+
+def coverages_of(labels: Labels, needs: Iterable[tuple[Source, int]]) -> list[Coverage]:
+    """For each source and its steps. The columns of one frame share their match, and one check."""
+    found: dict[tuple[Match, int], Coverage] = {}
+    for source, steps in needs:
+        if isinstance(source, Labeled) and (steps or source.match.may_lack):
+            found.setdefault((source.match, steps), Coverage(labels, source, steps))
+    return list(found.values())

@@ -9,10 +9,10 @@ import pandas as pd
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
 from chronofit._text import folded
-from chronofit.matching.keys import Keys, entry_of_each_series, find_keys
+from chronofit.matching.keys import Keys, Pandas, entry_of_each_series, find_keys
 from chronofit.matching.matches import ByRow, Match
-from chronofit.matching.rules import Pandas, Rules
-from chronofit.matching.sources import Bare, BareFuture, InTable, Labeled, Source
+from chronofit.matching.past_rules import PastRules
+from chronofit.matching.sources import Bare, InTable, Labeled, Source
 from chronofit.readers.arrays import is_ragged
 from chronofit.readers.categories import Coded, as_regressor
 from chronofit.readers.frames import have_times, stacked
@@ -20,7 +20,6 @@ from chronofit.readers.indexes import is_default
 from chronofit.readers.labels import Labels
 
 Code = Callable[[str, Any], Coded]  # from how a message starts, and the values
-Repeats = Callable[[str, Source], bool]  # whether a source holds the past of the named input
 
 
 def as_numbers(what: str, given: Any) -> Coded:
@@ -29,15 +28,15 @@ def as_numbers(what: str, given: Any) -> Coded:
 
 def column_names(given: Any) -> list[str]:
     """The columns that an argument names, if that is what it does."""
-    listed = given if isinstance(given, list | tuple) else [given]
+    listed = given if isinstance(given, list | tuple | pd.Index) else [given]
     return list(listed) if all(isinstance(name, str) for name in listed) else []
 
 
 class Past:
     """Makes sources of inputs that have a value per observation."""
 
-    def __init__(self, labels: Labels, rules: Rules) -> None:
-        self._labels, self._rules = labels, rules
+    def __init__(self, labels: Labels, cautions: list[str]) -> None:
+        self._labels, self._past_rules = labels, PastRules(labels, cautions)
         self._same_rows = ByRow(labels)
 
     def one(self, name: str, what: str, given: Any, code: Code = as_numbers) -> Source:
@@ -62,14 +61,16 @@ class Past:
         return self._placed(what, coded, match, columns)
 
     def regressors(self, exog: Any) -> dict[str, Source]:
-        exog = exog if isinstance(exog, Mapping) else _as_pandas(self._labels, exog)
+        exog = as_frame_of_regressors(self._labels, exog)
         if isinstance(exog, pd.DataFrame):
             keys = find_keys(self._labels, exog)
             return self._of_frame(exog, keys, self._regressors_in(exog, keys))
         if isinstance(exog, Mapping):
-            columns = _named(list(exog.items()))
+            columns = by_name(list(exog.items()))
         elif isinstance(exog, pd.Series):
             columns = {"x1" if exog.name is None else str(exog.name): exog}
+        elif isinstance(exog, pd.Categorical | pd.CategoricalIndex):
+            columns = {"x1": exog}
         else:
             columns = self._columns_of_array(exog)
         return {k: self.one(k, self._what(k), v, self._code(k)) for k, v in columns.items()}
@@ -102,14 +103,17 @@ class Past:
     def _match(
         self, what: str, given: Pandas, keys: Keys, sources: Callable[[Match], dict[str, Source]]
     ) -> Match | None:
-        return self._rules.past(what, given, keys)
+        return self._past_rules.match(what, given, keys)
 
     def _regressors_in(self, frame: pd.DataFrame, keys: Keys) -> dict[str, pd.Series]:
         """A column of numbered times is a regressor too, in a frame that fits without it."""
         labels = self._labels
-        fits = not keys.ids and len(frame) in (labels.row_count, len(labels.first().values))
-        numbered = [k for k in keys.columns if fits and frame[k].dtype.kind in "iuf" and k != "ds"]
-        return _named([(k, v) for k, v in frame.items() if k not in keys.columns or k in numbered])
+        fits = len(frame) in (labels.row_count, len(labels.first().values))
+        numbered = [time.name for time in keys.times if fits and keys.may_be_regressors]
+        pairs = [(k, v) for k, v in frame.items() if k not in keys.columns or k in numbered]
+        if keys.columns and not pairs:
+            raise InputError(f"exog has only the ids and times {keys.columns}, and no regressor.")
+        return by_name(pairs)
 
     def _of_frame(
         self, frame: pd.DataFrame, keys: Keys, columns: dict[str, pd.Series]
@@ -125,9 +129,16 @@ class Past:
 
     def _columns_of_array(self, exog: Any) -> dict[str, Any]:
         labels = self._labels
+        if isinstance(exog, list | tuple) and not exog:
+            return {}
         if is_ragged(exog):
             return {"x1": exog}
-        array = _as_array(exog)
+        if 0 < len(column_names(exog)) < len(labels.first().values):
+            raise InputError(
+                f"exog names the columns {column_names(exog)}, and the data have none. Give the "
+                "columns themselves, or give a table to fit_many."
+            )
+        array = as_array(exog)
         if array.ndim == 1 or array.shape == (labels.count, len(labels.first().values)):
             return {"x1": array}
         if array.ndim not in (2, 3):
@@ -137,7 +148,7 @@ class Past:
     def _by_position(self, what: str, given: Any, code: Code) -> Source:
         if not is_ragged(given):
             return self._placed(what, code(what, given), None)
-        coded = code(what, np.concatenate([_as_array(row) for row in given]))
+        coded = code(what, np.concatenate([as_array(row) for row in given]))
         rows = np.split(coded.values, np.cumsum([len(row) for row in given])[:-1])
         return Bare(what, coded._replace(values=rows), self._labels.count)
 
@@ -146,79 +157,28 @@ class Past:
             match = self._same_rows if coded.values.ndim == 1 or columns is not None else None
         if match is not None:
             return Labeled(what, coded, match, columns)
-        return Bare(what, _row_per_series(coded, columns), self._labels.count)
+        return Bare(what, row_per_series(coded, columns), self._labels.count)
 
 
-class Future(Past):
-    """Makes sources of the values that inputs take after each series.
+def as_frame_of_regressors(labels: Labels, exog: Any) -> Any:
+    """A mapping stays one, unless it has columns of ids or times."""
+    if not isinstance(exog, Mapping):
+        return _as_pandas(labels, exog)
+    keys = map(folded, [*labels.id_names, *labels.time_names, "unique_id", "ds"])
+    has_keys = not set(keys).isdisjoint(map(folded, exog))
+    if has_keys and len({np.shape(column) for column in exog.values()}) == 1:
+        return pd.DataFrame(dict(exog)) if np.ndim(next(iter(exog.values()))) == 1 else exog
+    return exog
 
-    `codes` says, for each regressor, how its values are to be read.
-    """
 
-    def __init__(
-        self,
-        labels: Labels,
-        rules: Rules,
-        horizon: int,
-        codes: Mapping[str, Code],
-        repeats: Repeats,
-    ) -> None:
-        super().__init__(labels, rules)
-        self._horizon, self._codes, self._repeats = horizon, codes, repeats
-
-    def regressors(self, exog: Any) -> dict[str, Source]:
-        names = list(self._codes)
-        if not names:
-            raise InputError("Future regressors were given, but the model was fitted without any.")
-        exog = exog if isinstance(exog, Mapping) else _as_pandas(self._labels, exog)
-        if isinstance(exog, pd.Series) and set(names) <= set(
-            map(str, exog.index[: 10 * len(names)])
-        ):
-            exog = {name: [value] for name, value in exog.items()}  # one row of a frame
-        if isinstance(exog, pd.Series):
-            exog = {names[0]: exog} if len(names) == 1 else exog.to_numpy()
-        if isinstance(exog, Mapping):
-            exog = {name: column for name, column in exog.items() if str(name) in names}
-        return super().regressors(exog)
-
-    def _what(self, regressor: str) -> str:
-        return f"The future of {regressor!r}"
-
-    def _code(self, regressor: str) -> Code:
-        return self._codes[regressor]
-
-    def _match(
-        self, what: str, given: Pandas, keys: Keys, sources: Callable[[Match], dict[str, Source]]
-    ) -> Match | None:
-        def repeats(match: Match) -> bool:
-            return all(self._repeats(*pair) for pair in sources(match).items())
-
-        return self._rules.future(what, given, keys, self._horizon, repeats)
-
-    def _regressors_in(self, frame: pd.DataFrame, keys: Keys) -> dict[str, pd.Series]:
-        return _named([pair for pair in frame.items() if str(pair[0]) in self._codes])
-
-    def _columns_of_array(self, exog: Any) -> dict[str, Any]:
-        names, array = list(self._codes), _as_array(exog)
-        if len(names) == 1 and array.ndim < 3 and array.shape[1:] != (1,):
-            array = array[..., None]
-        if array.shape[-1:] != (len(names),):
-            raise InputError(f"The future regressors need a column for each of {names}.")
-        return {name: array[..., j] for j, name in enumerate(names)}
-
-    def _by_position(self, what: str, given: Any, code: Code) -> Source:
-        labels, coded = self._labels, code(what, given)
-        if labels.count > 1 and coded.values.shape == (labels.count * self._horizon,) != (0,):
-            self._rules.cautions.append(
-                f"{what} has {self._horizon:,} values for each series, but all series get its "
-                "first ones. To give each its own, reshape it to a row per series."
-            )
-        return self._placed(what, coded, None)
-
-    def _placed(self, what: str, coded: Coded, match: Match | None, columns: Any = None) -> Source:
-        if match is not None:
-            return Labeled(what, coded, match, columns)
-        return BareFuture(what, _row_per_series(coded, columns), self._labels.count)
+def _without_chance_order(given: Pandas) -> Pandas:
+    """Another library's index is no label, and the order of its plain categories is chance."""
+    given = given.reset_index(drop=True)
+    if given.ndim == 2:
+        return pd.concat([_without_chance_order(column) for _, column in given.items()], axis=1)
+    if isinstance(given.dtype, pd.CategoricalDtype) and not given.cat.ordered:
+        return given.cat.reorder_categories(given.cat.categories.sort_values())
+    return given
 
 
 def _as_pandas(labels: Labels, given: Any) -> Any:
@@ -227,8 +187,8 @@ def _as_pandas(labels: Labels, given: Any) -> Any:
         given = given.collect()
     if hasattr(given, "to_pandas"):
         given = given.to_pandas()
-        return given.reset_index(drop=True) if isinstance(given, Pandas) else given
-    if labels.ids is None or not isinstance(given, Mapping | list | tuple):
+        return _without_chance_order(given) if isinstance(given, Pandas) else given
+    if not labels.is_table or labels.ids is None or not isinstance(given, Mapping | list | tuple):
         return given
     rows = list(given.values() if isinstance(given, Mapping) else given)
     if not isinstance(given, Mapping):
@@ -237,14 +197,14 @@ def _as_pandas(labels: Labels, given: Any) -> Any:
     return stacked(given, rows) if have_times(rows) else pd.DataFrame(dict(given))
 
 
-def _as_array(given: Any) -> Any:
+def as_array(given: Any) -> Any:
     try:
         return float_array("exog", given)
     except InputError:
         return np.asarray(given, object)
 
 
-def _named(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+def by_name(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     names = [str(name) for name, _ in pairs]
     for position, name in enumerate(names):
         if name in names[:position]:
@@ -262,5 +222,5 @@ def _column_per_series(what: str, labels: Labels, frame: pd.DataFrame) -> tuple[
     return None if rows is None else (frame.T, rows)
 
 
-def _row_per_series(coded: Coded, columns: Any) -> Coded:
+def row_per_series(coded: Coded, columns: Any) -> Coded:
     return coded if columns is None else coded._replace(values=coded.values.T[columns])

@@ -8,6 +8,8 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.matching.sources import Source
 from chronofit.readers.categories import Coded, looked_up, recoded, truth_values
+from chronofit.tables.labeled import Levels
+from chronofit.tables.panel import REGRESSOR
 
 MAX_LEVELS = 500
 
@@ -38,11 +40,15 @@ def indicator_names(name: str, levels: list[str]) -> list[str]:
     return [f"{name}_{level}" for level in levels[1:] or levels] or [name]
 
 
-def decoded(name: str, source: Source, levels: list[str] | None, raw: Floats) -> dict[str, Floats]:
-    """What a source's values stand for, by name."""
-    if levels is None:
-        return {name: raw if source.coded.labels is None else looked_up(_numbers(source), raw)}
-    table, names = recoded(source.coded, levels), indicator_names(name, levels)
+def levels_at(key: str, levels: Levels) -> list[str] | None:
+    return levels[key.removeprefix(REGRESSOR)] if key.startswith(REGRESSOR) else None
+
+
+def decoded(key: str, source: Source, of_regressors: Levels, raw: Floats) -> dict[str, Floats]:
+    """What a source's values stand for, by key in a panel."""
+    if (levels := levels_at(key, of_regressors)) is None:
+        return {key: raw if source.coded.labels is None else looked_up(_numbers(source), raw)}
+    table, names = recoded(source.coded, levels), indicator_names(key, levels)
     level = looked_up(table, raw)
     return {
         name: np.where(np.isnan(level), np.nan, level == k)

@@ -1,7 +1,7 @@
 """Finds the ids and times that an input carries, in its columns or its index."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,23 @@ from chronofit.readers.labels import Labels
 from chronofit.readers.layout import ID_NAMES
 from chronofit.readers.row_stream import ID_JOIN
 
+Pandas: TypeAlias = pd.Series | pd.DataFrame
+
 
 class Keys(NamedTuple):
     ids: list[pd.Index]
     times: list[pd.Index]
     columns: list[Any]  # those of the frame that these are
+    unknown_ids: str | None = None  # what tells several series apart, where the data have no ids
+
+    @property
+    def may_be_regressors(self) -> bool:
+        """Whether the times are only columns of numbers, such as a year that is also a trend."""
+        numbers = all(time.dtype.kind in "iuf" for time in self.times)
+        return bool(self.columns) and numbers and not self.ids and "ds" not in self.columns
 
 
-def find_keys(labels: Labels, given: pd.Series | pd.DataFrame) -> Keys:
+def find_keys(labels: Labels, given: Pandas) -> Keys:
     """They have the names of the data's own, or the usual ones. A plain index is no key alone."""
     index = given.index
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
@@ -48,14 +57,21 @@ def find_keys(labels: Labels, given: pd.Series | pd.DataFrame) -> Keys:
     if labels.timed:
         time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, given))
     ids, times = taken(id_names), taken(time_names)
-    others = [level for level in levels if folded(level.name) not in id_names + time_names]
+    others = [x for x in levels if x.name is None or folded(x.name) not in id_names + time_names]
     as_many_as_needed = len(others) == max(len(labels.id_names), 1) + (not times)
     if labels.has_ids and not ids and len(levels) > 1 and as_many_as_needed:
         ids, others = (others, []) if times else (others[:-1], others[-1:])
     if ids and not times and len(others) == 1 and (len(levels) > 1 or holds_times(others[0])):
         times = others
+    if not times and len(others) == len(labels.time_names) > 1 and labels.timed:
+        times = others
+    unknown = [] if labels.has_ids else find(*zip(ID_NAMES))
+    several = any(len(column.unique()) > 1 for column in taken(unknown))
+    if unknown and not several and taken(unknown)[0].dtype.kind not in "iufb":
+        id_names = unknown  # of the one series, and so no regressor
     columns = [titles[name] for name in id_names + time_names if name in titles]
-    return Keys(ids, times if ids or columns or len(levels) > 1 else [], columns)
+    times = times if ids or set(time_names) & titles.keys() or len(levels) > 1 else []
+    return Keys(ids, times, columns, str(titles.get(unknown[0], unknown[0])) if several else None)
 
 
 def times_in(what: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.Index:
@@ -91,7 +107,7 @@ def entry_of_each_series(what: str, labels: Labels, ids: pd.Index) -> Ints | Non
     return np.argsort(series, kind="stable")[-labels.count :]
 
 
-def _date_columns(labels: Labels, given: pd.Series | pd.DataFrame) -> list[str]:
+def _date_columns(labels: Labels, given: Pandas) -> list[str]:
     """The only column of dates, whatever its name."""
     if isinstance(given, pd.Series) or not labels.calendar.dated:
         return []

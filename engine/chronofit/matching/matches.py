@@ -41,6 +41,7 @@ class ByRow(Match):
         self._own = None if own is None else np.append(own, -1)
         self.may_lack = own is not None and bool(np.any(own < 0))
         self.regroups = own is not None or not labels.tidy
+        self.is_shared = labels.count > 1 and not labels.id_names  # the columns of a wide table
 
     def label_at(self, labels: Labels, panel: Panel, first: int, at: int) -> str:
         assert labels.rows is not None
@@ -113,7 +114,7 @@ class ByTime(Match):
 
 
 class ByStep(ByTime):
-    """A future with ids and no times: its "ticks" count each series' rows from 0."""
+    """A future whose times are unknown: its "ticks" count each series' rows from 0."""
 
     def _ahead(self, panel: Panel, first: int, horizon: int) -> Ints:
         return self._find(np.arange(horizon)[None], first + np.arange(len(panel))[:, None])

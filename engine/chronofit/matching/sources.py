@@ -28,6 +28,11 @@ class Source(ABC):
     def ahead(self, panel: Panel, first: int, horizon: int) -> Floats | None:
         """As (series, step), for any number of steps."""
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is known to be the same for all series."""
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class InTable(Source):
@@ -54,6 +59,10 @@ class Labeled(Source):
     def ahead(self, panel: Panel, first: int, horizon: int) -> Floats:
         series = first + np.arange(len(panel))[:, None]
         return self._taken(self.match.ahead(panel, first, horizon), series)
+
+    @property
+    def is_shared(self) -> bool:
+        return self.match.is_shared and self.columns is None
 
     def _taken(self, rows: Ints, series: Ints | None) -> Floats:
         values = self.coded.values
@@ -88,6 +97,10 @@ class Bare(Source):
 
     def ahead(self, panel: Panel, first: int, horizon: int) -> Floats | None:
         return None
+
+    @property
+    def is_shared(self) -> bool:
+        return not isinstance(self.coded.values, list) and self.coded.values.ndim == 1
 
     @property
     def _has_rows(self) -> bool:

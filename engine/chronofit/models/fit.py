@@ -14,12 +14,10 @@ from chronofit._checks import Floats, probability, whole_number
 from chronofit._errors import InputError, caution
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
-from chronofit.matching.extras import Extras
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.pipeline import drift_of, wanted_by
+from chronofit.models.pipeline import drift_of, with_futures
 from chronofit.models.status_messages import status_message
-from chronofit.readers.arrays import labels_of
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, lone_span
 
@@ -295,17 +293,12 @@ class Fit:
         return self.estimates.names
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
-        """The estimates, on a panel that holds these futures. A horizon of 0 is not yet known."""
-        panel, labeled = self.estimates.panel, self._labeled
-        if not (futures := {name: given for name, given in futures.items() if given is not None}):
-            return copy.copy(self.estimates)
-        levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
-        wanted = wanted_by(self.model, {})._replace(per_value=futures)
-        extras = Extras.of_fitted(labels_of(labeled), panel, levels, wanted, horizon)
-        for message in extras.cautions:
-            caution(message)
+        """The estimates, on a panel that holds whichever of these futures were given."""
         estimates = copy.copy(self.estimates)
-        estimates.panel = replace(panel, per_series={**panel.per_series, **extras.lone_future()})
+        if given := {name: future for name, future in futures.items() if future is not None}:
+            estimates.panel = with_futures(
+                self.model, self._labeled, estimates.panel, given, horizon
+            )
         return estimates
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
@@ -353,19 +346,17 @@ class RegressionFit(Fit):
         [9.5, 7.5]
         """
         horizon, level = self._checked_future(horizon, level)
-        return self.forecast_table(
-            self._continued({"exog": exog}, horizon).forecast(horizon, level)
-        )
+        return self.forecast_table(self.continued(horizon, exog).forecast(horizon, level))
 
-    def continued(self, exog: Any, *, horizon: int = 0, **others: Any) -> Any:
+    def continued(self, horizon: int, exog: Any, **others: Any) -> Any:
         """The estimates on a panel that holds a future, for a subclass's `forecast`.
 
         Parameters
         ----------
+        horizon : int
+            The steps that will be forecast.
         exog : pandas.DataFrame, mapping, array_like or None
-            The regressors' next values.
-        horizon : int, optional
-            The steps that will be forecast. With it, a label that is missing is named at once.
+            The regressors' values at those steps.
         **others
             Those of whatever else the model was given, such as `offset`.
 
@@ -379,7 +370,7 @@ class RegressionFit(Fit):
         >>> import chronofit as cf
         >>> price = np.sin(np.arange(12.0))
         >>> fit = cf.Arima((0, 0, 0)).fit(9 - 2 * price + np.arange(12) % 2, exog={"price": price})
-        >>> fit.estimates.can_forecast(1), fit.continued({"price": [0.0]}).can_forecast(1)
+        >>> fit.estimates.can_forecast(1), fit.continued(1, {"price": [0.0]}).can_forecast(1)
         (False, True)
         """
         return self._continued({"exog": exog, **others}, horizon)

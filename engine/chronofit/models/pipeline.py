@@ -9,7 +9,8 @@ import numpy as np
 from chronofit._checks import Bools
 from chronofit._errors import caution
 from chronofit.kernels.status import Status
-from chronofit.matching.extras import Extras, Wanted
+from chronofit.matching.extras import CONTINUES, Extras, Outlook, Wanted
+from chronofit.matching.futures import LaidPast
 from chronofit.models.estimates import Estimates
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import labels_of, one_series
@@ -27,7 +28,8 @@ def wanted_by(model: "Model", data: Mapping[str, Any]) -> Wanted:
     taken = {name: data[name] for name in model.takes if data.get(name) is not None}
     per_series = model._per_series(taken)
     return Wanted(
-        {name: given for name, given in taken.items() if name not in per_series},
+        {k: v for k, v in taken.items() if k not in per_series and not k.startswith(CONTINUES)},
+        {k.removeprefix(CONTINUES): v for k, v in taken.items() if k.startswith(CONTINUES)},
         {key: pair for parts in per_series.values() for key, pair in parts.items()},
         {name: min(lags) for name, lags in model._lags.items()},
     )
@@ -40,7 +42,7 @@ def given_periods(models: Iterable["Model"]) -> list[float]:
 def with_extras(model: "Model", labeled: LabeledPanel, data: Mapping[str, Any]) -> LabeledPanel:
     """A lone series or an array of them, with whatever the model takes of the data beside it."""
     wanted = wanted_by(model, data)
-    if not (wanted.per_value or wanted.per_series):
+    if not (wanted.along or wanted.ahead or wanted.per_series):
         return labeled
     labels = labels_of(labeled)
     whole = labels.first() if labels.count == 1 else labeled.panel
@@ -49,6 +51,21 @@ def with_extras(model: "Model", labeled: LabeledPanel, data: Mapping[str, Any]) 
     panel = replace(labeled.panel, per_value=laid.per_value, per_series=laid.per_series)
     cautions = (*labeled.cautions, *extras.cautions)
     return replace(labeled, panel=panel, levels=extras.levels, cautions=cautions)
+
+
+def with_futures(
+    model: "Model", labeled: LabeledPanel, panel: Panel, futures: Mapping[str, Any], horizon: int
+) -> Panel:
+    """A lone series' panel as it was fitted, with what continues its inputs."""
+    labels = labels_of(labeled)
+    levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
+    wanted, whole = wanted_by(model, {})._replace(ahead=futures), [(labels.first(), 0)]
+    outlook = Outlook(
+        labels, LaidPast(levels, lambda: panel, True), wanted, horizon, lambda: whole, {}
+    )
+    for message in outlook.cautions:
+        caution(message)
+    return replace(panel, per_series={**panel.per_series, **outlook.after(*whole[0])})
 
 
 def located(model: "Model", labeled: LabeledPanel) -> Panel:

@@ -11,20 +11,15 @@ import pandas as pd
 from chronofit._checks import Floats, Ints, float_array
 from chronofit._errors import InputError
 from chronofit.readers.arrow_types import joined
-from chronofit.readers.dates import JOIN
 from chronofit.readers.frames import to_array
 from chronofit.readers.indexes import (
     TimeForm,
     Times,
-    holds_times,
-    read_labels,
-    read_times,
     row_order_caution,
 )
-from chronofit.readers.input_table import InputTable
 from chronofit.readers.labels import ROW, Labels
-from chronofit.readers.layout import Columns, find_layout
-from chronofit.readers.options import ReadOptions
+from chronofit.readers.lone_index import UnusableTimes, id_levels, time_levels, times_of
+from chronofit.readers.row_stream import ID_JOIN
 from chronofit.tables.calendar import Calendar, is_dated
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
@@ -32,10 +27,6 @@ from chronofit.tables.slicing import some_series
 from chronofit.tables.spacing import read_calendar
 
 MAX_LENGTH = 100_000_000
-
-
-class _UnusableTimes(Exception):
-    """An index of text or numbers that looks like times, and makes no calendar."""
 
 
 def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) -> LabeledPanel:
@@ -57,10 +48,10 @@ def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) ->
     labeled, caution = LabeledPanel(panel, y.index, name, given_index=y.index), None
     if regular and len(values):
         try:
-            if (times := _times_of(y.index)) is not None:
+            if (times := times_of(y.index)) is not None:
                 return _on_calendar(labeled, times, periods)
             caution = row_order_caution(y.index)
-        except _UnusableTimes as error:
+        except UnusableTimes as error:
             caution = f"{error} The values are fitted as consecutive, in the order given."
     if len(values) and pd.api.types.is_integer_dtype(y.index) and not y.index.hasnans:
         steps = np.unique(np.diff(y.index.to_numpy(np.int64)))
@@ -80,12 +71,15 @@ def labels_of(labeled: LabeledPanel) -> Labels:
     bare = Labels(panel.calendar, len(panel), functools.cache(lambda: some_series(first, 0, 1)))
     if index is None:
         return replace(bare, timed=panel.calendar.dated)
-    written = labeled.timed and not isinstance(index, pd.MultiIndex) and not is_dated(index)
+    times, ids = times_of(index) if labeled.timed else None, id_levels(index)
+    id = joined([to_array(index.get_level_values(i)[:1]) for i in ids], ID_JOIN) if ids else None
     return replace(
         bare,
         timed=labeled.timed,
-        time_names=tuple(str(name) for name in _varying(index).names if name is not None),
-        form=read_times(index).form if written else TimeForm(),
+        ids=id,
+        id_names=tuple(str(index.names[i]) for i in ids),
+        time_names=tuple(map(str, time_levels(index).names)),
+        form=times.form if times else TimeForm(),
         rows=index,
         row_count=len(index),
         tidy=positions is None or bool(np.all(np.diff(positions) > 0)),
@@ -112,58 +106,10 @@ def many_series(data: Any) -> LabeledPanel:
     return LabeledPanel(panel)
 
 
-def times_if_any(index: pd.Index) -> pd.Index:
-    """The times for which `one_series` takes an index; or else the index itself."""
-    try:
-        times = _times_of(index)
-        return index if times is None or times.index.has_duplicates else times.index
-    except (InputError, _UnusableTimes):
-        return index
-
-
 def is_ragged(data: Any) -> bool:
     if not isinstance(data, list | tuple) or any(np.ndim(row) != 1 for row in data):
         return False
     return len({len(row) for row in data}) > 1
-
-
-def _times_of(index: pd.Index) -> Times | None:
-    index = _varying(index)
-    if isinstance(index, pd.MultiIndex):
-        return _times_in_parts(index)
-    if not holds_times(index):
-        return None
-    try:
-        return read_times(index)
-    except InputError as error:
-        if is_dated(index):
-            raise
-        remedy = "pd.to_datetime can convert the index."
-        raise _UnusableTimes(f"{str(error).partition('. ')[0]}. {remedy}") from None
-
-
-def _varying(index: pd.Index) -> pd.Index:
-    """Without the levels that hold one label, such as the id of a series taken from many."""
-    if not isinstance(index, pd.MultiIndex):
-        return index
-    constant = [i for i, codes in enumerate(index.codes) if len(np.unique(codes)) == 1]
-    return index.droplevel(constant[: index.nlevels - 1])
-
-
-def _times_in_parts(index: pd.MultiIndex) -> Times:
-    """Levels such as a year and a month. Any other level tells several series apart."""
-    frame = pd.DataFrame({"the values": 0.0}, index)
-    table = InputTable(frame, ReadOptions(), lambda phrase: None)
-    layout = find_layout(table, Columns(id=(), value=["the values"]))
-    if len(layout.times) < index.nlevels:
-        others = (i for i in range(index.nlevels) if i not in layout.times)
-        level = min(others, key=lambda i: len(index.unique(i)))
-        raise InputError(
-            f"fit takes one series, but level {index.names[level] or level!r} of y's index names "
-            f"{len(index.unique(level)):,}. Use fit_many for several."
-        )
-    parts = [to_array(index.get_level_values(i)) for i in layout.times]
-    return read_labels(joined(parts, JOIN), TimeForm(cycle=layout.cycle))
 
 
 def _on_calendar(labeled: LabeledPanel, times: Times, periods: Collection[float]) -> LabeledPanel:
@@ -175,7 +121,7 @@ def _on_calendar(labeled: LabeledPanel, times: Times, periods: Collection[float]
         if is_dated(times.index):
             raise
         fault = "repeats a time" if times.index.has_duplicates else "is not evenly spaced"
-        raise _UnusableTimes(f"The index {fault}.") from None
+        raise UnusableTimes(f"The index {fault}.") from None
     calendar, start = replace(calendar, was_local=times.were_local), int(ticks.min())
     slots, positions = (ticks - start) // calendar.step, None
     if not np.array_equal(slots, np.arange(len(slots))):
@@ -185,7 +131,7 @@ def _on_calendar(labeled: LabeledPanel, times: Times, periods: Collection[float]
             index = index[np.argsort(slots)]
         else:
             index = calendar.labels(start + calendar.step * np.arange(length))
-            index = index.rename(_varying(labeled.index).name)
+            index = index.rename(time_levels(labeled.index).name)
     panel = Panel(values, np.array([0, len(values)]), np.array([start]), calendar)
     return replace(labeled, panel=panel, index=index, positions=positions, timed=True)
 

@@ -33,6 +33,7 @@ _CYCLE_NAMES = {
 }
 _LAST_SHORT_YEAR = 2040  # two-digit years end no later
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
+_WEEK_IN_PARTS = re.compile(rf"(\d{{4}}){JOIN}(\d\d?){JOIN}([1-7])", re.ASCII)
 _NUMBER = re.compile(rf"[+-]?(\d{{1,18}}([.,]\d+)?|{NATIVE})", re.ASCII)
 
 
@@ -171,6 +172,8 @@ class DateReader:
     def _read_written(self, texts: list[str]) -> pd.Index:
         written = []
         for i, text in enumerate(texts):
+            if self.cycle == 52 and (parts := _WEEK_IN_PARTS.fullmatch(text)):
+                text = f"{parts[1]}-W{int(parts[2]):02}-{parts[3]}"
             written.append(split_date(text.replace(JOIN, " ")) or self._refuse(texts, i))
         given = "ymd" if JOIN in texts[0] else self.options.date_order
         readings = {

@@ -84,6 +84,8 @@ def plain_frame(frame: pd.DataFrame) -> PlainFrame:
 
 
 def to_array(column: Any) -> Any:
+    if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex | pd.PeriodIndex):
+        column = pd.Categorical(column).rename_categories(str)
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # mixed objects, which are then read as text is

@@ -52,7 +52,7 @@ def holds_times(index: pd.Index) -> bool:
         if not (index.dtype.kind == "f" and (index.to_numpy() % 1).any()):
             if named or index.min() < 0 or are_years(index):
                 return True
-            if index.min() < 100_000 or isinstance(index, pd.RangeIndex):
+            if index.min() < 100_000 or index.max() - index.min() < index.nunique():
                 return False
         return are_dates_as_numbers([str(label) for label in index.unique().sort_values()])
     if index.inferred_type != "string":
@@ -77,8 +77,8 @@ def read_times(index: pd.Index, like: TimeForm | None = None) -> Times:
     if is_dated(index):
         zones = {str(getattr(label, "tzinfo", None)) for label in index}
         return Times(pd.DatetimeIndex(pd.to_datetime(index, utc=len(zones) > 1)))
-    if index.dtype.kind in "iu" and index.max() < 3000:  # too small to be dates written as numbers
-        return Times(index)
+    if index.dtype.kind in "iu" and not 3000 < index.max() < 10**8:
+        return Times(index)  # they cannot be dates that are written as numbers
     labels = pa.array(index.astype(str) if index.dtype == object else index)
     name = folded(index.name)
     form = TimeForm(cycle=weeks_if_named(name), named_date=name in date_words.DATE_NAMES)

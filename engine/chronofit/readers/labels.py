@@ -26,6 +26,7 @@ class Labels:
     count: int  # of series
     first: Callable[[], Panel]  # the first series, as it is read
     timed: bool = False  # whether the ticks are the user's times, or only positions
+    is_table: bool = False
     ids: pa.Array | None = None
     id_names: tuple[str, ...] = ()
     time_names: tuple[str, ...] = ()

@@ -136,17 +136,21 @@ class SeriesReader:
             self.calendar,
             len(self.ids),
             functools.cache(lambda: next(self.panels(np.array([0, 1]), 1))),
-            stream.has_times,
-            self.ids,
-            tuple(names[i] for i in layout.ids),
-            tuple(names[i] for i in layout.times),
-            self._form,
-            self._ranked,
-            self._frame.index if self._frame is not None and stream.numbered else None,
-            stream.row_count if stream.numbered else None,
-            self._in_order and (self._spool.came_grouped or not layout.ids),
-            self._frame,
-            {name: Coded(None, each, self._order(name, each)) for name, each in categories.items()},
+            timed=stream.has_times,
+            is_table=True,
+            ids=self.ids,
+            id_names=tuple(names[i] for i in layout.ids),
+            time_names=tuple(names[i] for i in layout.times),
+            form=self._form,
+            ranked=self._ranked,
+            rows=self._frame.index if self._frame is not None and stream.numbered else None,
+            row_count=stream.row_count if stream.numbered else None,
+            tidy=self._in_order and (self._spool.came_grouped or not layout.ids),
+            frame=self._frame,
+            categories={
+                name: Coded(None, each, self._order(name, each))
+                for name, each in categories.items()
+            },
         )
 
     @property

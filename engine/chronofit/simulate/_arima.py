@@ -118,7 +118,7 @@ def _state_root(process: ArimaProcess) -> Floats:
 def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:
     from scipy.signal import lfilter
 
-    given = Wanted({} if exog is None else {"exog": exog}, {}, {})
+    given = Wanted({} if exog is None else {"exog": exog})
     panel = Extras(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
         labeled.panel, 0
     )

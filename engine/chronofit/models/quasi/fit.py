@@ -71,7 +71,7 @@ class CountFit(RegressionFit):
         """
         of_mean = one_of("interval", interval, ("prediction", "mean")) == "mean"
         horizon, level = self._checked_future(horizon, level)
-        estimates = self._continued({"exog": exog, "offset": offset, "weights": weights}, horizon)
+        estimates = self.continued(horizon, exog, offset=offset, weights=weights)
         return self.forecast_table(estimates.forecast(horizon, level, of_mean))
 
     def wald_test(self, restrictions: Any, values: Any = 0.0) -> Test:
