@@ -1,10 +1,12 @@
 """Monthly series of 120 points, from Parquet to Parquet."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -32,6 +34,19 @@ def write(path: Path, count: int) -> Path:
             ]
             writer.write_table(pa.table(columns, schema=schema))
     return path
+
+
+def with_a_future(count: int) -> Row:
+    """A regressor's future in a frame of its own, beside the same in the table's later rows."""
+    rng, cells = np.random.default_rng(0), count * 120
+    table = pd.DataFrame({"unique_id": np.arange(count).repeat(120), "ds": np.tile(MONTHS, count)})
+    table["price"], later = rng.random(cells), table["ds"] >= MONTHS[-12]
+    table["y"] = (table["price"] + rng.standard_normal(cells)).mask(later)
+    past, future = table[~later], table[later].sample(frac=1, random_state=0)
+    fit = functools.partial(cf.QuasiGlm("constant").fit_many, exog="price", horizon=12, workers=1)
+    apart, appended = race(lambda: fit(past, future_exog=future), lambda: fit(table), rounds=3)
+    title = f"{count:,} series: a shuffled future, matched by id and time"
+    return Row(title, apart, "appended rows", appended, "cost", floor=1.5)
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -66,6 +81,8 @@ def measure(quick: bool) -> Iterator[Row]:
         airline = cf.Arima((0, 1, 1), (0, 1, 1))
         one, two = race(runs(airline, 1), runs(airline, 2), rounds=4)
         yield Row(f"{title}: exact airline model, two workers", two, "one worker", one, floor=1.7)
+
+        yield with_a_future(count)
 
         found = []
         for file in (path, write(folder / "more.parquet", 10 * count)):

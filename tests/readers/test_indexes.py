@@ -104,6 +104,16 @@ def test_a_batch_gives_that_caution_too():
     assert any("skips" in phrase for phrase in found.inferred)
 
 
+def test_years_that_repeat_or_are_sparse_stay_rows_in_a_batch():
+    expected = cf.Classical(12).fit(VALUES).params["s1"]
+    sparse = np.sort(np.random.default_rng(0).choice(np.arange(1700, 2100), 60, replace=False))
+    for index in (np.repeat(np.arange(2000, 2005), 12), sparse):
+        y = pd.Series(VALUES, index)
+        with pytest.warns(cf.ChronofitWarning, match="fitted as consecutive"):
+            assert cf.Classical(12).fit_many(y).table["s1"][0] == pytest.approx(expected)
+        assert cf.Classical(12).fit_many([y]).table["s1"][0] == pytest.approx(expected)
+
+
 def test_an_intervention_on_text_dates_by_label_date_or_position():
     y = pd.Series(VALUES, MONTHS.strftime("%d/%m/%Y"))
     sizes = [

@@ -72,8 +72,9 @@ def fit_many(
     progress : bool or None
         Whether to show a progress bar. None shows it in a terminal or a notebook.
     **extras
-        What the models' `fit` takes besides y, such as `exog`: the names of a table's columns, or
-        arrays that all series share or that have a row for each. `future_exog` continues `exog`.
+        What the models' `fit` takes besides y, such as `exog`: the names of a table's columns;
+        frames and Series, which are matched by id and time or by the table's rows; or arrays.
+        `future_exog` continues `exog`.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+import pandas as pd
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.readers.labels import ROW, Labels
@@ -87,7 +88,7 @@ class ByTime(Match):
     def __init__(self, ticks: Ints, series: Ints | None, usable: Bools) -> None:
         self.is_shared, self.regroups = series is None, series is not None
         rows = np.flatnonzero(usable)
-        self._ticks = np.unique(ticks[rows])
+        self._ticks = np.sort(pd.unique(ticks[rows]))
         keys = self._keys_of(ticks[rows], None if series is None else series[rows])
         if np.any(keys[1:] < keys[:-1]):
             order = np.argsort(keys, kind="stable")

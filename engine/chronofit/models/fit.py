@@ -329,7 +329,7 @@ class RegressionFit(Fit):
         level : float
             The intervals' coverage.
         exog : pandas.DataFrame, mapping or array_like, optional
-            The regressors' values at those steps.
+            The regressors' values at those steps: by time, or from the first step if unlabeled.
 
         Returns
         -------

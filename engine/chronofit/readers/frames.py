@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from chronofit._errors import InputError
 from chronofit._text import folded
-from chronofit.readers.indexes import holds_times, weeks_if_named
+from chronofit.readers.indexes import holds_times, makes_calendar, weeks_if_named
 from chronofit.tables.calendar import is_dated
 
 
@@ -41,7 +41,7 @@ def as_table(data: Any, by_position: bool = False) -> Any:
     if any(dated) and not all(map(len, rows)):
         raise InputError("A dated series is empty. Leave it out, or give it a date with NaN.")
     keys = list(data) if labeled else range(len(rows))
-    if any(dated) or (not by_position and have_times(rows)):
+    if any(dated) or (not by_position and have_times(rows) and makes_calendar(rows[0].index)):
         return stacked(keys, rows).to_frame("y")
     if labeled and len({np.size(row) for row in rows}) > 1:
         padded = [pd.Series(np.append(row, [np.nan][len(row) :])) for row in rows]
@@ -69,7 +69,7 @@ def plain_frame(frame: pd.DataFrame) -> PlainFrame:
     index, span = frame.index, None
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     numbers = index.nlevels == 1 and index.dtype.kind in "iuf"
-    timed = numbers and index.name not in frame.columns and holds_times(index)
+    timed = numbers and index.name not in frame.columns and makes_calendar(index)
     if numbers and not timed and (index.name is None or index.dtype.kind == "f"):
         levels = []  # row numbers
     named = [(f"index{i or ''}" if x.name is None else x.name, x) for i, x in enumerate(levels)]

@@ -13,6 +13,7 @@ from chronofit.readers.dates import DateReader, are_dates_as_numbers
 from chronofit.readers.numbers import is_text, looks_numeric
 from chronofit.readers.options import ReadOptions
 from chronofit.tables.calendar import is_dated
+from chronofit.tables.spacing import read_calendar
 
 _ROW_NAMES = ("", "index", "row", "id", "level 0", "unnamed: 0")
 _FIRST_YEAR, _LAST_YEAR = 1700, 2100  # whole numbers without a name are years only within these
@@ -36,21 +37,23 @@ class Times(NamedTuple):
 
 def is_default(index: pd.Index) -> bool:
     """Whether it is the 0…n that pandas gives to data without an index."""
+    if isinstance(index, pd.RangeIndex):
+        return index.name is None and (index.start, index.step) == (0, 1)
     numbered = index.name is None and index.dtype.kind in "iu"
     return numbered and index.equals(pd.RangeIndex(len(index)))
 
 
 def holds_times(index: pd.Index) -> bool:
     """Whether the labels are meant as times, even if some cannot be read."""
-    index = _plain(index)
-    if isinstance(index, pd.MultiIndex) or len(index) == 0:
+    if isinstance(index, pd.MultiIndex) or len(index) == 0 or is_default(index):
         return False
+    index = _plain(index)
     if is_dated(index) or index.dtype.kind == "m":
         return True
     named = index.name is not None and folded(index.name) not in _ROW_NAMES
     if index.dtype.kind in "iuf" and not index.hasnans:
         if not (index.dtype.kind == "f" and (index.to_numpy() % 1).any()):
-            if named or index.min() < 0 or are_years(index):
+            if named or index.min() < 0 or (are_years(index) and _is_dense(index)):
                 return True
             if index.min() < 100_000 or index.max() - index.min() < index.nunique():
                 return False
@@ -61,6 +64,14 @@ def holds_times(index: pd.Index) -> bool:
     if all(map(looks_numeric, texts)):
         return holds_times(pd.to_numeric(index, errors="coerce"))
     return sum(date_words.is_date(t) or date_words.is_duration(t) for t in texts) > len(texts) / 2
+
+
+def makes_calendar(index: pd.Index) -> bool:
+    """Whether it `holds_times` that are readable, distinct and evenly spaced."""
+    try:
+        return holds_times(index) and bool(read_calendar(read_times(index).index))
+    except InputError:
+        return False
 
 
 def are_years(index: pd.Index) -> bool:
@@ -119,6 +130,12 @@ def row_order_caution(index: pd.Index) -> str | None:
     )
 
 
+def _is_dense(index: pd.Index) -> bool:
+    """Years seldom skip half of their steps, and the numbers of filtered rows often do."""
+    steps = np.diff(np.unique(index))
+    return len(steps) == 0 or bool(steps.mean() < 2 * steps.min())
+
+
 def _read(distinct: pa.Array, codes: np.ndarray, form: TimeForm) -> Times:
     reader = DateReader(
         form.options, lambda phrase: None, lambda i: "the index", form.cycle, form.named_date
@@ -130,6 +147,9 @@ def _read(distinct: pa.Array, codes: np.ndarray, form: TimeForm) -> Times:
 
 
 def _plain(index: pd.Index) -> pd.Index:
+    """With a type of its own, in place of categories or objects."""
+    if index.dtype.kind != "O":
+        return index
     if isinstance(index, pd.CategoricalIndex) or index.inferred_type in ("period", "timedelta"):
         typed = index.dtype.kind == "m" or isinstance(index, pd.PeriodIndex)
         return index if typed else pd.Index(index.tolist(), name=index.name)

@@ -65,9 +65,7 @@ def read_calendar(index: pd.Index, periods: Collection[float] = ()) -> Placed:
         found = _even_grid(fine, elapsed) or _even_grid(replace(fine, on_the_wall=True), wall)
     else:
         found = _month_grid(wall, 0) or _weekday_grid(wall, periods) or _even_grid(fine, wall)
-    by_rule = found is None or (index.freqstr or "").lstrip("0123456789").startswith(
-        _BUSINESS_MONTHS
-    )
+    by_rule = found is None or getattr(index.freq, "name", "").startswith(_BUSINESS_MONTHS)
     found = found or _month_grid(wall, _MOST_DAYS_OFF) or _half_month_grid(wall)
     calendar, ticks = found or _refuse_uneven(index)
     if calendar.unit == "month" and by_rule:

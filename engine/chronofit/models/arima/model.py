@@ -121,7 +121,8 @@ class Arima(Model):
         y : array_like or pandas.Series
             NaN is a gap.
         exog : pandas.DataFrame, mapping or array_like, optional
-            A column per regressor. Those that an `Input` names pass through its filter.
+            A column per regressor, matched to y by its labels. Categories become indicators. Those
+            that an `Input` names pass through its filter.
 
         Returns
         -------

@@ -96,7 +96,7 @@ class QuasiGlm(QuasiModel):
     harmonics : int
         The number of pairs cos(2πkt/period), sin(2πkt/period).
     period : float, optional
-        By default it follows from the dates. It need not be whole.
+        By default it follows from the dates. It need not be whole: for weeks, it is 365.25/7.
     ar : int
         The order of an autoregression in the Pearson residuals, by which the fit is filtered.
     covariance : {"classical", "sandwich", "newey-west"}
@@ -176,7 +176,7 @@ class QuasiGlm(QuasiModel):
         y : array_like or pandas.Series
             NaN is a gap. Binomial data are proportions, with the trials as `weights`.
         exog : pandas.DataFrame, mapping or array_like, optional
-            A column per regressor.
+            A column per regressor, matched to y by its labels. Categories become indicators.
         offset : array_like, optional
             Added to x′β, such as the logarithm of an exposure.
         weights : array_like, optional
