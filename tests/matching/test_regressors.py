@@ -75,6 +75,17 @@ class TestCategories:
             names = LINEAR.fit_many(table, exog=exog, horizon=2).table.columns[3:5]
             assert names.tolist() == ["size_(4, 9]", "size_(9, 14]"]
 
+    @pytest.mark.parametrize("form", ["${:.2f}", "{:.0f} €", "{:.0f}%", "{:.1f} kg"])
+    def test_amounts_are_no_categories(self, form):
+        table = long_table(price=[form.format(k % 7) for k in range(75)])
+        for exog in ("price", table["price"]):
+            with pytest.raises(cf.InputError, match="number"):
+                LINEAR.fit_many(table, exog=exog)
+
+    def test_labels_that_look_alike(self):
+        with pytest.warns(cf.ChronofitWarning, match="the labels 'Ad' and 'ad'"):
+            LINEAR.fit(np.arange(8.0) ** 2, exog={"kind": ["ad", "none", "Ad", "none"] * 2})
+
     def test_the_command_line(self, cli):
         holiday = np.arange(75) % 5 == 0
         table = long_table(effect=5 * holiday, holiday=np.where(holiday, "TRUE", "FALSE"))[:75]

@@ -13,7 +13,14 @@ from chronofit._errors import InputError
 from chronofit.matching.coverage import coverages_of
 from chronofit.matching.forms import Past, column_names
 from chronofit.matching.futures import Future, LaidPast
-from chronofit.matching.indicators import decoded, indicator_names, labels_at, levels_at, levels_of
+from chronofit.matching.indicators import (
+    decoded,
+    indicator_names,
+    labels_at,
+    levels_at,
+    levels_of,
+    lookalike_caution,
+)
 from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
 from chronofit.tables.panel import FUTURE, REGRESSOR, Panel, for_kernel
@@ -54,6 +61,9 @@ class Extras:
         self.levels = self._surveyed(labels, chunks)
         for name in self.levels.keys() & {n for names in self.indicator_groups for n in names}:
             raise InputError(f"Two results would be named {name!r}. Rename a regressor or input.")
+        self.cautions += filter(
+            None, (lookalike_caution(k, v or []) for k, v in self.levels.items())
+        )
         first = functools.cache(lambda: self._along(labels.first(), 0))
         past = LaidPast(self.levels, first, all(each.is_shared for each in self._past.values()))
         self._outlook = Outlook(labels, past, wanted, horizon, chunks, self._past)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
@@ -14,6 +15,12 @@ from chronofit.readers.numbers import NumberReader, is_text
 from chronofit.readers.options import ReadOptions
 
 _TRUTHS = {"false": 0.0, "true": 1.0, "falso": 0.0, "verdadero": 1.0, "0": 0.0, "1": 1.0}
+# A number with a currency or a percent sign, or a fraction with a unit. It is no category either.
+_AMOUNT = (
+    r"^\s*-?\p{Sc}\s*(-?[\d.,]+)\s*$"
+    r"|^\s*(-?[\d.,]+)\s*[\p{Sc}%]\s*$"
+    r"|^\s*(-?\d+[.,]\d+)\s*\pL+\s*$"
+)
 # Of the marks for a missing number, those that are not also a category's name, as "none" is.
 _MISSING_IN_FILES = ("na", "n/a", "nan", "<na>", "#n/a", "null")
 
@@ -30,7 +37,9 @@ def holds_words(column: pa.Array, numbers: NumberReader) -> bool | None:
     """None if every cell is missing. A word among numbers is a fault, and makes no category."""
     if not is_text(column):
         return False
-    share = numbers.share_of_numbers(column.unique())
+    distinct = column.unique().cast(pa.string())
+    bare = pc.replace_substring_regex(distinct, _AMOUNT, r"\1\2\3")
+    share = numbers.share_of_numbers(bare)
     return None if np.isnan(share) else share < 0.5
 
 

@@ -55,6 +55,8 @@ def _is_regular(index: pd.Index) -> bool:
 
 def draw(axes: Axes, series: pd.Series, **style: Any) -> None:
     axes.plot(times(series.index), series.to_numpy(), **style)
+    if series.index.dtype.kind == "m":
+        axes.figure.axes[-1].set_xlabel("days")
 
 
 def draw_band(axes: Axes, band: pd.DataFrame, color: str, label: str, alpha: float = 0.15) -> None:
