@@ -27,7 +27,10 @@ Placed = tuple[Calendar, Ints]  # with each time's tick
 _FEWEST_CLOSINGS = 3  # of a day of the week, before it is more than a holiday
 _MOST_DAYS_OFF = 6  # that a month's date may lie from the usual day
 _ROLLED = 0.7  # the share of dates that a rule of open days must give; holidays move the rest
-_BUSINESS_MONTHS = ("BM", "BQ", "BY", "BA", "CBM")  # how pandas' names for them start
+_BUSINESS_MONTHS = (
+    *(pd.offsets.BMonthBegin, pd.offsets.BQuarterBegin, pd.offsets.BYearBegin),
+    *(pd.offsets.BMonthEnd, pd.offsets.BQuarterEnd, pd.offsets.BYearEnd),
+)
 
 
 class UnevenDates(InputError):
@@ -65,7 +68,7 @@ def read_calendar(index: pd.Index, periods: Collection[float] = ()) -> Placed:
         found = _even_grid(fine, elapsed) or _even_grid(replace(fine, on_the_wall=True), wall)
     else:
         found = _month_grid(wall, 0) or _weekday_grid(wall, periods) or _even_grid(fine, wall)
-    by_rule = found is None or getattr(index.freq, "name", "").startswith(_BUSINESS_MONTHS)
+    by_rule = found is None or isinstance(index.freq, _BUSINESS_MONTHS)
     found = found or _month_grid(wall, _MOST_DAYS_OFF) or _half_month_grid(wall)
     calendar, ticks = found or _refuse_uneven(index)
     if calendar.unit == "month" and by_rule:
