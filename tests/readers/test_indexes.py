@@ -52,8 +52,8 @@ def test_any_order_and_any_skips(kind, skips):
         assert (
             fit.forecast(2).index.tolist() == batch.forecasts["time"].tolist() or "period" in kind
         )
-        if not skips:
-            assert (fit.fitted + fit.residuals - y).abs().max() < 1e-9 or "objects" in kind
+        if not skips and "objects" not in kind:
+            assert (fit.fitted + fit.residuals - y).abs().max() < 1e-9
     lines = fit.plot(horizon=2).axes[0].lines
     ends = [line.get_xydata()[-1, 0] for line in lines]
     assert 0 < max(ends) - ends[0] < 0.05 * np.ptp(lines[0].get_xydata()[:, 0])

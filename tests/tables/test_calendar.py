@@ -93,7 +93,7 @@ def test_what_is_no_series(y):
 
 def weekly_pattern(index, peak=1.4):
     return pd.Series(
-        100 * np.where(index.weekday == index[4].weekday(), peak, 1.0), index
+        100 * np.where(index.day_of_week == index[4].weekday(), peak, 1.0), index
     ) + np.sin(np.arange(len(index)))
 
 
@@ -119,7 +119,7 @@ def test_a_period_of_seven_counts_the_closed_day():
 
 def test_one_shop_that_opens_on_sundays_keeps_the_table_daily():
     y = weekly_pattern(pd.date_range("2024-01-01", periods=70))
-    found = cf.read_series({"closed": y[y.index.weekday < 6], "open": y[:20]})
+    found = cf.read_series({"closed": y[y.index.day_of_week < 6], "open": y[:20]})
     assert found.groupby("id")["value"].agg(["size", "count"]).to_numpy().tolist() == [
         [69, 60],
         [20, 20],

@@ -161,7 +161,7 @@ class Calendar:
         """Whether each time is on a day that the grid has."""
         if self.unit != "weekday":
             return np.ones(len(index), bool)
-        return np.array([day == "1" for day in self.open_days])[index.weekday]
+        return np.array([day == "1" for day in self.open_days])[index.day_of_week]
 
     def ticks_within(self, label: Any) -> tuple[int, int]:
         """The first and last tick of the time that a label names: "1995Q1" has three months."""

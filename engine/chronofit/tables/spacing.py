@@ -139,7 +139,7 @@ def _rolled(calendar: Calendar, months: Ints, index: pd.DatetimeIndex) -> Calend
         return float(np.mean(microseconds(labels).astype("datetime64[D]") == days))
 
     plain = share_given(calendar)
-    weekdays, first, last = set(index.weekday), int(index.day.min()), int(index.day.max())
+    weekdays, first, last = set(index.day_of_week), int(index.day.min()), int(index.day.max())
     alike = len(weekdays) == 1 and plain < 1
     open_days = "".join("01"[day in weekdays] for day in range(7)) if alike else MONDAY_TO_FRIDAY
     rules: list[Any] = [(first, "forward")] if first <= 28 - _MOST_DAYS_OFF else []
@@ -167,7 +167,7 @@ def _weekday_grid(dates: Dates, periods: Collection[float]) -> Placed | None:
     if np.ptp(clocks) or 1 not in np.diff(np.sort(days)):
         return None
     index = pd.DatetimeIndex(dates)
-    used = np.bincount(index.weekday, minlength=7) > 0
+    used = np.bincount(index.day_of_week, minlength=7) > 0
     passed = np.bincount((np.arange(days.min(), days.max() + 1) + 3) % 7, minlength=7)
     if not used[5:].any():
         open_days, closed = MONDAY_TO_FRIDAY, bool(passed[5:].any())
