@@ -28,9 +28,9 @@ LINE, ZEROS = cf.PolynomialTrend(1), [0] * 8 + [1]
         ),
         (
             lambda: cf.read_series("words.csv"),
-            "ReadOptions(missing=...)",
+            "ReadOptions(missing='none at all')",
             "fit trend words.csv",
-            "with --missing.",
+            "give --missing 'none at all'.",
         ),
         (
             lambda: cf.ReadOptions(date_order="x"),

@@ -23,11 +23,15 @@ def flag_for(name: str) -> str:
 
 
 def argument(name: str, value: Any = _NO_VALUE) -> str:
-    """`max_degree` or `--max-degree`, with any value. `...` leaves it to the user."""
+    """`max_degree` or `--max-degree`, with any value: a list repeats it, and `...` is left open."""
     if value is _NO_VALUE:
         return either(name, flag_for(name))
     if value is ...:
         return either(f"{name}=...", flag_for(name))
+    if isinstance(value, list) and len(value) != 1:
+        flags = " ".join(on_command_line(argument(name, each)) for each in value or [""])
+        return either(f"{name}={value!r}", flags)
+    value = value[0] if isinstance(value, list) else value
     word = "" if value is True else f" {shlex.quote(str(value))}"
     return either(f"{name}={value!r}", flag_for(name) + word)
 

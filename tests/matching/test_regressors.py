@@ -75,9 +75,15 @@ class TestCategories:
             names = LINEAR.fit_many(table, exog=exog, horizon=2).table.columns[3:5]
             assert names.tolist() == ["size_(4, 9]", "size_(9, 14]"]
 
-    @pytest.mark.parametrize("form", ["${:.2f}", "{:.0f} €", "{:.0f}%", "{:.1f} kg"])
-    def test_amounts_are_no_categories(self, form):
+    @pytest.mark.parametrize("form", ["${:.2f}", "{:.0f} €", "{:.0f}%"])
+    def test_amounts_are_numbers(self, form):
         table = long_table(price=[form.format(k % 7) for k in range(75)])
+        expected = LINEAR.fit_many(long_table(price=np.arange(75) % 7), exog="price").table
+        for exog in ("price", table["price"]):
+            assert_frame_equal(LINEAR.fit_many(table, exog=exog).table, expected)
+
+    def test_measures_with_units_are_no_categories(self):
+        table = long_table(price=[f"{k % 7:.1f} kg" for k in range(75)])
         for exog in ("price", table["price"]):
             with pytest.raises(cf.InputError, match="number"):
                 LINEAR.fit_many(table, exog=exog)
@@ -97,7 +103,7 @@ class TestCategories:
         y, kind = np.arange(8.0) ** 2, list("abababab")
         with pytest.raises(cf.InputError, match="the label 'c', which it never has"):
             LINEAR.fit(y, exog={"kind": kind}).forecast(1, exog={"kind": ["c"]})
-        with pytest.raises(cf.InputError, match=r"must hold real numbers.*'4O'"):
+        with pytest.raises(cf.InputError, match="'4O', in Regressor 'x', is not a number"):
             LINEAR.fit(y, exog={"x": ["1", "2", "3", "4O", "5", "6", "7", "8"]})
         with pytest.raises(cf.InputError, match="'kind_a' is redundant"):
             LINEAR.fit(y, exog={"kind": ["a"] * 8})

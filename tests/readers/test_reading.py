@@ -236,10 +236,7 @@ def test_trading_days(read):
             "shop,date,a,b\nx,1995-01,1,2\nx,1995-02,3,4\ny,1995-01,1,2\ny,1995-02,3,4\n",
             "could be in any of 'a', 'b'",
         ),
-        (
-            "shop,item,date,y\nx,u,1995-01,1\ny,u,1995-01,3\nx,v,1995-01,3\n",
-            "named by any of 'shop', 'item'",
-        ),
+        ("shop,item,y\nx,u,1\ny,u,3\nx,v,3\n", "named by any of 'shop', 'item'"),
         ("date,a,a\n1995-01,1,2\n1995-02,3,4\n", "more than one column called 'a'"),
     ],
 )

@@ -21,8 +21,9 @@ from chronofit.models.pipeline import drift_of, fit_labeled, given_periods, loca
 from chronofit.readers.arrays import labels_of, many_series
 from chronofit.readers.frames import as_table
 from chronofit.readers.labels import Labels
-from chronofit.readers.layout import Columns
-from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.layouts.roles import Columns
+from chronofit.readers.options import READ, ReadOptions, Say
+from chronofit.readers.overview import in_one_line
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.fingerprint import fingerprint
@@ -116,7 +117,9 @@ class Batch:
             options, periods = request.read or ReadOptions(), given_periods(models)
             self._table = SeriesReader(table, columns, options, say, _scratch_folder(out), periods)
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
-            self._caution(self._table.caution)
+            say(READ + in_one_line(self._table))
+            for message in self._table.cautions:
+                self._caution(message)
         elif columns.named:
             raise InputError("Columns can be named only in a table, and the data are an array.")
         else:

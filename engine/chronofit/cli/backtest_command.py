@@ -6,7 +6,7 @@ from typer import Context, Option
 
 from chronofit._errors import InputError
 from chronofit.cli import common_flags
-from chronofit.cli.output import print_json, resumable
+from chronofit.cli.output import Inferences, print_json, resumable
 from chronofit.cli.series_flags import (
     Also,
     Coverage,
@@ -60,13 +60,13 @@ def backtest(
 ) -> None:
     """Compare models' forecasts from rolling origins, against a seasonal naive baseline."""
     help_if_asked(context, help, words)
-    with resumable():
+    with resumable(), Inferences() as say:
         from chronofit.batch.backtests import checked_job, run_backtest
         from chronofit.cli.study_commands import show_results
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(
-            context, [("period", str(period))] if period and period > 1 else [], read
+            context, [("period", str(period))] if period and period > 1 else [], read, say
         )
         if horizon is None:
             raise InputError("Give the steps to forecast, as in --horizon 12.")

@@ -9,7 +9,7 @@ from chronofit._errors import InputError
 from chronofit._text import printable
 from chronofit._wording import in_python, on_command_line
 from chronofit.cli import common_flags
-from chronofit.cli.output import print_json, resumable
+from chronofit.cli.output import Inferences, print_json, resumable
 from chronofit.cli.series_flags import (
     Also,
     Coverage,
@@ -65,13 +65,13 @@ def fit(
 ) -> None:
     """Fit one series and print its summary, or fit many and store their tables."""
     help_if_asked(context, help, words)
-    with resumable():
+    with resumable(), Inferences() as say:
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
         from chronofit.batch.many import checked_job, fit_batch
         from chronofit.runtime.workers import Execution
 
-        models, request = models_and_request(context, [], read)
+        models, request = models_and_request(context, [], read, say)
         job = checked_job(models, horizon, level, components)
         one_of("format", format, ("parquet", "csv"))
         execution = Execution.checked(workers, scheduler, None)

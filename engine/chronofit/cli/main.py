@@ -15,6 +15,7 @@ from chronofit.cli import (
     compile_command,
     datasets_command,
     fit_command,
+    inspect_command,
     series_flags,
     study_commands,
 )
@@ -36,6 +37,7 @@ app.command()(study_commands.studies)
 app.command()(study_commands.new)
 app.command(context_settings=series_flags.SETTINGS)(fit_command.fit)
 app.command(context_settings=series_flags.SETTINGS)(backtest_command.backtest)
+app.command()(inspect_command.inspect)
 app.command()(compare_command.compare)
 app.command()(datasets_command.datasets)
 app.command()(compile_command.compile)

@@ -21,7 +21,39 @@ def tell(message: str) -> None:
 
 
 def tell_inferred(phrase: str) -> None:
-    tell(f"Inferred: {phrase}.")
+    from chronofit.readers.options import DOUBT
+
+    tell(f"Doubtful: {phrase}." if phrase.startswith(DOUBT) else f"Inferred: {phrase}.")
+
+
+class Inferences:
+    """Tells the reader's sure guesses as they come, and the doubtful ones after the results."""
+
+    def __init__(self) -> None:
+        self._held: list[str] = []
+
+    def __call__(self, phrase: str) -> None:
+        from chronofit.readers.options import DOUBT, READ
+
+        if phrase.startswith(READ):
+            self._held.insert(0, phrase)
+        elif phrase.startswith(DOUBT):
+            self._held.append(phrase)
+        else:
+            tell_inferred(phrase)
+
+    def __enter__(self) -> "Inferences":
+        return self
+
+    def __exit__(self, *problem: object) -> None:
+        from chronofit.readers.options import READ
+
+        sys.stdout.flush()
+        for phrase in self._held:
+            if phrase.startswith(READ):
+                tell(f"Read: {phrase.removeprefix(READ)}.")
+            else:
+                tell_inferred(phrase)
 
 
 def print_json(value: Any) -> None:

@@ -1,5 +1,6 @@
 """What `fit` and `backtest` share: the flags for their models and their series."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,6 @@ from typer import Argument, Context, Exit, Option
 
 from chronofit._errors import InputError
 from chronofit._text import printable
-from chronofit.cli.output import tell_inferred
 from chronofit.models.registry import installed_families
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def help_if_asked(context: Context, asked: bool, words: list[str] | None) -> Non
 
 
 def models_and_request(
-    context: Context, shared_options: list[tuple[str, str]], read: Any
+    context: Context, shared_options: list[tuple[str, str]], read: Any, say: Callable[[str], None]
 ) -> tuple[dict[str, "Model"], "Request"]:
     from chronofit.batch.data import Request
     from chronofit.cli.model_flags import parse
@@ -87,7 +87,7 @@ def models_and_request(
     id, time, value = (
         list(given[name]) if given[name] else None for name in ("id", "time", "value")
     )
-    return models, Request(files[0], id, time, value, read, extras, tell_inferred)
+    return models, Request(files[0], id, time, value, read, extras, say)
 
 
 def folder_for(file: str, suffix: str) -> Path:

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from chronofit._checks import Ints
 from chronofit._errors import InputError
 from chronofit._text import folded
+from chronofit.readers import column_names
 from chronofit.readers.arrow_types import as_text, joined, plain_column
 from chronofit.readers.date_words import DATE_NAMES
 from chronofit.readers.dates import JOIN
 from chronofit.readers.frames import to_array
 from chronofit.readers.indexes import holds_times, read_labels, read_times
 from chronofit.readers.labels import Labels
-from chronofit.readers.layout import ID_NAMES
 from chronofit.readers.row_stream import ID_JOIN
 
 Pandas: TypeAlias = pd.Series | pd.DataFrame
@@ -53,7 +53,7 @@ def find_keys(labels: Labels, given: Pandas) -> Keys:
 
     id_names, time_names = list[str](), list[str]()
     if labels.has_ids:
-        id_names = find(labels.id_names, *zip(ID_NAMES))
+        id_names = find(labels.id_names, *zip(column_names.IDS))
     if labels.timed:
         time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, given))
     ids, times = taken(id_names), taken(time_names)
@@ -65,7 +65,7 @@ def find_keys(labels: Labels, given: Pandas) -> Keys:
         times = others
     if not times and len(others) == len(labels.time_names) > 1 and labels.timed:
         times = others
-    unknown = [] if labels.has_ids else find(*zip(ID_NAMES))
+    unknown = [] if labels.has_ids else find(*zip(column_names.IDS))
     several = any(len(column.unique()) > 1 for column in taken(unknown))
     if unknown and not several and taken(unknown)[0].dtype.kind not in "iufb":
         id_names = unknown  # of the one series, and so no regressor

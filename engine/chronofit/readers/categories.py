@@ -15,12 +15,7 @@ from chronofit.readers.numbers import NumberReader, is_text
 from chronofit.readers.options import ReadOptions
 
 _TRUTHS = {"false": 0.0, "true": 1.0, "falso": 0.0, "verdadero": 1.0, "0": 0.0, "1": 1.0}
-# A number with a currency or a percent sign, or a fraction with a unit. It is no category either.
-_AMOUNT = (
-    r"^\s*-?\p{Sc}\s*(-?[\d.,]+)\s*$"
-    r"|^\s*(-?[\d.,]+)\s*[\p{Sc}%]\s*$"
-    r"|^\s*(-?\d+[.,]\d+)\s*\pL+\s*$"
-)
+_MEASURE = r"^\s*(-?\d+[.,]\d+)\s*\pL+\s*$"  # a fraction with a unit is no category either
 # Of the marks for a missing number, those that are not also a category's name, as "none" is.
 _MISSING_IN_FILES = ("na", "n/a", "nan", "<na>", "#n/a", "null")
 
@@ -38,7 +33,7 @@ def holds_words(column: pa.Array, numbers: NumberReader) -> bool | None:
     if not is_text(column):
         return False
     distinct = column.unique().cast(pa.string())
-    bare = pc.replace_substring_regex(distinct, _AMOUNT, r"\1\2\3")
+    bare = pc.replace_substring_regex(distinct, _MEASURE, r"\1")
     share = numbers.share_of_numbers(bare)
     return None if np.isnan(share) else share < 0.5
 
@@ -111,6 +106,8 @@ def as_regressor(what: str, given: Any) -> Coded:
             raise
         coded = as_labels(cells)
         reader = NumberReader(ReadOptions(), None, lambda phrase: None)
-        if not holds_words(pa.array(coded.labels, pa.string()), reader):
-            raise
-        return coded
+        if holds_words(labels := pa.array(coded.labels, pa.string()), reader):
+            return coded
+        return Coded(
+            looked_up(np.append(reader.read(labels, lambda _: what), np.nan), coded.values)
+        )

@@ -1,6 +1,8 @@
-"""Splits one written date into its numbers and words, in English or Spanish."""
+"""Splits one written date into its numbers and words, in the main European languages."""
 
 import datetime
+import functools
+import itertools
 import re
 from typing import NamedTuple
 
@@ -21,13 +23,15 @@ _MONTHS = """
     december dec diciembre dic
 """
 MONTHS = {name: k for k, line in enumerate(_MONTHS.split("\n")) for name in line.split()}
+_LANGUAGES = "pt fr de de_AT it nl ca gl sv da nb fi pl cs ro hu el ru uk tr".split()  # noqa: SIM905
+_CUT_SHORT = ("fr", "de")  # whose names are often cut to three letters
 _CYCLES = {
     2: "h s half sem semester semestre",
     3: "c cuatrimestre",
-    4: "q t qtr quarter tr trim trimestre",
+    4: "q t qtr quarter tr trim trimestre quartal kwartaal",
     6: "b bimestre",
-    12: "m month mes",
-    52: "w wk week semana cw isoweek yearweek yrwk",
+    12: "m month mes monat mois mese maand",
+    52: "w wk week semana woche semaine kw cw isoweek yearweek yrwk",
 }
 CYCLES = {word: cycle for cycle, words in _CYCLES.items() for word in words.split()}
 DATE_NAMES = ("ds", "date", "fecha", "datetime", "timestamp")  # of columns
@@ -53,7 +57,12 @@ _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # as pandas writes a 
 _DURATION = re.compile(
     r"-?\d+ days?,?( \+?\d\d?:\d\d:\d\d(\.\d+)?)?|\d+:\d\d:\d\d(\.\d+)?", re.ASCII
 )
-_TOTAL = re.compile(r"\b(totale?s?|sum|suma|mean|average|avg|media|promedio|annual|anual)\b")
+_LETTERED = re.compile(r"[ivxIVX]\d+")  # V12 is a code, and not May 2012
+_FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-–/] ?(\d\d|\d{4})", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d*(e[+-]\d+)?")
+_TOTAL = re.compile(
+    r"\b(totale?s?|sum|suma|mean|average|avg|media|promedio|annual|anual|gesamt|insgesamt|summe|moyenne)\b"
+)
 _MINUTE = 60_000_000
 
 
@@ -65,6 +74,7 @@ class Written(NamedTuple):
     offset: int | None  # from UTC, in microseconds
 
 
+@functools.lru_cache(maxsize=4096)
 def split_date(label: str) -> Written | None:
     """None if it has a word that no date has."""
     text, clock, offset = folded(label), 0, None
@@ -87,7 +97,9 @@ def split_date(label: str) -> Written | None:
         elif token in CYCLES:
             cycle = CYCLES[token]
         elif token not in _FILLERS:
-            return None
+            if not (named := len(token) > 2 and _other_months().get(token)):
+                return None
+            month = month or named
     if len(numbers) == 1 and len(whole := numbers[0]) in (6, 8):
         numbers = [part for part in (whole[:4], whole[4:6], whole[6:]) if part]
     return Written(tuple(numbers), month, cycle, clock, offset)
@@ -114,7 +126,7 @@ def is_year(label: str) -> bool:
 
 def is_date(label: str) -> bool:
     """Whether it has a year and some part of one."""
-    found = split_date(label)
+    found = None if _LETTERED.fullmatch(label) else split_date(label)
     if found is None or not 2 <= len(found.numbers) + bool(found.month) <= 3:
         return False
     return max(map(len, found.numbers)) in (2, 4)
@@ -123,6 +135,44 @@ def is_date(label: str) -> bool:
 def is_duration(label: str) -> bool:
     """Such as 2 days 06:00:00, or 36:00:00."""
     return _DURATION.fullmatch(label.strip()) is not None
+
+
+def is_clock(label: str) -> bool:
+    found = _CLOCK.fullmatch(f" {folded(label)}")
+    return found is not None and int(found[1]) <= 24
+
+
+def is_time(label: str) -> bool:
+    """A date that is not a mere number, a year, or a season in words."""
+    if _PLAIN_NUMBER.fullmatch(label):
+        return label.isdecimal() and (
+            is_year(label) or (len(label) in (6, 8) and is_year(label[:4]))
+        )
+    return is_date(label) or is_year(label) or is_season(label) or fiscal_year(label) is not None
+
+
+def fiscal_year(label: str) -> int | None:
+    """The first of the two years in 2001-02 or 2001/2002."""
+    if not (found := _FISCAL.fullmatch(folded(label))):
+        return None
+    return int(found[1]) if str(int(found[1]) + 1).endswith(found[2]) else None
+
+
+@functools.cache
+def _other_months() -> dict[str, int]:
+    """Their names in `_LANGUAGES`, but for any that means different months in two of those."""
+    from babel.dates import get_month_names
+
+    found: dict[str, set[int]] = {}
+    forms = itertools.product(_LANGUAGES, ("wide", "abbreviated"), ("format", "stand-alone"))
+    for language, width, context in forms:
+        for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
+            word = re.findall(r"[^\W\d]+", folded(name))[-1]
+            found.setdefault(word, set()).add(month)
+            if language in _CUT_SHORT:
+                found.setdefault(word[:3], set()).add(month)
+    found |= {"mrz": {3}, "maerz": {3}}  # as Excel writes it, and as keyboards without ä do
+    return {word: months.pop() for word, months in found.items() if len(months) == 1}
 
 
 def _as_plain_date(text: str) -> str:

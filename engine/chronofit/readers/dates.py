@@ -1,6 +1,7 @@
 """Reads all of a table's time labels together, since one label seldom shows its own form."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,8 +16,10 @@ from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
 from chronofit.readers.date_words import Written, is_duration, is_total, split_date
+from chronofit.readers.frequencies import fiscal_years, of_one_frequency, whole_year
 from chronofit.readers.numbers import NATIVE, is_text
-from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say
+from chronofit.readers.time_parts import as_one_label
 from chronofit.tables.calendar import DAY, FREQUENCIES
 from chronofit.tables.spacing import read_calendar
 
@@ -51,6 +54,8 @@ class DateReader:
     where: Callable[[int], str]  # names the first place of the i-th label
     cycle: int = 0  # what a season's bare number counts, if its column's name says so
     named_date: bool = False
+    parts: tuple[str, ...] = ()  # what each of several columns holds, beyond a year and a season
+    order: str | None = None  # set by `read`, if the order of day, month and year had to be chosen
     were_local: bool = False  # set by `read`, if offsets changed and so the dates are in UTC
 
     def read(self, labels: pa.Array) -> tuple[pd.Index, Bools]:
@@ -69,18 +74,27 @@ class DateReader:
             except pa.ArrowInvalid:
                 pass
         texts = [str(label).strip() for label in labels.to_pylist()]
+        if self.parts:
+            texts = [as_one_label(self.parts, text.split(JOIN)) or text for text in texts]
         kept = np.array(
             [(text[:1].isdecimal() and JOIN not in text) or not is_total(text) for text in texts],
             bool,
         )
-        places = np.flatnonzero(kept)
         if not kept.any():
             self._refuse(texts, 0)
         if not kept.all():
-            self.say(f"{_shown(texts[np.argmin(kept)])} is a total, and is left out")
+            self.say(f"{LEFT_OUT}totals, such as {_shown(texts[np.argmin(kept)])}")
+        places = np.flatnonzero(kept)
+        if self.options.date_format is None:
+            spaced = [texts[i].replace(JOIN, " ") for i in places]
+            asked = self.options.frequency
+            kept[places] = of_one_frequency(
+                spaced, asked, self.say, lambda i: self.where(places[i])
+            )
+            places = np.flatnonzero(kept)
         reader = replace(self, where=lambda i: self.where(places[i]))
         index = reader._read_texts([texts[i] for i in places])
-        self.were_local = reader.were_local
+        self.were_local, self.order = reader.were_local, reader.order
         return index, kept
 
     def _read_texts(self, texts: list[str]) -> pd.Index:
@@ -90,13 +104,29 @@ class DateReader:
         if form is None and all(map(is_duration, texts)):
             return pd.to_timedelta(texts)
         numeric = [_NUMBER.fullmatch(text) is not None for text in texts]
-        if all(numeric):
+        if all(numeric) and not (self.options.frequency == "yearly" and self._as_years(texts)):
             return self._read_numbers(texts)
+        if form is None and (years := self._as_years(texts)):
+            return pd.Index(years, np.int64)
         if form is not None or (
             np.mean(numeric) > 0.5 and not any(len(t) in (6, 7, 8) for t in texts)
         ):
             self._refuse(texts, numeric.index(False))
         return self._read_written(texts)
+
+    def _as_years(self, texts: list[str]) -> list[int] | None:
+        if self.options.frequency in (None, "yearly", "none") and (fiscal := fiscal_years(texts)):
+            self.say(
+                f"{_shown(texts[0])} is a fiscal year, dated by its start "
+                f"({read_option('frequency')})"
+            )
+            return fiscal
+        if self.options.frequency == "yearly" and all(
+            re.fullmatch(r"\d{4}\W?13", t) for t in texts
+        ):
+            return [int(text[:4]) for text in texts]
+        years = list(itertools.takewhile(bool, (whole_year(t.replace(JOIN, " ")) for t in texts)))
+        return [year or 0 for year in years] if len(years) == len(texts) else None
 
     def _read_by_format(self, texts: list[str], form: str) -> pd.Index:
         dates = []
@@ -155,10 +185,15 @@ class DateReader:
         if told or np.ptp(year) == 0 or self.options.frequency is not None:
             return told or (self.options.frequency is None and week.min() > 0)
         if week.max() < 52:
+            averages = (
+                f"{read_option('frequency', 'monthly')} if 13 is a year's total, or with "
+                * bool(week.max() == 13)
+            )
             raise InputError(
                 f"Is {_shown(texts[np.argmax(week)])}, in {self.where(int(np.argmax(week)))}, a "
                 f"year and a week, though no year has more than {week.max():.0f}? Say with "
-                f"{read_option('frequency', 'weekly')} or {read_option('frequency', 'none')}."
+                f"{averages}{read_option('frequency', 'weekly')} or "
+                f"{read_option('frequency', 'none')}."
             )
         return True
 
@@ -186,14 +221,12 @@ class DateReader:
         order = self._most_regular(possible, texts)
         dates = readings[order].dates
         if any((other.dates != dates).any() for other in readings.values()):
+            self.order = order
             self.say(f"the dates are {_ORDER_NAMES[order]} ({read_option('date_order')})")
         for remark in readings[order].remarks:
             self.say(remark)
         if question := readings[order].question:
-            raise InputError(
-                f"Is {_shown(texts[0])}, in {self.where(0)}, {question} Say with "
-                f"{read_option('frequency')}."
-            )
+            raise InputError(f"Is {_shown(texts[0])}, in {self.where(0)}, {question}")
         clocks, offsets = np.array([(w.clock, w.offset or 0) for w in written]).T
         if np.ptp(offsets) and np.ptp(clocks):  # across a change to summer time
             self.were_local = True
@@ -215,6 +248,17 @@ class DateReader:
                     "or month first, and the spacing of the dates does not settle it. Give "
                     f"{read_option('date_order', 'dmy')} or {read_option('date_order', 'mdy')}."
                 )
+        if (
+            close[1:]
+            and close[-1] == "ymd"
+            and (possible["ymd"].dates != possible[close[0]].dates).any()
+        ):
+            self.say(
+                f"{DOUBT}{_shown(texts[0])} is read rightly: the year could stand first or last "
+                f"({read_option('date_order')})"
+            )
+            in_order = [order for order in close if _is_monotonic(possible[order].dates)]
+            return (in_order or close)[0]
         return close[0]
 
     def _in_order(self, written: list[Written], order: str) -> _Reading:
@@ -226,7 +270,7 @@ class DateReader:
             year = np.where(short, first + (year - first) % 100, year)
             if self.options.first_year is None:
                 remarks.append(
-                    f"the two-digit years start in {first} ({read_option('first_year')})"
+                    f"{DOUBT}the two-digit years start in {first} ({read_option('first_year')})"
                 )
 
         cycle = np.array([12 if each.month else each.cycle for each in written])
@@ -255,14 +299,25 @@ class DateReader:
         unit, step = FREQUENCIES.get(self.options.frequency or "", ("", 1))
         if unit == "month" and step < 12:
             return 12 // step if season.max() <= 12 // step else 12, None
+        if self.options.frequency == "monthly":
+            return 12, None
         if step == 7 * DAY or self.cycle:
             return 52 if step == 7 * DAY else self.cycle, None
         most, years = int(season.max()), len(np.unique(year))
         cycle = most if most in (2, 3, 4, 6) and years > 1 else 52 if most in (52, 53) else 12
         if cycle < 12 and padded:
-            return 12, f"in months or in {_CYCLE_NAMES[cycle]}?" if years > 2 else None
+            other = {2: "half-yearly", 4: "quarterly"}.get(cycle)
+            flags = " or ".join(read_option("frequency", f) for f in ("monthly", other) if f)
+            return (
+                12,
+                f"in months or in {_CYCLE_NAMES[cycle]}? Say with {flags}." if years > 2 else None,
+            )
         if 4 < most < 12 and cycle == 12 and years > 2 and not padded:
-            return 12, f"in months, though no year has more than {most}?"
+            return (
+                12,
+                f"in months, though no year has more than {most}? If so, give "
+                f"{read_option('frequency', 'monthly')}.",
+            )
         if cycle != 12:
             remarks.append(
                 f"the numbers within each year are {_CYCLE_NAMES[cycle]} "
@@ -274,7 +329,8 @@ class DateReader:
         raise InputError(
             f"{_shown(texts[i])}, in {self.where(i)}, is not a date like the others. Correct it, "
             f"or give the form with {read_option('date_format')}, or the right column with "
-            f"{argument('time', ...)}."
+            f"{argument('time', ...)}. Only if the rows run from the oldest to the newest, with "
+            f"none skipped, {argument('time', '')} takes them in that order."
         )
 
 
@@ -323,6 +379,10 @@ def _filled_share(dates: Any) -> float:
     except InputError:
         return 0.0
     return len(ticks) / (np.ptp(ticks) // calendar.step + 1)
+
+
+def _is_monotonic(dates: Any) -> bool:
+    return bool(np.all(dates[1:] >= dates[:-1]) or np.all(dates[1:] <= dates[:-1]))
 
 
 def _are_compact(x: Floats) -> bool:

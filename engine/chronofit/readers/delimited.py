@@ -20,14 +20,15 @@ import pyarrow.csv
 from chronofit._errors import InputError
 from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
-from chronofit.readers.numbers import looks_missing, looks_numeric
+from chronofit.readers.numbers import looks_like_value, looks_missing, looks_numeric
 from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.row_kinds import is_value
 
 _CHUNK = 1 << 23
 _SAMPLE = 1 << 20
 _HEAD = 2000  # rows
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_NO_DELIMITER = "\x1f"
+NO_DELIMITER = "\x1f"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,12 +49,26 @@ class TextFile:
         self._sample = next(self._chunks(_SAMPLE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")
-        self.delimiter = options.delimiter or _find_delimiter(self._sample)
-        if options.delimiter is None and self.delimiter in _DELIMITERS:
-            say(f"{_DELIMITERS[self.delimiter]} separate the columns ({read_option('delimiter')})")
+        self.delimiter = (
+            NO_DELIMITER if self.is_tsf else options.delimiter or _find_delimiter(self._sample)
+        )
+        if options.delimiter is None and self.delimiter != NO_DELIMITER:
+            say(
+                f"{_DELIMITERS.get(self.delimiter, 'spaces')} separate the columns "
+                f"({read_option('delimiter')})"
+            )
+
+    @property
+    def is_tsf(self) -> bool:
+        """Whether it is in the format of the Monash forecasting archive."""
+        return all(re.search(f"^@{word}", self._sample, re.M) for word in ("attribute", "data"))
 
     def head(self) -> list[Row]:
         return list(itertools.islice(self._split(self._sample, 1), _HEAD))
+
+    def lines(self) -> Iterator[str]:
+        for text in self._chunks(_CHUNK):
+            yield from text.split("\n")[:-1]
 
     def cells(self, first_line: int, width: int) -> Iterator[Cells]:
         line = 1
@@ -172,16 +187,32 @@ def _find_delimiter(sample: str) -> str:
         return declared[1]
     lines = [line for line in sample.split("\n") if line.strip()][:200]
     body = [line for line in lines if re.search(r"\d", line)] or lines
-    best, best_share = _NO_DELIMITER, 0.5
+    best, best_share = NO_DELIMITER, 0.5
     for delimiter in _DELIMITERS:
         widths = collections.Counter(len(row) for row in _split_lines(body, delimiter))
         share = 1 - widths[1] / max(len(body), 1)
         # In order of precedence: commas also come in numbers, so must do clearly better.
-        if body and share > best_share + (0.2 if best != _NO_DELIMITER else 0):
+        if body and share > best_share + (0.2 if best != NO_DELIMITER else 0):
             best, best_share = delimiter, share
+    if best in (",", NO_DELIMITER) and _are_separated_by_spaces(body, best):
+        return " "
     if best == "," and _is_one_column_of_numbers(lines):
-        return _NO_DELIMITER
+        return NO_DELIMITER
     return best
+
+
+def _are_separated_by_spaces(lines: list[str], other: str) -> bool:
+    """Whether spaces set a number apart at the end of most lines, and the other mark does not."""
+    apart = 0
+    for line, cells, rivals in zip(
+        lines, _split_lines(lines, " "), _split_lines(lines, other), strict=True
+    ):
+        words = [cell for cell in cells if cell]
+        whole = looks_like_value(line.strip()) or (other == "," and is_value(rivals[0].strip()))
+        if len(words) > 1 and not whole and not any(word.endswith(",") for word in words):
+            numbers = looks_numeric(words[-1]) or looks_missing(words[-1])
+            apart += numbers and (other != "," or all(map(is_value, words)))
+    return apart > 0.7 * len(lines)
 
 
 def _split_lines(lines: list[str], delimiter: str) -> Iterator[list[str]]:

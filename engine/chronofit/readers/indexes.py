@@ -27,6 +27,7 @@ class TimeForm(NamedTuple):
     options: ReadOptions = ReadOptions()
     cycle: int = 0
     named_date: bool = False
+    parts: tuple[str, ...] = ()
 
 
 class Times(NamedTuple):
@@ -138,7 +139,12 @@ def _is_dense(index: pd.Index) -> bool:
 
 def _read(distinct: pa.Array, codes: np.ndarray, form: TimeForm) -> Times:
     reader = DateReader(
-        form.options, lambda phrase: None, lambda i: "the index", form.cycle, form.named_date
+        form.options,
+        lambda phrase: None,
+        lambda i: "the index",
+        form.cycle,
+        form.named_date,
+        form.parts,
     )
     times, kept = reader.read(distinct)
     if not kept.all():

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,14 @@ from chronofit._errors import InputError
 from chronofit._text import folded, spaced
 from chronofit.readers.categories import holds_words
 from chronofit.readers.cells import Cells
-from chronofit.readers.delimited import TextFile
+from chronofit.readers.delimited import NO_DELIMITER, TextFile
 from chronofit.readers.frames import plain_frame
 from chronofit.readers.numbers import NATIVE, NumberReader, is_text
 from chronofit.readers.options import ReadOptions, Say
 from chronofit.readers.parquet import ParquetFolder, parquet_file
 from chronofit.readers.sheets import Sheet
 from chronofit.readers.text_grid import TextGrid
+from chronofit.readers.tsf import TsfFile
 from chronofit.readers.typed_columns import TypedColumns
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -34,7 +36,8 @@ class InputTable:
         self, data: Any, options: ReadOptions, say: Say, wanted: Sequence[str] = ()
     ) -> None:
         self.options, self.say, delimiter = options, say, None
-        self._source: TypedColumns | TextGrid
+        self._source: TypedColumns | TextGrid | TsfFile
+        self._file: TextFile | Sheet | None = None
         self.span = None  # the frequency, where the times are pandas periods
         self.timed_index = False  # whether the first column is an index that may be the times
         if not isinstance(data, str | os.PathLike):
@@ -43,28 +46,60 @@ class InputTable:
             self._source = TypedColumns.in_memory(data)
         elif isinstance(opened := _open(Path(data).expanduser(), options, say), TypedColumns):
             self._source = opened
+        elif isinstance(opened, TextFile) and opened.is_tsf:
+            self._source = TsfFile(opened)
         else:
             self._source, delimiter = TextGrid(opened, options, wanted, say), opened.delimiter
+            self._file = opened
         self.names, self.place = self._source.names, self._source.place
         self.has_header, self.is_grid = self._source.has_header, isinstance(self._source, TextGrid)
         self.numbers = NumberReader(options, delimiter, say)
 
     def find(self, name: str) -> int:
-        """A column's position. Case, accents and spacing matter only if two columns need them."""
+        """A column's position. Case, accents and spacing matter only if two columns need them.
+
+        In a text table, column3 is the third, whatever its title.
+        """
         found = [i for i, each in enumerate(self.names) if each == name]
         found = found or [i for i, each in enumerate(self.names) if folded(each) == folded(name)]
+        numbered = re.fullmatch(r"column ?(\d+)", folded(name))
+        if not found and numbered and isinstance(self._source, TextGrid):
+            found = [i for i, at in enumerate(self._source.columns) if at + 1 == int(numbered[1])]
         if len(found) > 1:
-            raise InputError(f"The table has more than one column called {name!r}. Rename one.")
+            first = f"call it {self.name_for(found[0])}" if self.is_grid else "drop the others"
+            raise InputError(
+                f"The table has more than one column called {name!r}. Rename one or, for the "
+                f"first, {first}."
+            )
         return found[0] if found else known("column", name, self.names[:50])  # type: ignore[return-value]
 
     def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
         """`size` is a hint that few rows are wanted."""
         source = self._source
         return (
-            source.batches(columns, size)
-            if isinstance(source, TypedColumns)
-            else source.batches(columns)
+            source.batches(columns)
+            if isinstance(source, TextGrid)
+            else source.batches(columns, size)
         )
+
+    def name_for(self, column: int) -> str:
+        """One by which `find` gives this column and no other."""
+        if self.names.count(self.names[column]) > 1 and isinstance(self._source, TextGrid):
+            return f"column{self._source.columns[column] + 1}"
+        return self.names[column]
+
+    def options_in_effect(self) -> dict[str, Any]:
+        """What was given or found of the file's form, by field of `ReadOptions`."""
+        found: dict[str, Any] = {"decimal": self.numbers.decimal if self.is_grid else None}
+        if isinstance(self._file, TextFile):
+            delimiter = {"\t": "tab", " ": "space", NO_DELIMITER: None}
+            found["encoding"] = self._file.encoding
+            found["delimiter"] = delimiter.get(self._file.delimiter, self._file.delimiter)
+        elif self._file is not None:
+            found["sheet"] = self._file.name
+        if isinstance(self._source, TextGrid):
+            found["header"] = self._source.header
+        return asdict(self.options) | {k: v for k, v in found.items() if v is not None}
 
     def is_categorical(self, column: int) -> bool:
         """Whether a column is declared so, or its first cells that are not missing are words."""

@@ -11,7 +11,8 @@ from chronofit.readers.dates import JOIN
 from chronofit.readers.frames import to_array
 from chronofit.readers.indexes import TimeForm, Times, holds_times, read_labels, read_times
 from chronofit.readers.input_table import InputTable
-from chronofit.readers.layout import Columns, find_layout
+from chronofit.readers.layouts.choice import find_layout
+from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import ReadOptions
 from chronofit.tables.calendar import is_dated
 
@@ -66,10 +67,10 @@ def _times_in_parts(index: pd.MultiIndex) -> Times:
     """Levels such as a year and a month. Most others tell several series apart."""
     frame = pd.DataFrame({"the values": 0.0}, index)
     table = InputTable(frame, ReadOptions(), lambda phrase: None)
-    layout = find_layout(table, Columns(id=(), value=["the values"]))
+    layout = find_layout(table, Columns(id=(), value=["the values"]), table.say)
     if len(layout.times) == index.nlevels:
         parts = [to_array(index.get_level_values(i)) for i in layout.times]
-        return read_labels(joined(parts, JOIN), TimeForm(cycle=layout.cycle))
+        return read_labels(joined(parts, JOIN), TimeForm(cycle=layout.cycle, parts=layout.parts))
     outer, *inner = (index.get_level_values(i) for i in range(index.nlevels))
     is_time = holds_times(outer.rename(None)) or folded(outer.name) in _PARTS_OF_TIME
     if is_time and all(folded(level.name) in _PARTS_OF_TIME for level in inner):

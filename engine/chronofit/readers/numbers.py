@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands marks, and marks for a missing value."""
+"""Numbers as people write them: with commas, signs, flags, and marks for a missing value."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from chronofit._checks import Bools, Floats
 from chronofit._errors import InputError
 from chronofit._wording import read_option
-from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.options import DOUBT, ReadOptions, Say
 
 _MISSING_MARKS = r"""
     na n/a n.a. n.a nan -nan null none nil missing <na> #n/a #na #n/d #n/v nd n/d n.d. n.d s/d s.d.
@@ -35,11 +35,35 @@ def _pattern(decimal: str, thousands: str) -> str:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _EITHER = re.compile("|".join(_PATTERNS.values()), re.ASCII)
+# What may stand around a number. Letters that could be a unit or a multiple, as in 5k, may not.
+_CURRENCY = r"(?:(?:US|R|C|A|NZ|HK|MX)?[$]|[€£¥₹₩₽₺₪₱₦¢]|EUR|USD|GBP|CHF)"
+_FLAG = (
+    r"(?:\s+(?:[bcdefprsuz]{1,3}|[ACDEFPR])|[eprAEPR]"
+    r"|\s*(?:[(\[][a-zA-Z]{1,2}[)\]]|[*†‡]+|[¹²³⁴⁵ᵖʳᵉ]))"
+)
+_DIGITS = rf"[\d.,](?:[\d.,{_SPACES}]*\d)?"
+_DECORATIONS = {
+    "currency signs": [
+        (rf"^\(\s*{_CURRENCY}\s*({_DIGITS})\s*\)$", r"-\1"),  # as accountants write a loss
+        (rf"^{_CURRENCY}\s*\(({_DIGITS})\)$", r"-\1"),
+        (rf"^([+−-]?){_CURRENCY}[{_SPACES}]*([+−-]?{_DIGITS})$", r"\1\2"),
+        (rf"^([+−-]?{_DIGITS})[{_SPACES}]*{_CURRENCY}$", r"\1"),
+    ],
+    "percent signs": [(rf"^([+−-]?{_DIGITS})[{_SPACES}]*%$", r"\1")],
+    "flags": [(rf"^([+−-]?{_DIGITS}){_FLAG}$", r"\1"), (r"^(:|\.\.\.?)\s*[a-z@]{1,3}$", r"\1")],
+}
+_DECORATED = re.compile("|".join(old for rules in _DECORATIONS.values() for old, _ in rules))
+_ENOUGH_CELLS = 100
 _DOUBTFUL = r"^[+−-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 def looks_numeric(cell: str) -> bool:
     return _EITHER.match(cell) is not None
+
+
+def looks_like_value(cell: str) -> bool:
+    """A number, bare or with a flag, a currency sign or a percent sign."""
+    return looks_numeric(cell) or _DECORATED.match(cell) is not None
 
 
 def looks_missing(cell: str) -> bool:
@@ -55,8 +79,9 @@ class NumberReader:
     """Reads all the numbers of one table. The first cells that need a decimal mark fix it."""
 
     def __init__(self, options: ReadOptions, delimiter: str | None, say: Say) -> None:
-        self._decimal, self._delimiter, self._say = options.decimal, delimiter, say
+        self.decimal, self._delimiter, self._say = options.decimal, delimiter, say
         self._marks = pa.array(sorted(MISSING | {mark.strip().lower() for mark in options.missing}))
+        self._decorations: set[str] = set()  # those that were met
         self._codes = [float(m) for m in options.missing if re.fullmatch(r"-?\d+(\.\d*)?", m)]
 
     def read(self, column: pa.Array, where: Callable[[int], str]) -> Floats:
@@ -71,7 +96,21 @@ class NumberReader:
                 float(is_numeric_type(column.type)) if column.null_count < len(column) else np.nan
             )
         cells = self._present(column).drop_null()
-        return float(_matches(cells, _EITHER.pattern).mean()) if len(cells) else np.nan
+        if len(cells) == 0 or _as_floats(cells) is not None:
+            return 1.0 if len(cells) else np.nan
+        bare = _matches(cells, _EITHER.pattern)
+        others = cells.filter(~bare)[:_ENOUGH_CELLS].to_pylist() or [""]
+        decorated = np.mean([_DECORATED.match(cell) is not None for cell in others])
+        return float(bare.mean() + (1 - bare.mean()) * decorated)
+
+    def rows_of_words(self, columns: list[pa.Array]) -> Bools:
+        """Which rows of these columns of text have words, and no number."""
+        cells = self._present(pa.concat_arrays([column.cast(pa.string()) for column in columns]))
+        if _as_floats(cells) is not None:
+            return np.zeros(len(columns[0]), bool)
+        numeric = _matches(cells, f"{_EITHER.pattern}|{_DECORATED.pattern}")
+        given, shape = _to_numpy(cells.is_valid()), (len(columns), -1)
+        return np.any(given.reshape(shape), axis=0) & ~np.any(numeric.reshape(shape), axis=0)
 
     def _present(self, column: pa.Array) -> pa.Array:
         cells = pc.utf8_trim_whitespace(column.cast(pa.string()))
@@ -79,13 +118,12 @@ class NumberReader:
 
     def _from_text(self, column: pa.Array, where: Callable[[int], str]) -> Floats:
         cells = self._present(column)
-        self._decimal = self._decimal or self._find_decimal(cells, where)
-        decimal = self._decimal or "."
-        if decimal == ".":
-            try:
-                return _to_numpy(cells.cast(pa.float64()))
-            except pa.ArrowInvalid:
-                pass
+        if (plain := None if self.decimal == "," else _as_floats(cells)) is None:
+            cells = self._undecorated(cells, where)
+        self.decimal = self.decimal or self._find_decimal(cells, where)
+        decimal = self.decimal or "."
+        if decimal == "." and plain is not None:
+            return plain
         wrong = ~_matches(cells, _PATTERNS[decimal]) & _to_numpy(cells.is_valid())
         if wrong.any():
             at = int(np.argmax(wrong))
@@ -98,13 +136,31 @@ class NumberReader:
                 )
             raise InputError(
                 f"{text!r:.60}, in {where(at)}, is not a number. Correct it or, if it marks a "
-                f"missing value, name it with {read_option('missing')}."
+                f"missing value, give {read_option('missing', text[:60])}."
             )
         thousands = "," if decimal == "." else "."
         bare = pc.replace_substring_regex(cells, f"[{thousands}{_SPACES}+]", "")
         bare = pc.if_else(pc.match_substring_regex(cells, NATIVE), cells, bare)
         bare = pc.replace_substring(pc.replace_substring(bare, ",", "."), "−", "-")
         return _to_numpy(bare.cast(pa.float64()))
+
+    def _undecorated(self, cells: pa.Array, where: Callable[[int], str]) -> pa.Array:
+        if not _matches(cells, r"[^\d.,+-]").any():
+            return cells
+        for kind, rules in _DECORATIONS.items():
+            before = cells
+            for old, new in rules:
+                cells = pc.replace_substring_regex(cells, old, new)
+            if (
+                kind not in self._decorations
+                and (at := pc.index(pc.equal(cells, before), False).as_py()) >= 0
+            ):
+                self._decorations.add(kind)
+                self._say(
+                    f"{DOUBT * (kind == 'flags')}the {kind} are no part of the numbers: "
+                    f"{before[at].as_py()!r}, in {where(at)}, is read as {cells[at].as_py()!r}"
+                )
+        return self._present(cells)
 
     def _find_decimal(self, cells: pa.Array, where: Callable[[int], str]) -> str | None:
         """None if no cell depends on it."""
@@ -150,6 +206,13 @@ def _from_typed(column: pa.Array, where: Callable[[int], str]) -> Floats:
     if not (is_numeric_type(column.type) or column.type in (pa.null(), pa.bool_())):
         raise InputError(f"The values from {where(0)} on are of type {column.type}, not numbers.")
     return _to_numpy(column.cast(pa.float64(), safe=False))
+
+
+def _as_floats(cells: pa.Array) -> Floats | None:
+    try:
+        return _to_numpy(cells.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
 
 
 def _matches(cells: pa.Array, pattern: str) -> Bools:

@@ -10,6 +10,9 @@ from chronofit._wording import argument, either
 from chronofit.tables.calendar import FREQUENCIES
 
 Say = Callable[[str], None]  # is told each inference, as a phrase
+DOUBT = "check that "  # starts the phrase of a guess that may well be wrong
+READ = "the table holds "  # that of the outcome
+LEFT_OUT = "nothing is read from "  # and that of a part of the table that is passed over
 
 _CHOICES = {
     "decimal": (".", ","),

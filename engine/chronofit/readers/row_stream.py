@@ -1,5 +1,6 @@
 """Any layout as one stream of rows: a series, a time and some numbers."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,17 +11,22 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
-from chronofit._wording import read_option
+from chronofit._wording import argument, read_option
 from chronofit.readers.arrow_types import joined
 from chronofit.readers.cells import Cells
 from chronofit.readers.date_words import is_total
 from chronofit.readers.dates import JOIN
 from chronofit.readers.input_table import InputTable
 from chronofit.readers.interning import Codes32, Interner
-from chronofit.readers.layout import Columns, Layout
+from chronofit.readers.layouts.roles import Columns, Layout
+from chronofit.readers.numbers import is_text
+from chronofit.readers.options import DOUBT
+from chronofit.readers.sentinels import sentinel_caution
 from chronofit.readers.spool import CodedRows
 
 ID_JOIN = "/"
+EVERY = "(all)"  # stands for an id that is blank, as a total's is
+_MOST_COLUMNS_SEARCHED = 200  # one by one
 _MOST_TOTALS = 10_000  # in a batch
 
 
@@ -34,6 +40,8 @@ class RowStream:
     def __init__(self, table: InputTable, layout: Layout, asked: Columns) -> None:
         self.table, self.layout = table, layout
         self.row_count = 0
+        self.sentinel: str | None = None  # a caution about the first that was seen
+        self.first_blank_id: str | None = None  # the error, should it prove to be no total
         self.numbered = asked.numbered and layout.across in (None, "id")
         self.categories = {
             i: Interner()
@@ -43,36 +51,68 @@ class RowStream:
         self.ids, self.times = Interner(), Interner()
         self.has_times = bool(layout.times) or layout.across == "time"
         self._titles = pa.array([table.names[i] for i in layout.values], pa.string())
+        self._titles = self._titles if layout.steps is None else pa.array(layout.steps, pa.int64())
         if layout.across == "id" and len(self._titles.unique()) < len(self._titles):
             twice = pd.Series(self._titles.to_pylist()).mode()[0]
-            raise InputError(f"The table has more than one column called {twice!r}. Rename one.")
+            same = (table.name_for(i) for i in layout.values if table.names[i] == twice)
+            flags = " or ".join(argument("value", name) for name in itertools.islice(same, 3))
+            remedy = f"Rename one, or choose with {flags}" if table.is_grid else "Rename one"
+            raise InputError(f"The table has more than one column called {twice!r}. {remedy}.")
 
     def __iter__(self) -> Iterator[tuple[CodedRows, Callable[[Any], Ints]]]:
         """Each batch's rows, and a function from their positions to their lines."""
         layout, scan = self.layout, _Scan(self.table)
         labels = [*layout.ids, *layout.times]
         columns = [*labels, *layout.values, *layout.extras]
+        carried = [*layout.carried, *(layout.times[:1] if len(layout.times) > 1 else ())]
         self.row_count = 0
         for cells in self.table.batches(columns):
+            for i in carried:
+                cells.columns[labels.index(i)] = scan.carried_down(
+                    i, cells.columns[labels.index(i)]
+                )
+            if layout.across == "time":
+                cells = self._without_rows_of_words(cells, len(labels))
             numbers = self._numbers(cells, len(labels), columns)
             self.row_count += len(cells)
-            if len(layout.times) > 1:
-                cells.columns[len(layout.ids)] = scan.carried_down(cells.columns[len(layout.ids)])
-            if (
-                blank := self._blank(cells, labels, numbers[: len(columns) - len(labels)])
-            ) is not None:
-                cells, numbers = cells.where(~blank), numbers[:, ~blank]
+            if (idle := self._idle(cells, numbers[: len(columns) - len(labels)])) is not None:
+                cells, numbers = cells.where(~idle), numbers[:, ~idle]
             if len(cells):
+                self._name_totals(cells)
+                self.sentinel = self.sentinel or self._sentinel(numbers[: len(layout.values)])
                 yield self._rows(cells, numbers, scan)
 
-    def places(self, chosen: Callable[[CodedRows], Bools], most: int) -> list[str]:
-        """Where the first few such rows are. Only an error needs this, so it reads again."""
+    def lines(self, chosen: Callable[[CodedRows], Bools], most: int) -> list[int]:
+        """Of the first few such rows. Only a fault needs this, so it reads again."""
         lines: list[int] = []
         for rows, lines_of in self:
             lines += lines_of(np.flatnonzero(chosen(rows))[:most]).tolist()
             if len(lines) >= most:
                 break
-        return [f"{self.table.place} {line}" for line in lines[:most]]
+        return lines[:most]
+
+    def places(self, chosen: Callable[[CodedRows], Bools], most: int) -> list[str]:
+        return [f"{self.table.place} {line}" for line in self.lines(chosen, most)]
+
+    def _without_rows_of_words(self, cells: Cells, first: int) -> Cells:
+        """Where each row is a series, one that has words and no number holds units or flags."""
+        texts = cells.columns[first:]
+        if not all(map(is_text, texts)):
+            return cells
+        remarks = self.table.numbers.rows_of_words(texts)
+        if remarks.any():
+            line = cells.lines[np.argmax(remarks)]
+            self.table.say(
+                f"{DOUBT}rows with words and no numbers, such as {self.table.place} {line}, are no "
+                "series"
+            )
+        return cells.where(~remarks)
+
+    def _sentinel(self, values: Floats) -> str | None:
+        if self.layout.across not in (None, "id") or len(values) > _MOST_COLUMNS_SEARCHED:
+            return sentinel_caution(values.ravel(), "the table")
+        names = (f"column {self.table.names[i]!r}" for i in self.layout.values)
+        return next(filter(None, map(sentinel_caution, values, names)), None)
 
     def _numbers(self, cells: Cells, first: int, columns: list[int]) -> Floats:
         plain = [at for at in range(first, len(columns)) if columns[at] not in self.categories]
@@ -128,47 +168,63 @@ class RowStream:
         codes = self.times.codes(joined(pair[:: -1 if self.layout.across == "year" else 1], JOIN))
         return codes.reshape(-1, k)[down.indices.to_numpy()].ravel()
 
-    def _blank(self, cells: Cells, labels: list[int], numbers: Floats) -> Bools | None:
-        """The rows with no id or time, which must be totals, or have no value either."""
-        blank = None
-        for i, column in zip(labels, cells.columns, strict=False):
-            empty = (
-                column.is_null(nan_is_null=True)
-                if column.null_count or pa.types.is_floating(column.type)
-                else None
-            )
-            if column.type == pa.string():
-                empty = pc.equal(column, "").fill_null(True)
-            if empty is not None and empty.true_count:
-                here = empty.to_numpy(zero_copy_only=False)
-                wrong = here & ~np.isnan(numbers).all(axis=0)
-                for at in np.flatnonzero(wrong)[:_MOST_TOTALS]:
-                    wrong[at] = not any(is_total(str(c[at])) for c in cells.columns[: len(labels)])
-                if wrong.any():
-                    raise InputError(
-                        f"{self.table.place.capitalize()} {cells.lines[np.argmax(wrong)]} has a "
-                        f"value but nothing in column {self.table.names[i]!r}. Fill that in, or "
-                        "delete the row."
-                    )
-                blank = here if blank is None else blank | here
-        return blank
+    def _idle(self, cells: Cells, numbers: Floats) -> Bools | None:
+        """The rows without a time, which must be totals or empty; and empty ones without an id."""
+        layout = self.layout
+        labels = [*layout.ids, *layout.times]
+        blanks = [_blanks(column) for column in cells.columns[: len(labels)]]
+        if all(blank is None for blank in blanks):
+            return None
+        empty, idle = np.isnan(numbers).all(axis=0), np.zeros(len(cells), bool)
+        for k, blank in enumerate(blanks):
+            if blank is None or (k < len(layout.ids) and is_text(cells.columns[k])):
+                continue
+            wrong = blank & ~empty
+            for at in np.flatnonzero(wrong)[:_MOST_TOTALS]:
+                wrong[at] = not any(is_total(str(c[at])) for c in cells.columns[: len(labels)])
+            if wrong.any():
+                raise InputError(self._nothing_in(labels[k], cells.lines[np.argmax(wrong)]))
+            idle |= blank
+        of_ids = [blank for blank in blanks[: len(layout.ids)] if blank is not None]
+        return (
+            idle | (np.all(of_ids, axis=0) & empty) if len(of_ids) == len(layout.ids) > 0 else idle
+        )
+
+    def _name_totals(self, cells: Cells) -> None:
+        for k, i in enumerate(self.layout.ids):
+            if (blank := _blanks(cells.columns[k])) is not None:
+                line = cells.lines[np.argmax(blank)]
+                self.first_blank_id = self.first_blank_id or self._nothing_in(i, line)
+                column = cells.columns[k]
+                column = (
+                    column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+                )
+                cells.columns[k] = pc.if_else(blank, pa.scalar(EVERY, column.type), column)
+
+    def _nothing_in(self, column: int, line: int) -> str:
+        return (
+            f"{self.table.place.capitalize()} {line} has a value but nothing in column "
+            f"{self.table.names[column]!r}. Fill that in, or delete the row."
+        )
 
 
 class _Scan:
     """What one pass over the table must remember from batch to batch."""
 
     def __init__(self, table: InputTable) -> None:
-        self._table, self._year = table, None
+        self._table = table
+        self._last: dict[int, str | None] = {}  # of each column that is carried down
         self._seen = np.zeros(0, np.int32)  # rows of each series
         self._line: int | None = None  # of the last row
         self._row, self._spacing = -1, 0
 
-    def carried_down(self, years: pa.Array) -> pa.Array:
-        """A year is often written beside its first season only."""
-        text = years.cast(pa.string())
+    def carried_down(self, column: int, cells: pa.Array) -> pa.Array:
+        """A year is often written beside its first season only, and an id beside its first row."""
+        text = cells.cast(pa.string())
         text = pc.fill_null_forward(pc.if_else(pc.equal(text, ""), None, text))
-        text = text if self._year is None else text.fill_null(self._year)
-        self._year = text[-1].as_py()
+        if (last := self._last.get(column)) is not None:
+            text = text.fill_null(last)
+        self._last[column] = text[-1].as_py()
         return text
 
     def next_positions(self, series: Codes32) -> Codes32:
@@ -201,3 +257,14 @@ def _category_codes(labels: Interner, column: pa.Array) -> Floats:
     if given.true_count:
         codes[given.to_numpy(zero_copy_only=False)] = labels.codes(column.filter(given))
     return codes
+
+
+def _blanks(column: pa.Array) -> Bools | None:
+    """None if there are none."""
+    if column.type == pa.string():
+        blank = pc.equal(column, "").fill_null(True)
+    elif column.null_count or pa.types.is_floating(column.type):
+        blank = column.is_null(nan_is_null=True)
+    else:
+        return None
+    return blank.to_numpy(zero_copy_only=False) if blank.true_count else None

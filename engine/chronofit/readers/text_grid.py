@@ -1,7 +1,5 @@
-"""Finds the table in a text file or a worksheet: under any title, and above any notes."""
+"""The table in a text file or a worksheet: under any heading, and above any notes."""
 
-import collections
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -9,22 +7,19 @@ import numpy as np
 import pyarrow.compute as pc
 
 from chronofit._errors import InputError
-from chronofit._text import folded
 from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
-from chronofit.readers.date_words import is_date
-from chronofit.readers.numbers import looks_missing, looks_numeric
-from chronofit.readers.options import ReadOptions, Say
-
-_NOTE = re.compile(r"[#*(©]|(sources?|notes?|fuentes?|notas?|totale?s?|sum|suma)\b", re.IGNORECASE)
-_DATE = re.compile(
-    r"(\d{1,4}|[^\W\d]{3,10}\.?)[-/. ]\d{2,4}|\d{4}[-/. ]?[a-zA-Z]+\d*|\d+[-/.]\d+[-/.]\d+.*"
-)
-_MOST_NOTES = 200
+from chronofit.readers.footing import end_of_data
+from chronofit.readers.heading import find_heading, heading_at
+from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say
+from chronofit.readers.row_kinds import has_number, is_comment, is_data, usual
 
 
 class RawRows(Protocol):
     place: str
+
+    @property
+    def delimiter(self) -> str | None: ...
 
     def head(self) -> list[Row]: ...
 
@@ -32,55 +27,86 @@ class RawRows(Protocol):
 
 
 class TextGrid:
-    """A table of text. `wanted` are column names that the user gave, which mark the header."""
+    """A table of text. `wanted` are column names that the user gave, which mark the header.
+
+    Attributes
+    ----------
+    header : int or None
+        Its line; 0 if there is none, and None if it is several.
+    columns : list of int
+        For each name, its position in the file.
+    """
 
     def __init__(self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], say: Say) -> None:
         self._raw, self._say, self.place = raw, say, raw.place
+        self._is_ragged = options.layout == "rows"
         everything = raw.head()
-        rows = [row for row in everything if row.filled and not _is_comment(row)]
+        rows = [row for row in everything if row.filled and not is_comment(row)]
         if not rows:
             raise InputError("The file is empty.")
-        header = self._given_header(everything, options.header) if options.header else None
         if options.header is None:
-            header = _named_header(rows, wanted) or _likely_header(rows)
-        body = [row for row in rows if header is None or row.line > header.line]
-        if header is None:
-            body = body[next((i for i, row in enumerate(body) if _is_data(row)), 0) :]
-        if not body:
+            self._heading = heading = find_heading(rows, wanted)
+        else:
+            given = self._given_header(everything, options.header) if options.header else None
+            self._heading = heading = heading_at(rows, given)
+        if not heading.body:
             raise InputError("The file has no rows of data under its header.")
-        self._first_line = body[0].line
-        self.has_header = header is not None
-        if options.header is None and header is None:
-            say(
-                f"there is no header, and the data start in {self.place} {body[0].line} "
-                f"({read_option('header')})"
-            )
-        elif options.header is None and header is not None and header.line > 1:
-            say(f"the header is in {self.place} {header.line} ({read_option('header')})")
+        self.has_header = bool(heading.rows)
+        self.header = None if len(heading.rows) > 1 else sum(row.line for row in heading.rows)
+        self._describe(rows, options.header is None)
 
-        data = [row for row in body if _is_data(row)] or body
-        titles = header.cells if header else []
-        if header and header.extent + 1 == _usual([r.extent for r in data]) == len(titles) + 1:
-            titles = self._with_row_names(titles, data)
-        self._width = max(len(titles), _usual([len(row.cells) for row in data]))
-        titles = titles + [""] * (self._width - len(titles))
-        used = {i for row in data for i, cell in enumerate(row.cells) if cell}
-        last = Row(0, titles).extent if header else self._width
-        self._kept = [i for i in range(last) if titles[i] or i in used]
-        self.names = [titles[i] or f"column{i + 1}" for i in self._kept]
+        data = [row for row in heading.body if is_data(row)] or heading.body
+        titles = self._with_row_names(heading.titles, data)
+        widths = [len(row.cells) for row in data]
+        self._width = max(len(titles), max(widths) if self._is_ragged else usual(widths))
+        filled = np.bincount([i for row in data for i, cell in enumerate(row.cells) if cell])
+        last = Row(0, titles).extent if self.has_header else self._width
+        # A column that the header leaves room for needs no name, if most rows use it.
+        self.columns = [
+            i
+            for i, title in enumerate(titles + [""] * (self._width - len(titles)))
+            if title
+            or (
+                i < len(filled)
+                and filled[i] > (0 if i < last else len(data) / 2)
+                and (i < last or i < len(titles))
+            )
+        ]
+        self.names = [Row(0, titles).cell(i) or f"column{i + 1}" for i in self.columns]
 
     def batches(self, columns: Sequence[int]) -> Iterator[Cells]:
         """The chosen columns, without empty rows and notes."""
-        unnamed = sorted(set(range(self._width + 1)) - set(self._kept))
-        for cells in self._without_notes(self._raw.cells(self._first_line, self._width)):
+        unnamed = sorted(set(range(self._width + 1)) - set(self.columns))
+        for cells in self._without_notes(self._raw.cells(self._heading.body[0].line, self._width)):
             for column in (cells.columns[i] for i in unnamed if i < len(cells.columns)):
                 if (at := pc.index(pc.not_equal(column, ""), True).as_py()) >= 0:
+                    remedy = f" If the header is too short, give {read_option('header', 0)}."
                     raise InputError(
                         f"{self.place.capitalize()} {cells.lines[at]} has more cells than the "
                         f"header: {column[at].as_py()!r:.40} is in no column. Is there a delimiter "
-                        "inside a number or a name?"
+                        f"inside a number or a name?{remedy * (self.has_header and at == 0)}"
                     )
-            yield Cells([cells.columns[self._kept[i]] for i in columns], cells.lines)
+            if self._raw.delimiter == " " and not self._is_ragged:
+                self._check_full(cells)
+            yield Cells([cells.columns[self.columns[i]] for i in columns], cells.lines)
+
+    def _describe(self, rows: list[Row], inferred: bool) -> None:
+        heading, flag = self._heading, read_option("header")
+        first = heading.body[0].line
+        if inferred and not heading.rows:
+            self._say(f"there is no header, and the data start in {self.place} {first} ({flag})")
+        elif inferred and heading.rows[-1].line > 1:
+            lines = " and ".join(f"{self.place} {row.line}" for row in heading.rows)
+            self._say(f"the header is in {lines} ({flag})")
+        above = heading.rows[-1].line if heading.rows else 0
+        if under := [
+            row for row in rows if above < row.line < first and (above or has_number(row))
+        ]:
+            doubtful = has_number(under[-1]) and under[-1].line == first - 1
+            last = f" to {under[-1].line}" * (len(under) > 1)
+            self._leave_out(
+                f"{self.place}{'s' * bool(last)} {under[0].line}{last}", under[0], doubtful
+            )
 
     def _given_header(self, rows: list[Row], line: int) -> Row:
         for row in rows:
@@ -92,14 +118,23 @@ class TextGrid:
 
     def _with_row_names(self, titles: list[str], data: list[Row]) -> list[str]:
         """R leaves out the name of a first column of row names. A split number is not that."""
-        first = [row.cells[0] for row in data]
-        counts_rows = first == [str(i + 1) for i in range(len(first))]
-        return ["", *titles] if counts_rows else titles
+        one_short = Row(0, titles).extent + 1 == usual([r.extent for r in data]) == len(titles) + 1
+        counts_rows = [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]
+        return ["", *titles] if self.has_header and one_short and counts_rows else titles
+
+    def _check_full(self, cells: Cells) -> None:
+        """Between spaces an empty cell leaves no trace, so those after it would move left."""
+        at = pc.index(pc.equal(cells.columns[self.columns[-1]], ""), True).as_py()
+        if 0 <= at < len(cells) - 1:
+            raise InputError(
+                f"Line {cells.lines[at]} has fewer cells than the others, and spaces do not show "
+                "which is missing. Write NA in its place."
+            )
 
     def _without_notes(self, batches: Iterable[Cells]) -> Iterator[Cells]:
         """Rows that may be notes are held back, until data follow them or the file ends."""
         held: list[Cells] = []
-        previous = self._first_line - 1
+        previous = self._heading.body[0].line - 1
         for cells in batches:
             filled = np.zeros(len(cells), bool)
             for column in cells.columns:
@@ -107,16 +142,9 @@ class TextGrid:
             cells = cells.where(filled)
             comments = pc.starts_with(cells.columns[0], "# ").to_numpy(zero_copy_only=False)
             cells = cells.where(~comments)
-            end = len(cells)
-            if not end:
+            if not len(cells):
                 continue
-            lines = np.concatenate([[previous], cells.lines])
-            apart = np.flatnonzero(np.diff(lines) > 1)
-            while end > max(len(cells) - _MOST_NOTES, 0):
-                if not _is_note(cells.row(end - 1), len(apart) > 0 and end - 1 >= apart[-1]):
-                    break
-                end -= 1
-            if end:
+            if end := end_of_data(cells, self._heading, previous):
                 yield from held
                 yield cells.slice(0, end)
                 held = []
@@ -124,69 +152,13 @@ class TextGrid:
             previous = int(cells.lines[-1])
         if held:
             first = held[0].row(0)
-            self._say(f"the table ends before {self.place} {first.line}, {first.filled[0]!r:.40}")
+            doubtful = any(
+                has_number(cells.row(k), self._heading.time_column)
+                for cells in held
+                for k in range(len(cells))
+            )
+            self._leave_out(f"{self.place} {first.line} on", first, doubtful)
 
-
-def _is_comment(row: Row) -> bool:
-    return row.filled[0].startswith("# ") or row.filled[0].lower().startswith("sep=")
-
-
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or _DATE.fullmatch(cell) is not None or is_date(cell)
-
-
-def _is_data(row: Row) -> bool:
-    return any(map(_is_value, row.filled))
-
-
-def _is_note(row: Row, after_empty_row: bool) -> bool:
-    first, *others = row.filled
-    if looks_missing(first) and not others:
-        return False
-    if _NOTE.match(first) and (
-        after_empty_row or " " in first or ":" in first or not _is_data(row)
-    ):
-        return True
-    return not _is_data(row) and (after_empty_row or (not others and " " in first))
-
-
-def _usual(counts: list[int]) -> int:
-    """The most common count, and the larger of a tie."""
-    return max(collections.Counter(counts).items(), key=lambda item: item[::-1])[0]
-
-
-def _named_header(rows: list[Row], wanted: Sequence[str]) -> Row | None:
-    names = {folded(name) for name in wanted}
-    found = (row for row in rows[:100] if names <= set(map(folded, row.cells)))
-    return next(found, None) if len(names) > 1 else None
-
-
-def _likely_header(rows: list[Row]) -> Row | None:
-    """The last full row of words before the data; or a first row that lists years or seasons."""
-    width = _usual([row.extent for row in rows if _is_data(row)] or [rows[0].extent])
-    usual = _usual([len(row.filled) for row in rows if _is_data(row)] or [1])
-    full = [row for row in rows if len(row.filled) >= max(min(2, usual), 0.6 * usual)]
-    first = next((i for i, row in enumerate(full) if _is_data(row)), len(full))
-    if first < len(full) and _heads_columns(full[first], full[first + 1 : first + 6]):
-        return full[first]
-    above = full[:first] or [
-        row for row in rows if full and row.line < full[0].line and row.extent >= width
-    ]
-    while len(above) > 1 and all(map(looks_missing, above[-1].cells[1:] or above[-1].cells)):
-        above.pop()  # a row of data with nothing but gaps
-    return above[-1] if above else None
-
-
-def _heads_columns(row: Row, below: list[Row]) -> bool:
-    """Whether a row with numbers or dates in it is a header all the same."""
-    corner, *rest = row.cells[: row.extent]
-    if not rest or not below:
-        return False
-    if corner and _is_value(corner):
-        return False
-    if all(_is_value(other.cells[0]) for other in below):
-        return True  # a word, or nothing, stands above a column of dates or years
-    if len(rest) >= 2 and all(map(str.isdecimal, rest)):
-        return set(np.diff([int(cell) for cell in rest])) in ({1}, {-1})
-    dated = [_is_value(c) and not looks_numeric(c) for c in (*rest, *below[0].cells[1:])]
-    return len(rest) >= 2 and all(dated[: len(rest)]) and not any(dated[len(rest) :])
+    def _leave_out(self, where: str, first: Row, doubtful: bool) -> None:
+        start = f"{DOUBT}nothing is needed from " if doubtful else LEFT_OUT
+        self._say(f"{start}{where}, starting {first.filled[0]!r:.40}")

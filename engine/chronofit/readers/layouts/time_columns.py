@@ -1,0 +1,254 @@
+"""The columns, or runs of columns, that could hold the times of a table's rows."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from chronofit._errors import InputError
+from chronofit.readers import column_names, date_words
+from chronofit.readers.dates import JOIN, DateReader, are_dates_as_numbers
+from chronofit.readers.indexes import weeks_if_named
+from chronofit.readers.layouts.table_sample import LEADING, TableSample, carried_down
+from chronofit.readers.numbers import is_text
+
+_RANGES = {"day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
+_LIKE_A_DATE = re.compile(
+    r"(?<!\d)(1[89]|20)\d\d(?!\d)|^[^\W\d]{3,}\.?[-/ ']\d\d$|\d[-/.]\d+[-/.]\d"
+)
+
+
+class TimeColumns(NamedTuple):
+    columns: list[int]
+    roles: tuple[str, ...] = ()  # if there are several
+    cycle: int = 0
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Only those that `DateReader` cannot read as one written date."""
+        return self.roles if set(self.roles) - {"year", "season", "day"} else ()
+
+
+def given_times(sample: TableSample, columns: list[int]) -> TimeColumns:
+    """With what each holds, by its name or its cells, or else by its place."""
+    if len(columns) < 2:
+        return TimeColumns(columns, (), weeks_if_named(sample.names[columns[0]]) if columns else 0)
+    dated = any(map(sample.holds_dates, columns))
+    usual = ["date"] if dated else ["year", "season", "day"]
+    usual += ["hour", "minute", "second"]
+    roles = [_role_of(sample, i) or usual[min(k, len(usual) - 1)] for k, i in enumerate(columns)]
+    if roles[0:2] == ["year", "day"] or (roles[1] == "season" and _counts_days(sample, columns[1])):
+        roles[1] = "day of year"
+    order = ["date", "year", "season", "day", "day of year", "clock", "hour", "minute", "second"]
+    pairs = sorted(zip(roles, columns, strict=True), key=lambda pair: order.index(pair[0]))
+    season = next((i for role, i in pairs if role == "season"), None)
+    cycle = 0 if season is None else date_words.CYCLES.get(sample.names[season], 0)
+    return TimeColumns([i for _, i in pairs], tuple(role for role, _ in pairs), cycle)
+
+
+def proposed_times(sample: TableSample, free: list[int]) -> list[TimeColumns]:
+    """The likeliest first. A column that only counts is proposed if nothing else is."""
+    leading = [
+        *free[:LEADING],
+        *(i for i in free[LEADING:] if sample.names[i] in column_names.OF_ANY_TIME),
+    ]
+    dated = [i for i in leading if sample.holds_dates(i)]
+    dated.sort(key=lambda i: sample.names[i] not in column_names.TIMES)
+    clock = _within_the_day(sample, leading)
+    runs = [run for i in dated for run in ([i], [i, *clock])]
+    runs += _in_parts(sample, [i for i in leading if i not in dated], clock)
+    if len(free) + len(sample.values or ()) > 1:
+        runs += [
+            sample.named(column_names.TIMES, leading),
+            sample.named(column_names.YEARS, leading),
+        ]
+        if not any(runs):
+            runs = [_last_resort(sample, leading)]
+    distinct = dict.fromkeys(tuple(run) for run in runs if run)
+    return [given_times(sample, list(run)) for run in distinct]
+
+
+def times_of_rows(sample: TableSample, times: TimeColumns) -> pd.Series | None:
+    """By row of the sample, for those that have one; None if they cannot be read."""
+    first, *others = (sample.texts(i) for i in times.columns)
+    texts = map(JOIN.join, zip(carried_down(first) if others else first, *others, strict=True))
+    codes, labels = pd.factorize(np.array(list(texts), object))
+    named_date = sample.names[times.columns[0]] in date_words.DATE_NAMES
+    reader = DateReader(
+        sample.table.options, lambda _: None, str, times.cycle, named_date, times.parts
+    )
+    given = np.array([bool(label.strip(JOIN)) for label in labels])
+    try:
+        index, kept = reader.read(pa.array(labels[given], pa.string()))
+    except (InputError, IndexError):
+        return None
+    positions = np.full(len(labels), -1)
+    positions[np.flatnonzero(given)[kept]] = np.arange(len(index))
+    rows = np.flatnonzero(positions[codes] >= 0)
+    return pd.Series(index[positions[codes][rows]], rows)
+
+
+def repeats_the_time(sample: TableSample, i: int, times: pd.Series) -> bool:
+    """Whether a column of numbers is a part of the dates, or the same dates as fractions."""
+    if not pd.api.types.is_datetime64_any_dtype(times) or not sample.holds_numbers(i):
+        return False
+    texts = pd.Series(sample.texts(i))[times.index].str.replace(",", ".")
+    x, dates = pd.to_numeric(texts, errors="coerce").to_numpy(float), pd.DatetimeIndex(times)
+    if np.ptp(x) > 0 and np.all(np.abs(x - dates.year - dates.day_of_year / 366) < 1.01):
+        return True
+    words = set(sample.names[i].split())
+    if not (
+        sample.is_unnamed(i)
+        or words & column_names.OF_ANY_TIME
+        or words & {"weekday", "dayofweek", "dow"}
+    ):
+        return False
+    weeks, days = dates.isocalendar(), dates.day_of_week
+    parts = [dates.year, dates.month, dates.quarter, dates.day, dates.day_of_year, dates.hour]
+    parts += [dates.minute, weeks["week"], weeks["year"], days, days + 1, (days + 1) % 7]
+    parts += [100 * dates.year + dates.month, 10_000 * dates.year + 100 * dates.month + dates.day]
+    return any(np.array_equal(x, np.asarray(part, float)) for part in parts)
+
+
+def is_part_of_a_time(sample: TableSample, i: int) -> bool:
+    """Such a column names no series, even where it would tell the rows apart."""
+    if sample.names[i] in column_names.OF_ANY_TIME or sample.holds_clock(i):
+        return True
+    return is_text(sample.column(i)) and sample.mostly(i, _is_month) and sample.varies(i)
+
+
+def _is_month(text: str) -> bool:
+    written = date_words.split_date(text)
+    return written is not None and bool(written.month) and not written.numbers
+
+
+def _role_of(sample: TableSample, i: int) -> str | None:
+    if sample.holds_dates(i):
+        return "date"
+    if sample.holds_clock(i):
+        return "clock"
+    return next(
+        (role for role, names in column_names.PARTS.items() if sample.names[i] in names), None
+    )
+
+
+def _within_the_day(sample: TableSample, leading: list[int]) -> list[int]:
+    if clock := [i for i in leading if sample.holds_clock(i)][:1]:
+        return clock
+    found: list[int] = []
+    for unit in ("hour", "minute", "second"):
+        if not (
+            named := [
+                i
+                for i in sample.named(column_names.PARTS[unit], leading)
+                if _is_unit(sample, i, unit)
+            ]
+        ):
+            break
+        found += named
+    return found
+
+
+def _in_parts(sample: TableSample, leading: list[int], clock: list[int]) -> list[list[int]]:
+    """A year, with ever smaller units after it."""
+    year = sample.named(column_names.YEARS, leading)
+    year = year or [i for i in leading[:3] if sample.holds_years(i) and len(sample.free) > 1][:1]
+    if not year:
+        return []
+    others = [i for i in leading if i not in year]
+    after = [i for i in others if i == year[0] + 1]
+    day = sample.named(column_names.PARTS["day"], others)
+    season = sample.named(column_names.SEASONS, others)
+    season = (
+        season
+        or [
+            i
+            for i in others
+            if not sample.holds_numbers(i, True)
+            and sample.varies(i)
+            and sample.mostly(i, date_words.is_season)
+        ][:1]
+    )
+    season = season or [i for i in after if i not in day and _counts_seasons(sample, year[0], i)]
+    of_year = sample.named(column_names.PARTS["day of year"], others) or ([] if season else day)
+    of_year = of_year or [i for i in after if sample.is_unnamed(i) and _counts_days(sample, i)]
+    runs = [[*year, *of_year], [*year, *of_year, *clock]] if of_year else []
+    if season:
+        run = [*year, *season, *day]
+        runs += [run, [*run, *clock]] if day else [run]
+        for unit in () if day else ("day", "hour", "minute"):
+            if not (
+                (i := run[-1] + 1) in others and sample.is_unnamed(i) and _is_unit(sample, i, unit)
+            ):
+                break
+            runs.append(run := [*run, i])
+    return [*runs, year]
+
+
+def _last_resort(sample: TableSample, leading: list[int]) -> list[int]:
+    """Also a column that looks like dates and cannot be read, so that it is refused."""
+    named = sample.named([*column_names.SEASONS, *column_names.PARTS["day"]], leading)
+    words = [i for i in leading if not sample.holds_numbers(i, True)]
+    return (
+        named
+        or [i for i in words if _holds_durations(sample, i)][:1]
+        or [i for i in leading[:1] if _is_counter(sample, i)]
+        or sample.named(column_names.DATES_IN_WORDS, words)
+        or [i for i in words if sample.mostly(i, _is_month)][:1]
+        or [i for i in words if _looks_like_dates(sample, i)][:1]
+    )
+
+
+def _holds_durations(sample: TableSample, i: int) -> bool:
+    return pa.types.is_duration(sample.column(i).type) or sample.mostly(i, date_words.is_duration)
+
+
+def _looks_like_dates(sample: TableSample, i: int) -> bool:
+    """Not if each label has a run of rows, as the name of a batch of some year would."""
+    texts = sample.texts(i)
+    changes = sum(a != b for a, b in itertools.pairwise(texts))
+    return (
+        len(set(texts)) > 2 and changes > len(texts) / 2 and sample.mostly(i, _LIKE_A_DATE.search)
+    )
+
+
+def _is_unit(sample: TableSample, i: int, unit: str) -> bool:
+    numbers, (least, most) = sample.whole_numbers(i), _RANGES[unit]
+    return numbers is not None and bool(least <= numbers.min() and numbers.max() <= most)
+
+
+def _counts_days(sample: TableSample, i: int) -> bool:
+    numbers = sample.whole_numbers(i)
+    return (
+        numbers is not None
+        and 53 < numbers.max() <= 366
+        and np.median(np.abs(np.diff(numbers))) == 1
+    )
+
+
+def _counts_seasons(sample: TableSample, year: int, i: int) -> bool:
+    """Whether the years repeat, and this column numbers the rows within them."""
+    numbers, years = sample.whole_numbers(i), sample.texts(year)
+    if numbers is None or len(set(years)) == len(years):
+        return False
+    return any(set(numbers.tolist()) == set(range(1, cycle + 1)) for cycle in (4, 12, 52, 53))
+
+
+def _is_counter(sample: TableSample, i: int) -> bool:
+    """Row numbers or years, with perhaps a few skipped; or dates written as numbers."""
+    if are_dates_as_numbers(list(dict.fromkeys(sample.texts(i)))):
+        return True
+    cells = sample.whole_numbers(i)
+    if (
+        cells is None
+        or len(cells) < max(3, sample.count)
+        or not all(map(str.isdecimal, sample.texts(i)))
+    ):
+        return False
+    numbers = np.unique(cells)
+    starts_right = numbers[0] in (0, 1) or date_words.is_year(str(numbers[0]))
+    rows = len(numbers) == len(cells) or bool(sample.ids or sample.named(column_names.IDS))
+    return bool(starts_right and rows and np.ptp(numbers) < 1.2 * len(numbers))

@@ -1,0 +1,107 @@
+"""What was understood of a table: its series, and the options that repeat the reading."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chronofit._checks import Ints
+from chronofit._wording import argument
+from chronofit.readers.series_reader import SeriesReader
+from chronofit.tables.calendar import DAY, FREQUENCIES, Calendar
+from chronofit.tables.panel import Panel
+
+_FIRST_VALUES = 4
+_MOST_VALUE_FLAGS = 30
+
+
+class SeriesSpan(NamedTuple):
+    id: Any
+    first: str | None
+    last: str | None
+    values: int
+    gaps: int
+    first_values: list[float]
+
+
+class Overview(NamedTuple):
+    series: int
+    empty: int  # series without a value
+    values: int
+    gaps: int
+    frequency: str | None
+    first: str | None
+    last: str | None
+    listed: list[SeriesSpan]  # the first few
+
+
+def overview(reader: SeriesReader, most_listed: int) -> Overview:
+    """From one more pass over the rows."""
+    calendar, listed, ends = reader.calendar, list[SeriesSpan](), list[int]()
+    empty = values = gaps = 0
+    for panel in reader.panels(reader.cuts, 0):
+        observed = panel.count_in_series(~np.isnan(panel.values))
+        spans = np.column_stack([panel.starts, panel.starts + (panel.lengths - 1) * calendar.step])
+        empty += int(np.sum(observed == 0))
+        values, gaps = (
+            values + int(observed.sum()),
+            gaps + int(panel.lengths.sum() - observed.sum()),
+        )
+        ends += [int(end(spans[observed > 0])) for end in (np.min, np.max) if observed.any()]
+        for s in range(min(len(panel), most_listed - len(listed))):
+            listed.append(
+                _span_of(panel, s, reader.ids[len(listed)].as_py(), spans[s], int(observed[s]))
+            )
+    first, last = _written(calendar, np.array([min(ends), max(ends)])) if ends else (None, None)
+    return Overview(len(reader.ids), empty, values, gaps, _frequency(calendar), first, last, listed)
+
+
+def in_one_line(reader: SeriesReader) -> str:
+    """Without another pass, so the times are the rows', whether or not they have a value."""
+    calendar, layout = reader.calendar, reader.layout
+    parts = [f"{len(reader.ids):,} series", f"{reader.rows.sum():,} entries"]
+    if len(layout.values) == 1:
+        parts[-1] += f" of {reader.table.names[layout.values[0]]!r:.40}"
+    if layout.times or layout.across == "time":
+        first, last = _written(calendar, np.array(reader.span))
+        parts.append(" ".join(filter(None, [_frequency(calendar), f"from {first} to {last}"])))
+    else:
+        parts.append("in the order of the rows")
+    return ", ".join(parts)
+
+
+def repeating_arguments(reader: SeriesReader) -> list[str]:
+    """Those that leave nothing to guess, as marked text: see `_wording`."""
+    table, layout = reader.table, reader.layout
+    options = table.options_in_effect() | {"layout": layout.name}
+    options["date_order"] = options["date_order"] or reader.date_order
+    grid = (reader.calendar.unit, reader.calendar.step)
+    if reader.calendar.unit in ("month", "microsecond") and not options["frequency"]:
+        options["frequency"] = next((k for k, each in FREQUENCIES.items() if each == grid), None)
+    columns = {"id": layout.ids, "time": layout.times, "value": layout.values}
+    if layout.across not in (None, "id") or len(layout.values) > _MOST_VALUE_FLAGS:
+        del columns["value"]
+    if layout.across == "time":
+        del columns["time"]
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    given = {name: list(value) if name == "missing" else value for name, value in given.items()}
+    given |= {role: [table.name_for(i) for i in each] for role, each in columns.items()}
+    return [argument(name, value) for name, value in given.items()]
+
+
+def _span_of(panel: Panel, s: int, id: Any, span: Ints, observed: int) -> SeriesSpan:
+    first, last = _written(panel.calendar, span) if observed else (None, None)
+    values = panel.series(s)
+    return SeriesSpan(
+        id, first, last, observed, len(values) - observed, values[:_FIRST_VALUES].tolist()
+    )
+
+
+def _frequency(calendar: Calendar) -> str | None:
+    return None if calendar.unit == "number" else calendar.frequency
+
+
+def _written(calendar: Calendar, ticks: Ints) -> tuple[str, str]:
+    first, last = map(str, calendar.labels(ticks))
+    if calendar.unit == "microsecond" and calendar.step % DAY:
+        return first, last
+    return first.removesuffix(" 00:00:00"), last.removesuffix(" 00:00:00")
