@@ -12,6 +12,11 @@ def printable(text: Any, longest: int | None = None) -> str:
     return shown if longest is None or len(shown) <= longest else shown[: longest - 1] + "…"
 
 
+def quoted(text: str, longest: int = 40) -> str:
+    """For a message."""
+    return repr(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
 def spaced(text: str) -> str:
     """A label as it looks: with single plain spaces inside it, and composed accents."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())

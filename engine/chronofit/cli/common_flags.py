@@ -39,7 +39,7 @@ _OF_SERIES: dict[str, tuple[Any, str, str]] = {
         str,
         "NAME",
         "yearly, half-yearly, quarterly, monthly, weekly, daily, weekdays or hourly; or none, "
-        "for consecutive times.",
+        "for consecutive times. It also chooses among mixed rows.",
     ),
     "empty_rows": (str, "RULE", "Without times, whether an empty row is a gap, or to skip."),
 }

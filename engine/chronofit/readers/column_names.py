@@ -7,7 +7,20 @@ VALUES = ("y", "value", "valor", "obs value")
 TIMES = (*DATE_NAMES, "time", "time period", "period", "periodo", "tiempo", "t")
 # Of a column of text only: in English, "data" are numbers.
 DATES_IN_WORDS = ("data", "datum", "periode", "zeit", "observation date", "ref date", "when")
-YEARS = ("year", "yr", "ano", "anio", "anyo", "anos", "years", "jahr", "annee", "anno", "jaar")
+YEARS = (
+    "year",
+    "yr",
+    "yyyy",
+    "ano",
+    "anio",
+    "anyo",
+    "anos",
+    "years",
+    "jahr",
+    "annee",
+    "anno",
+    "jaar",
+)
 SEASONS = (*(word for word in CYCLES if len(word) > 2), "period", "periodo", "season")
 PARTS = {
     "year": YEARS,
@@ -17,6 +30,13 @@ PARTS = {
     "hour": ("hour", "hr", "hora", "stunde", "heure", "ora", "hour ending"),
     "minute": ("minute", "minuto"),
     "second": ("second", "segundo"),
+}
+# These count only in a column that follows the next larger unit.
+ABBREVIATIONS = {
+    "season": ("mo", "mm", "mon", "mth", "m"),
+    "day": ("dy", "dd", "d"),
+    "hour": ("hh", "h"),
+    "minute": ("mm", "mn", "mi", "min"),
 }
 OF_ANY_TIME = frozenset(
     [*TIMES, *DATES_IN_WORDS, *(name for names in PARTS.values() for name in names)]

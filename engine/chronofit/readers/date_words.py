@@ -54,11 +54,13 @@ _CLOCK = re.compile(
 )
 _WEEK_DATE = re.compile(r"(\d{4})-?w(\d\d)-?([1-7])")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # as pandas writes a week
+_ECHOED = re.compile(r"(\d{4}\w*) ?\[[a-z]*\1\]")  # a title with its code: 1990 [YR1990]
 _DURATION = re.compile(
     r"-?\d+ days?,?( \+?\d\d?:\d\d:\d\d(\.\d+)?)?|\d+:\d\d:\d\d(\.\d+)?", re.ASCII
 )
 _LETTERED = re.compile(r"[ivxIVX]\d+")  # V12 is a code, and not May 2012
 _FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-–/] ?(\d\d|\d{4})", re.ASCII)
+_AMOUNT = re.compile(r".*[$€£¥%].*|-?\d+[.,]\d+ ?[(\[]?[a-z*]{1,3}[)\]]?")  # with a sign or a flag
 _PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d*(e[+-]\d+)?")
 _TOTAL = re.compile(
     r"\b(totale?s?|sum|suma|mean|average|avg|media|promedio|annual|anual|gesamt|insgesamt|summe|moyenne)\b"
@@ -97,7 +99,9 @@ def split_date(label: str) -> Written | None:
         elif token in CYCLES:
             cycle = CYCLES[token]
         elif token not in _FILLERS:
-            if not (named := len(token) > 2 and _other_months().get(token)):
+            if not (
+                named := (len(token) > 2 or f"{token}." in text) and _other_months().get(token)
+            ):
                 return None
             month = month or named
     if len(numbers) == 1 and len(whole := numbers[0]) in (6, 8):
@@ -144,6 +148,8 @@ def is_clock(label: str) -> bool:
 
 def is_time(label: str) -> bool:
     """A date that is not a mere number, a year, or a season in words."""
+    if _AMOUNT.fullmatch(label):
+        return False
     if _PLAIN_NUMBER.fullmatch(label):
         return label.isdecimal() and (
             is_year(label) or (len(label) in (6, 8) and is_year(label[:4]))
@@ -176,13 +182,13 @@ def _other_months() -> dict[str, int]:
 
 
 def _as_plain_date(text: str) -> str:
-    """The day that 2016-W01-3 names, or the first of a range."""
+    """The day that 2016-W01-3 names, the first of a range, or a date without its code."""
     if found := _WEEK_DATE.fullmatch(text):
         try:
             return datetime.date.fromisocalendar(*map(int, found.groups())).isoformat()
         except ValueError:
             return ""
-    return found[1] if (found := _RANGE.fullmatch(text)) else text
+    return found[1] if (found := _RANGE.fullmatch(text) or _ECHOED.fullmatch(text)) else text
 
 
 def _offset(text: str) -> int:

@@ -165,6 +165,8 @@ class DateReader:
             return self._read_written([f"{n // 100:.0f}-W{n % 100:02.0f}" for n in x])
         if whole:
             return pd.Index([int(Decimal(text.replace(",", "."))) for text in texts], np.int64)
+        if form is None and all(re.fullmatch(r"[01]?\d\.(19|20)\d\d", text) for text in texts):
+            return self._read_written(texts)
         if form is None and years and np.all(np.abs(12 * x - np.rint(12 * x)) < 0.05):
             self.say(f"the times are years with fractions ({read_option('date_format')})")
             months = np.rint(12 * (x - 1970)).astype(np.int64).astype("datetime64[M]")
@@ -326,11 +328,20 @@ class DateReader:
         return cycle, None
 
     def _refuse(self, texts: list[str], i: int) -> NoReturn:
+        form, column = read_option("date_format"), argument("time", ...)
+        remedy = f"Correct it, or give the form with {form}, or the right column with {column}."
+        unknown = [split_date(text.replace(JOIN, " ")) is None for text in texts[:100]]
+        if re.fullmatch(r"\d{4}\W?13", texts[i]):
+            remedy = (
+                f"If 13 is a year's total, give {read_option('frequency', 'monthly')}. {remedy}"
+            )
+        elif np.mean(unknown) > 0.2 and self.where(i) != "the header":
+            remedy += (
+                " Only if the rows run from the oldest to the newest, with none skipped, "
+                f"{argument('time', '')} takes them in that order."
+            )
         raise InputError(
-            f"{_shown(texts[i])}, in {self.where(i)}, is not a date like the others. Correct it, "
-            f"or give the form with {read_option('date_format')}, or the right column with "
-            f"{argument('time', ...)}. Only if the rows run from the oldest to the newest, with "
-            f"none skipped, {argument('time', '')} takes them in that order."
+            f"{_shown(texts[i])}, in {self.where(i)}, is not a date like the others. {remedy}"
         )
 
 

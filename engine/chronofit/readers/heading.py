@@ -1,7 +1,7 @@
 """Where the data of a text table start, and which of the rows above them name its columns."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,8 @@ def heading_at(rows: list[Row], header: Row | None) -> Heading:
     down, titles = time_column(body), header.cells if header else []
     across = time_titles(titles)
     if down is not None and not (across and not _are_seasons_by_years(titles, across, body, down)):
-        body = body[_first_of_data(body, down) :]
+        first = _first_of_data(body, down)
+        titles, body = _with_time_named(titles, body[:first], down), body[first:]
     elif header is None:
         body = body[next((i for i, row in enumerate(body) if is_data(row)), 0) :]
     else:
@@ -90,7 +91,10 @@ def _are_years_over_seasons(upper: Row, lower: Row) -> bool:
     years = [i for i, cell in enumerate(upper.cells) if date_words.is_year(cell)]
     seasons = lower.cells[years[0] : lower.extent] if years else []
     named = [cell for cell in seasons if date_words.is_season(cell, bare=True)]
-    if len(named) < 3 or len(named) < _FULL * len(seasons):
+    only_years = years and all(
+        i in years or not upper.cell(i) for i in range(years[0], lower.extent)
+    )
+    if not only_years or len(named) < 3 or len(named) < _FULL * len(seasons):
         return False
     # Bare numbers are values, unless they count under years that span several columns.
     spans = len({upper.cell(i) for i in years}) < len(named)
@@ -126,10 +130,12 @@ def _starts_data(row: Row, following: list[Row], down: int) -> bool:
     """A lone date among the titles does not."""
     if not (row.cell(down) and date_words.is_time(row.cell(down))):
         return False
+    if date_words.is_season(row.cell(down)) and any(
+        date_words.is_date(r.cell(down)) for r in following
+    ):
+        return False  # such as x, which is also a numeral
     goes_on = all(each.cell(down) and date_words.is_time(each.cell(down)) for each in following)
-    return (
-        goes_on or has_number(row, down) or (len(row.filled) > 1 and all(map(is_data, following)))
-    )
+    return goes_on or has_number(row, down)
 
 
 def _is_faulty_data(row: Row, down: int) -> bool:
@@ -149,20 +155,14 @@ def _above_times(rows: list[Row], down: int) -> Heading:
         i for i in range(usual([row.extent for row in data])) if any(row.cell(i) for row in data)
     ]
     block = _block_above(rows[:first], used, down)
+    width = max(len(row.cells) for row in data)
+    block = [row for row in block if row.extent <= width] or block  # the others are sentences
     numeric = [i for i in used if i != down and any(looks_like_value(row.cell(i)) for row in data)]
     header = _title_rows(block, [i for i in used if i != down], down)
     if len(numeric) > 1 and not _tells_apart(_joined(header, "/"), numeric):
         header = _title_rows(block, numeric, down)  # columns of flags may have no titles
-    titles = _joined(header, "/")
-    for row in block:  # a row such as "Date,," names the times alone
-        if (
-            header
-            and row.line > header[-1].line
-            and row.filled == [row.cell(down)]
-            and _names_time(row, down)
-        ):
-            titles = [row.cell(down) if i == down else title for i, title in enumerate(titles)]
-    return Heading(header, titles, body, down)
+    under = [row for row in block if header and row.line > header[-1].line]
+    return Heading(header, _with_time_named(_joined(header, "/"), under, down), body, down)
 
 
 def _block_above(rows: list[Row], used: list[int], down: int) -> list[Row]:
@@ -180,25 +180,43 @@ def _title_rows(block: list[Row], columns: list[int], down: int) -> list[Row]:
     """The row that names each column, or else the few that do so together."""
     full = [row for row in block if _is_full(row, columns)]
     distinct = [row for row in full if _tells_apart(row.cells, columns)]
-    worded = [row for row in distinct if not _is_of_values(row, columns)]
     if timed := [row for row in distinct if _names_time(row, down)]:
         return timed[-1:]
-    nearest_names_all = block[-1:] == worded[-1:] and (
-        block and (block[-1].cell(down) or not any(row.cell(down) for row in worded))
-    )
-    if worded:
-        return worded[-1:] if nearest_names_all else worded[:1]
-    wide = [row for row in block if any(row.cell(i) for i in columns) and row.extent > down + 1]
-    for count in (2, 3):
-        for several in itertools.combinations(wide[-4:], count):
-            titles = _joined(several, "/")
-            if not distinct and _is_full(Row(0, titles), columns) and _tells_apart(titles, columns):
-                return list(several)
+    fullest = max((_titled(row, columns) for row in full), default=0)
+    if all(_titled(row, columns) < fullest for row in distinct) and (
+        several := _together(block, columns)
+    ):
+        return several
+    if worded := [row for row in distinct if not _is_of_values(row, columns)]:
+        # Rows of remarks or units may stand under the titles, which are then the topmost.
+        has_corner = worded[-1].cell(down) or not any(row.cell(down) for row in worded)
+        return worded[-1:] if worded[-1] is block[-1] and has_corner else worded[:1]
     return distinct[-1:] or full[-1:] or [row for row in block[-1:] if _names_time(row, down)]
 
 
+def _together(block: list[Row], columns: list[int]) -> list[Row]:
+    wide = [row for row in block if _titled(row, columns)][-4:]
+    for several in itertools.chain(*(itertools.combinations(wide, count) for count in (2, 3))):
+        titles = _joined(several, "/")
+        if _is_full(Row(0, titles), columns) and _tells_apart(titles, columns):
+            return list(several)
+    return []
+
+
+def _titled(row: Row, columns: list[int]) -> int:
+    return sum(bool(row.cell(i)) for i in columns)
+
+
+def _with_time_named(titles: list[str], under: Iterable[Row], down: int) -> list[str]:
+    """A row such as "Date,," under the titles names the times alone."""
+    for row in under:
+        if row.filled == [row.cell(down)] and _names_time(row, down):
+            return [row.cell(down) if i == down else title for i, title in enumerate(titles)]
+    return titles
+
+
 def _is_full(row: Row, columns: list[int]) -> bool:
-    return sum(bool(row.cell(i)) for i in columns) >= max(_FULL * len(columns), 1)
+    return _titled(row, columns) >= max(round(_FULL * len(columns)), 1)
 
 
 def _tells_apart(titles: list[str], columns: list[int]) -> bool:
@@ -242,7 +260,12 @@ def _likely_header(rows: list[Row]) -> Row | None:
     filled = usual([len(row.filled) for row in rows if is_data(row)] or [1])
     full = [row for row in rows if len(row.filled) >= max(min(2, filled), _FULL * filled)]
     first = next((i for i, row in enumerate(full) if is_data(row)), len(full))
-    if first < len(full) and _heads_columns(full[first], full[first + 1 : first + 6]):
+    titled = 0 < first < len(full) and len(full[first - 1].filled) >= len(full[first].filled) > 2
+    if (
+        first < len(full)
+        and not titled
+        and _heads_columns(full[first], full[first + 1 : first + 6])
+    ):
         return full[first]
     above = full[:first] or [
         row for row in rows if full and row.line < full[0].line and row.extent >= width

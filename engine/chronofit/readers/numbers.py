@@ -134,10 +134,9 @@ class NumberReader:
                     "mark, which the others have. Correct it, or choose the mark with "
                     f"{read_option('decimal')}."
                 )
-            raise InputError(
-                f"{text!r:.60}, in {where(at)}, is not a number. Correct it or, if it marks a "
-                f"missing value, give {read_option('missing', text[:60])}."
-            )
+            mark = f" or, if it marks a missing value, give {read_option('missing', text[:60])}"
+            remedy = "Correct it" + mark * (not re.search(r"\d", text))
+            raise InputError(f"{text!r:.60}, in {where(at)}, is not a number. {remedy}.")
         thousands = "," if decimal == "." else "."
         bare = pc.replace_substring_regex(cells, f"[{thousands}{_SPACES}+]", "")
         bare = pc.if_else(pc.match_substring_regex(cells, NATIVE), cells, bare)

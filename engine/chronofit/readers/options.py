@@ -50,7 +50,8 @@ class ReadOptions:
         The earliest year that two digits may mean.
     frequency : str, optional
         "yearly", "half-yearly", "quarterly", "monthly", "weekly", "daily", "weekdays" or "hourly".
-        `"none"` takes the table's distinct times as consecutive, as trading days are.
+        `"none"` takes the table's distinct times as consecutive, as trading days are. In a table
+        with rows of several frequencies, it chooses which are read.
     empty_rows : {"gap", "skip"}, optional
         What an empty row means in a table without times.
 

@@ -3,9 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from chronofit._checks import Ints
+from chronofit._text import quoted
 from chronofit._wording import argument
+from chronofit.readers.indexes import are_years
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.tables.calendar import DAY, FREQUENCIES, Calendar
 from chronofit.tables.panel import Panel
@@ -52,7 +55,7 @@ def overview(reader: SeriesReader, most_listed: int) -> Overview:
                 _span_of(panel, s, reader.ids[len(listed)].as_py(), spans[s], int(observed[s]))
             )
     first, last = _written(calendar, np.array([min(ends), max(ends)])) if ends else (None, None)
-    return Overview(len(reader.ids), empty, values, gaps, _frequency(calendar), first, last, listed)
+    return Overview(len(reader.ids), empty, values, gaps, _frequency(reader), first, last, listed)
 
 
 def in_one_line(reader: SeriesReader) -> str:
@@ -60,10 +63,10 @@ def in_one_line(reader: SeriesReader) -> str:
     calendar, layout = reader.calendar, reader.layout
     parts = [f"{len(reader.ids):,} series", f"{reader.rows.sum():,} entries"]
     if len(layout.values) == 1:
-        parts[-1] += f" of {reader.table.names[layout.values[0]]!r:.40}"
+        parts[-1] += f" of {quoted(reader.table.names[layout.values[0]])}"
     if layout.times or layout.across == "time":
         first, last = _written(calendar, np.array(reader.span))
-        parts.append(" ".join(filter(None, [_frequency(calendar), f"from {first} to {last}"])))
+        parts.append(" ".join(filter(None, [_frequency(reader), f"from {first} to {last}"])))
     else:
         parts.append("in the order of the rows")
     return ", ".join(parts)
@@ -96,8 +99,13 @@ def _span_of(panel: Panel, s: int, id: Any, span: Ints, observed: int) -> Series
     )
 
 
-def _frequency(calendar: Calendar) -> str | None:
-    return None if calendar.unit == "number" else calendar.frequency
+def _frequency(reader: SeriesReader) -> str | None:
+    calendar = reader.calendar
+    if calendar.unit != "number":
+        return calendar.frequency
+    if not are_years(pd.Index(reader.span)):
+        return None
+    return "yearly" if calendar.step == 1 else f"{calendar.step} years apart"
 
 
 def _written(calendar: Calendar, ticks: Ints) -> tuple[str, str]:

@@ -26,6 +26,7 @@ from chronofit.tables.spacing import UnevenDates, calendar_at, read_calendar
 
 _SPARSE = 100  # a long series with this many times more gaps than rows has a stray date
 _LONG = 100_000
+_MOST_CHOICES = 4  # in a message
 
 
 class RepeatedTime(InputError):
@@ -220,10 +221,23 @@ class Placement:
                 f"series. Correct it, or give {read_option('frequency')}."
             )
         of_series = f" in series {self._ids[series].as_py()!r}" if self._stream.layout.ids else ""
-        remedy = (
-            "Keep one of these, or name the columns that tell the series apart with "
-            f"{argument('id', ...)}."
+        layout, table = self._stream.layout, self._stream.table
+        taken = {
+            *layout.ids,
+            *layout.times,
+            *layout.extras,
+            *(layout.values * (len(layout.values) == 1)),
+        }
+        remedy, others = (
+            "Keep one of these.",
+            [i for i in range(len(table.names)) if i not in taken],
         )
+        if others and layout.across in (None, "id"):
+            choices = (
+                [table.name_for(k) for k in (*layout.ids, i)] for i in others[:_MOST_CHOICES]
+            )
+            flags = " or ".join(argument("id", names) for names in choices)
+            remedy = f"Keep one of these, or tell the series apart, as with {flags}."
         if self.ranked is None and could_be_set_back(self._times)[among_kept].any():
             keep = read_option("frequency", "none")
             remedy = f"If the clock was set back, {keep} keeps both. {remedy}"

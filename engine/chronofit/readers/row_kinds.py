@@ -59,6 +59,8 @@ def time_titles(cells: list[str]) -> list[int]:
     times = [cells[i] for i in columns]
     if len(set(times)) < max(len(times), 2) or 2 * len(times) < sum(map(bool, cells[columns[0] :])):
         return []
+    if len(set(map(date_words.is_season, times))) > 1:
+        return []  # a year and its month, in a row of data
     if all(map(str.isdecimal, times)):
         steps = np.diff([int(time) for time in times])
         return columns if np.all(steps > 0) or np.all(steps < 0) else []

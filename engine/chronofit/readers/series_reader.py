@@ -205,9 +205,11 @@ class SeriesReader:
 
     def _rows_that_share_times(self, repeated: Bools) -> list[Cells]:
         """From all over the table: those of the repeated time, and of as many first ones as fit."""
-        rows_per_time = self.rows.sum() / len(repeated)
-        wanted = repeated | (np.arange(len(repeated)) < ROWS / rows_per_time)
-        lines = self._stream.lines(lambda rows: wanted[rows.times], 4 * ROWS)
+        rows_per_time = self.rows.sum() / len(repeated) / len(self.layout.values)
+        wanted = repeated | (np.arange(len(repeated)) < 2 * ROWS / rows_per_time)
+        lines = self._stream.lines(
+            lambda rows: wanted[rows.times], 4 * ROWS * len(self.layout.values)
+        )
         whole = self.table.batches(range(len(self.table.names)), 50 * ROWS)
         until = itertools.takewhile(lambda cells: cells.lines[0] <= max(lines), whole)
         return [cells.where(np.isin(cells.lines, lines)) for cells in until]

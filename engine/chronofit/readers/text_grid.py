@@ -7,7 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from chronofit._errors import InputError
+from chronofit._text import folded, quoted
 from chronofit._wording import read_option
+from chronofit.readers import column_names
 from chronofit.readers.cells import Cells, Row
 from chronofit.readers.footing import end_of_data
 from chronofit.readers.heading import find_heading, heading_at
@@ -119,8 +121,12 @@ class TextGrid:
     def _with_row_names(self, titles: list[str], data: list[Row]) -> list[str]:
         """R leaves out the name of a first column of row names. A split number is not that."""
         one_short = Row(0, titles).extent + 1 == usual([r.extent for r in data]) == len(titles) + 1
+        if not (self.has_header and one_short):
+            return titles
         counts_rows = [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]
-        return ["", *titles] if self.has_header and one_short and counts_rows else titles
+        unsplit = self._raw.delimiter != "," or any("." in row.cells[-1] for row in data)
+        dates = self._heading.time_column == 0 and folded(titles[0]) not in column_names.OF_ANY_TIME
+        return ["", *titles] if counts_rows or (dates and unsplit) else titles
 
     def _check_full(self, cells: Cells) -> None:
         """Between spaces an empty cell leaves no trace, so those after it would move left."""
@@ -161,4 +167,4 @@ class TextGrid:
 
     def _leave_out(self, where: str, first: Row, doubtful: bool) -> None:
         start = f"{DOUBT}nothing is needed from " if doubtful else LEFT_OUT
-        self._say(f"{start}{where}, starting {first.filled[0]!r:.40}")
+        self._say(f"{start}{where}, starting {quoted(first.filled[0])}")

@@ -16,7 +16,10 @@ def as_one_label(roles: tuple[str, ...], cells: list[str]) -> str | None:
         if "hour" in part:
             hour, minute, second = (int(part.get(unit, 0)) for unit in ("hour", "minute", "second"))
             return f"{date} {hour:02}:{minute:02}:{second:02}"
-        return f"{date} {part['clock']}" if "clock" in part else date
+        if "clock" in part:
+            clock = part["clock"]
+            return f"{date} {clock if ':' in clock else clock.replace('.', ':')}"
+        return date
     except (KeyError, ValueError, OverflowError):
         return None
 

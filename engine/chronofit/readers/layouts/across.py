@@ -8,8 +8,9 @@ import numpy as np
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
 from chronofit.readers import column_names, date_words
-from chronofit.readers.layouts.down import Proposal, say_unused
+from chronofit.readers.layouts.down import say_unused
 from chronofit.readers.layouts.id_search import IdSearch
+from chronofit.readers.layouts.proposals import Proposal
 from chronofit.readers.layouts.roles import Layout
 from chronofit.readers.layouts.table_sample import LEADING, TableSample
 from chronofit.readers.layouts.time_columns import given_times, proposed_times
@@ -26,7 +27,7 @@ def layout_across(sample: TableSample) -> Layout | None:
     if asked in ("long", "wide") or sample.values is not None or sample.extras:
         return None
     if not table.has_header and asked != "rows":
-        return None
+        return _untitled_seasons(sample) if asked == "seasons" else None
     named_id = sample.named(column_names.IDS) if sample.ids is None else []
     titles = {
         i: table.names[i].strip()
@@ -43,14 +44,15 @@ def layout_across(sample: TableSample) -> Layout | None:
         for i, title in titles.items()
         if date_words.is_date(title) or date_words.is_year(title) or date_words.fiscal_year(title)
     ]
-    if len(dates) > max((len(titles) - 1) / 2, 2 - 2 * (asked == "rows")) and any(
+    dates = dates or [
+        i for i, title in titles.items() if date_words.is_time(title) and title.isdecimal()
+    ]
+    fewest = 1 if asked else 2 if len(titles) < len(sample.free) else 3
+    if len(dates) >= max(len(titles) / 2, fewest) and any(
         sample.share_of_numbers(i) > 0 for i in dates
     ):
-        return (
-            _with_ids(sample, "time", [], dates)
-            if asked or not _has_times_down(sample, dates)
-            else None
-        )
+        is_wide = not asked and _has_times_down(sample, dates)
+        return None if is_wide else _with_ids(sample, "time", [], dates)
     return _numbered_steps(sample, titles, bool(named_id))
 
 
@@ -66,9 +68,10 @@ def _seasons_and_years(
     labels = (
         sample.times or [i for i in sample.free if i not in timed and i not in seasons][:LEADING]
     )
-    most = max((len(titles) - len(timed) + len(seasons or years) - 1) / 2, 1)
+    most = max(len(titles.keys() - timed - set(seasons)) - 1, 1)  # other columns of numbers
     numbered = [titles[i] for i in seasons] == [str(k + 1) for k in range(len(seasons))]
-    if len(seasons) > most or len(seasons) == 12:
+    coded = all(re.fullmatch(r"[mM]\d", titles[i]) for i in seasons)  # M1 to M3 measure money
+    if (len(seasons) > most and not coded) or len(seasons) == 12:
         by_year = [i for i in labels if sample.holds_years(i)]
         if by_year and (numbered or any(date_words.is_season(titles[i]) for i in seasons)):
             return "season", by_year[:1], seasons
@@ -76,6 +79,15 @@ def _seasons_and_years(
         by_season = [i for i in labels[:3] if _holds_seasons(sample, i)]
         return ("year", by_season[:1], years) if by_season else None
     return None
+
+
+def _untitled_seasons(sample: TableSample) -> Layout | None:
+    """A year and then its seasons, with perhaps its total."""
+    year, *others = (sample.times or []) + sample.free
+    cycle = next((cycle for cycle in (12, 4) if len(others) - cycle in (0, 1)), 0)
+    if not (cycle and sample.holds_years(year)):
+        return None
+    return _with_ids(sample, "season", [year], others[:cycle], list(range(1, cycle + 1)))
 
 
 def _of_one_cycle(sample: TableSample, titles: dict[int, str]) -> list[int]:
@@ -112,7 +124,9 @@ def _has_times_down(sample: TableSample, across: list[int]) -> bool:
     """Titles that look like times may be the ids of a wide table. A date of update is no time."""
     taken = set(across)
     free = [i for i in sample.free if i not in taken]
-    labels = [i for i in free if sample.holds_dates(i) or sample.names[i] in column_names.TIMES]
+    labels = [
+        i for i in free if sample.holds_dates(i) or sample.names[i] in column_names.OF_ANY_TIME
+    ]
     readings = (Proposal(sample, given_times(sample, [i]), taken) for i in labels)
     return any(each.key.length > 2 and (each.is_sound or not each.key.ids) for each in readings)
 
@@ -125,10 +139,9 @@ def _numbered_steps(sample: TableSample, titles: dict[int, str], has_ids: bool) 
     stem = max(set(stems), key=stems.count, default="")
     columns = [i for i, match in found.items() if match[1].lower() == stem]
     numbers = [int(found[i][2]) for i in columns]
-    counts = len(columns) > max(len(titles) / 2, 2) and set(np.diff(numbers).tolist()) in (
-        {1},
-        {-1},
-    )
+    years = all(date_words.is_year(str(number)) for number in numbers)  # such as X1990
+    consecutive = set(np.diff(numbers).tolist()) in ({1}, {-1})
+    counts = len(columns) >= max(len(titles) / 2, 3) and (consecutive or years)
     if asked and not counts:
         # Titles that look like dates are read, or refused. Their order is never taken on trust.
         dated = (
@@ -140,17 +153,14 @@ def _numbered_steps(sample: TableSample, titles: dict[int, str], has_ids: bool) 
         return None
     labels = [i for i in sample.free if i < columns[0] and not sample.holds_numbers(i, True)]
     if not asked:
-        one_each = any(len(set(sample.texts(i))) == sample.count > 1 for i in labels)
-        if not one_each or proposed_times(
-            sample,
-            [
-                i
-                for i in sample.free
-                if i not in columns and sample.names[i] not in column_names.IDS
-            ],
-        ):
+        one_each = labels and sample.codes(labels).max() + 1 == sample.count
+        others = [
+            i for i in sample.free if i not in found and sample.names[i] not in column_names.IDS
+        ]
+        down = (i for each in proposed_times(sample, others) for i in each.columns)
+        if not one_each or any(not years or sample.holds_dates(i) for i in down):
             return None
-        if stem not in _STEPS and not has_ids:
+        if stem not in _STEPS and not (has_ids or years):
             raise InputError(
                 f"Each row could be a series, named in {sample.listed(labels[:1])}, or each of "
                 f"{sample.listed(columns)} could. Give {read_option('layout', 'rows')} or "
@@ -203,7 +213,7 @@ def _row_names(
     words = [
         i
         for i in free
-        if not (sample.holds_numbers(i, True) or sample.is_remark(i) or sample.holds_dates(i))
+        if sample.holds_words(i) and not (sample.is_remark(i) or sample.holds_dates(i))
     ]
     full = [i for i in words if "" not in sample.texts(i)]
     codes = [

@@ -7,12 +7,11 @@ import pandas as pd
 
 from chronofit._checks import Ints
 from chronofit.readers import column_names
-from chronofit.readers.layouts.table_sample import LEADING, TableSample
+from chronofit.readers.layouts.table_sample import LEADING, ROWS, TableSample
 
 _REPEATING = 0.75  # fewer distinct rows than this mean more series; two would leave a half
 _NEARLY_DISTINCT = 0.95  # below 1, so that a stray repeat is reported as that
 _MOSTLY_EMPTY = 0.5
-_ALL_NUMBERS = 0.9  # codes such as 007 may stand among names
 
 
 class IdChoice(NamedTuple):
@@ -34,10 +33,11 @@ class IdSearch:
         self._carried: dict[int, bool] = {}
 
     def key_of(self, ids: list[int]) -> IdChoice:
-        sample, carried = self._sample, [i for i in ids if self._is_carried(i)]
-        series = sample.codes(ids, carried)
-        pairs = len(pd.unique(series * sample.count + self._when))
-        return IdChoice(ids, carried, pairs / sample.count, sample.count / (series.max() + 1))
+        """Blanks repeat the label above, unless they tell more rows apart as a total."""
+        plain = self._judged(ids, [])
+        if carried := [i for i in ids if self._is_carried(i)]:
+            return max(self._judged(ids, carried), plain, key=lambda key: key.distinct)
+        return plain
 
     def best(self) -> IdChoice:
         """A column with an id's name; then words, as far as they are needed; then codes."""
@@ -45,27 +45,41 @@ class IdSearch:
         named = [
             i for i in sample.named(column_names.IDS, self._columns) if not self._counts_rows(i)
         ]
-        key = self.key_of(named)
-        if key.distinct == 1:
+        if (key := self.key_of(named)).distinct == 1:
             return key
-        others = [i for i in self._columns if i not in named and not sample.is_remark(i)]
-        others = [i for i in others if sample.names[i] not in column_names.VALUES]
-        words = [
-            i for i in others if sample.share_of_numbers(i) < _ALL_NUMBERS and self._could_name(i)
+        others = [
+            i
+            for i in self._columns
+            if i not in named
+            and not sample.is_remark(i)
+            and sample.names[i] not in column_names.VALUES
         ]
-        words = words[:LEADING]
-        key = self._fewest(named, words)
-        if key.distinct >= _REPEATING:
+        varying = [i for i in others if sample.holds_words(i) and sample.varies(i)][:LEADING]
+        words = list(filter(self._could_name, varying))
+        if (key := self._fewest(named, words)).distinct >= _REPEATING:
             return key
-        numbers = [i for i in others[:LEADING] if sample.holds_numbers(i)]
-        if not (sample.values or sample.named(column_names.VALUES)):
-            numbers = numbers[:-1]  # some column must hold the values
-        codes = [i for i in numbers if sample.whole_numbers(i) is not None and self._could_name(i)]
+        codes = self._codes_among(others[:LEADING])
         several = (codes[:count] for count in range(2, len(codes) + 1))
         for added in (*([i] for i in codes), *several):
             if (wider := self._fewest(named, [*words, *added])).suffices and self._is_sane(wider):
                 return wider
-        return key
+        # A sample of very many shuffled series seldom has one twice.
+        scattered = self._fewest(named, varying) if sample.count >= ROWS else key
+        return scattered if scattered.suffices else key
+
+    def _codes_among(self, columns: list[int]) -> list[int]:
+        """Of whole numbers. Some column must be left for the values."""
+        sample = self._sample
+        numbers = list(filter(sample.holds_numbers, columns))
+        whole = [i for i in numbers if sample.whole_numbers(i) is not None]
+        if whole == numbers and not (sample.values or sample.named(column_names.VALUES)):
+            whole = whole[:-1]
+        return list(filter(self._could_name, whole))
+
+    def _judged(self, ids: list[int], carried: list[int]) -> IdChoice:
+        count, series = self._sample.count, self._sample.codes(ids, carried)
+        pairs = len(pd.unique(series * count + self._when))
+        return IdChoice(ids, carried, pairs / count, count / (series.max() + 1))
 
     def _fewest(self, kept: list[int], candidates: list[int]) -> IdChoice:
         """As distinct as with all the candidates. Those that split the series most go first."""
@@ -83,8 +97,12 @@ class IdSearch:
         return key.length >= min(2, (self._when.max() + 1) / 2)
 
     def _counts_rows(self, i: int) -> bool:
-        alone = self.key_of([i]).length == 1 and self._sample.count > 1
-        return alone and self.key_of([]).distinct > 1 - _REPEATING and self._when.max() > 1
+        """A column called id that is new in each row, while the times go on."""
+        if self.key_of([i]).length > 1 or self._when.max() < 2:
+            return False
+        numbers = self._sample.whole_numbers(i)
+        rises = numbers is not None and len(set(np.sign(np.diff(numbers)).tolist())) == 1
+        return self._sample.names[i] == "id" and (rises or self.key_of([]).suffices)
 
     def _is_carried(self, i: int) -> bool:
         """A label beside its first row only, as a spreadsheet's merged cells leave it."""

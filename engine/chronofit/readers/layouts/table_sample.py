@@ -11,17 +11,19 @@ import pyarrow as pa
 
 from chronofit._checks import Ints
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import folded, quoted
 from chronofit.readers import column_names, date_words
 from chronofit.readers.cells import Cells
 from chronofit.readers.input_table import InputTable, as_label
 from chronofit.readers.layouts.roles import Columns
-from chronofit.readers.numbers import is_numeric_type, is_text, looks_numeric
+from chronofit.readers.numbers import is_numeric_type, is_text, looks_like_value, looks_numeric
 from chronofit.readers.options import Say
 
 ROWS = 2_000
 LEADING = 20  # ids and times stand among a table's first columns
+_DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d\.00")
 _MOSTLY = 0.7  # not all, so that a stray cell is reported as that, and changes no layout
+_ALL_NUMBERS = 0.9
 _DISTINCT_CELLS = 300  # that are tested
 _MOST_LISTED = 6  # columns in a message
 
@@ -102,6 +104,10 @@ class TableSample:
         share = self.share_of_numbers(i)
         return or_nothing if np.isnan(share) else share >= 0.5
 
+    def holds_words(self, i: int) -> bool:
+        """Codes such as 007 may stand among names."""
+        return bool(self.share_of_numbers(i) < _ALL_NUMBERS)
+
     def whole_numbers(self, i: int) -> Ints | None:
         """Its cells that are not empty, if all are such."""
         if not self.holds_numbers(i):
@@ -115,21 +121,20 @@ class TableSample:
         kind = self.column(i).type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             return True
+        if not is_text(self.column(i)) or self.holds_clock(i):
+            return False
 
         def is_date(text: str) -> bool:
             whole = date_words.is_date(text) and self._has_year(text, i)
-            whole = whole and not date_words.is_clock(text)
-            return not looks_numeric(text) and (whole or date_words.fiscal_year(text) is not None)
+            return not looks_like_value(text) and (
+                whole or date_words.fiscal_year(text) is not None
+            )
 
         def is_date_or_year(text: str) -> bool:
             return is_date(text) or date_words.is_year(text)
 
         worded = (text for text in dict.fromkeys(self.texts(i)) if not looks_numeric(text))
-        return (
-            is_text(self.column(i))
-            and self.mostly(i, is_date_or_year)
-            and any(map(is_date, worded))
-        )
+        return self.mostly(i, is_date_or_year) and any(map(is_date, worded))
 
     def holds_years(self, i: int) -> bool:
         if self.names[i] in column_names.YEARS:
@@ -142,10 +147,13 @@ class TableSample:
         return regular and self.mostly(i, date_words.is_year)
 
     def holds_clock(self, i: int) -> bool:
-        return not self.holds_numbers(i, True) and self.mostly(i, date_words.is_clock)
+        dotted = self.names[i] in ("time", "hora", "zeit") and self.mostly(
+            i, _DOTTED_CLOCK.fullmatch
+        )
+        return not self.holds_numbers(i, True) and (dotted or self.mostly(i, date_words.is_clock))
 
     def listed(self, columns: Sequence[int]) -> str:
-        shown = ", ".join(f"{self.table.names[i]!r:.40}" for i in columns[:_MOST_LISTED])
+        shown = ", ".join(quoted(self.table.names[i]) for i in columns[:_MOST_LISTED])
         more = len(columns) - _MOST_LISTED
         return f"{shown} and {more:,} more" if more > 0 else shown
 

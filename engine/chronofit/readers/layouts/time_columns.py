@@ -15,7 +15,7 @@ from chronofit.readers.indexes import weeks_if_named
 from chronofit.readers.layouts.table_sample import LEADING, TableSample, carried_down
 from chronofit.readers.numbers import is_text
 
-_RANGES = {"day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
+_RANGES = {"season": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 _LIKE_A_DATE = re.compile(
     r"(?<!\d)(1[89]|20)\d\d(?!\d)|^[^\W\d]{3,}\.?[-/ ']\d\d$|\d[-/.]\d+[-/.]\d"
 )
@@ -67,6 +67,8 @@ def proposed_times(sample: TableSample, free: list[int]) -> list[TimeColumns]:
         ]
         if not any(runs):
             runs = [_last_resort(sample, leading)]
+        elif not dated:  # beside a year
+            runs += [[i] for i in leading if _holds_compact_dates(sample, i)]
     distinct = dict.fromkeys(tuple(run) for run in runs if run)
     return [given_times(sample, list(run)) for run in distinct]
 
@@ -89,28 +91,6 @@ def times_of_rows(sample: TableSample, times: TimeColumns) -> pd.Series | None:
     positions[np.flatnonzero(given)[kept]] = np.arange(len(index))
     rows = np.flatnonzero(positions[codes] >= 0)
     return pd.Series(index[positions[codes][rows]], rows)
-
-
-def repeats_the_time(sample: TableSample, i: int, times: pd.Series) -> bool:
-    """Whether a column of numbers is a part of the dates, or the same dates as fractions."""
-    if not pd.api.types.is_datetime64_any_dtype(times) or not sample.holds_numbers(i):
-        return False
-    texts = pd.Series(sample.texts(i))[times.index].str.replace(",", ".")
-    x, dates = pd.to_numeric(texts, errors="coerce").to_numpy(float), pd.DatetimeIndex(times)
-    if np.ptp(x) > 0 and np.all(np.abs(x - dates.year - dates.day_of_year / 366) < 1.01):
-        return True
-    words = set(sample.names[i].split())
-    if not (
-        sample.is_unnamed(i)
-        or words & column_names.OF_ANY_TIME
-        or words & {"weekday", "dayofweek", "dow"}
-    ):
-        return False
-    weeks, days = dates.isocalendar(), dates.day_of_week
-    parts = [dates.year, dates.month, dates.quarter, dates.day, dates.day_of_year, dates.hour]
-    parts += [dates.minute, weeks["week"], weeks["year"], days, days + 1, (days + 1) % 7]
-    parts += [100 * dates.year + dates.month, 10_000 * dates.year + 100 * dates.month + dates.day]
-    return any(np.array_equal(x, np.asarray(part, float)) for part in parts)
 
 
 def is_part_of_a_time(sample: TableSample, i: int) -> bool:
@@ -136,17 +116,12 @@ def _role_of(sample: TableSample, i: int) -> str | None:
 
 
 def _within_the_day(sample: TableSample, leading: list[int]) -> list[int]:
-    if clock := [i for i in leading if sample.holds_clock(i)][:1]:
+    if clock := list(filter(sample.holds_clock, leading))[:1]:
         return clock
     found: list[int] = []
     for unit in ("hour", "minute", "second"):
-        if not (
-            named := [
-                i
-                for i in sample.named(column_names.PARTS[unit], leading)
-                if _is_unit(sample, i, unit)
-            ]
-        ):
+        named = sample.named(column_names.PARTS[unit], leading)
+        if not (named and _is_unit(sample, named[0], unit)):
             break
         found += named
     return found
@@ -159,33 +134,51 @@ def _in_parts(sample: TableSample, leading: list[int], clock: list[int]) -> list
     if not year:
         return []
     others = [i for i in leading if i not in year]
-    after = [i for i in others if i == year[0] + 1]
     day = sample.named(column_names.PARTS["day"], others)
-    season = sample.named(column_names.SEASONS, others)
-    season = (
-        season
-        or [
-            i
-            for i in others
-            if not sample.holds_numbers(i, True)
-            and sample.varies(i)
-            and sample.mostly(i, date_words.is_season)
-        ][:1]
-    )
-    season = season or [i for i in after if i not in day and _counts_seasons(sample, year[0], i)]
+    season = _season_column(sample, year[0], [i for i in others if i not in day])
     of_year = sample.named(column_names.PARTS["day of year"], others) or ([] if season else day)
-    of_year = of_year or [i for i in after if sample.is_unnamed(i) and _counts_days(sample, i)]
+    if not of_year and year[0] + 1 in others and sample.is_unnamed(year[0] + 1):
+        of_year = [year[0] + 1] * _counts_days(sample, year[0] + 1)
     runs = [[*year, *of_year], [*year, *of_year, *clock]] if of_year else []
     if season:
-        run = [*year, *season, *day]
-        runs += [run, [*run, *clock]] if day else [run]
-        for unit in () if day else ("day", "hour", "minute"):
-            if not (
-                (i := run[-1] + 1) in others and sample.is_unnamed(i) and _is_unit(sample, i, unit)
-            ):
+        runs.append(run := [*year, *season, *day])
+        runs += [[*run, *clock]] if day else []
+        for unit in ("day", "hour", "minute")[len(day) :]:
+            if not _follows(sample, run[-1], unit, others):
                 break
-            runs.append(run := [*run, i])
+            runs.append(run := [*run, run[-1] + 1])
     return [*runs, year]
+
+
+def _season_column(sample: TableSample, year: int, others: list[int]) -> list[int]:
+    if named := sample.named(column_names.SEASONS, others):
+        return named
+    for i in others:
+        if (
+            not sample.holds_numbers(i, True)
+            and sample.varies(i)
+            and sample.mostly(i, date_words.is_season)
+        ):
+            return [i]
+    if year + 1 not in others:
+        return []
+    with_days = _follows(sample, year, "season", others) and _follows(
+        sample, year + 1, "day", others
+    )
+    abbreviated = sample.names[year + 1] in column_names.ABBREVIATIONS["season"] and _is_unit(
+        sample, year + 1, "season"
+    )
+    return [year + 1] if with_days or abbreviated or _counts_seasons(sample, year, year + 1) else []
+
+
+def _follows(sample: TableSample, before: int, unit: str, others: list[int]) -> bool:
+    """Whether the next column holds this unit, under its name or none."""
+    i, names = before + 1, (*column_names.PARTS[unit], *column_names.ABBREVIATIONS[unit])
+    return (
+        i in others
+        and (sample.is_unnamed(i) or sample.names[i] in names)
+        and _is_unit(sample, i, unit)
+    )
 
 
 def _last_resort(sample: TableSample, leading: list[int]) -> list[int]:
@@ -195,10 +188,11 @@ def _last_resort(sample: TableSample, leading: list[int]) -> list[int]:
     return (
         named
         or [i for i in words if _holds_durations(sample, i)][:1]
-        or [i for i in leading[:1] if _is_counter(sample, i)]
         or sample.named(column_names.DATES_IN_WORDS, words)
         or [i for i in words if sample.mostly(i, _is_month)][:1]
         or [i for i in words if _looks_like_dates(sample, i)][:1]
+        or [i for i in leading if _holds_compact_dates(sample, i)][:1]
+        or [i for i in leading[:1] if _is_counter(sample, i)]
     )
 
 
@@ -215,6 +209,20 @@ def _looks_like_dates(sample: TableSample, i: int) -> bool:
     )
 
 
+def _holds_compact_dates(sample: TableSample, i: int) -> bool:
+    """Such as 201901 or 20190131, even with a month 13 or a week that needs a question."""
+    numbers = (
+        sample.whole_numbers(i)
+        if is_text(sample.column(i)) or pa.types.is_integer(sample.column(i).type)
+        else None
+    )
+    if numbers is None or len(np.unique(numbers)) < 6:
+        return False
+    year, season = np.divmod(np.where(numbers > 10**7, numbers // 100, numbers), 100)
+    in_range = np.all((year >= 1800) & (year <= 2100) & (season >= 1) & (season <= 53))
+    return bool(in_range and np.median(np.diff(np.unique(numbers))) in (1, 3, 7, 100))
+
+
 def _is_unit(sample: TableSample, i: int, unit: str) -> bool:
     numbers, (least, most) = sample.whole_numbers(i), _RANGES[unit]
     return numbers is not None and bool(least <= numbers.min() and numbers.max() <= most)
@@ -222,7 +230,7 @@ def _is_unit(sample: TableSample, i: int, unit: str) -> bool:
 
 def _counts_days(sample: TableSample, i: int) -> bool:
     numbers = sample.whole_numbers(i)
-    return (
+    return bool(
         numbers is not None
         and 53 < numbers.max() <= 366
         and np.median(np.abs(np.diff(numbers))) == 1
