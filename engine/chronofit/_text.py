@@ -1,6 +1,7 @@
 """Users' text: made safe to show, and easy to match."""
 
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
@@ -28,3 +29,12 @@ def folded(text: Any) -> str:
     return " ".join(
         "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ").split()
     )
+
+
+def lookalikes(labels: Iterable[str]) -> tuple[str, str] | None:
+    """The first two that differ only in case, accents, spacing or a final stop."""
+    first: dict[str, str] = {}
+    for label in labels:
+        if (other := first.setdefault(folded(label).rstrip(".,"), label)) != label:
+            return other, label
+    return None

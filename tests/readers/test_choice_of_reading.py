@@ -64,6 +64,10 @@ MONTHLY = {
         "date,store,item,v\n" + lines("{t:%Y-%m},{s},{v}", ids=["1,1", "1,2", "2,1"]),
         ["1/1", "1/2", "2/1"],
     ),
+    "a total in the last row": (
+        "year,month,date,v\n" + lines("{t.year},{t.month},{t:%Y-%m-%d},{v}") + "Total,,,9",
+        ["v"],
+    ),
     "numbered notes": ("date,v\n" + lines("{t:%Y-%m},{v}") + "\nNotes\n1,Provisional\n", ["v"]),
 }
 
@@ -89,6 +93,19 @@ def test_monthly_tables(read, form):
 def test_years_across(read, header):
     found = read(f"{header}\nA,1,2,3\nB,4,5,7\n")
     assert found.to_numpy().tolist()[2:4] == [["A", 1992, 3], ["B", 1990, 4]]
+
+
+def test_labels_after_the_years(read):
+    assert read("1992,1991,1990,c\n3,2,1,A\n7,5,4,B\n").equals(
+        read("c,1990,1991,1992\nA,1,2,3\nB,4,5,7\n")
+    )
+
+
+def test_one_id_in_two_spellings_is_a_doubt(read):
+    text = "id,date,v\n" + lines("{s},{t:%Y-%m},{v}", ids=["a b", "c"]).replace(
+        "a b", "A\u00a0b", 5
+    )
+    assert "check that 'A\\xa0b' and 'a b' are two series" in read(text).attrs["inferred"]
 
 
 def test_years_above_quarters(read):

@@ -6,7 +6,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import lookalikes
 from chronofit.matching.sources import Source
 from chronofit.readers.categories import Coded, looked_up, recoded, truth_values
 from chronofit.tables.labeled import Levels
@@ -37,14 +37,12 @@ def levels_of(source: Source, used: Collection[str]) -> list[str] | None:
 
 
 def lookalike_caution(name: str, levels: list[str]) -> str | None:
-    first: dict[str, str] = {}
-    for level in levels:
-        if (other := first.setdefault(folded(level).rstrip(".,"), level)) != level:
-            return (
-                f"Regressor {name!r} has the labels {other!r} and {level!r}, and each counts as a "
-                "category of its own. If they are one, spell them alike."
-            )
-    return None
+    if (pair := lookalikes(levels)) is None:
+        return None
+    return (
+        f"Regressor {name!r} has the labels {pair[0]!r} and {pair[1]!r}, and each counts as a "
+        "category of its own. If they are one, spell them alike."
+    )
 
 
 def indicator_names(name: str, levels: list[str]) -> list[str]:

@@ -146,6 +146,7 @@ def is_clock(label: str) -> bool:
     return found is not None and int(found[1]) <= 24
 
 
+@functools.lru_cache(maxsize=4096)
 def is_time(label: str) -> bool:
     """A date that is not a mere number, a year, or a season in words."""
     if _AMOUNT.fullmatch(label):

@@ -35,7 +35,7 @@ _CYCLE_NAMES = {
     52: "weeks",
 }
 _LAST_SHORT_YEAR = 2040  # two-digit years end no later
-_SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
+SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
 _WEEK_IN_PARTS = re.compile(rf"(\d{{4}}){JOIN}(\d\d?){JOIN}([1-7])", re.ASCII)
 _NUMBER = re.compile(rf"[+-]?(\d{{1,18}}([.,]\d+)?|{NATIVE})", re.ASCII)
 
@@ -370,7 +370,7 @@ def _fields(written: Written, order: str) -> tuple[int, int, int, int, bool]:
         season, day = int(numbers[0]), -1
     else:
         season, day = map(int, numbers if month_first else numbers[::-1])
-    plausible = len(year) in (2, 4) or (order == "ymd" and len(year) < 4)
+    plausible = len(year) in (2, 4) or (order == "ymd" and len(year) < 4 and year[0] != "0")
     if not plausible or (order == "ymd" and at > 0 and day >= 0 and not written.month):
         return 0, 0, 0, -1, False
     return int(year), len(year), season, day, bool(numbers) and numbers[0].startswith("0")
@@ -408,7 +408,7 @@ def _are_compact(x: Floats) -> bool:
 
 
 def _from_serials(x: Floats) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(_SERIAL_ORIGIN + np.rint(x * 86_400).astype(np.int64) * 1_000_000)
+    return pd.DatetimeIndex(SERIAL_ORIGIN + np.rint(x * 86_400).astype(np.int64) * 1_000_000)
 
 
 def _shown(text: str) -> str:

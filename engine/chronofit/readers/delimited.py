@@ -21,7 +21,7 @@ from chronofit._errors import InputError
 from chronofit._wording import read_option
 from chronofit.readers.cells import Cells, Row
 from chronofit.readers.numbers import looks_like_value, looks_missing, looks_numeric
-from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.options import DOUBT, ReadOptions, Say
 from chronofit.readers.row_kinds import is_value
 
 _CHUNK = 1 << 23
@@ -45,7 +45,8 @@ class TextFile:
         self.path = path
         self.encoding = options.encoding or self._find_encoding()
         if options.encoding is None and not self.encoding.startswith("utf-8"):
-            say(f"the encoding is {self.encoding} ({read_option('encoding')})")
+            guessed = self.encoding != "cp1252" and not self.encoding.startswith("utf")
+            say(f"{DOUBT * guessed}the encoding is {self.encoding} ({read_option('encoding')})")
         self._sample = next(self._chunks(_SAMPLE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")

@@ -42,8 +42,11 @@ def _goes_on(row: Row, heading: Heading, adjacent: bool) -> bool:
     if _is_marked_note(row, not adjacent):
         return False
     if heading.time_column is None:
-        return adjacent and (len(row.filled) > 1 or " " not in row.filled[0])
-    return _has_time(row, heading) or (adjacent and has_number(row, heading.time_column))
+        return adjacent and (
+            len(row.filled) > 1 or re.fullmatch(r"\w\S*", row.filled[0]) is not None
+        )
+    faulty = has_number(row, heading.time_column) and not date_words.is_total(row.filled[0])
+    return _has_time(row, heading) or (adjacent and faulty)
 
 
 def _has_time(row: Row, heading: Heading) -> bool:

@@ -70,10 +70,10 @@ def _are_seasons_by_years(titles: list[str], across: list[int], body: list[Row],
 def _times_across(rows: list[Row]) -> Heading | None:
     """A row of times, or of seasons under one of years, with numbers below."""
     for k, row in enumerate(rows[:_DEEPEST]):
-        if row.cell(0) and is_value(row.cell(0)) and has_number(row, 0):
-            return None
         above = rows[k - 1 : k] if k and rows[k - 1].line == row.line - 1 else []
         below = rows[k + 1 : k + 1 + _BELOW]
+        if is_value(row.cell(0)) and has_number(row, 0) and not _starts_with_times(row, below):
+            return None
         if above and _are_years_over_seasons(above[0], row):
             titles = _joined([*above, row], " ")
             if (columns := time_titles(titles)) and _heads(row, columns, [], below):
@@ -85,6 +85,13 @@ def _times_across(rows: list[Row]) -> Heading | None:
         if sum(map(looks_like_value, row.cells)) > 2:
             return None  # the data have begun
     return None
+
+
+def _starts_with_times(row: Row, below: list[Row]) -> bool:
+    """With any labels after them. Rows of data that look so would be followed by the like."""
+    return time_titles(row.cells)[:3] == [0, 1, 2] and not any(
+        date_words.is_time(each.cell(0)) for each in below
+    )
 
 
 def _are_years_over_seasons(upper: Row, lower: Row) -> bool:

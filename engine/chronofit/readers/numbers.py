@@ -118,13 +118,15 @@ class NumberReader:
 
     def _from_text(self, column: pa.Array, where: Callable[[int], str]) -> Floats:
         cells = self._present(column)
-        if (plain := None if self.decimal == "," else _as_floats(cells)) is None:
+        plain = None if self.decimal == "," else _as_floats(cells)
+        if plain is None and self.decimal is None:
             cells = self._undecorated(cells, where)
         self.decimal = self.decimal or self._find_decimal(cells, where)
         decimal = self.decimal or "."
         if decimal == "." and plain is not None:
             return plain
-        wrong = ~_matches(cells, _PATTERNS[decimal]) & _to_numpy(cells.is_valid())
+        if (wrong := _are_not_numbers(cells, decimal)).any():
+            wrong = _are_not_numbers(cells := self._undecorated(cells, where), decimal)
         if wrong.any():
             at = int(np.argmax(wrong))
             text = cells[at].as_py()
@@ -135,7 +137,7 @@ class NumberReader:
                     f"{read_option('decimal')}."
                 )
             mark = f" or, if it marks a missing value, give {read_option('missing', text[:60])}"
-            remedy = "Correct it" + mark * (not re.search(r"\d", text))
+            remedy = "Correct it" + mark * (text[0] == "#" or not re.search(r"\d", text))
             raise InputError(f"{text!r:.60}, in {where(at)}, is not a number. {remedy}.")
         thousands = "," if decimal == "." else "."
         bare = pc.replace_substring_regex(cells, f"[{thousands}{_SPACES}+]", "")
@@ -205,6 +207,10 @@ def _from_typed(column: pa.Array, where: Callable[[int], str]) -> Floats:
     if not (is_numeric_type(column.type) or column.type in (pa.null(), pa.bool_())):
         raise InputError(f"The values from {where(0)} on are of type {column.type}, not numbers.")
     return _to_numpy(column.cast(pa.float64(), safe=False))
+
+
+def _are_not_numbers(cells: pa.Array, decimal: str) -> Bools:
+    return ~_matches(cells, _PATTERNS[decimal]) & _to_numpy(cells.is_valid())
 
 
 def _as_floats(cells: pa.Array) -> Floats | None:

@@ -71,9 +71,13 @@ class RowStream:
                 cells.columns[labels.index(i)] = scan.carried_down(
                     i, cells.columns[labels.index(i)]
                 )
-            if layout.across == "time":
+            try:
+                numbers = self._numbers(cells, len(labels), columns)
+            except InputError:
+                if layout.across != "time":
+                    raise
                 cells = self._without_rows_of_words(cells, len(labels))
-            numbers = self._numbers(cells, len(labels), columns)
+                numbers = self._numbers(cells, len(labels), columns)
             self.row_count += len(cells)
             if (idle := self._idle(cells, numbers[: len(columns) - len(labels)])) is not None:
                 cells, numbers = cells.where(~idle), numbers[:, ~idle]

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import folded, lookalikes
 from chronofit.readers import column_names
 from chronofit.readers.arrow_types import is_bytes
 from chronofit.readers.categories import Coded, as_labels, in_order, label_texts, missing_labels
@@ -28,6 +28,7 @@ from chronofit.readers.labels import COLUMN, ROW, Labels
 from chronofit.readers.layouts.choice import find_layout
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.layouts.table_sample import ROWS
+from chronofit.readers.numbers import is_text
 from chronofit.readers.options import DOUBT, ReadOptions, Say
 from chronofit.readers.placement import Placement, RepeatedTime
 from chronofit.readers.row_stream import EVERY, RowStream
@@ -37,6 +38,7 @@ from chronofit.tables.slicing import trimmed
 
 _IN_MEMORY = 48_000_000  # bytes of a file's rows; the rest wait on disk
 _MOST_RETRIES = 3
+_MOST_COMPARED = 10_000  # ids
 
 
 class SeriesReader:
@@ -189,11 +191,19 @@ class SeriesReader:
         numbered = self._frame is not None and self._frame.columns.dtype.kind == "i"
         if numbered and self.layout.across == "id":
             self.ids = self.ids.cast(pa.int64())
+        self._check_lookalikes()
         if self._stream.first_blank_id:
             self._check_totals(self._stream.first_blank_id)
         self._placement = Placement(
             self._stream, self._spool, self.ids, self._periods, self._phrases.append
         )
+
+    def _check_lookalikes(self) -> None:
+        """One series that is spelled in two ways has fewer rows than the others under each."""
+        short = np.flatnonzero(self.rows < self.rows.max())
+        comparable = is_text(self.ids) and len(short) <= _MOST_COMPARED
+        if comparable and (pair := lookalikes(self.ids.take(short).to_pylist())):
+            self._phrases.append(f"{DOUBT}{pair[0]!r} and {pair[1]!r} are two series")
 
     def _check_totals(self, fault: str) -> None:
         """A total is about as long as its parts. A few rows without an id are a mistake."""

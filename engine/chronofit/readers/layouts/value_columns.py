@@ -5,7 +5,8 @@ import pandas as pd
 
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.readers import column_names
+from chronofit.readers import column_names, date_words
+from chronofit.readers.dates import SERIAL_ORIGIN
 from chronofit.readers.layouts.proposals import Proposal
 from chronofit.readers.layouts.table_sample import LEADING, TableSample
 from chronofit.readers.layouts.time_columns import (
@@ -64,17 +65,18 @@ def value_columns(
 
 
 def _repeats_the_time(sample: TableSample, i: int, times: pd.Series) -> bool:
-    """Whether a column of numbers is a part of the dates, or the same dates as fractions."""
-    if not pd.api.types.is_datetime64_any_dtype(times) or not sample.holds_numbers(i):
+    """Whether a column of numbers is a part of the dates, or the same dates in another form."""
+    named = sample.is_unnamed(i) or not _OF_PARTS.isdisjoint(sample.names[i].split())
+    if times.dtype.kind != "M" or not (named or date_words.is_year(sample.texts(i)[0][:4])):
         return False
     texts = pd.Series(sample.texts(i))[times.index].str.replace(",", ".")
     x, dates = pd.to_numeric(texts, errors="coerce").to_numpy(float), pd.DatetimeIndex(times)
     if np.ptp(x) > 0 and np.all(np.abs(x - dates.year - dates.day_of_year / 366) < 1.01):
-        return True
-    if not sample.is_unnamed(i) and _OF_PARTS.isdisjoint(sample.names[i].split()):
-        return False
-    weeks, days = dates.isocalendar(), dates.day_of_week
-    parts = [dates.year, dates.month, dates.quarter, dates.day, dates.day_of_year, dates.hour]
-    parts += [dates.minute, weeks["week"], weeks["year"], days, days + 1, (days + 1) % 7]
-    parts += [100 * dates.year + dates.month, 10_000 * dates.year + 100 * dates.month + dates.day]
+        return True  # years, with any fraction
+    months, weeks, days = 100 * dates.year + dates.month, dates.isocalendar(), dates.day_of_week
+    parts = [months, 100 * months + dates.day]
+    if named:
+        parts += [dates.year, dates.month, dates.quarter, dates.day, dates.day_of_year, dates.hour]
+        parts += [dates.minute, weeks["week"], weeks["year"], days, days + 1, (days + 1) % 7]
+        parts += [(dates.tz_localize(None).to_numpy() - SERIAL_ORIGIN) / np.timedelta64(1, "D")]
     return any(np.array_equal(x, np.asarray(part, float)) for part in parts)
