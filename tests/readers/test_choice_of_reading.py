@@ -161,6 +161,31 @@ def test_two_readings_that_survive_are_both_offered(read):
     assert len(read(text, time="shipped")) == 24
 
 
+def test_named_rows_without_a_header(read):
+    with pytest.raises(cf.InputError, match=r"layout='rows'.*layout='wide'"):
+        read("north,1.5,2,3,4\nsouth,5,6,7\n,,,,\nwest,8,9,1,2\n")
+    found = read("north,1.5,2,3,4\nsouth,5,6,7\n", layout="rows")
+    assert found.groupby("id")["time"].max().to_dict() == {"north": 3, "south": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        ("time,a,b,c,d\n2019-03,4,0,1,1\n2019-04,1,1,0,1\n2019-05,0,1,0,1\n", list("abcd")),
+        ("series,x,sales\n100,1990,3\n100,1991,4\n100,1992,1\n", ["100"]),
+        ("name,ds,y,price\na,1,0,0.17\na,2,1,0.17\na,3,0,0.59\n", ["a"]),
+        ("k,year,v\na,1990,2031\na,1991,1991\na,1992,2054\n", ["a"]),
+        (
+            "shop,v\n" + "store 10,1\nstore 11,2\nstore 12,3\n" * 2,
+            ["store 10", "store 11", "store 12"],
+        ),
+        ("v,when,shop\n4,2019-03,7\n8,2019-03,9\n1,2019-04,7\n3,2019-04,9\n", ["7", "9"]),
+    ],
+)
+def test_plain_tables_that_resemble_other_forms(read, text, ids):
+    assert read(text)["id"].unique().tolist() == ids
+
+
 def test_a_thirteenth_month(read):
     text = "code,YYYYMM,Value\n" + "".join(
         f"A,{y}{m:02},{m}\n" for y in (2019, 2020) for m in range(1, 14)

@@ -33,9 +33,9 @@ PARTS = {
 }
 # These count only in a column that follows the next larger unit.
 ABBREVIATIONS = {
-    "season": ("mo", "mm", "mon", "mth", "m"),
-    "day": ("dy", "dd", "d"),
-    "hour": ("hh", "h"),
+    "season": ("mo", "mm", "mon", "mth"),
+    "day": ("dy", "dd"),
+    "hour": ("hh",),
     "minute": ("mm", "mn", "mi", "min"),
 }
 OF_ANY_TIME = frozenset(

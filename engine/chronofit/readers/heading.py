@@ -82,7 +82,7 @@ def _times_across(rows: list[Row]) -> Heading | None:
             continue
         if (columns := time_titles(row.cells)) and _heads(row, columns, above, below):
             return heading_at(rows, row)
-        if sum(map(looks_like_value, row.cells)) > 2:
+        if columns or sum(map(looks_like_value, row.cells)) > 2:
             return None  # the data have begun
     return None
 
@@ -138,7 +138,7 @@ def _starts_data(row: Row, following: list[Row], down: int) -> bool:
     if not (row.cell(down) and date_words.is_time(row.cell(down))):
         return False
     if date_words.is_season(row.cell(down)) and any(
-        date_words.is_date(r.cell(down)) for r in following
+        not date_words.is_season(r.cell(down)) for r in following
     ):
         return False  # such as x, which is also a numeral
     goes_on = all(each.cell(down) and date_words.is_time(each.cell(down)) for each in following)

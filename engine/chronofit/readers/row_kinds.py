@@ -63,7 +63,8 @@ def time_titles(cells: list[str]) -> list[int]:
         return []  # a year and its month, in a row of data
     if all(map(str.isdecimal, times)):
         steps = np.diff([int(time) for time in times])
-        return columns if np.all(steps > 0) or np.all(steps < 0) else []
+        ordered = np.all(steps > 0) or np.all(steps < 0)
+        return columns if ordered and (len(steps) > 1 or abs(steps[0]) == 1) else []
     return columns
 
 

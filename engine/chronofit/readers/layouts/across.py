@@ -1,7 +1,7 @@
 """Readings in which the column titles are times: seasons by years, or a series per row."""
 
 import re
-from typing import Literal
+from typing import Literal, NoReturn
 
 import numpy as np
 
@@ -27,6 +27,8 @@ def layout_across(sample: TableSample) -> Layout | None:
     if asked in ("long", "wide") or sample.values is not None or sample.extras:
         return None
     if not table.has_header and asked != "rows":
+        if asked is None and sample.times is None:
+            _refuse_if_rows_are_named(sample)
         return _untitled_seasons(sample) if asked == "seasons" else None
     named_id = sample.named(column_names.IDS) if sample.ids is None else []
     titles = {
@@ -79,6 +81,22 @@ def _seasons_and_years(
         by_season = [i for i in labels[:3] if _holds_seasons(sample, i)]
         return ("year", by_season[:1], years) if by_season else None
     return None
+
+
+def _refuse_if_rows_are_named(sample: TableSample) -> None:
+    """Without a header: a name and then more numbers in each row than there are rows."""
+    label, *others = sample.free or [0]
+    named = not sample.holds_numbers(label, True) and len(set(sample.texts(label))) == sample.count
+    if named and len(others) >= max(sample.count, 2) and not proposed_times(sample, sample.free):
+        _ask_which_way(sample, [label], others)
+
+
+def _ask_which_way(sample: TableSample, labels: list[int], columns: list[int]) -> NoReturn:
+    raise InputError(
+        f"Each row could be a series, named in {sample.listed(labels[:1])}, or each of "
+        f"{sample.listed(columns)} could. Give {read_option('layout', 'rows')} or "
+        f"{read_option('layout', 'wide')}."
+    )
 
 
 def _untitled_seasons(sample: TableSample) -> Layout | None:
@@ -161,11 +179,7 @@ def _numbered_steps(sample: TableSample, titles: dict[int, str], has_ids: bool) 
         if not one_each or any(not years or sample.holds_dates(i) for i in down):
             return None
         if stem not in _STEPS and not (has_ids or years):
-            raise InputError(
-                f"Each row could be a series, named in {sample.listed(labels[:1])}, or each of "
-                f"{sample.listed(columns)} could. Give {read_option('layout', 'rows')} or "
-                f"{read_option('layout', 'wide')}."
-            )
+            _ask_which_way(sample, labels, columns)
     # Where the labels' titles are numbered too, the numbers count columns and not times.
     of_columns = any(
         (match := _NUMBERED.fullmatch(names[i])) and match[1].lower() == stem

@@ -1,9 +1,12 @@
 """Readings in which the times run down the rows: long tables and wide ones."""
 
+import re
+
 import numpy as np
 
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
+from chronofit.readers import column_names
 from chronofit.readers.layouts.id_search import IdChoice
 from chronofit.readers.layouts.proposals import MOST_FLAGS, best_proposal
 from chronofit.readers.layouts.roles import Layout
@@ -28,8 +31,10 @@ def layout_down(sample: TableSample) -> Layout:
         say(f"{found} ({argument('time', ...)})")
     free = [i for i in reading.free if i not in key.ids]
     idle = [] if sample.values else counters_and_parts(sample, reading, free)
+    named = sample.named(column_names.VALUES, free)
+    is_long = bool(key.ids or (named and _name_of_the_one(sample, free, named)))
     values = sample.values or value_columns(
-        sample, [i for i in free if i not in idle], bool(key.ids), times
+        sample, [i for i in free if i not in idle], is_long, times
     )
     ids = key.ids or _name_of_the_one(sample, free, values)
     if ids and sample.ids is None:
@@ -109,7 +114,7 @@ def _name_of_the_one(sample: TableSample, free: list[int], values: list[int]) ->
             continue
         flags = sample.is_remark(i) or (
             i > values[0]
-            and len(sample.texts(i)[0]) == 1
+            and re.fullmatch("[A-Z]", sample.texts(i)[0])
             and (sample.is_unnamed(i) or "code" in sample.names[i])
         )
         if not (flags or sample.holds_dates(i) or is_part_of_a_time(sample, i)):

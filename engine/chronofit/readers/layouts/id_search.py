@@ -1,5 +1,6 @@
 """Finds the fewest columns that tell a table's series apart."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,23 +59,22 @@ class IdSearch:
         words = list(filter(self._could_name, varying))
         if (key := self._fewest(named, words)).distinct >= _REPEATING:
             return key
-        codes = self._codes_among(others[:LEADING])
-        several = (codes[:count] for count in range(2, len(codes) + 1))
-        for added in (*([i] for i in codes), *several):
+        for added in self._runs_of_codes(others[:LEADING]):
             if (wider := self._fewest(named, [*words, *added])).suffices and self._is_sane(wider):
                 return wider
         # A sample of very many shuffled series seldom has one twice.
         scattered = self._fewest(named, varying) if sample.count >= ROWS else key
         return scattered if scattered.suffices else key
 
-    def _codes_among(self, columns: list[int]) -> list[int]:
-        """Of whole numbers. Some column must be left for the values."""
+    def _runs_of_codes(self, columns: list[int]) -> Iterator[list[int]]:
+        """Columns of whole numbers, singly and then together. One must be left for the values."""
         sample = self._sample
         numbers = list(filter(sample.holds_numbers, columns))
-        whole = [i for i in numbers if sample.whole_numbers(i) is not None]
-        if whole == numbers and not (sample.values or sample.named(column_names.VALUES)):
-            whole = whole[:-1]
-        return list(filter(self._could_name, whole))
+        codes = [i for i in numbers if sample.whole_numbers(i) is not None and self._could_name(i)]
+        most = len(numbers) - (not (sample.values or sample.named(column_names.VALUES)))
+        if most:
+            yield from ([i] for i in sorted(codes, key=lambda i: -self.key_of([i]).length))
+        yield from (codes[:count] for count in range(2, min(len(codes), most) + 1))
 
     def _judged(self, ids: list[int], carried: list[int]) -> IdChoice:
         count, series = self._sample.count, self._sample.codes(ids, carried)

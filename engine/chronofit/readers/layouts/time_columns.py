@@ -16,9 +16,8 @@ from chronofit.readers.layouts.table_sample import LEADING, TableSample, carried
 from chronofit.readers.numbers import is_text
 
 _RANGES = {"season": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
-_LIKE_A_DATE = re.compile(
-    r"(?<!\d)(1[89]|20)\d\d(?!\d)|^[^\W\d]{3,}\.?[-/ ']\d\d$|\d[-/.]\d+[-/.]\d"
-)
+_LIKE_A_DATE = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d[-/.]\d+[-/.]\d")
+_LIKE_A_MONTH = re.compile(r"[^\W\d]{3,}\.?[-/ ']\d\d")
 
 
 class TimeColumns(NamedTuple):
@@ -203,9 +202,11 @@ def _holds_durations(sample: TableSample, i: int) -> bool:
 def _looks_like_dates(sample: TableSample, i: int) -> bool:
     """Not if each label has a run of rows, as the name of a batch of some year would."""
     texts = sample.texts(i)
-    changes = sum(a != b for a, b in itertools.pairwise(texts))
-    return (
-        len(set(texts)) > 2 and changes > len(texts) / 2 and sample.mostly(i, _LIKE_A_DATE.search)
+    if len(set(texts)) < 3 or sum(a != b for a, b in itertools.pairwise(texts)) <= len(texts) / 2:
+        return False
+    words = {re.sub(r"\d", "", text) for text in texts}  # "store 10" has only one
+    return sample.mostly(i, _LIKE_A_DATE.search) or (
+        len(words) > 2 and sample.mostly(i, _LIKE_A_MONTH.fullmatch)
     )
 
 

@@ -14,6 +14,7 @@ from chronofit.readers.layouts.time_columns import (
 )
 from chronofit.readers.numbers import is_numeric_type
 
+_BEYOND_CHANCE = 12  # times at which an untitled column must equal a part of them
 _OF_PARTS = column_names.OF_ANY_TIME.union(
     ["weekday", "dayofweek", "dow"], *column_names.ABBREVIATIONS.values()
 )
@@ -33,7 +34,7 @@ def counters_and_parts(sample: TableSample, reading: Proposal, free: list[int]) 
 
 def _counts_rows(sample: TableSample, i: int, times: list[int]) -> bool:
     """By its name or its place: a series may well rise by one at each step."""
-    before_times = bool(times) and i < min(times)
+    before_times = bool(times) and i < min(times) and sample.names[i] not in column_names.VALUES
     unnamed = sample.is_unnamed(i) and i == 0 and (sample.table.has_header or before_times)
     named = sample.names[i].strip() in column_names.COUNTERS or unnamed
     if not (named or before_times) or (numbers := sample.whole_numbers(i)) is None:
@@ -41,7 +42,7 @@ def _counts_rows(sample: TableSample, i: int, times: list[int]) -> bool:
     counts = len(numbers) > 2 and set(np.diff(numbers).tolist()) in ({1}, {-1})
     if named:
         return counts or (i == 0 and len(np.unique(numbers)) == sample.count and before_times)
-    return counts and numbers.min() in (0, 1)
+    return counts and i == 0 and numbers.min() in (0, 1)
 
 
 def value_columns(
@@ -66,7 +67,8 @@ def value_columns(
 
 def _repeats_the_time(sample: TableSample, i: int, times: pd.Series) -> bool:
     """Whether a column of numbers is a part of the dates, or the same dates in another form."""
-    named = sample.is_unnamed(i) or not _OF_PARTS.isdisjoint(sample.names[i].split())
+    untitled = sample.is_unnamed(i) and times.nunique() >= _BEYOND_CHANCE
+    named = untitled or not _OF_PARTS.isdisjoint(sample.names[i].split())
     if times.dtype.kind != "M" or not (named or date_words.is_year(sample.texts(i)[0][:4])):
         return False
     texts = pd.Series(sample.texts(i))[times.index].str.replace(",", ".")
