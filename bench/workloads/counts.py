@@ -44,7 +44,7 @@ def measure(quick: bool) -> Iterator[Row]:
         )
     ]
     for solver in ("filtered", "exact"):
-        model = cf.LatentPoisson(**TERMS, solver=solver)
+        model = cf.LatentPoisson(**TERMS, solver=solver, safeguard=False)  # as the twin
         cases.append(
             (
                 f"LatentPoisson, {solver}",

@@ -4,6 +4,8 @@ The coefficients solve the equations in `fisher`. Unless it is known, the disper
 φ̂ = Σ w·(y − μ)²/V(μ)/(n − p), as in McCullagh and Nelder (1989).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
@@ -27,11 +29,28 @@ from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest
 from chronofit.kernels.windows import put
 
 # Columns of `statistics`. The culprit is the coefficient that made a series COLLINEAR.
-STATISTICS = 8
-USED, ITERATIONS, PEARSON, DEVIANCE, QUASI_LIKELIHOOD, DISPERSION, LATENT, CULPRIT = range(
-    STATISTICS
+STATISTICS = 9
+USED, ITERATIONS, PEARSON, DEVIANCE, QUASI_LIKELIHOOD, DISPERSION, LATENT, CULPRIT, MADE_EXACT = (
+    range(STATISTICS)
 )
 _ON_BOUNDARY = 1e-8  # of the mean variance: steps halved toward a bound never quite reach it
+_MOST_ERROR = 1.1  # a filtered fit's standard error over the exact solver's
+
+
+class _LaidSeries(NamedTuple):
+    length: int
+    used: int
+    initial: Floats
+    shifted: bool
+    basis_factor: Floats
+
+
+class _SeriesOutput(NamedTuple):
+    params: Floats
+    step: Floats
+    covariance: Floats
+    dependence: Floats
+    statistics: Floats
 
 
 @kernel
@@ -58,6 +77,7 @@ def estimate(
     most += WIDTH
     along, rows = np.zeros((fisher.ALONG + 2, most)), np.zeros((3, p + 1, most))
     factors, small = np.empty((2, p + 1, p + 1)), np.empty((3, p))
+    scratch = np.empty((p, p))
     serial = Autoregression(
         np.empty(q), np.empty(q + 1), np.empty((q, q)), np.empty((most, q)), along[-1], along[-2]
     )
@@ -100,39 +120,96 @@ def estimate(
             status[s], statistics[s, CULPRIT] = Status.COLLINEAR, culprit
             continue
 
-        for bound in BOUNDS:
-            _start(work, n, initial[start:stop], len(shifts) > 0, options)
-            result = fisher.solve(work, n, used, options, bound)
-            if not result.diverged:
-                break
-        status[s] = result.status
-        if result.status >= Status.EMPTY:
-            continue
-        if result.status == Status.OK and _on_boundary(along, n, options):
-            status[s] = Status.BOUNDARY
-        row, exact = statistics[s], result.pearson == 0.0
-        row[ITERATIONS], row[PEARSON] = result.iterations, result.pearson
-        row[QUASI_LIKELIHOOD], row[LATENT] = result.quasi_likelihood, result.latent_variance
-        row[DEVIANCE] = (
-            0.0
-            if exact
-            else mean_variance.deviance(along[Y, :n], along[WEIGHT], along[MU], options)
-        )
-        estimated = np.isnan(options.dispersion)
-        row[DISPERSION] = result.pearson / (used - p) if estimated else options.dispersion
-        copy(dependence[s, 0], serial.rho[1:])
-        copy(dependence[s, 1], serial.ar)
-        for which in range(2):
-            copy(found[which, s], small[which])
-            algebra.solve_back(factors[1], found[which, s])
-
-        covariance.of_coefficients(
-            work, n, used, options, result, row[DISPERSION], factors[1], covariances[s]
-        )
-        for c in range(p):
-            if not abs(found[0, s, c]) + covariances[s, c, c] < np.inf:
-                status[s] = Status.OVERFLOW
+        out = _SeriesOutput(found[0, s], found[1, s], covariances[s], dependence[s], statistics[s])
+        series = _LaidSeries(n, used, initial[start:stop], len(shifts) > 0, factors[1])
+        status[s] = _fit(work, series, options, out)
+        if options.safeguard and _is_imprecise(work, series, options, status[s], out, scratch):
+            status[s] = _fit(work, series, _as_exact(options, options.max_iterations), out)
+            statistics[s, MADE_EXACT] = 1.0
     return found[0], found[1], covariances, dependence, statistics
+
+
+@helper
+def _fit(
+    work: GlmWorkspace, series: _LaidSeries, options: GlmOptions, out: _SeriesOutput
+) -> Status:
+    along, n, used = work.along, series.length, series.used
+    for bound in BOUNDS:
+        _start(work, n, series.initial, series.shifted, options)
+        result = fisher.solve(work, n, used, options, bound)
+        if not result.diverged:
+            break
+    status = result.status
+    if status >= Status.EMPTY:
+        return status
+    if status == Status.OK and _on_boundary(along, n, options):
+        status = Status.BOUNDARY
+    row, exact = out.statistics, result.pearson == 0.0
+    row[ITERATIONS], row[PEARSON] = result.iterations, result.pearson
+    row[QUASI_LIKELIHOOD], row[LATENT] = result.quasi_likelihood, result.latent_variance
+    row[DEVIANCE] = (
+        0.0 if exact else mean_variance.deviance(along[Y, :n], along[WEIGHT], along[MU], options)
+    )
+    estimated = np.isnan(options.dispersion)
+    row[DISPERSION] = result.pearson / (used - len(out.params)) if estimated else options.dispersion
+    copy(out.dependence[0], work.serial.rho[1:])
+    copy(out.dependence[1], work.serial.ar)
+    copy(out.params, work.gamma)
+    copy(out.step, work.step)
+    algebra.solve_back(series.basis_factor, out.params)
+    algebra.solve_back(series.basis_factor, out.step)
+
+    covariance.of_coefficients(
+        work, n, used, options, result, row[DISPERSION], series.basis_factor, out.covariance
+    )
+    for c in range(len(out.params)):
+        if not abs(out.params[c]) + out.covariance[c, c] < np.inf:
+            status = Status.OVERFLOW
+    return status
+
+
+@helper
+def _is_imprecise(
+    work: GlmWorkspace,
+    series: _LaidSeries,
+    options: GlmOptions,
+    status: Status,
+    out: _SeriesOutput,
+    best: Floats,
+) -> bool:
+    """Whether Zeger's filter loses much beside the exact solver, which is as precise as any.
+
+    The filter is the latent process's own. Where σ²μ is small the counts are far less correlated
+    than that, and it removes signal. The exact covariance is taken at the filtered estimate.
+    """
+    if status != Status.OK:
+        return status == Status.CORRELATION_BOUNDED or status == Status.NOT_CONVERGED
+    exact = _as_exact(options, 0)
+    result = fisher.solve(work, series.length, series.used, exact, BOUNDS[0])
+    covariance.of_coefficients(
+        work, series.length, series.used, exact, result, 1.0, series.basis_factor, best
+    )
+    worse = 0
+    for c in range(len(best)):
+        worse += out.covariance[c, c] > _MOST_ERROR**2 * best[c, c]
+    return worse > 0
+
+
+@helper
+def _as_exact(options: GlmOptions, max_iterations: int) -> GlmOptions:
+    link, variance, power, order, _, kind, bandwidth, dispersion, _, _ = options
+    return GlmOptions(
+        link,
+        variance,
+        power,
+        order,
+        codes.EXACT,
+        kind,
+        bandwidth,
+        dispersion,
+        max_iterations,
+        False,
+    )
 
 
 @helper

@@ -35,6 +35,9 @@ _NO_WORSE = 1e-12  # a fall in the quasi-likelihood, over the size of its terms,
 _HALVINGS = 50  # after which a step is lost in a float's 53 bits
 _MOST_AT_BOUND = 100  # iterations, after which they are taken to be circling: see `_diverges`
 _DRIFT, _DRIFT_AT_BOUND = 10.0, 1.5  # the means' total over the unfiltered fit's: see `_diverges`
+# Pearson's X² over the unfiltered fit's, on the way and at the end. A sound filter trades a little
+# of that fit for independent residuals; beyond this, it is fitting its own misfit.
+_WORST_ON_THE_WAY, _WORST = 1e3, 4.0
 _SLOWEST, _FASTEST = 0.05, 2.0  # shares of a filtered step, which bound a wild secant
 _SEPARATION_AFTER = 8  # iterations: an ordinary fit is done sooner, and so never pays for the check
 # A separated fit moves η by about 1 at each step, forever. Beside that, the rest of η is still.
@@ -80,6 +83,7 @@ def solve(
     dependent = options.order > 0 or options.latent != codes.NO_LATENT
     filtering, may_filter = dependent and options.max_iterations == 0, dependent
     relaxation, level, collapses, bounded = 0.0, 0.0, 0, False
+    unfiltered = np.inf  # its X²
     while True:
         pearson, squares = _standardize(along, n)
         floor = _ROUNDING * squares
@@ -94,6 +98,8 @@ def solve(
                 along, n, count, pearson if pearson > floor else np.inf, work.serial.rho
             )
         bounded = serial.yule_walker(work.serial.rho, work.serial.ar, bound)
+        if pearson > _WORST_ON_THE_WAY * unfiltered:
+            break
         if level > 0.0 and _diverges(along, n, level, iterations, bounded, options):
             break
         variance = _scale_rows(work, n, max(latent, 0.0) if filtering else 0.0, options, filtering)
@@ -120,10 +126,12 @@ def solve(
         spread = dot(rows[p, :n], rows[p]) / count
         if squared_step <= tolerance * spread + floor or options.max_iterations == 0:
             if may_filter and not filtering:
-                filtering = True
+                filtering, unfiltered = True, pearson + floor
                 if options.link == codes.LOG:
                     level = dot(along[MU, :n], along[WEIGHT])
                 continue
+            if pearson > _WORST * unfiltered:
+                break
             status = Status.CORRELATION_BOUNDED if bounded else Status.OK
             status = Status.UNDERDISPERSED if collapses >= 2 else status
             pearson = pearson if pearson > floor else 0.0
@@ -148,7 +156,9 @@ def solve(
             status = Status.OVERFLOW
             break
     diverged = (
-        level > 0.0 and status >= Status.NOT_CONVERGED and iterations < options.max_iterations
+        unfiltered < np.inf
+        and status >= Status.NOT_CONVERGED
+        and iterations < options.max_iterations
     )
     return ScoringResult(status, iterations, pearson, value, latent, steady, diverged)
 

@@ -20,8 +20,8 @@ from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, sc
 from chronofit.kernels.windows import put, window
 
 # On each partial autocorrelation. A moment estimate may pass ±1, where the filter does not exist.
-# Each later bound is tried if the fit diverges under the one before.
-BOUNDS = (0.99, 0.9, 0.8, 0.6, 0.3)
+# Each later bound is tried if the fit diverges under the one before, and the last is no filter.
+BOUNDS = (0.99, 0.9, 0.8, 0.6, 0.3, 0.0)
 
 
 class Autoregression(NamedTuple):

@@ -23,3 +23,4 @@ class GlmOptions(NamedTuple):
     bandwidth: int  # Newey and West's last lag, or −1 for their rule
     dispersion: float  # NaN to estimate it
     max_iterations: int  # 0 measures the score at the start, and stays there
+    safeguard: bool = False  # whether an imprecise filtered fit gives way to the exact one

@@ -10,6 +10,7 @@ from chronofit._errors import InputError
 from chronofit._wording import either
 from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
@@ -88,6 +89,12 @@ class QuasiEstimates(Estimates):
     def latent_variance(self) -> Floats:
         fallen_back = self.status == Status.UNDERDISPERSED
         return np.where(fallen_back, 0.0, np.maximum(self.statistics[kernels.LATENT], 0))
+
+    def options_for(self, series: int) -> GlmOptions:
+        """With the solver that this series got, and no other."""
+        made_exact = self.statistics[kernels.MADE_EXACT, series] == 1
+        latent = codes.EXACT if made_exact else self.options.latent
+        return self.options._replace(latent=latent, safeguard=False)
 
     @property
     def dispersion(self) -> Floats:

@@ -52,8 +52,9 @@ def explanation(estimates: "QuasiEstimates", series: int) -> str | None:
         case Status.CORRELATION_BOUNDED:
             return (
                 f"An estimated partial autocorrelation is held at a bound: ±{BOUNDS[0]}, or less "
-                "if the fit is not stable there. That is common where the series is short or the "
-                f"latent variance small. Consider a lower {argument('ar')}."
+                "if the fit is not stable there, or far worse than one without a filter. That is "
+                "common where the series is short or close to a random walk, or the latent "
+                f"variance small. Consider a lower {argument('ar')}."
             )
         case Status.OUT_OF_RANGE if options.variance == codes.BINOMIAL:
             return (

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from chronofit._checks import one_of
+from chronofit.kernels.quasi import specification as codes
 from chronofit.models.correlation import Correlogram, correlogram
 from chronofit.models.fit import RegressionFit
 from chronofit.models.quasi.estimates import QuasiEstimates
@@ -30,6 +31,13 @@ class CountFit(RegressionFit):
     """
 
     estimates: QuasiEstimates
+
+    @property
+    def solver(self) -> str | None:
+        """Of a `LatentPoisson` fit: `"filtered"`, or `"exact"`, perhaps by its safeguard."""
+        return {codes.FILTERED: "filtered", codes.EXACT: "exact"}.get(
+            self.estimates.options_for(0).latent
+        )
 
     def forecast(
         self,

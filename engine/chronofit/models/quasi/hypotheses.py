@@ -118,7 +118,7 @@ class Hypothesis:
         return offset + found.params @ free, found.statistics
 
     def _solve(
-        self, design: Floats, offset: Floats, initial: Floats, **changes: int
+        self, design: Floats, offset: Floats, initial: Floats, **changes: Any
     ) -> _RestrictedFit:
         panel, status = self.estimates.panel, np.zeros(1, np.int8)
         params, step, covariance, _, statistics = kernels.estimate(
@@ -129,7 +129,7 @@ class Hypothesis:
             panel.per_value.get("weights", NONE),
             offset,
             initial,
-            self.estimates.options._replace(**changes),
+            self.estimates.options_for(0)._replace(**changes),
             status,
         )
         if status[0] >= Status.NOT_CONVERGED:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from chronofit._checks import Floats, finite_number, one_of, positive_number, whole_number
+from chronofit._checks import Floats, finite_number, flag, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.quasi import specification as codes
@@ -236,6 +236,8 @@ class LatentPoisson(QuasiModel):
     solver : {"filtered", "exact"}
         `"filtered"` approximates the covariance of y by an AR filter, and corrects the standard
         errors with a sandwich. `"exact"` uses the covariance itself.
+    safeguard : bool
+        Whether a series for which the filter would be over 10% less precise gets the exact solver.
     max_iterations : int
         The limit on scoring steps.
 
@@ -260,6 +262,7 @@ class LatentPoisson(QuasiModel):
     ar: int = 1
     solver: str = "filtered"
     _: KW_ONLY
+    safeguard: bool = True
     max_iterations: int = 500
 
     takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog", "offset", "future_offset")
@@ -267,6 +270,7 @@ class LatentPoisson(QuasiModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("solver", self.solver, ("filtered", "exact"))
+        self._set("safeguard", flag("safeguard", self.safeguard))
 
     def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":  # type: ignore[override]
         """Fit one series of counts.
@@ -297,4 +301,5 @@ class LatentPoisson(QuasiModel):
     def _options(self) -> GlmOptions:
         latent = codes.FILTERED if self.solver == "filtered" else codes.EXACT
         poisson = QuasiGlm(ar=self.ar, dispersion=1.0, max_iterations=self.max_iterations)
-        return poisson._options._replace(latent=latent)
+        safeguard = self.safeguard and latent == codes.FILTERED and self.ar > 0
+        return poisson._options._replace(latent=latent, safeguard=safeguard)

@@ -15,6 +15,7 @@ from chronofit.tables.panel import Panel
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
 
+_ROUNDING = 1e-9  # a mean this close to a count is that count
 _LEAST_SHARE = 1e-3  # of μ, that a linear prediction of a positive series may leave
 
 
@@ -91,6 +92,8 @@ def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: b
         upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
     if options.power == 1 and not of_mean:  # the nearest count, as a continuity correction
         counts = (panel.count_in_series(panel.values % 1 > 0) == 0)[:, None]
+        whole = counts & np.isclose(mean, np.rint(mean), rtol=_ROUNDING, atol=0)
+        mean = np.where(whole, np.rint(mean), mean)
         lower = np.where(counts, np.minimum(np.rint(lower), np.floor(mean)), lower)
         upper = np.where(counts, np.maximum(np.rint(upper), np.ceil(mean)), upper)
     return Forecasts(mean, np.minimum(lower, mean), np.maximum(upper, mean))

@@ -1,0 +1,99 @@
+"""Fits a grid of every family's options to M3's monthly series, and lists absurd `ok` fits.
+
+python bench/sweep.py FILE [FAMILY ...]
+
+FILE is a long table with the columns unique_id, y and split, whose training rows are fitted. The
+exit status is 1 if any fit is listed.
+"""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import chronofit as cf
+
+HORIZON = 18
+FARTHEST = 10  # a forecast beyond the data, in units of their largest value
+MOST_ERROR = 10  # the fitted values' root mean squared error over the data's standard deviation
+MOST_DISPERSION = 4  # over the unfiltered fit's
+
+
+def grid(**options: list[Any]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*options.values()):
+        yield dict(zip(options, values, strict=True))
+
+
+def models() -> Iterator[Any]:
+    for options in grid(scheme=["multiplicative", "additive", "auto"], average=["mean", "median"]):
+        yield cf.Classical(12, **options)
+    methods = ["joint", "ls", "ls-constrained", "detrended", "detrended-constrained"]
+    methods += ["ratio-to-trend", "seasonal-means"]
+    for options in grid(method=methods, covariance=["classical", "sandwich"]):
+        yield cf.Multiplicative(12, **options)
+    for options in grid(degree=[0, 1, 2, 4, "auto"], transform=[None, "log"]):
+        yield cf.PolynomialTrend(**options)
+    for options in grid(
+        order=[(1, 0, 0), (0, 1, 1), (2, 1, 1), (0, 2, 2)],
+        seasonal_order=[None, (0, 1, 1, 12)],
+        transform=[None, "log", "auto"],
+        method=["ml", "reml", "css"],
+    ):
+        yield cf.Arima(**options, bias_correction=True)
+    terms: dict[str, list[Any]] = {"trend": [1, 2], "harmonics": [0, 6], "period": [12]}
+    for options in grid(variance=["constant", "mu", "mu2", "mu3"], ar=[0, 1, 3], **terms):
+        yield cf.QuasiGlm(**options)
+    for options in grid(solver=["filtered", "exact"], ar=[1, 3], **terms):
+        yield cf.LatentPoisson(**options)
+
+
+def faults(model: Any, series: list[np.ndarray]) -> pd.DataFrame:
+    """For each `ok` fit, whether it shows each sign of trouble."""
+    batch = model.fit_many(series, horizon=HORIZON, components=True)
+    table, ahead = batch.table, batch.forecasts["mean"].to_numpy().reshape(-1, HORIZON)
+    parts = batch.components
+    squares = ((parts["observed"] - parts["fitted"]) ** 2).groupby(parts["id"]).mean()
+    largest, spread = (np.array([measure(y) for y in series]) for measure in (np.max, np.std))
+    found = pd.DataFrame(
+        {
+            "estimates": ~np.isfinite(table.filter(regex="_se$")).all(axis=1),
+            "fitted": np.sqrt(squares.to_numpy()) > MOST_ERROR * spread,
+            "next value": np.abs(ahead[:, 0]) > FARTHEST * largest,
+            "forecasts": np.abs(ahead).max(axis=1) > FARTHEST * largest,
+        }
+    )
+    if isinstance(model, cf.QuasiGlm) and model.ar:
+        plain = replace(model, ar=0).fit_many(series).table
+        found["dispersion"] = table["dispersion"] > MOST_DISPERSION * plain["dispersion"]
+    return found[table["status"] == "ok"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file")
+    parser.add_argument("families", nargs="*", metavar="FAMILY", help="such as Arima")
+    arguments = parser.parse_args()
+    training = pd.read_csv(arguments.file).query("split == 'train'").groupby("unique_id")["y"]
+    names, series = zip(*((name, y.to_numpy()) for name, y in training), strict=True)
+    fits = sound = listed = 0
+    for model in models():
+        if arguments.families and type(model).__name__ not in arguments.families:
+            continue
+        found = faults(model, list(series))
+        fits, sound = fits + len(series), sound + len(found)
+        listed += found.any(axis=1).sum()
+        for sign, rows in found.items():
+            if rows.any():
+                examples = ", ".join(names[row] for row in found.index[rows][:3])
+                print(f"{model!r}: {sign} in {rows.sum()}, such as {examples}")
+    print(f"{fits:,} fits, {sound:,} ok, {listed:,} of them listed")
+    return int(listed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
