@@ -245,3 +245,33 @@ def test_labels_that_look_alike_are_one_group(cli):
     frame.to_csv("errors.csv", index=False)
     ran = cli("compare", "errors.csv", "--value", "error", "--group", "method", "--json")
     assert ran.status == 0 and "\u00a0" not in ran.out and "u00a0" not in ran.out
+
+
+class TestIntervalsOfPairs:
+    @pytest.fixture
+    def frame(self):
+        values = np.random.default_rng(0).normal([0, 0.3, 1, 1.1], size=(20, 4))
+        return pd.DataFrame(values, columns=list("ABCD")).reset_index().melt("index")
+
+    def test_tukey_agrees_with_scipy(self, frame):
+        frame = frame.iloc[3:]  # unequal counts
+        pairs = cf.compare(frame, value="value", group="variable", test="tukey").pairs
+        groups = [group for _, group in frame.groupby("variable")["value"]]
+        low, high = stats.tukey_hsd(*groups).confidence_interval()
+        at = tuple(pairs[side].map("ABCD".index).to_numpy(int) for side in "ab")
+        assert_allclose(pairs[["lower", "upper"]], np.c_[low[at], high[at]], atol=1e-6)
+
+    def test_holm_has_the_paired_interval_at_bonferronis_level(self, frame):
+        found = cf.compare(frame, value="value", group="variable", block="index", test="holm")
+        wide = frame.pivot(index="index", columns="variable", values="value")
+        for pair in found.pairs.itertuples():
+            expected = stats.ttest_rel(wide[pair.a], wide[pair.b]).confidence_interval(1 - 0.05 / 6)
+            assert_allclose([pair.lower, pair.upper], expected)
+
+    @pytest.mark.parametrize("test", ["lsd", "tukey", "friedman"])
+    def test_a_significant_pair_is_one_whose_interval_leaves_out_zero(self, frame, test):
+        found = cf.compare(frame, value="value", group="variable", block="index", test=test)
+        pairs = found.pairs
+        assert pairs["significant"].nunique() == 2
+        assert pairs["significant"].equals(pairs["lower"] * pairs["upper"] > 0)
+        assert ("Friedman: χ²(3)" in repr(found)) == (test == "friedman")

@@ -15,7 +15,7 @@ from chronofit._wording import argument
 from chronofit.analysis import columns, studentized_range
 from chronofit.analysis.anova import AnovaRow, Friedman, friedman, one_way, randomized_blocks
 from chronofit.analysis.letters import compact_letters
-from chronofit.analysis.pairwise import TESTS, Pairs, compare_pairs
+from chronofit.analysis.pairwise import TESTS, Pairs, compare_pairs, margins
 from chronofit.analysis.tally import Moments, Tally
 
 MAX_GROUPS = 300
@@ -64,10 +64,16 @@ class Comparison:
     def pairs(self) -> pd.DataFrame:
         """A row per pair: `a`, `b`, `difference` (a − b), `se`, `p`, `significant`.
 
+        `lower` and `upper` are the difference's interval at 1 − alpha. They hold for all pairs at
+        once, except under `lsd`; `snk` has Tukey's, and `holm` Bonferroni's.
+
         Under `friedman` the difference is in mean rank. Under `snk` a pair with a small p is not
         significant if it lies inside a range that is not.
         """
-        return pd.DataFrame(pair_columns(self))
+        table = pd.DataFrame(pair_columns(self))
+        matrix = margins(self._tally, self._sources[-1], self.blocked, self.test, self.alpha)
+        margin = matrix[np.triu_indices(len(self._names), 1)]
+        return table.assign(lower=table["difference"] - margin, upper=table["difference"] + margin)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -121,8 +127,14 @@ class Comparison:
 
     def __repr__(self) -> str:
         design = "Randomized blocks" if self.blocked else "One-way"
+        ranks = self.friedman if self.test == "friedman" else None
+        by_ranks = (
+            f"Friedman: χ²({ranks.df}) = {ranks.statistic:.6g}, p = {ranks.p:.4g}\n\n"
+            if ranks
+            else ""
+        )
         return (
-            f"{design} ANOVA\n{self.anova.to_string(na_rep='')}\n\n"
+            f"{design} ANOVA\n{self.anova.to_string(na_rep='')}\n\n{by_ranks}"
             f"Groups by {self.test} at {self.alpha:g}\n{self.groups.to_string(index=False)}"
         )
 

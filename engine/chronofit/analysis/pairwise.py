@@ -22,18 +22,9 @@ class Pairs(NamedTuple):
 def compare_pairs(
     tally: Tally, error: anova.AnovaRow, blocked: bool, test: str, alpha: float
 ) -> Pairs:
-    score = tally.paired_mean if blocked else tally.each.mean
-    groups = len(score)
-    n = np.full(groups, float(tally.blocks)) if blocked else tally.each.n
-    se, df = (
-        np.sqrt(error.ms * (1 / n[:, None] + 1 / n)),
-        np.full((groups, groups), error.df, float),
-    )
-    if test == "friedman":
-        score, se[:], df[:] = tally.mean_rank, anova.rank_error(tally), np.inf
-    elif test == "holm":
-        se, df = _own_errors(tally, blocked)
-
+    means = tally.paired_mean if blocked else tally.each.mean
+    score = tally.mean_rank if test == "friedman" else means
+    groups, (se, df) = len(score), _errors(tally, error, blocked, test)
     difference = score[:, None] - score
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.where(difference == 0, 0.0, np.abs(difference) / se)
@@ -50,6 +41,29 @@ def compare_pairs(
         p[i, j] = p[j, i] = studentized_range.tail(np.sqrt(2) * t[i, j], int(span), df[i, j])
     significant = _step_down(p < alpha, score) if test == "snk" else p < alpha
     return Pairs(difference, se, p, significant)
+
+
+def margins(tally: Tally, error: anova.AnovaRow, blocked: bool, test: str, alpha: float) -> Floats:
+    """Half the width of each difference's interval. Only under `lsd` does each stand alone.
+
+    Tests in steps have no intervals of their own: `snk` gets Tukey's, and `holm` Bonferroni's.
+    """
+    se, df = _errors(tally, error, blocked, test)
+    if test in ("lsd", "holm"):
+        pairs = len(se) * (len(se) - 1) // 2 if test == "holm" else 1
+        return np.where(se == 0, 0.0, -special.stdtrit(df, alpha / (2 * pairs)) * se)
+    return studentized_range.critical_value(alpha, len(se), df[0, 1]) / np.sqrt(2) * se
+
+
+def _errors(tally: Tally, error: anova.AnovaRow, blocked: bool, test: str) -> tuple[Floats, Floats]:
+    """Each difference's standard error and its degrees of freedom."""
+    if test == "holm":
+        return _own_errors(tally, blocked)
+    groups = len(tally.each.n)
+    if test == "friedman":
+        return np.full((groups, groups), anova.rank_error(tally)), np.full((groups, groups), np.inf)
+    n = np.full(groups, float(tally.blocks)) if blocked else tally.each.n
+    return np.sqrt(error.ms * (1 / n[:, None] + 1 / n)), np.full((groups, groups), error.df, float)
 
 
 def _own_errors(tally: Tally, blocked: bool) -> tuple[Floats, Floats]:

@@ -95,10 +95,16 @@ def show_comparison(comparison: Comparison) -> None:
 
     print(f"\nPairs, by {TEST_NAMES[comparison.test]} at {comparison.alpha:g}\n")
     pairs = [
-        [row.a, row.b, plain(row.difference, 6), p_value(row.p), "yes" if row.significant else "no"]
+        [
+            row.a,
+            row.b,
+            *(plain(x, 6) for x in (row.difference, row.lower, row.upper)),
+            p_value(row.p),
+            "yes" if row.significant else "no",
+        ]
         for row in comparison.pairs.itertuples()
     ]
-    show_table(["a", "b", "difference", "p", "significant"], [pairs], {0, 1, 4})
+    show_table(["a", "b", "difference", "lower", "upper", "p", "significant"], [pairs], {0, 1, 6})
     if comparison.critical_difference is not None:
         print(f"\nCritical difference: {plain(comparison.critical_difference, 7)}")
 
