@@ -32,6 +32,8 @@ def argument(name: str, value: Any = _NO_VALUE) -> str:
         flags = " ".join(on_command_line(argument(name, each)) for each in value or [""])
         return either(f"{name}={value!r}", flags)
     value = value[0] if isinstance(value, list) else value
+    if value is False:
+        return either(f"{name}=False", flag_for(f"no_{name}"))
     word = "" if value is True else f" {shlex.quote(str(value))}"
     return either(f"{name}={value!r}", flag_for(name) + word)
 

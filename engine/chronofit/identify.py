@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = ["Correlogram", "Differencing", "OrderSearch", "correlogram", "differencing", "search"]
 
 _CRITERIA = ("aicc", "aic", "bic")
+_SOUND = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
 _MAX_CANDIDATES = 2_000
 
 
@@ -262,7 +263,7 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
         }
         for fit in fits
     ).sort_values(criterion, kind="stable")
-    best = fits[table["status"].isin([Status.OK.label, Status.MISSING_REGRESSOR.label]).idxmax()]
+    best = fits[table["status"].isin([each.label for each in _SOUND]).idxmax()]
     for message in labeled.cautions:
         caution(message)
     raise_or_warn(best.estimates)

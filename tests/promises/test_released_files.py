@@ -37,6 +37,16 @@ def tables(found):
     return [found.summary(), found.replicates(), found.compare().groups]
 
 
+def uncorrected(found):
+    """Without the standard errors and intervals of `Classical`, which have been corrected."""
+    for table in tables(found):
+        of_classical = table.filter(["model", "method"]).eq("seasons").any(axis=1)
+        if "metric" in table:
+            table = table[~table["metric"].isin(["msis", "coverage"])]
+        corrected = table.filter(regex="^(s[0-9]_se|lower|upper|msis|coverage)$")
+        yield table.assign(**{name: table[name].mask(of_classical) for name in corrected})
+
+
 def assert_same(found, expected):
     for ours, theirs in zip(found, expected, strict=True):
         assert_frame_equal(ours, theirs, rtol=1e-6, check_categorical=False, check_dtype=False)
@@ -60,7 +70,21 @@ def test_a_stopped_run_resumes_and_keeps_its_parts(program, name, tmp_path):
     program.RUNS[name](folder)
     assert {file: file.stat().st_mtime_ns for file in written} == written
     assert cf.load(folder).finished
-    assert_same(tables(cf.load(folder)), tables(program.RUNS[name](tmp_path / "fresh")))
+    assert_same(uncorrected(cf.load(folder)), uncorrected(program.RUNS[name](tmp_path / "fresh")))
+
+
+@pytest.mark.parametrize("name", ["batch", "backtest"])
+def test_resuming_says_that_stored_parts_lack_the_corrections(program, name, tmp_path):
+    folder = shutil.copytree(RELEASE / name, tmp_path / "resumed")
+    with pytest.warns(cf.ChronofitWarning, match=r"chronofit 0\.1\.0 to .*upgrading.*overwrite"):
+        program.RUNS[name](folder)
+
+
+def test_stored_rows_keep_every_number_when_a_batch_resumes(program, tmp_path):
+    before, folder = cf.load(RELEASE / "batch"), shutil.copytree(RELEASE / "batch", tmp_path / "b")
+    after = tables(program.RUNS["batch"](folder))
+    kept = [table[table["id"].isin(before.table["id"])].reset_index(drop=True) for table in after]
+    assert_same(kept, tables(before))
 
 
 def test_moving_a_function_does_not_change_the_studies_that_call_it(program):
@@ -91,4 +115,4 @@ def test_pickled_fits_are_whole(program):
         assert dict(old.stats) == pytest.approx(dict(new.stats))
         assert old.observed.equals(new.observed)
         assert_same(views(old), views(new))
-    assert_same(tables(unpickled("batch")), tables(program.fit_batch()))
+    assert_same(uncorrected(unpickled("batch")), uncorrected(program.fit_batch()))

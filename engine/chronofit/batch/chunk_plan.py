@@ -10,7 +10,7 @@ from chronofit._wording import argument
 from chronofit.batch.data import Chunk
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.manifest import BacktestManifest, BatchManifest
-from chronofit.results.provenance import current_versions
+from chronofit.results.provenance import with_current_versions
 from chronofit.runtime.parts import Part, PartRecord
 from chronofit.runtime.resume import Plan
 
@@ -73,8 +73,7 @@ class ChunkPlan(Plan, Generic[Kind]):
         return itertools.compress(self._chunks, [name in self._waiting for name in self._sizes])
 
     def before_computing(self) -> None:
-        if current_versions() not in self._versions:
-            self._versions.append(current_versions())
+        self._versions = with_current_versions(self._versions, self._folder.path)
 
     def before_storing(self, opening: list[Part]) -> None:
         size = len(opening[0].record) + sum(map(len, opening[0].files.values()))

@@ -27,6 +27,7 @@ class Status(IntEnum):
     NO_FORECAST = 7
     MISSING_REGRESSOR = 8
     TERM_LEFT_OUT = 9
+    NO_MEAN = 10
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.

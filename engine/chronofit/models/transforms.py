@@ -3,10 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from chronofit._checks import Codes, Floats, Ints, finite_number, one_of
 from chronofit.kernels.status import Status
 from chronofit.tables.panel import Panel
+
+_NARROW = 5  # standard deviations from zero, beyond which the second order is close
+_CLOSE = 0.01
+_REACH, _NODES = 8, 64  # standard deviations on either side, and the points between
 
 
 def checked_transform(transform: str | float | None) -> str | float | None:
@@ -53,10 +58,39 @@ class Transform:
             return np.where(power == 0, np.exp(values), rooted)
 
     def mean_back(self, mean: Floats, variance: Floats, series: Ints) -> Floats:
-        """The mean on the original scale: exact for logs, and to second order for powers."""
+        """The mean on the original scale. At λ < 0 there is none, and this is the median.
+
+        It is exact for logs. For powers it is to second order, wherever that is close.
+        """
         if self.powers is None:
             return mean
-        power = self.powers[series]
+        power, median = np.broadcast_to(self.powers[series], mean.shape), self.back(mean, series)
         with np.errstate(all="ignore"):
-            curved = np.where(mean > 0, variance * (1 - power) / (2 * (power * mean) ** 2), 0.0)
-            return self.back(mean, series) * np.where(power == 0, np.exp(variance / 2), 1 + curved)
+            curved = np.where(
+                (mean > 0) & (power > 0), variance * (1 - power) / (2 * (power * mean) ** 2), 0.0
+            )
+            found = median * np.where(power == 0, np.exp(variance / 2), 1 + curved)
+            sd = np.sqrt(variance)
+            wide = (
+                (power > 0)
+                & (power != 1)
+                & (sd > 0)
+                & (mean < _NARROW * sd * np.maximum(1 / power, 1))
+            )
+            exact = _mean_of_power(mean[wide], sd[wide], 1 / power[wide])
+            found[wide] = np.where(
+                np.abs(found[wide] - exact) <= _CLOSE * exact, found[wide], exact
+            )
+        return found
+
+
+def _mean_of_power(mean: Floats, sd: Floats, p: Floats) -> Floats:
+    """E max(Z, 0)^p for a normal Z, by Gauss-Legendre quadrature around the integrand's peak."""
+    ratio = mean / sd
+    peak = (ratio + np.sqrt(ratio**2 + 4 * p)) / 2  # of z^p·φ(z − ratio)
+    low, high = np.maximum(peak - _REACH, 0), peak + _REACH
+    total = np.zeros(len(mean))
+    for node, weight in zip(*special.roots_legendre(_NODES), strict=True):
+        z = low + (high - low) * (node + 1) / 2
+        total += weight * np.exp(p * np.log(sd * z) - (z - ratio) ** 2 / 2)
+    return total * (high - low) / (2 * np.sqrt(2 * np.pi))

@@ -2,9 +2,13 @@
 
 import importlib
 import platform
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from chronofit._errors import caution
 from chronofit._version import __version__
+from chronofit._wording import argument
 from chronofit.models.base import Model
 from chronofit.models.estimates import is_built_in
 from chronofit.runtime.fingerprint import fingerprint
@@ -25,3 +29,25 @@ def describe_method(method: Any) -> str:
 def current_versions() -> dict[str, str]:
     libraries = {name: importlib.import_module(name).__version__ for name in _LIBRARIES}
     return {"chronofit": __version__, "python": platform.python_version(), **libraries}
+
+
+def with_current_versions(
+    versions: Sequence[Mapping[str, str]], folder: Path
+) -> list[Mapping[str, str]]:
+    """Those of a run that is about to compute more, with a warning if they have changed."""
+    current = current_versions()
+    if current in versions:
+        return list(versions)
+    if versions:
+        was = versions[-1]
+        moved = [f"{k} {was.get(k)} to {v}" for k, v in current.items() if was.get(k) != v]
+        effect = (
+            "its last digits may differ from a fresh run's"
+            if was.get("chronofit") == __version__
+            else "its stored parts lack any correction listed in the manual's page on upgrading. "
+            f"To compute them again, use {argument('overwrite', True)}"
+        )
+        caution(
+            f"Versions have changed since {folder} was begun ({', '.join(moved)}), so {effect}."
+        )
+    return [*versions, current]

@@ -1,18 +1,17 @@
 """The plan of a study's run: a part for each block of each scenario."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NoReturn
 
-from chronofit._errors import ChronofitWarning, ResultsError, StudyError
+from chronofit._errors import ResultsError, StudyError
 from chronofit._wording import argument
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.levels import describe
 from chronofit.results.manifest import StudyManifest
 from chronofit.results.packing import LEADING
-from chronofit.results.provenance import current_versions
+from chronofit.results.provenance import current_versions, with_current_versions
 from chronofit.runtime.parts import Part, PartRecord
 from chronofit.runtime.resume import Plan
 from chronofit.runtime.workers import keep_freed_memory
@@ -76,7 +75,8 @@ class BlockPlan(Plan):
         return self._schedule.tasks(first)
 
     def before_computing(self) -> None:
-        self._record_versions()
+        versions = with_current_versions(self._manifest.versions, self._folder.path)
+        self._manifest = replace(self._manifest, versions=versions)
         rows = min(map(len, self._study._methods)) if self.job.keep != "summary" else 0
         self._folder.require_space(8 * rows * self._remaining, _SPACE_ADVICE)
         keep_freed_memory()
@@ -137,21 +137,6 @@ class BlockPlan(Plan):
                 "rng alone, or a file or library that it uses has changed"
             )
         self._stream_is_checked = True
-
-    def _record_versions(self) -> None:
-        versions, current = self._manifest.versions, current_versions()
-        if current in versions:
-            return
-        if versions:
-            was = versions[-1]
-            moved = [f"{k} {was.get(k)} to {v}" for k, v in current.items() if was.get(k) != v]
-            warnings.warn(
-                f"Versions have changed since {self._folder.path} was begun ({', '.join(moved)}), "
-                "so its last digits may differ from a fresh run's.",
-                ChronofitWarning,
-                stacklevel=6,
-            )
-        self._manifest = replace(self._manifest, versions=[*versions, current])
 
     def _choose_target_metric(self, records: list[PartRecord]) -> None:
         if not self._study.metrics:  # the default ones are known only once a block has been scored

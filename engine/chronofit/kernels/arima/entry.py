@@ -1,4 +1,4 @@
-"""Fits each series of a panel by maximum likelihood.
+"""Fits each series of a panel by maximum likelihood, or by its restricted form.
 
 With S the sum of squared innovations over their relative variances f, and n of them,
 
@@ -46,6 +46,7 @@ def estimate(
     model: Polynomials,
     search: SearchSpace,
     exact: bool,
+    restricted: bool,
     capacity: Capacity,
     status: Codes,
 ) -> tuple[Floats, Floats, Floats]:
@@ -74,7 +75,7 @@ def estimate(
         complete = seen == stop - first
         series = DifferencedSeries(data, decays, held, provisional, observed, first, stop, complete)
         problem = Likelihood(
-            model, search.kinds, series, exact, noise, columns[1:], columns[0], factor
+            model, search.kinds, series, exact, restricted, noise, columns[1:], columns[0], factor
         )
         status[s] = _fit(
             problem, search, optimizer, seen, sizes, params[s], covariance[s], statistics[s]
@@ -114,6 +115,8 @@ def _fit(
         if status != Status.OK:
             return status
 
+    for held in series.held:
+        n -= problem.restricted and not held  # each free term takes one contrast
     is_exact = degeneracy.is_only_rounding(squares, sizes[0])
     unit, sigma2, converged = 1.0, 0.0, True
     statistics[LOGLIK], statistics[ITERATIONS] = np.inf, 0.0
@@ -134,7 +137,9 @@ def _fit(
             uncertainty.blank(covariance, i)
     else:
         local, results, points = optimizer
-        remark = uncertainty.add_nonlinear(points[-1], search, n, results, local, covariance)
+        remark = uncertainty.add_nonlinear(
+            points[-1], search, n, results, local, covariance, problem.restricted
+        )
         status = _judge(problem, remark, converged, statistics[LOGLIK])
     copy(params, optimizer.results[0, :, 0])
     _restore_units(params, covariance, len(model.lags), unit)

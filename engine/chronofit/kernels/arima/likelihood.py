@@ -4,6 +4,10 @@
 
 Innovations v are linear in the data, so y and each linear term x are filtered alike, and β comes
 from weighted least squares on the results. See Durbin and Koopman (2001), on regression estimation.
+
+The restricted likelihood of Patterson and Thompson (1971) is that of the contrasts free of β. With
+p terms it has n − p for n, and adds ½·log|X′V⁻¹X| − ½·log|X′X|, as in Harville (1974). The last
+part is constant, and left out, unless X depends on the coefficients.
 """
 
 import math
@@ -34,6 +38,7 @@ class Likelihood(NamedTuple):
     kinds: Ints
     series: DifferencedSeries
     exact: bool
+    restricted: bool
     noise: NoiseFilter
     columns: LaneArray  # y, a pulse for each gap among the starting values, then the free terms
     weights: LaneArray
@@ -57,9 +62,12 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
         pulses = lay_pulses(
             problem.columns, series.observed[: series.stop], series.first, given, model
         )
-        columns = problem.columns[
-            : _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
-        ]
+        count = _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
+        of_design = 0.0
+        if problem.restricted and _design_varies(series):
+            of_design = _log_gram(problem.columns[1 + pulses : count], given, weights)
+            _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
+        columns = problem.columns[:count]
 
         used, determinant, squares = series.stop - given - pulses, 0.0, 0.0
         if not series.complete:
@@ -79,9 +87,12 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
             orthogonalize(columns, given, weights, factor)
         for c in range(1, 1 + pulses if problem.exact else 0):
             determinant += log(factor[c, c])  # a missing start is integrated out, not estimated
+        for c in range(1 + pulses, len(columns) if problem.restricted else 0):
+            determinant += log(factor[c, c])
+            used -= 1
         _solve(factor, len(columns), series, result[len(model.lags) :])
         result[SQUARES] = factor[0, 0]
-        result[VALUE] = 0.5 * (used * log(factor[0, 0]) + determinant)
+        result[VALUE] = 0.5 * (used * log(factor[0, 0]) + determinant - of_design)
 
 
 @helper
@@ -111,6 +122,34 @@ def orthogonalize(columns: Numbers, start: int, weights: Numbers, factor: Number
             column = columns[later % count, start:stop]
             factor[c, later % count] = share = _weighted_dot(weight, pivot, column) / squares
             add_multiple(column, 0.0 - share, pivot)
+
+
+@helper
+def _design_varies(series: DifferencedSeries) -> bool:
+    """Whether a free term passes through a decay, or through the noise's own filter."""
+    varying = 0
+    for term in range(len(series.held)):
+        varying += not series.held[term] and (
+            series.decays[term] >= 0 or series.decays[term] == SHOCK
+        )
+    return varying > 0
+
+
+@helper
+def _log_gram(columns: LaneArray, start: int, weights: LaneArray) -> Numbers:
+    """log|X′X|, by Gram-Schmidt in place."""
+    fill(weights, 1.0)
+    total, stop = 0.0, len(weights)
+    for c in range(len(columns)):
+        pivot = columns[c, start:stop]
+        squares = _weighted_dot(weights[start:], pivot, pivot) + _TINY
+        total += log(squares)
+        for later in range(c + 1, len(columns)):
+            column = columns[later, start:stop]
+            add_multiple(
+                column, 0.0 - _weighted_dot(weights[start:], pivot, column) / squares, pivot
+            )
+    return total
 
 
 @helper

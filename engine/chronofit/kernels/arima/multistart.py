@@ -36,8 +36,10 @@ def maximize(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> 
     if len(search.free) == 0:
         return 0, True
     if _has_conditional_start(problem, search):
-        model, kinds, series, _, noise, columns, weights, factor = problem
-        conditional = Likelihood(model, kinds, series, False, noise, columns, weights, factor)
+        model, kinds, series, _, _, noise, columns, weights, factor = problem
+        conditional = Likelihood(
+            model, kinds, series, False, False, noise, columns, weights, factor
+        )
         minimize(best, conditional, search, _START_TOLERANCE, x, np.inf, local, results, trials)
         restore(best, search, _CONDITIONAL_EDGE, local.work)
     value, iterations, converged = minimize(

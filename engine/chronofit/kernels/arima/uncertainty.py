@@ -5,7 +5,8 @@
 The first term is the linear terms' own, given the rest. H is the Hessian of the profile of −log L,
 and J the derivative of every estimate by the optimizer's coordinates. By the formula for a
 partitioned inverse, the sum is the inverse of the full Hessian, whose use is as in Box and Jenkins
-(1976).
+(1976). Under REML the linear terms are not estimated jointly with the noise, so J leaves out
+their derivatives by its coefficients, as generalized least squares does.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from chronofit._checks import Bools, Floats
 from chronofit.kernels.arima import quadratic
 from chronofit.kernels.arima.quadratic import Quadratic
 from chronofit.kernels.arima.region import NEAR, margin
-from chronofit.kernels.arima.specification import SearchSpace
+from chronofit.kernels.arima.specification import SEASONAL_MA, SearchSpace
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import LaneArray, lane
 from chronofit.kernels.status import Status
@@ -52,7 +53,13 @@ def of_linear_terms(
 
 @helper
 def add_nonlinear(
-    x: Floats, search: SearchSpace, n: int, results: Floats, local: Quadratic, covariance: Floats
+    x: Floats,
+    search: SearchSpace,
+    n: int,
+    results: Floats,
+    local: Quadratic,
+    covariance: Floats,
+    restricted: bool,
 ) -> Status:
     """Add J·H⁻¹·J′. A coefficient whose variance this cannot give gets NaN."""
     noise = _LEAST_CURVATURE + _NOISE_PER_VALUE * n
@@ -68,6 +75,9 @@ def add_nonlinear(
         for place in range(len(direction)):
             direction[place] = 0.0
             for j in range(len(search.free)):
+                is_linear = place >= len(search.lags)
+                if restricted and is_linear and search.free[j] < search.groups[SEASONAL_MA + 1]:
+                    continue
                 slope = quadratic.slope(results, place, j, local.spacing)
                 direction[place] += local.axes[i, j] * slope
         _add_outer(covariance, 1 / local.hessian[i, i], direction)

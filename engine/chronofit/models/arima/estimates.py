@@ -17,7 +17,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.arima.inputs import Intervention
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import period_for
-from chronofit.models.estimates import Estimates, Forecasts, roots, screened, t_quantiles
+from chronofit.models.estimates import Estimates, Forecasts, roots, screened
 from chronofit.models.regressors import LATER_ROWS
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
@@ -36,7 +36,7 @@ def transform_for(transform: str | float | None, panel: Panel, period: int | Non
 
 
 class ArimaEstimates(Estimates):
-    whole_stats = ("nobs_effective", "iterations")
+    whole_stats = ("nobs_effective", "df_resid", "iterations")
 
     def __init__(self, model: "Arima", panel: Panel) -> None:
         self.model, self.panel = model, panel
@@ -58,7 +58,8 @@ class ArimaEstimates(Estimates):
             form.fixed_terms,
             form.polynomials,
             form.search,
-            model.method == "ml",
+            model.method != "css",
+            model.method == "reml",
             self._capacity(status),
             status,
         )
@@ -66,6 +67,8 @@ class ArimaEstimates(Estimates):
         collinear = status == Status.COLLINEAR
         self.culprit[collinear] = self.statistics[kernels.CULPRIT, collinear]
         status[(status == Status.EXACT_FIT) & (found == Status.CONSTANT)] = Status.CONSTANT
+        if model.bias_correction and self.transform.powers is not None:
+            status[(status == Status.OK) & (self.transform.powers < 0)] = Status.NO_MEAN
         unfitted = status >= Status.EMPTY
         self._kept[unfitted] = self._covariance[unfitted] = np.nan
         params = self._kept.T[form.places] * form.signs[:, None] + 0.0
@@ -96,6 +99,8 @@ class ArimaEstimates(Estimates):
                 "bic": k * np.log(used) - 2 * loglik,
                 "iterations": iterations,
             }
+        if self.model.method == "reml":
+            stats["df_resid"] = used - (len(self.structure.free) - len(self.structure.free_arma))
         return stats | ({"power": self.transform.powers} if self.model.transform == "auto" else {})
 
     def covariance(self) -> Floats:
@@ -122,7 +127,7 @@ class ArimaEstimates(Estimates):
     @cached_property
     def one_step(self) -> tuple[Floats, Floats]:
         """Each transformed value's forecast from those before it, and its variance."""
-        return self.predict(self.panel, self.y, self.model.method == "ml")
+        return self.predict(self.panel, self.y, self.model.method != "css")
 
     def can_forecast(self, horizon: int) -> bool:
         if not self.panel.regressors:
@@ -144,7 +149,7 @@ class ArimaEstimates(Estimates):
         y[~future] = self.y
         mean, variance = (x[future].reshape(-1, horizon) for x in self.predict(longer, y, True))
         series = np.arange(len(self.panel))[:, None]
-        bands = Forecasts.around(mean, variance, t_quantiles(np.full(len(mean), np.inf), level))
+        bands = Forecasts.around(mean, variance, self.critical_values(level))
         middle, *ends = (self.transform.back(band, series) for band in bands)
         if self.model.bias_correction:
             middle = self.transform.mean_back(mean, variance, series)

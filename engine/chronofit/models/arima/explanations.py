@@ -26,7 +26,9 @@ _FIXED = {
     Status.BOUNDARY: (
         "An estimate is on the boundary, with a root on the unit circle or several close to it, so "
         "its standard error is unreliable or absent. An MA root there suggests one difference too "
-        "many, an AR root one too few, and a decay of 1 a lasting effect."
+        "many, an AR root one too few, and a decay of 1 a lasting effect. In a large model the "
+        "highest maximum can forecast worse than the nearest: compare "
+        f"{argument('multistart', False)}."
     ),
     Status.FLAT_LIKELIHOOD: (
         "The likelihood is flat in some direction, so the AR, MA and decay coefficients have no "

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from chronofit._checks import Floats, known, probability
 from chronofit._errors import InputError
@@ -121,7 +120,7 @@ class ArimaFit(RegressionFit):
             ["gain", "std_error"],
             float,
         )
-        margin = special.ndtri((1 + probability("level", level)) / 2) * table["std_error"]
+        margin = self.estimates.critical_values(probability("level", level))[0] * table["std_error"]
         table["lower"], table["upper"] = table["gain"] - margin, table["gain"] + margin
         powers = self.estimates.transform.powers
         if powers is not None and powers[0] == 0:
@@ -154,7 +153,12 @@ class ArimaFit(RegressionFit):
         return diagnose(self, lags, probability("alpha", alpha))
 
     def outliers(
-        self, critical: float | None = None, kinds: Sequence[str] = KINDS, decay: float = 0.7
+        self,
+        critical: float | None = None,
+        kinds: Sequence[str] = KINDS,
+        decay: float = 0.7,
+        *,
+        alpha: float | None = None,
     ) -> Outliers:
         """Search for outliers by Chen and Liu's method, and refit with them.
 
@@ -166,6 +170,9 @@ class ArimaFit(RegressionFit):
             Those to look for.
         decay : float
             The rate at which a temporary change dies out.
+        alpha : float, optional
+            In place of `critical`: about the share of series without outliers in which some are
+            found all the same.
 
         Returns
         -------
@@ -183,7 +190,7 @@ class ArimaFit(RegressionFit):
         >>> fit.outliers().table["kind"].tolist()
         ['additive', 'level', 'innovational', 'additive']
         """
-        return find_outliers(self, critical, kinds, probability("decay", decay))
+        return find_outliers(self, critical, kinds, probability("decay", decay), alpha)
 
     def forecast_errors(self, at: Any, level: float = 0.95) -> ForecastErrors:
         """Refit to the values before a time, and forecast the rest: errors show an event's shape.

@@ -46,12 +46,13 @@ class Arima(Model):
     transform : "log", "auto" or float, optional
         g(y) is log y, or y to this power. `"auto"` takes the power that best steadies the spread.
     inputs : sequence of Step, Pulse, Ramp or Input
-    method : {"ml", "css"}
-        The exact likelihood, or the conditional sum of squares.
+    method : {"ml", "reml", "css"}
+        The exact likelihood; the restricted one, with t intervals, which suits short series with
+        regressors or interventions; or the conditional sum of squares.
     fixed : mapping, optional
         Parameters to hold at given values, by name.
     bias_correction : bool
-        Under a transform, whether forecasts are means rather than medians.
+        Under a transform, whether forecasts are means rather than medians, where a mean exists.
     multistart : bool
         Whether to look for higher maxima than the one nearest the conditional estimate.
     max_iterations : int
@@ -107,7 +108,7 @@ class Arima(Model):
                 )
         check_names([each._title for each in inputs])
         self._set("inputs", tuple(inputs))
-        one_of("method", self.method, ("ml", "css"))
+        one_of("method", self.method, ("ml", "reml", "css"))
         self._set("fixed", _checked_fixed(self.fixed))
         for name in ("bias_correction", "multistart"):
             self._set(name, flag(name, getattr(self, name)))

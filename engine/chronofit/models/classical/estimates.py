@@ -88,8 +88,12 @@ class ClassicalEstimates(Estimates):
         n, center, spread = (
             self._lines[k][series] for k in (lines.COUNT, lines.CENTER, lines.SPREAD)
         )
-        of_line = self._line_variance[series] * (1 + 1 / n + (position - center) ** 2 / spread)
         of_index, divide = self.std_errors[season, series] ** 2, self.multiplicative[series]
+        # The irregular scales with the trend too. Where that falls, the sample's noise is kept.
+        middle, slope = (self._lines[k][series] for k in (lines.LEVEL, lines.SLOPE))
+        with np.errstate(all="ignore"):
+            growth = np.where(divide, np.fmax(line**2 / (middle**2 + slope**2 * spread / n), 1), 1)
+        of_line = self._line_variance[series] * (growth + 1 / n + (position - center) ** 2 / spread)
         return Forecasts.around(
             np.where(divide, line * index, line + index),
             np.where(divide, of_line * index**2 + of_index * line**2, of_line + of_index),
@@ -184,14 +188,21 @@ class ClassicalEstimates(Estimates):
 
     @property
     def _raw_variances(self) -> Floats:
-        return self._noise[0] / self.counts
+        """A multiplicative irregular scales with the index, so a peak's ratios vary the most."""
+        if not self.multiplicative.any():
+            return self._noise[0] / self.counts
+        squares = self._scales**2
+        mean_square = np.einsum("is,is->s", squares, self.counts) / self.statistics[kernels.USED]
+        squares *= self._noise[0] / mean_square
+        return np.divide(squares, self.counts, out=squares)
+
+    @property
+    def _scales(self) -> Floats:
+        """The indices where they multiply, and otherwise 1."""
+        everywhere = self.multiplicative.all()
+        return self.params if everywhere else np.where(self.multiplicative, self.params, 1.0)
 
     @property
     def _shares(self) -> Floats:
         """How much of a change in the raw indices' sum each gives back as they are normalized."""
-        indices = (
-            self.params
-            if self.multiplicative.all()
-            else np.where(self.multiplicative, self.params, 1.0)
-        )
-        return indices * (1 / self.period)
+        return self._scales * (1 / self.period)
