@@ -3,7 +3,8 @@
 python bench/sweep.py FILE [FAMILY ...]
 
 FILE is a long table with the columns unique_id, y and split, whose training rows are fitted. The
-exit status is 1 if any fit is listed.
+exit status is 1 if any fit is listed for more than its later forecasts, which a high degree or a
+double difference of logarithms may rightly send far off.
 """
 
 import argparse
@@ -80,19 +81,20 @@ def main() -> int:
     arguments = parser.parse_args()
     training = pd.read_csv(arguments.file).query("split == 'train'").groupby("unique_id")["y"]
     names, series = zip(*((name, y.to_numpy()) for name, y in training), strict=True)
-    fits = sound = listed = 0
+    fits = sound = far_off = absurd = 0
     for model in models():
         if arguments.families and type(model).__name__ not in arguments.families:
             continue
         found = faults(model, list(series))
         fits, sound = fits + len(series), sound + len(found)
-        listed += found.any(axis=1).sum()
+        far_off += found["forecasts"].sum()
+        absurd += found.drop(columns="forecasts").any(axis=1).sum()
         for sign, rows in found.items():
             if rows.any():
                 examples = ", ".join(names[row] for row in found.index[rows][:3])
                 print(f"{model!r}: {sign} in {rows.sum()}, such as {examples}")
-    print(f"{fits:,} fits, {sound:,} ok, {listed:,} of them listed")
-    return int(listed > 0)
+    print(f"{fits:,} fits, {sound:,} ok: {far_off:,} forecast far off, {absurd:,} are absurd")
+    return int(absurd > 0)
 
 
 if __name__ == "__main__":

@@ -89,3 +89,27 @@ def test_an_interrupted_series_covers_better_than_by_maximum_likelihood(n, least
         return (table["slope.w0"].abs() <= critical * table["slope.w0_se"]).mean()
 
     assert coverage("ml", 1.96) < least < coverage("reml", stats.t.ppf(0.975, n - 4))
+
+
+@pytest.mark.parametrize(
+    ("n", "order", "method", "says"),
+    [
+        (40, (1, 0, 0), "ml", True),
+        (40, (1, 0, 0), "css", True),
+        (40, (1, 0, 0), "reml", False),
+        (40, (1, 1, 0), "ml", False),
+        (200, (1, 0, 0), "ml", False),
+    ],
+)
+def test_the_summary_of_a_short_regression_names_the_remedy(n, order, method, says):
+    fit = cf.Arima(order, method=method).fit(simulated(length=n, ar=[0.5]))
+    assert ("too narrow" in fit.summary()) == says
+
+
+def test_a_root_of_one_is_explained_and_gives_the_differenced_fit():
+    y, step = simulated(1, 30).cumsum().cumsum(), [cf.Step(15, name="law")]
+    with pytest.warns(cf.ChronofitWarning, match="random walk"):
+        fit = cf.Arima((1, 0, 0), inputs=step, method="reml").fit(y)
+    differenced = cf.Arima((0, 1, 0), inputs=step, method="reml").fit(y)
+    for column in ("params", "std_errors"):
+        assert_allclose(*(getattr(f, column)["law.w0"] for f in (fit, differenced)), rtol=0.03)

@@ -65,6 +65,30 @@ class TestCounts:
         assert (forecast[["lower", "upper"]].to_numpy() == count).all()
 
 
+class TestPoorFit:
+    @pytest.mark.parametrize("method", ["detrended", "detrended-constrained", "ratio-to-trend"])
+    def test_ratios_to_a_line_that_nears_zero(self, method):
+        falling = 48.0 - np.arange(48)
+        y = [
+            falling + 10 * np.tile([-1, -1, -1, 3], 12) * (falling < 5) + shift
+            for shift in (-0.99, 50)
+        ]
+        table = cf.Multiplicative(4, method).fit_many(y).table
+        assert table["status"].tolist() == ["poor fit", "ok"]
+        with pytest.warns(cf.ChronofitWarning, match="close to zero"):
+            assert cf.Multiplicative(4, method).fit(y[0]).params["s4"] == table["s4"][0]
+        assert cf.Multiplicative(4).fit(y[0]).status == "ok"
+
+    def test_an_inverse_gaussian_mean_far_above_the_data(self):
+        y = pd.read_csv(reference("m3_monthly.csv.gz")).query(
+            "unique_id == 'N2665' and split == 'train'"
+        )["y"]
+        with pytest.warns(cf.ChronofitWarning, match="far above the data"):
+            fit = cf.QuasiGlm("mu3", trend=2).fit(y.to_numpy())
+        assert fit.status == "poor fit"
+        assert fit.stats["deviance"] == pytest.approx(0.01336247963306)  # as statsmodels has
+
+
 class TestClassical:
     @pytest.fixture(scope="class")
     def series(self):

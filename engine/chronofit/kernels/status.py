@@ -28,6 +28,7 @@ class Status(IntEnum):
     MISSING_REGRESSOR = 8
     TERM_LEFT_OUT = 9
     NO_MEAN = 10
+    POOR_FIT = 11
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.

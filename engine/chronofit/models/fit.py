@@ -193,6 +193,7 @@ class Fit:
             f"{self.model!r}\n{status}",
             table.to_string(float_format="{:.6g}".format),
             "\n".join(stats),
+            *filter(None, [self._shortfall()]),
         ]
         return Text("\n\n".join(parts))
 
@@ -291,6 +292,10 @@ class Fit:
     @property
     def _names(self) -> list[str]:
         return self.estimates.names
+
+    def _shortfall(self) -> str | None:
+        """Where the usual intervals are known to cover too little, a line that says so."""
+        return None
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
         """The estimates, on a panel that holds whichever of these futures were given."""

@@ -22,6 +22,7 @@ GENERAL = {
         "A regressor or an intervention never varies within this series, and is left out for it."
     ),
     Status.NO_MEAN: "Under a negative power a forecast has no mean, so the forecasts are medians.",
+    Status.POOR_FIT: "The fitted values are far further from the data than the data's mean is.",
     Status.NOT_CONVERGED: "The fit did not converge, so its estimates are unreliable.",
     Status.EMPTY: "The series has no observed values.",
     Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",

@@ -15,6 +15,7 @@ from chronofit.tables.slicing import some_series
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
 
+_UNIT_ROOT = 0.005  # φ(1), below which the noise has no level
 _NO_NOISE = (
     "so there is no noise to model. The AR and MA coefficients are left at their starts, without "
     "standard errors, and the forecasts have no spread."
@@ -53,6 +54,12 @@ _FIXED = {
 
 def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
     status, form = Status(estimates.status[series]), estimates.structure
+    if status in (Status.BOUNDARY, Status.FLAT_LIKELIHOOD) and _has_lost_level(estimates, series):
+        return (
+            "The restricted likelihood rises all the way to an AR root of 1, as it often does in a "
+            "short series. The noise is then a random walk: the constant is undetermined, and the "
+            "other terms are as in a differenced model."
+        )
     if status == Status.TOO_SHORT:
         given = form.polynomials.ar_lags.max(initial=0) * (estimates.model.method == "css")
         longest = form.polynomials.lags[form.search.free].max(initial=0)
@@ -91,3 +98,10 @@ def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
         elif form.lost:
             reason += ", once they are differenced"
     return f"The term {term.name!r} {reason}, so it cannot be estimated. Leave it out."
+
+
+def _has_lost_level(estimates: "ArimaEstimates", series: int) -> bool:
+    if estimates.model.method != "reml" or "constant" not in estimates.names:
+        return False
+    ar = [estimates.names.index(name) for name in estimates.structure.groups[0].names]
+    return bool(abs(1 - estimates.params[ar, series].sum()) < _UNIT_ROOT)

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from chronofit.models.arima.model import Arima
 
+_LONG = 120  # values, from which the usual 95% intervals cover about 90% or more
+
 
 class ArimaFit(RegressionFit):
     """A fit whose `fitted` values are one-step forecasts, and whose `residuals` are their errors.
@@ -234,6 +236,16 @@ class ArimaFit(RegressionFit):
         if not self.model.inputs:
             raise InputError("The model has no inputs, so there are no effects to draw.")
         return plot_effects(self, [each._title for each in self.model.inputs])
+
+    def _shortfall(self) -> str | None:
+        form = self.estimates.structure
+        has_both = 0 < len(form.free_arma) < len(form.free)
+        if self.model.method == "reml" or not has_both or self.stats["nobs_effective"] >= _LONG:
+            return None
+        return (
+            "In so short a series the regression terms' intervals are apt to be too narrow. The "
+            'method "reml" comes closer.'
+        )
 
     def _gain(self, each: Transfer) -> tuple[float, float]:
         """By the delta method."""

@@ -14,6 +14,7 @@ from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
+from chronofit.models.poor_fit import mark_poor_fits
 from chronofit.models.quasi import prediction
 from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
@@ -58,6 +59,8 @@ class QuasiEstimates(Estimates):
         self.blank_unfitted(
             self.covariance(), self.statistics[1 : kernels.CULPRIT], self.rho, self.ar
         )
+        if self.options.power > 2:  # a mean however far above the data then costs little deviance
+            mark_poor_fits(self)
 
     @cached_property
     def std_errors(self) -> Floats:

@@ -49,6 +49,11 @@ def explanation(estimates: "QuasiEstimates", series: int) -> str | None:
                 "to 0, so this is the Poisson fit. "
                 f"{either('QuasiGlm(ar=1)', 'The model quasi with --ar 1')} allows for such data."
             )
+        case Status.POOR_FIT:
+            return (
+                "Some fitted means are far above the data. A variance that rises faster than μ² "
+                f"hardly penalizes that. Consider {argument('variance', 'mu2')}, or fewer terms."
+            )
         case Status.CORRELATION_BOUNDED:
             return (
                 f"An estimated partial autocorrelation is held at a bound: ±{BOUNDS[0]}, or less "
