@@ -13,6 +13,8 @@ FITTED = {
     "flat likelihood",
     "underdispersed",
     "correlation bounded",
+    "no mean",
+    "poor fit",
 }
 
 

@@ -21,6 +21,7 @@ TWO_STAGE = [
     "seasonal-means",
 ]
 METHODS = ["joint", *TWO_STAGE]
+may_fit_poorly = pytest.mark.filterwarnings("ignore:The fitted values are far")
 SOLVERS = ["gauss-newton", "newton"]
 SALES = dated(cf.datasets.path("quarterly_sales"), "Q")
 seeds = st.integers(0, 2**32)
@@ -63,6 +64,7 @@ def test_quarterly_sales(method, origin, indices, solver):
 
 @pytest.mark.parametrize("method", TWO_STAGE)
 @given(seed=seeds, known=st.booleans())
+@may_fit_poorly
 def test_two_stage_methods_equal_their_twin(method, seed, known):
     y, period, first = random_case(seed)
     line = (55.0, 2.5) if known else None
@@ -73,6 +75,7 @@ def test_two_stage_methods_equal_their_twin(method, seed, known):
 
 
 @given(seed=seeds, noise=st.sampled_from([0.1, 3.0, 60.0, 3000.0]))
+@may_fit_poorly
 def test_both_solvers_find_the_global_minimum(seed, noise):
     y, period, first = random_case(seed, noise)
     expected, rss = twin.joint(y.to_numpy(), period, first)

@@ -79,6 +79,16 @@ class TestPoorFit:
             assert cf.Multiplicative(4, method).fit(y[0]).params["s4"] == table["s4"][0]
         assert cf.Multiplicative(4).fit(y[0]).status == "ok"
 
+    @pytest.mark.parametrize("method", ["detrended", "ratio-to-trend"])
+    def test_the_status_follows_the_residuals(self, method):
+        rng = np.random.default_rng(0)
+        y = rng.normal(size=(4000, 40)) + rng.normal(size=(4000, 1)) * np.linspace(-1, 3, 40)
+        y[:, 20:][rng.random((4000, 20)) < 0.1] = np.nan
+        y[:100] += 1e9
+        table = cf.Multiplicative(4, method).fit_many(y).table
+        poor = table["rss"] / table["nobs"] > 9 * np.nanvar(y, axis=1)
+        assert poor.sum() > 50 and (poor == (table["status"] == "poor fit")).all()
+
     def test_an_inverse_gaussian_mean_far_above_the_data(self):
         y = pd.read_csv(reference("m3_monthly.csv.gz")).query(
             "unique_id == 'N2665' and split == 'train'"
@@ -90,7 +100,7 @@ class TestPoorFit:
 
 
 class TestClassical:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def series(self):
         t, noise = np.arange(132), np.random.default_rng(0).normal(size=(3000, 132))
         return (100 + t) * (1 + 0.4 * np.cos(np.pi * t / 6)) * (1 + 0.05 * noise)

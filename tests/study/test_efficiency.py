@@ -138,7 +138,9 @@ def test_summaries_and_comparisons_equal_a_second_pass(long_run):
 def test_plain_pandas_opens_every_table(long_run):
     assert len(pd.read_parquet(long_run.path / "replicates")) == 78 * 20_500
     lengths = [len(pd.read_parquet(long_run.path / f"{name}.parquet")) for name in TABLES]
-    assert lengths == [78, 12 * 5, 6 * 15 + 6 * 21, 78, 0, 0]
+    assert lengths[:-1] == [78, 12 * 5, 6 * 15 + 6 * 21, 78, 0]
+    remarks = pd.read_parquet(long_run.path / "failures.parquet")
+    assert set(remarks["status"]) == {"poor fit"}  # of ratios to a trend that crosses zero
 
 
 def test_parameters_are_drawn_as_the_paper_says():

@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+# POOR_FIT: the fitted values' root mean squared error over the data's standard deviation.
+WORST_FIT = 3.0
+
 
 class Status(IntEnum):
     """What became of a series, for a family to report.

@@ -10,9 +10,11 @@ import numpy as np
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.multiplicative import specification as codes
-from chronofit.kernels.status import Status
+from chronofit.kernels.status import WORST_FIT, Status
+from chronofit.kernels.vectors import add_multiple
 
 COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(6)
+_ROUNDING = 1e-9  # of Σy²
 
 
 @helper
@@ -162,3 +164,32 @@ def two_stage(sums: Floats, line: Floats, raw: int, normalization: int, lags: Fl
                 usable = abs(total[s]) > codes.ROUNDING * weight[s]
                 index[s] *= period / total[s] if usable else np.nan
     return params
+
+
+@kernel
+def mark_poor_fits(
+    values: Floats, offsets: Ints, sums: Floats, theta: Floats, status: Codes
+) -> None:
+    """Where a few ratios to a trend near zero have swamped the rest.
+
+    The residual sum of squares is Σy² + Σ Sᵢ(Sᵢ·ΣT² − 2·Σ y·T). The part of Σy² that least squares
+    explains is a bound on it, which clears nearly every series without a pass over its values.
+    """
+    work = np.zeros((4, len(status)))
+    n, total, explained, excess = work[0], work[1], work[2], work[3]
+    for i in range(sums.shape[1]):
+        index, sum_yt, sum_tt = theta[2 + i], sums[SUM_YT, i], sums[SUM_TT, i]
+        add_multiple(n, 1.0, sums[COUNT, i])
+        add_multiple(total, 1.0, sums[SUM_Y, i])
+        for s in range(len(status)):
+            explained[s] += sum_yt[s] * (sum_yt[s] / sum_tt[s])
+            excess[s] += index[s] * (index[s] * sum_tt[s] - 2 * sum_yt[s])
+    for s in range(len(status)):
+        of_mean = total[s] * total[s] / n[s]
+        suspect = explained[s] + excess[s] > WORST_FIT**2 * (explained[s] - of_mean)
+        if suspect and status[s] == Status.OK:
+            squares = 0.0
+            for y in values[offsets[s] : offsets[s + 1]]:
+                squares += 0.0 if np.isnan(y) else y * y
+            if squares + excess[s] > WORST_FIT**2 * (squares - of_mean) + _ROUNDING * squares:
+                status[s] = Status.POOR_FIT

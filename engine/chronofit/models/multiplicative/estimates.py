@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chronofit._checks import Bools, Codes, Floats, Ints
+from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
-from chronofit.models.poor_fit import mark_poor_fits
 from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
 from chronofit.tables.panel import FUTURE, Panel
 
@@ -28,7 +27,6 @@ METHODS = {
     "ratio-to-trend": (codes.RATIOS, codes.SCALE),
     "seasonal-means": (codes.MEANS, codes.SCALE),
 }
-_NEAR_ZERO = 0.9  # of the way there, from the line's middle to its end
 
 
 @functools.lru_cache(maxsize=16)
@@ -68,8 +66,6 @@ class MultiplicativeEstimates(Estimates):
         names = ["intercept", "slope", *(f"s{i + 1}" for i in range(self.period))]
         self.rows = np.arange(2 if self.curved else 0, len(names))  # of theta, that are reported
         super().__init__(panel, names[self.rows[0] :], self.theta[self.rows[0] :], status)
-        if self.raw == codes.RATIOS:
-            mark_poor_fits(self, self.curved or self._line_nears_zero())
 
     @cached_property
     def std_errors(self) -> Floats:
@@ -160,6 +156,8 @@ class MultiplicativeEstimates(Estimates):
                     f"The trend is zero where method {self.model.method!r} must divide by it. "
                     "If it only crosses zero, use 'joint', 'ls' or 'ls-constrained'."
                 )
+            case Status.POOR_FIT if self.line_source == codes.KNOWN:
+                return f"{GENERAL[Status.POOR_FIT]} Check the known trend."
             case Status.POOR_FIT:
                 return (
                     f"{GENERAL[Status.POOR_FIT]} Method {self.model.method!r} divides by the "
@@ -189,13 +187,6 @@ class MultiplicativeEstimates(Estimates):
         """The time and the season of positions in series."""
         cycle, season = np.divmod(self.first[series] + position, self.period)
         return cycle + 1 + self.midpoints[season], season
-
-    def _line_nears_zero(self) -> Bools:
-        """Where a few ratios to it may swamp the rest. It is a cheap screen for a dear check."""
-        intercept, slope = self.theta[:2]
-        half = self.panel.lengths * (0.5 / self.period)
-        middle = intercept + slope * (0.5 + self.first / self.period + half)
-        return np.abs(slope) * half > _NEAR_ZERO * np.abs(middle)
 
     def _line(self) -> Floats:
         from chronofit.kernels.multiplicative.two_stage import cycle_lines
@@ -230,7 +221,12 @@ class MultiplicativeEstimates(Estimates):
         return theta, status
 
     def _two_stage(self) -> tuple[Floats, Codes]:
-        from chronofit.kernels.multiplicative.two_stage import sums_status, trend_sums, two_stage
+        from chronofit.kernels.multiplicative.two_stage import (
+            mark_poor_fits,
+            sums_status,
+            trend_sums,
+            two_stage,
+        )
 
         line = self._line()
         key = ("trend sums", self.period, self.model.season_lengths, self.line_source)
@@ -241,6 +237,8 @@ class MultiplicativeEstimates(Estimates):
             status[status == Status.INVALID_INPUT] = Status.TOO_FEW_CYCLES
         if np.isnan(theta[2].sum()):
             status[np.isnan(theta[2]) & (status == Status.OK)] = Status.NOT_IDENTIFIED
+        if self.raw == codes.RATIOS:
+            mark_poor_fits(self.panel.values, self.panel.offsets, sums, theta, status)
         return theta, status
 
     @cached_property

@@ -132,7 +132,7 @@ class Multiplicative(Model):
     def warm_up(cls, y: Floats) -> None:
         from chronofit.kernels.multiplicative.generate import add_signal
 
-        for method in ("joint", "ls"):
+        for method in ("joint", "detrended"):
             cls(4, method).fit_many(y, horizon=1)
         add_signal(y.copy(), y[0], y[0], y[0], y, y[0], True)
 

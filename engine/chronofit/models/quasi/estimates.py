@@ -14,10 +14,10 @@ from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.models.base import period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
-from chronofit.models.poor_fit import mark_poor_fits
 from chronofit.models.quasi import prediction
 from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
+from chronofit.models.quasi.poor_fit import mark_poor_fits
 from chronofit.models.regressors import LATER_ROWS, check_names
 from chronofit.tables.panel import Panel
 

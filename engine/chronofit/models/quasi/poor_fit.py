@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from chronofit._checks import Bools
-from chronofit.kernels.status import Status
+from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.models.estimates import Estimates
-
-_WORST = 3.0  # the fitted values' root mean squared error over the data's standard deviation
 
 
 @np.errstate(all="ignore")
-def mark_poor_fits(estimates: Estimates, suspects: Bools | bool = True) -> None:
-    """Change the status of each suspect that is `ok`, and far worse than the series' own mean."""
-    suspects = suspects & (estimates.status == Status.OK)
-    if not np.any(suspects):
-        return
+def mark_poor_fits(estimates: Estimates) -> None:
+    """Change the status of each fit that is `ok`, and far worse than the series' own mean."""
     panel = estimates.panel
     used = ~np.isnan(panel.values) & (panel.per_value.get("weights", 1) > 0)
     series, y = panel.places()[0][used], panel.values[used]
@@ -23,5 +17,5 @@ def mark_poor_fits(estimates: Estimates, suspects: Bools | bool = True) -> None:
         np.bincount(series, (y - fitted) ** 2, len(panel))
         for fitted in (estimates.fitted()[used], mean[series])
     )
-    poor = suspects & (of_fit > _WORST**2 * of_mean)
+    poor = (estimates.status == Status.OK) & (of_fit > WORST_FIT**2 * of_mean)
     estimates.status = np.where(poor, np.int8(Status.POOR_FIT), estimates.status)
