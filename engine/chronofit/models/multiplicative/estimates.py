@@ -130,7 +130,15 @@ class MultiplicativeEstimates(Estimates):
 
     def explain(self, series: int) -> str | None:
         period = self.period
-        match self.status[series]:
+        match int(self.status[series]):  # a NumPy integer is slow to compare with an enum
+            case Status.POOR_FIT if self.line_source == codes.KNOWN:
+                return f"{GENERAL[Status.POOR_FIT]} Check the known trend."
+            case Status.POOR_FIT:
+                return (
+                    f"{GENERAL[Status.POOR_FIT]} Method {self.model.method!r} divides by the "
+                    "trend, which may come too close to zero. Use 'joint', 'ls' or "
+                    "'ls-constrained'."
+                )
             case Status.TOO_SHORT:
                 span = (
                     "" if self.line_source == codes.KNOWN else f" within {2 * period} or more steps"
@@ -155,14 +163,6 @@ class MultiplicativeEstimates(Estimates):
                 return (
                     f"The trend is zero where method {self.model.method!r} must divide by it. "
                     "If it only crosses zero, use 'joint', 'ls' or 'ls-constrained'."
-                )
-            case Status.POOR_FIT if self.line_source == codes.KNOWN:
-                return f"{GENERAL[Status.POOR_FIT]} Check the known trend."
-            case Status.POOR_FIT:
-                return (
-                    f"{GENERAL[Status.POOR_FIT]} Method {self.model.method!r} divides by the "
-                    "trend, which may come too close to zero. Use 'joint', 'ls' or "
-                    "'ls-constrained'."
                 )
             case Status.INVALID_INPUT:
                 return "The known trend must be a finite number wherever the series is observed."
