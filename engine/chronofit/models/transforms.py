@@ -77,6 +77,8 @@ class Transform:
                 & (sd > 0)
                 & (mean < _NARROW * sd * np.maximum(1 / power, 1))
             )
+            if not wide.any():
+                return found
             exact = _mean_of_power(mean[wide], sd[wide], 1 / power[wide])
             found[wide] = np.where(
                 np.abs(found[wide] - exact) <= _CLOSE * exact, found[wide], exact
