@@ -113,3 +113,11 @@ def test_a_root_of_one_is_explained_and_gives_the_differenced_fit():
     differenced = cf.Arima((0, 1, 0), inputs=step, method="reml").fit(y)
     for column in ("params", "std_errors"):
         assert_allclose(*(getattr(f, column)["law.w0"] for f in (fit, differenced)), rtol=0.03)
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+def test_forecast_errors_have_the_bounds_of_the_earlier_fits_forecasts(method):
+    y, model = simulated(length=30, ar=[0.5]), cf.Arima((1, 0, 0), method=method)
+    ahead = model.fit(y[:20]).forecast(10)
+    bounds = model.fit(y).forecast_errors(20).table["bound"]
+    assert_allclose(bounds, ahead["upper"] - ahead["mean"], rtol=1e-6)

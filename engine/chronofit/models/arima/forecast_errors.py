@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Intervention
@@ -86,6 +85,6 @@ def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
         "observed": panel.values,
         "forecast": estimates.transform.back(mean, panel.places()[0]),
         "error": y - mean,
-        "bound": special.ndtri((1 + level) / 2) * np.sqrt(variance),
+        "bound": estimates.critical_values(level)[0] * np.sqrt(variance),
     }
     return ForecastErrors(pd.DataFrame(table, fit._labeled.index).iloc[cut:], earlier, level)
