@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from chronofit.models.arima.outliers import Outliers
     from chronofit.models.arima.process import ArimaProcess
     from chronofit.models.base import Model
+    from chronofit.models.bootstrap import Bootstrap, calibrated
     from chronofit.models.classical.model import Classical, ClassicalFit
     from chronofit.models.estimates import Estimates, Forecasts
     from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
@@ -58,6 +59,7 @@ _HOMES = {
     "ArimaFit": "models.arima.fit",
     "ArimaProcess": "models.arima.process",
     "BatchFit": "results.batch_fit",
+    "Bootstrap": "models.bootstrap",
     "Classical": "models.classical.model",
     "ClassicalFit": "models.classical.model",
     "Comparison": "analysis.comparison",
@@ -92,6 +94,7 @@ _HOMES = {
     "Study": "study.definition",
     "backtest": "batch.backtests",
     "blockwise": "study.methods",
+    "calibrated": "models.bootstrap",
     "compare": "analysis.comparison",
     "datasets": "datasets",
     "filters": "filters",
@@ -108,6 +111,7 @@ __all__ = [
     "ArimaFit",
     "ArimaProcess",
     "BatchFit",
+    "Bootstrap",
     "ChronofitError",
     "ChronofitWarning",
     "Classical",
@@ -149,6 +153,7 @@ __all__ = [
     "__version__",
     "backtest",
     "blockwise",
+    "calibrated",
     "compare",
     "datasets",
     "filters",

@@ -54,7 +54,11 @@ def positive_number(name: str, value: Any) -> float:
 
 def probability(name: str, value: Any) -> float:
     if not (_is_finite_number(value) and 0 < value < 1):
-        raise InputError(f"{_subject(name)} must lie strictly between 0 and 1, not {value!r}.")
+        percent = _is_finite_number(value) and 1 < value < 100
+        raise InputError(
+            f"{_subject(name)} must lie strictly between 0 and 1, not {value!r}."
+            + (f" For {value:g}%, give {value / 100:g}." if percent else "")
+        )
     return float(value)
 
 

@@ -9,10 +9,14 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.batch.data import Chunk
+from chronofit.kernels.status import Status
 from chronofit.models.base import Model
+from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.calibration import calibrated_intervals
 from chronofit.models.estimates import Forecasts, t_quantiles
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.models.pipeline import unknown_regressors
+from chronofit.models.status_messages import GENERAL
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.results.packing import ScoredBlock, Scores, pack_block
 from chronofit.runtime.parts import Part
@@ -38,6 +42,7 @@ class BacktestJob:
     step: int
     period: int
     level: float
+    bootstrap: Bootstrap | None
 
     def __call__(self, chunk: Chunk) -> Part:
         count, started = len(chunk.ids), time.perf_counter()
@@ -137,7 +142,14 @@ class BacktestJob:
             outcome.notes[row] = Note.of_status(estimates, row)
         if outcome.all_failed:
             return Forecasts(*np.full((3, len(panel), self.horizon), np.nan))
-        return estimates.forecast(self.horizon, self.level)
+        if self.bootstrap is None:
+            return estimates.forecast(self.horizon, self.level)
+        found = calibrated_intervals(model, estimates, [self.level], self.horizon, self.bootstrap)
+        forecasts, status = found.forecasts[0], Status.NOT_CALIBRATED
+        lacking = (np.isfinite(forecasts.mean) & ~forecasts.usable).any(axis=1)
+        for row in np.flatnonzero(lacking & ~outcome.failed).tolist():
+            outcome.notes[row] = Note(status.label, GENERAL[status], True)
+        return forecasts
 
     @np.errstate(all="ignore")
     def _errors(self, actual: Floats, scale: Floats, forecasts: list[Forecasts]) -> Floats:

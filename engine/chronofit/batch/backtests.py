@@ -14,9 +14,16 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.analysis.pairwise import TESTS
 from chronofit.batch.backtest_job import BASELINE, SCENARIO_KEY, BacktestJob
-from chronofit.batch.chunk_plan import DATA, MODELS, ChunkPlan
+from chronofit.batch.chunk_plan import (
+    CALIBRATED_IN_A_CHUNK,
+    DATA,
+    MODELS,
+    ChunkPlan,
+    calibration_identity,
+)
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
+from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.readers.options import ReadOptions
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, block_name
@@ -55,6 +62,7 @@ def backtest(
     origin_step: int | None = None,
     period: int | None = None,
     level: float = 0.95,
+    calibrate: Calibrate = False,
     test: str = "snk",
     id: Any = None,
     time: Any = None,
@@ -83,6 +91,8 @@ def backtest(
         The baseline's. By default it is the models' own, or that of the dates, or else 1.
     level : float
         The coverage of the forecast intervals.
+    calibrate : bool or Bootstrap
+        Whether to calibrate the models' intervals, at about a thousand fits for each origin.
     test : str
         The multiple comparison that the tables lead with: see `compare`.
     id, time, value, read
@@ -114,14 +124,20 @@ def backtest(
     >>> results.replicates().set_index("method")["mase"].round(2).to_dict()
     {'seasonal naive': 1.21, 'Classical': 0.8}
     """
-    job = checked_job(models, horizon, origins, origin_step, period, level)
+    job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
     execution = Execution.checked(workers, scheduler, progress)
     request = Request(data, id, time, value, read, extras)
     return run_backtest(job, request, test, out, overwrite, execution)
 
 
 def checked_job(
-    models: Any, horizon: int, origins: int, step: int | None, period: int | None, level: float
+    models: Any,
+    horizon: int,
+    origins: int,
+    step: int | None,
+    period: int | None,
+    level: float,
+    calibrate: Calibrate,
 ) -> BacktestJob:
     """Its period is 0 until the data have been read."""
     named, horizon = named_models(models), whole_number("horizon", horizon, 1, MAX_HORIZON)
@@ -133,7 +149,10 @@ def checked_job(
     )
     step = horizon if step is None else whole_number("origin_step", step, 1, MAX_HORIZON)
     period = 0 if period is None else whole_number("period", period, 1, MAX_PERIOD)
-    return BacktestJob(named, horizon, origins, step, period, probability("level", level))
+    level = probability("level", level)
+    if bootstrap := checked_bootstrap(calibrate):
+        draws_for(bootstrap, [level], horizon)
+    return BacktestJob(named, horizon, origins, step, period, level, bootstrap)
 
 
 def run_backtest(
@@ -157,7 +176,8 @@ def run_backtest(
             f"{argument('origin_step')}."
         )
     most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
-    size = min(int(np.median(np.diff(batch.cuts()))), most)
+    usual = CALIBRATED_IN_A_CHUNK if job.bootstrap else int(np.median(np.diff(batch.cuts())))
+    size = min(usual, most)
     sizes = {
         block_name(SCENARIO_KEY, k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())
     }
@@ -191,9 +211,14 @@ def _manifest_for(
     title = "Backtest"
     if isinstance(request.data, str | os.PathLike):
         title += f" of {os.path.basename(os.path.abspath(request.data))}"
+    description = _DESCRIPTION.format(**settings | {"origins": origins}, percent=100 * job.level)
+    if job.bootstrap:
+        description += (
+            "\n\nThe models’ intervals are calibrated. The baseline’s are the usual ones."
+        )
     return BacktestManifest(
         name=title,
-        description=_DESCRIPTION.format(**settings | {"origins": origins}, percent=100 * job.level),
+        description=description,
         level=job.level,
         test=test,
         alpha=0.05,
@@ -204,6 +229,7 @@ def _manifest_for(
         identity={
             "kind": BacktestManifest.kind,
             **settings,
+            **calibration_identity(job.bootstrap),
             MODELS: list(map(list, methods.items())),
             DATA: batch.digest(),
         },

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from chronofit._errors import ResultsError
 from chronofit._wording import argument
 from chronofit.batch.data import Chunk
+from chronofit.models.bootstrap import Bootstrap
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.manifest import BacktestManifest, BatchManifest
 from chronofit.results.provenance import with_current_versions
@@ -19,6 +20,7 @@ Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
 # Keys of an identity whose values are too long to show, and what a change to each is called.
 MODELS, DATA = "the models", "the data"
 _CHANGED = {MODELS: "the models differ", DATA: "the data differ"}
+CALIBRATED_IN_A_CHUNK = 32  # series, which take about as long as a chunk of plain fits
 _MOST_CHANGES = 3  # in a message
 
 
@@ -97,9 +99,14 @@ class ChunkPlan(Plan, Generic[Kind]):
         self._done += self._sizes[name]
 
 
+def calibration_identity(bootstrap: Bootstrap | None) -> dict[str, str]:
+    return {} if bootstrap is None else {"calibrate": repr(bootstrap)}
+
+
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """A setting that is absent is off."""
     return [
-        _CHANGED.get(key) or f"{key} was {old.get(key)}, not {value}"
-        for key, value in new.items()
-        if old.get(key) != value
+        _CHANGED.get(key) or f"{key} was {old.get(key, 'off')}, not {new.get(key, 'off')}"
+        for key in {**new, **old}
+        if old.get(key) != new.get(key)
     ]

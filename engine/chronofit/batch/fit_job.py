@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import Codes, Ints
+from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
 from chronofit.batch.data import Chunk
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
+from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.calibration import calibrated_intervals, uncalibrated
 from chronofit.models.estimates import Estimates
+from chronofit.models.intervals import Intervals, Levels, quantities_of
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
@@ -27,8 +30,9 @@ _REPETITIVE = ("id", "model", "status", "step", "time")
 class FitJob:
     models: Mapping[str, Model]
     horizon: int
-    level: float
+    levels: Levels
     components: bool
+    bootstrap: Bootstrap | None
 
     def __call__(self, chunk: Chunk) -> Part:
         tables = self.tables(chunk)
@@ -40,7 +44,7 @@ class FitJob:
         found: dict[str, list[pa.Table]] = {}
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
             estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
-            for dataset, (series, columns) in self._columns(estimates).items():
+            for dataset, (series, columns) in self._columns(model, estimates).items():
                 front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
                 if len(self.models) > 1:
                     front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
@@ -66,24 +70,31 @@ class FitJob:
         counted = parameters.select(keys).to_pandas(use_threads=False).value_counts(sort=False)
         return [[*model, *key, series] for key, series in counted.items() if series]
 
-    def _columns(self, estimates: Estimates) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
+    def _columns(
+        self, model: Model, estimates: Estimates
+    ) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
         """For each table, the series of each row, and the other columns."""
         panel, names, status = estimates.panel, estimates.names, estimates.status
         tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
-        if self.horizon:
-            bands = estimates.forecast(self.horizon, self.level)
-            finite = bands.usable
-            status = np.where(
-                finite.all(axis=1) | (status >= Status.NOT_CONVERGED), status, Status.NO_FORECAST
+        levels, bounds = self.levels, {}
+        forecasts = [estimates.forecast(self.horizon, x) for x in levels.values if self.horizon]
+        finite = forecasts[0].usable if forecasts else np.ones((0, 0), bool)
+        if self.bootstrap:
+            found = calibrated_intervals(
+                model, estimates, levels.values, self.horizon, self.bootstrap
             )
+            forecasts, bounds = found.forecasts, self._bounds(estimates, found)
+            status = _remarked(status, uncalibrated(estimates, found), Status.NOT_CALIBRATED)
+        if self.horizon:
+            status = _remarked(status, np.any(~finite, axis=1), Status.NO_FORECAST)
+            bands = {"mean": forecasts[0].mean, **levels.columns(each[1:] for each in forecasts)}
             tables[FORECASTS] = (
                 np.arange(len(panel)).repeat(self.horizon),
                 {
                     "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
                     "time": _times(panel, future_ticks(panel, self.horizon).ravel()),
                     **{
-                        name: np.where(finite, band, np.nan).ravel()
-                        for name, band in bands._asdict().items()
+                        name: np.where(finite, band, np.nan).ravel() for name, band in bands.items()
                     },
                 },
             )
@@ -94,7 +105,7 @@ class FitJob:
                 columns | estimates.components(),
             )
         described = {"status": _labels(status), **estimates.stats}
-        if taken := described.keys() & set(names):
+        if taken := (described.keys() | bounds.keys()) & set(names):
             raise InputError(
                 f"The results have a column {taken.pop()!r} already. Rename that regressor."
             )
@@ -102,9 +113,23 @@ class FitJob:
             "status": described.pop("status"),
             **dict(zip(names, estimates.params, strict=True)),
             **{f"{name}_se": se for name, se in zip(names, estimates.std_errors, strict=True)},
+            **bounds,
             **described,
         }
         return {PARAMETERS: (None, parameters), **tables}
+
+    def _bounds(self, estimates: Estimates, found: Intervals) -> dict[str, Floats]:
+        """Those of each parameter; and what the family derives from them, with its own."""
+        columns: dict[str, Floats] = {}
+        for k, (name, value, se) in enumerate(zip(*quantities_of(estimates), strict=True)):
+            if k >= len(estimates.names):
+                columns |= {name: value, f"{name}_se": se}
+            columns |= self.levels.columns(found.quantities[:, :, k], f"{name}_")
+        return columns
+
+
+def _remarked(status: Codes, where: Any, remark: Status) -> Codes:
+    return np.where(where & (status < Status.NOT_CONVERGED), remark, status)
 
 
 def _times(panel: Panel, ticks: Ints) -> pa.Array:

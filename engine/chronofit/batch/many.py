@@ -6,11 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from chronofit._checks import flag, probability, whole_number
-from chronofit.batch.chunk_plan import DATA, MODELS, ChunkPlan
+from chronofit._checks import flag, whole_number
+from chronofit.batch.chunk_plan import (
+    CALIBRATED_IN_A_CHUNK,
+    DATA,
+    MODELS,
+    ChunkPlan,
+    calibration_identity,
+)
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.fit_job import FitJob
 from chronofit.models.base import MAX_HORIZON
+from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.models.intervals import Level, Levels
 from chronofit.readers.options import ReadOptions
 from chronofit.results.batch_fit import BatchFit
 from chronofit.results.folder import ResultsFolder, chunk_name
@@ -33,7 +41,8 @@ def fit_many(
     value: Any = None,
     horizon: int = 0,
     workers: int | None = None,
-    level: float = 0.95,
+    level: Level = 0.95,
+    calibrate: Calibrate = False,
     components: bool = False,
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -56,8 +65,11 @@ def fit_many(
         How many steps to forecast after each series.
     workers : int, optional
         The number of threads. By default, one per core. The results do not depend on it.
-    level : float
-        The coverage of the forecast intervals.
+    level : float or list of float
+        The intervals' coverage. With a list, the columns are `lower_80`, `upper_80` and so on.
+    calibrate : bool or Bootstrap
+        Whether to calibrate the intervals by a parametric bootstrap, at about a thousand fits a
+        series. The table then has `PARAM_lower` and `PARAM_upper` too.
     components : bool
         Whether to keep the fitted values, the residuals and whatever else the family derives.
     read : ReadOptions, optional
@@ -90,16 +102,20 @@ def fit_many(
     1   line         ok       1
     2   line  too short       1
     """
-    job = checked_job(models, horizon, level, components)
+    job = checked_job(models, horizon, level, components, calibrate)
     execution = Execution.checked(workers, scheduler, progress)
     request = Request(data, id, time, value, read, extras)
     batch = Batch(request, list(job.models.values()), job.horizon, out)
     return fit_batch(job, batch, out, overwrite, execution)
 
 
-def checked_job(models: Any, horizon: int, level: float, components: bool) -> FitJob:
-    horizon, level = whole_number("horizon", horizon, 0, MAX_HORIZON), probability("level", level)
-    return FitJob(named_models(models), horizon, level, flag("components", components))
+def checked_job(
+    models: Any, horizon: int, level: Level, components: bool, calibrate: Calibrate
+) -> FitJob:
+    horizon, levels = whole_number("horizon", horizon, 0, MAX_HORIZON), Levels.checked(level)
+    if bootstrap := checked_bootstrap(calibrate):
+        draws_for(bootstrap, levels.values, horizon)
+    return FitJob(named_models(models), horizon, levels, flag("components", components), bootstrap)
 
 
 def fit_batch(
@@ -116,7 +132,7 @@ def fit_batch(
     manifest = BatchManifest(
         models={name: describe_method(model) for name, model in job.models.items()},
         horizon=job.horizon,
-        level=job.level,
+        level=job.levels.as_given,
         components=job.components,
         series=len(batch),
         parts=len(sizes),
@@ -133,7 +149,10 @@ def fit_batch(
                 show(len(batch) * len(tables) // len(sizes), len(batch))
         return BatchFit(manifest, tables, batch.calendar.span)
 
-    folder, manifest = ResultsFolder(out), replace(manifest, identity=_identity(manifest, batch))
+    folder, manifest = (
+        ResultsFolder(out),
+        replace(manifest, identity=_identity(manifest, job, batch)),
+    )
     plan = ChunkPlan(title, job, chunks, sizes, folder, manifest)
     with folder.writing() as stored:
         plan.claim(stored, overwrite)
@@ -145,6 +164,8 @@ def fit_batch(
 
 def _chunk_size(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> int | None:
     """The series in each chunk, or None to divide them by their numbers of values."""
+    if job.bootstrap:
+        return CALIBRATED_IN_A_CHUNK
     usual = int(np.diff(batch.cuts()).max())
     shared_out = stored or execution.workers > 1 or execution.progress
     if not (shared_out or job.horizon or job.components):
@@ -153,10 +174,11 @@ def _chunk_size(job: FitJob, batch: Batch, stored: bool, execution: Execution) -
     return most if usual > most else None
 
 
-def _identity(manifest: BatchManifest, batch: Batch) -> dict[str, Any]:
+def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, Any]:
     settings = ("kind", "horizon", "level", "components", "parts")
     return {
         **{name: getattr(manifest, name) for name in settings},
+        **calibration_identity(job.bootstrap),
         MODELS: list(map(list, manifest.models.items())),
         DATA: batch.digest(),
     }

@@ -9,6 +9,7 @@ from chronofit.cli import common_flags
 from chronofit.cli.output import Inferences, print_json, resumable
 from chronofit.cli.series_flags import (
     Also,
+    Calibrate,
     Coverage,
     Exog,
     Help,
@@ -42,6 +43,7 @@ def backtest(
         int | None, Option(metavar="K", help="The seasons, of the baseline and the models.")
     ] = None,
     level: Coverage = 0.95,
+    calibrate: Calibrate = False,
     test: common_flags.PairTest = "snk",
     id: Id = None,
     time: Time = None,
@@ -70,7 +72,7 @@ def backtest(
         )
         if horizon is None:
             raise InputError("Give the steps to forecast, as in --horizon 12.")
-        job = checked_job(models, horizon, origins, origin_step, period, level)
+        job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
         execution = Execution.checked(workers, scheduler, None)
         results = run_backtest(
             job,

@@ -12,7 +12,8 @@ from chronofit.cli import common_flags
 from chronofit.cli.output import Inferences, print_json, resumable
 from chronofit.cli.series_flags import (
     Also,
-    Coverage,
+    Calibrate,
+    Coverages,
     Exog,
     Help,
     Id,
@@ -25,6 +26,7 @@ from chronofit.cli.series_flags import (
     Words,
     folder_for,
     help_if_asked,
+    levels_from,
     models_and_request,
 )
 
@@ -45,7 +47,8 @@ def fit(
     offset: Offset = None,
     weights: Weights = None,
     horizon: Annotated[int, Option(metavar="H", help="The steps to forecast.")] = 0,
-    level: Coverage = 0.95,
+    level: Coverages = "0.95",
+    calibrate: Calibrate = False,
     components: Annotated[
         bool, Option("--components", help="Also store fitted values, residuals and the like.")
     ] = False,
@@ -69,10 +72,12 @@ def fit(
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
         from chronofit.batch.many import checked_job, fit_batch
+        from chronofit.models.fit import Fit, drawn
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(context, [], read, say)
-        job = checked_job(models, horizon, level, components)
+        levels = levels_from(level)
+        job = checked_job(models, horizon, levels, components, calibrate)
         one_of("format", format, ("parquet", "csv"))
         execution = Execution.checked(workers, scheduler, None)
         folder = out or folder_for(
@@ -84,11 +89,13 @@ def fit(
         alone = len(batch) == 1
         fits = batch.lone_fits() if alone else []
         forecasts = [
-            each.forecast_table(each.estimates.forecast(horizon, level)) if horizon else None
+            Fit.forecast(each, horizon, levels, calibrate=calibrate) if horizon else None
             for each in fits
         ]
         if plot:
-            _save_plot(fits[0], forecasts[0], level, plot)
+            from chronofit.report.style import save_figure
+
+            save_figure(drawn(fits[0], forecasts[0], levels), plot)
         results = None
         if not alone or out or components or format == "csv":
             results = fit_batch(
@@ -102,17 +109,13 @@ def fit(
 
         if json and alone:
             found = [_as_json(*pair) for pair in zip(fits, forecasts, strict=True)]
+            for each, entry in zip(fits, found, strict=True) if calibrate else ():
+                entry |= dict(each.conf_int(levels, calibrate=True).items())
             print_json(found[0] if len(found) == 1 else dict(zip(models, found, strict=True)))
         elif json and results:
             print_json({"series": len(results), "out": results.path, "counts": results.counts()})
         else:
-            _show(fits, forecasts, results, exported)
-
-
-def _save_plot(fit: "Fit", forecast: Any, level: float, path: Path) -> None:
-    from chronofit.report.style import save_figure
-
-    save_figure(fit.draw(forecast, level), path)
+            _show([_summary(each, calibrate) for each in fits], forecasts, results, exported)
 
 
 def _as_json(fit: "Fit", forecast: Any) -> dict[str, Any]:
@@ -126,30 +129,31 @@ def _as_json(fit: "Fit", forecast: Any) -> dict[str, Any]:
     }
 
 
-def _summary(fit: "Fit") -> str:
+def _summary(fit: "Fit", calibrate: bool) -> str:
     """With any remedy in terms of flags."""
-    from chronofit.models.status_messages import status_message
+    from chronofit.models.status_messages import shortfall_message, status_message
 
-    if fit.status == "ok":
-        return fit.summary()
-    message = status_message(fit.estimates, 0)
-    return fit.summary().replace(in_python(message), on_command_line(message))
+    summary = fit.summary(calibrate=True) if calibrate else fit.summary()
+    status = None if fit.status == "ok" else status_message(fit.estimates, 0)
+    for message in filter(None, [status, shortfall_message(fit.estimates, 0)]):
+        summary = summary.replace(in_python(message), on_command_line(message))
+    return summary
 
 
 def _show(
-    fits: list["Fit"], forecasts: list[Any], results: "BatchFit | None", exported: list[Path]
+    summaries: list[str], forecasts: list[Any], results: "BatchFit | None", exported: list[Path]
 ) -> None:
     from chronofit.report.terminal import show_table
 
-    for k, (fit, forecast) in enumerate(zip(fits, forecasts, strict=True)):
+    for k, (summary, forecast) in enumerate(zip(summaries, forecasts, strict=True)):
         table = (
             "" if forecast is None else f"\n\n{forecast.to_string(float_format='{:.6g}'.format)}"
         )
         print("\n" * (k > 0), end="")
-        print(*map(printable, f"{_summary(fit)}{table}".split("\n")), sep="\n")
+        print(*map(printable, f"{summary}{table}".split("\n")), sep="\n")
     if results is None:
         return
-    if not fits:
+    if not summaries:
         print(f"{len(results):,} series\n")
         rows = [
             (model, status, f"{count:,}") for model, status, count in results.counts().to_numpy()

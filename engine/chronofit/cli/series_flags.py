@@ -46,6 +46,12 @@ Exog = Annotated[
 Offset = Annotated[str | None, Option(metavar="COLUMN", help="The offset of a regression.")]
 Weights = Annotated[str | None, Option(metavar="COLUMN", help="Prior weights.")]
 Coverage = Annotated[float, Option(metavar="P", help="The coverage of forecast intervals.")]
+Coverages = Annotated[
+    str, Option(metavar="P", help="The intervals' coverage, or several with commas between.")
+]
+Calibrate = Annotated[
+    bool, Option("--calibrate", help="Calibrate the intervals by a bootstrap of about 1,000 fits.")
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="By default, a folder under results.")]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace another run's results in the folder.")
@@ -88,6 +94,14 @@ def models_and_request(
         list(given[name]) if given[name] else None for name in ("id", "time", "value")
     )
     return models, Request(files[0], id, time, value, read, extras, say)
+
+
+def levels_from(text: str) -> float | list[float]:
+    try:
+        levels = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--level takes numbers, such as 0.8,0.95, not {text!r}.") from None
+    return levels if len(levels) > 1 else levels[0]
 
 
 def folder_for(file: str, suffix: str) -> Path:

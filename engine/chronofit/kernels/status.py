@@ -32,6 +32,7 @@ class Status(IntEnum):
     TERM_LEFT_OUT = 9
     NO_MEAN = 10
     POOR_FIT = 11
+    NOT_CALIBRATED = 12
     # The estimates are the last iterate.
     NOT_CONVERGED = 20
     # There are no estimates.

@@ -111,7 +111,7 @@ class Model(Description, ABC):
         workers : int, optional
             The number of threads. By default, one per core.
         **options
-            Such as `level`, `components`, `out`, and what `fit` takes besides y.
+            Such as `level`, `calibrate`, `components`, `out`, and what `fit` takes besides y.
 
         Returns
         -------

@@ -2,16 +2,21 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from chronofit._checks import Bools, Codes, Floats, Ints
-from chronofit._errors import ChronofitError
+from chronofit._errors import ChronofitError, InputError
 from chronofit.kernels.status import Status
 from chronofit.models.regressors import check_names
 from chronofit.tables.panel import Panel
+from chronofit.tables.slicing import chosen_series
+
+if TYPE_CHECKING:
+    from chronofit.models.base import Model
+    from chronofit.models.resampling import Resampling
 
 
 class Forecasts(NamedTuple):
@@ -69,7 +74,8 @@ class Estimates(ABC):
     """A model's answer for a whole panel, of which single fits, batches and studies are views.
 
     A family's subclass computes its parameters in `__init__`, and passes them to this one's. It
-    supplies `covariance`, `fitted` and `forecast`, which are called only if they are needed.
+    supplies `covariance`, `fitted` and `forecast`, which are called only if they are needed. With
+    `resample` it has calibrated intervals, and with `simulate` future paths.
 
     Parameters
     ----------
@@ -236,6 +242,60 @@ class Estimates(ABC):
         """
         return True
 
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        """New series from the fit of a lone series: a hook, which calibrated intervals need.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of random numbers.
+        count : int
+            The number of series.
+        horizon : int
+            The steps by which each is longer than the one that was fitted.
+
+        Returns
+        -------
+        numpy.ndarray
+            A series per row. chronofit puts the gaps in.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).fit([1, 2, 6]).estimates
+        >>> estimates.resample(np.random.default_rng(0), 10, 2).shape
+        (10, 5)
+        """
+        raise InputError(
+            f"{type(self).__name__} has no method resample, which calibrated intervals need."
+        )
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        """Futures of a lone series, given its values: a hook, which `Fit.simulate` needs.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of random numbers.
+        count, horizon : int
+            The numbers of paths, and of steps.
+
+        Returns
+        -------
+        numpy.ndarray
+            A path per row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import chronofit as cf
+        >>> estimates = cf.PolynomialTrend(0).fit([1, 2, 6]).estimates
+        >>> estimates.simulate(np.random.default_rng(0), 10, 2).shape
+        (10, 2)
+        """
+        raise InputError(f"{type(self).__name__} has no method simulate, which future paths need.")
+
     def explain(self, series: int) -> str | None:
         """The cause of a series' status, and the remedy: a hook.
 
@@ -305,6 +365,31 @@ class Estimates(ABC):
         if np.count_nonzero(self.status):  # which is far quicker than a comparison with an enum
             for array in arrays:
                 array[..., self.status >= Status.EMPTY] = np.nan
+
+    @property
+    def _derived(self) -> dict[str, tuple[Floats, Floats]]:
+        """Functions of the parameters that get intervals too: their values and standard errors."""
+        return {}
+
+    @property
+    def _exact_intervals(self) -> bool:
+        """Whether the usual intervals have their stated coverage at any length."""
+        return False
+
+    def _shortfall(self, series: int) -> str | None:
+        """Where the usual intervals are known to cover too little, the cause and any remedy."""
+        return None
+
+    def _resampling(self, model: "Model", series: int) -> "Resampling":
+        from chronofit.models.resampling import Resampling
+
+        return Resampling(model, self._alone(model, series))
+
+    def _alone(self, model: "Model", series: int) -> Any:
+        """The estimates of one of the panel's series."""
+        if len(self.panel) == 1:
+            return self
+        return model.estimate(chosen_series(self.panel, np.array([series])))
 
 
 def is_built_in(kind: type) -> bool:

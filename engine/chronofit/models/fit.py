@@ -10,14 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import Floats, probability, whole_number
+from chronofit._checks import Floats, known, whole_number
 from chronofit._errors import InputError, caution
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
+from chronofit.matching.extras import CONTINUES
 from chronofit.models.base import MAX_HORIZON, Model
+from chronofit.models.bootstrap import (
+    MAX_DRAWN_FUTURES,
+    MAX_SEED,
+    Calibrate,
+    checked_bootstrap,
+    rounds,
+)
+from chronofit.models.calibration import lone_intervals
 from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.intervals import Level, Levels, quantities_of, usual_bounds
 from chronofit.models.pipeline import drift_of, with_futures
-from chronofit.models.status_messages import status_message
+from chronofit.models.status_messages import shortfall_message, status_message
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, lone_span
 
@@ -110,13 +120,16 @@ class Fit:
         """Observed less fitted, on the transformed scale if the model has a transform."""
         return self._along_time(self.estimates.residuals(), "residual")
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+    def conf_int(self, level: Level = 0.95, *, calibrate: Calibrate = False) -> pd.DataFrame:
         """Confidence intervals for the parameters.
 
         Parameters
         ----------
-        level : float
-            Their coverage.
+        level : float or list of float
+            The intervals' coverage. With a list, the columns are `lower_80`, `upper_80` and so on.
+        calibrate : bool or Bootstrap
+            Whether to take the critical values from a parametric bootstrap, which allows for the
+            error of every estimate. It costs about a thousand fits.
 
         Returns
         -------
@@ -132,18 +145,19 @@ class Fit:
         c0  26.09  27.12
         c1   0.76   0.84
         """
-        margin = self.estimates.critical_values(probability("level", level))[0] * self.std_errors
-        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        return self._bounds(Levels.checked(level), calibrate).iloc[: len(self._names)]
 
-    def forecast(self, horizon: int, level: float = 0.95) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int, level: Level = 0.95, *, calibrate: Calibrate = False
+    ) -> pd.DataFrame:
         """The next values, with prediction intervals.
 
         Parameters
         ----------
         horizon : int
             The number of steps.
-        level : float
-            The intervals' coverage.
+        level, calibrate
+            As for `conf_int`.
 
         Returns
         -------
@@ -160,10 +174,58 @@ class Fit:
         1998-12-01  46.2   41.8   50.7
         1999-01-01  47.0   42.6   51.5
         """
-        return self.forecast_table(self.estimates.forecast(*self._checked_future(horizon, level)))
+        return self._forecast(self.estimates, checked_horizon(horizon), level, calibrate)
 
-    def summary(self) -> str:
+    def simulate(
+        self, horizon: int, paths: int = 1000, seed: int = 0, **future: Any
+    ) -> pd.DataFrame:
+        """Possible futures, for what intervals cannot tell, such as a total or a peak.
+
+        They take the estimates as the truth, so after a short series they spread too little.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        paths : int
+            The number of futures.
+        seed : int
+            The same one gives the same paths.
+        **future
+            What continues the fit's other inputs, such as `exog`, as for `forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time, with a column for each path.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
+        >>> fit.simulate(12, 5000).sum().quantile([0.025, 0.975]).round(-2).tolist()
+        [5600.0, 7000.0]
+        """
+        horizon, seed = checked_horizon(horizon), whole_number("seed", seed, 0, MAX_SEED)
+        paths = whole_number("paths", paths, 1, MAX_DRAWN_FUTURES // horizon)
+        continued = [name for name in self.model.takes if CONTINUES + name in self.model.takes]
+        for name in future:
+            known("argument of simulate", name, ["horizon", "paths", "seed", *continued])
+        estimates = self._continued(future, horizon)
+        index = self.forecast_table(estimates.forecast(horizon, 0.5)).index
+        futures = [
+            estimates.simulate(rng, count, horizon)
+            for rng, count in rounds(seed, paths, len(estimates.panel.values))
+        ]
+        return pd.DataFrame(np.vstack(futures).T, index, pd.RangeIndex(paths, name="path"))
+
+    def summary(self, *, calibrate: Calibrate = False) -> str:
         """The estimates, their 95% intervals, the statistics and any caution.
+
+        Parameters
+        ----------
+        calibrate
+            As for `conf_int`.
 
         Returns
         -------
@@ -176,7 +238,11 @@ class Fit:
         >>> fit.summary().splitlines()[:2]
         ['PolynomialTrend(degree=1)', 'Status: ok']
         """
-        table = pd.concat([self.params, self.std_errors, self.conf_int()], axis=1)
+        if checked_bootstrap(calibrate):
+            intervals, remark = self.conf_int(calibrate=calibrate), "The intervals are calibrated."
+        else:
+            intervals, remark = self.conf_int(), shortfall_message(self.estimates, 0) or ""
+        table = pd.concat([self.params, self.std_errors, intervals], axis=1)
         table.columns = ["estimate", "std. error", "lower 95%", "upper 95%"]
         width = max(map(len, self.stats), default=0)
         stats = (
@@ -193,21 +259,21 @@ class Fit:
             f"{self.model!r}\n{status}",
             table.to_string(float_format="{:.6g}".format),
             "\n".join(stats),
-            *filter(None, [self._shortfall()]),
+            *filter(None, [in_python(remark)]),
         ]
         return Text("\n\n".join(parts))
 
-    def plot(self, horizon: int = 0, level: float = 0.95, **future: Any) -> "Figure":
+    def plot(self, horizon: int = 0, level: Level = 0.95, **future: Any) -> "Figure":
         """Draw the series, the fit, what is left over and any forecast.
 
         Parameters
         ----------
         horizon : int
             The steps to forecast.
-        level : float
+        level : float or list of float
             The intervals' coverage.
         **future
-            Further arguments of `forecast`, such as `exog`.
+            Further arguments of `forecast`, such as `exog` and `calibrate`.
 
         Returns
         -------
@@ -218,7 +284,7 @@ class Fit:
         >>> import chronofit as cf
         >>> cf.Classical().fit(cf.datasets.airline()).plot(horizon=12).savefig("fit.png")
         """
-        return self.draw(self.forecast(horizon, level, **future) if horizon else None, level)
+        return drawn(self, self.forecast(horizon, level, **future) if horizon else None, level)
 
     def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
         """The figure of `plot` and of `--plot`: a hook, for a family with a picture of its own.
@@ -293,9 +359,28 @@ class Fit:
     def _names(self) -> list[str]:
         return self.estimates.names
 
-    def _shortfall(self) -> str | None:
-        """Where the usual intervals are known to cover too little, a line that says so."""
-        return None
+    def _bounds(self, levels: Levels, calibrate: Calibrate) -> pd.DataFrame:
+        """Of the parameters, and then of what the family derives from them."""
+        if bootstrap := checked_bootstrap(calibrate):
+            bounds = lone_intervals(self.model, self.estimates, levels.values, 0, bootstrap)[0]
+        else:
+            bounds = usual_bounds(self.estimates, levels.values)
+        return pd.DataFrame(levels.columns(bounds[..., 0]), quantities_of(self.estimates).names)
+
+    def _forecast(
+        self, estimates: Estimates, horizon: int, level: Level, calibrate: Calibrate, **options: Any
+    ) -> pd.DataFrame:
+        levels, bootstrap = Levels.checked(level), checked_bootstrap(calibrate)
+        found = [estimates.forecast(horizon, each, **options) for each in levels.values]
+        table = self.forecast_table(found[0])
+        if bootstrap:
+            found = lone_intervals(
+                self.model, estimates, levels.values, horizon, bootstrap, **options
+            ).forecasts
+        elif not levels.listed:
+            return table
+        bounds = levels.columns((each.lower[0], each.upper[0]) for each in found)
+        return table[["mean"]].assign(**bounds)
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
         """The estimates, on a panel that holds whichever of these futures were given."""
@@ -309,9 +394,18 @@ class Fit:
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._labeled.index, name=name)
 
-    @staticmethod
-    def _checked_future(horizon: int, level: float) -> tuple[int, float]:
-        return whole_number("horizon", horizon, 1, MAX_HORIZON), probability("level", level)
+
+def checked_horizon(horizon: Any) -> int:
+    return whole_number("horizon", horizon, 1, MAX_HORIZON)
+
+
+def drawn(fit: Fit, forecast: pd.DataFrame | None, level: Level) -> "Figure":
+    """Of several levels, `draw` is told the highest, whose bounds become `lower` and `upper`."""
+    levels = Levels.checked(level)
+    highest, suffix = max(zip(levels.values, levels.suffixes, strict=True))
+    if forecast is not None:
+        forecast = forecast.rename(columns={f"{end}{suffix}": end for end in ("lower", "upper")})
+    return fit.draw(forecast, highest)
 
 
 class RegressionFit(Fit):
@@ -324,15 +418,17 @@ class RegressionFit(Fit):
     True
     """
 
-    def forecast(self, horizon: int, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int, level: Level = 0.95, *, exog: Any = None, calibrate: Calibrate = False
+    ) -> pd.DataFrame:
         """The next values, with prediction intervals.
 
         Parameters
         ----------
         horizon : int
             The number of steps.
-        level : float
-            The intervals' coverage.
+        level, calibrate
+            As for `conf_int`.
         exog : pandas.DataFrame, mapping or array_like, optional
             The regressors' values at those steps: by time, or from the first step if unlabeled.
 
@@ -350,8 +446,8 @@ class RegressionFit(Fit):
         >>> fit.forecast(2, exog={"price": [0.0, 1.0]})["mean"].round(1).tolist()
         [9.5, 7.5]
         """
-        horizon, level = self._checked_future(horizon, level)
-        return self.forecast_table(self.continued(horizon, exog).forecast(horizon, level))
+        horizon = checked_horizon(horizon)
+        return self._forecast(self.continued(horizon, exog), horizon, level, calibrate)
 
     def continued(self, horizon: int, exog: Any, **others: Any) -> Any:
         """The estimates on a panel that holds a future, for a subclass's `forecast`.

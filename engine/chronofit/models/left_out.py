@@ -11,12 +11,14 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.pipeline import estimated
+from chronofit.models.resampling import Resampling
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
 
 
 class _Refit(NamedTuple):
     series: Ints
+    model: Model
     estimates: Estimates
     unknown: list[str]  # the parameters that were left out
 
@@ -38,7 +40,7 @@ def estimated_in_batch(model: Model, panel: Panel, groups: Sequence[list[str]]) 
     for constants in (False, True):
         for series, terms in _idle_terms(model, whole.panel, failed, groups, constants):
             simpler, part, unknown = model._without(terms, chosen_series(whole.panel, series))
-            refits.append(_Refit(series, simpler.estimate(part), unknown))
+            refits.append(_Refit(series, simpler, simpler.estimate(part), unknown))
             failed = np.setdiff1d(failed, series[refits[-1].estimates.status < Status.EMPTY])
     return _Patched(whole, refits) if refits else whole
 
@@ -82,7 +84,7 @@ class _Patched(Estimates):
     def __init__(self, whole: Estimates, refits: list[_Refit]) -> None:
         self._whole, self._refits = whole, refits
         status = whole.status.copy()
-        for series, estimates, _ in refits:
+        for series, _, estimates, _ in refits:
             stands = estimates.status < Status.NOT_CONVERGED
             status[series] = np.where(stands, Status.TERM_LEFT_OUT, estimates.status)
         super().__init__(whole.panel, whole.names, self._by_parameter("params"), status)
@@ -94,10 +96,16 @@ class _Patched(Estimates):
     @cached_property
     def stats(self) -> dict[str, Any]:
         stats = {name: np.array(column) for name, column in self._whole.stats.items()}
-        for series, estimates, _ in self._refits:
+        for series, _, estimates, _ in self._refits:
             for name in stats.keys() & estimates.stats.keys():
                 stats[name][series] = estimates.stats[name]
         return stats
+
+    def critical_values(self, level: float) -> Floats:
+        critical = np.array(self._whole.critical_values(level))
+        for series, _, estimates, _ in self._refits:
+            critical[series] = estimates.critical_values(level)
+        return critical
 
     def covariance(self) -> Floats:
         covariance = np.array(self._whole.covariance())
@@ -112,7 +120,7 @@ class _Patched(Estimates):
 
     def components(self) -> dict[str, Floats]:
         columns = {name: np.array(column) for name, column in self._whole.components().items()}
-        for series, estimates, _ in self._refits:
+        for series, _, estimates, _ in self._refits:
             own, at = estimates.components(), value_positions(self.panel, series)
             for name in columns.keys() & own.keys():
                 columns[name][at] = own[name]
@@ -120,7 +128,7 @@ class _Patched(Estimates):
 
     def forecast(self, horizon: int, level: float) -> Forecasts:
         bands = np.array(self._whole.forecast(horizon, level))
-        for series, estimates, _ in self._refits:
+        for series, _, estimates, _ in self._refits:
             if estimates.can_forecast(horizon):
                 bands[:, series] = estimates.forecast(horizon, level)
         return Forecasts(*bands)
@@ -133,6 +141,21 @@ class _Patched(Estimates):
                 listed = ", ".join(map(repr, refit.unknown))
                 return f"Left out for this series, in which it never varies: {listed}."
         return self._whole.explain(series)
+
+    @cached_property
+    def _derived(self) -> dict[str, tuple[Floats, Floats]]:
+        derived = {name: np.array(pair) for name, pair in self._whole._derived.items()}
+        for series, _, estimates, _ in self._refits:
+            for name, (values, errors) in estimates._derived.items():
+                derived[name][:, series] = np.where(errors == 0, np.nan, (values, errors))
+        return {name: (values, errors) for name, (values, errors) in derived.items()}
+
+    def _resampling(self, model: Model, series: int) -> Resampling:
+        for refit in reversed(self._refits):
+            if series in refit.series:
+                place = int(np.searchsorted(refit.series, series))
+                return refit.estimates._resampling(refit.model, place)
+        return self._whole._resampling(model, series)
 
     def _by_parameter(self, attribute: str) -> Floats:
         table = np.array(getattr(self._whole, attribute))

@@ -23,6 +23,10 @@ GENERAL = {
     ),
     Status.NO_MEAN: "Under a negative power a forecast has no mean, so the forecasts are medians.",
     Status.POOR_FIT: "The fitted values are far further from the data than the data's mean is.",
+    Status.NOT_CALIBRATED: (
+        "Some interval could not be calibrated, and is missing: the model cannot be fitted well to "
+        "this series, or to most that are drawn from its fit. Use fewer terms."
+    ),
     Status.NOT_CONVERGED: "The fit did not converge, so its estimates are unreliable.",
     Status.EMPTY: "The series has no observed values.",
     Status.INFINITE: "The series has an infinite value. Replace it with NaN to leave a gap.",
@@ -46,12 +50,20 @@ GENERAL = {
     Status.ALL_ZERO: "The series is all zeros, which this model cannot fit.",
     Status.SEPARATION: "Some estimate would be infinite. Use fewer terms.",
 }
+LONG_SERIES = 200  # values, from which usual intervals that allow for correlation cover about 92%
 OUT_OF_ITERATIONS = f"{GENERAL[Status.NOT_CONVERGED]} Raise {argument('max_iterations')}."
 
 
 def status_message(estimates: Estimates, series: int) -> str:
     """The cause of a status other than OK, and any remedy, as marked text: see `_wording`."""
     return estimates.explain(series) or GENERAL[Status(estimates.status[series])]
+
+
+def shortfall_message(estimates: Estimates, series: int) -> str | None:
+    """Where the usual intervals are known to cover too little, marked text that says so."""
+    cause = estimates._shortfall(series)
+    remedy = f"For calibrated ones, use {argument('calibrate', True)}."
+    return cause and f"These intervals are apt to be too narrow. {cause} {remedy}"
 
 
 def empty_season_message(panel: Panel, series: int, period: int) -> str | None:

@@ -129,6 +129,11 @@ def finish(axes: Axes, forecast: pd.DataFrame | None = None, level: float = 0.95
     if forecast is not None:
         draw(axes, forecast["mean"], color=RED, marker=_dots(forecast), ms=4, label="forecast")
         draw_band(axes, forecast, RED, f"{100 * level:g}% prediction interval")
+        narrower = [name.removeprefix("lower_") for name in forecast if name.startswith("lower_")]
+        for k, percent in enumerate(sorted(narrower, key=float, reverse=True)):
+            band = forecast[[f"lower_{percent}", f"upper_{percent}"]]
+            band.columns = pd.Index(["lower", "upper"])
+            draw_band(axes, band, RED, f"{percent}%", 0.15 + 0.3 * (k + 1) / (len(narrower) + 1))
     axes.legend(ncols=5, loc="upper left", bbox_to_anchor=(0, -0.02), borderaxespad=0)
 
 

@@ -94,7 +94,7 @@ class BatchManifest(Manifest):
     kind: ClassVar[str] = "batch"
     models: Mapping[str, str]
     horizon: int
-    level: float
+    level: float | Sequence[float]
     components: bool
     series: int
     parts: int

@@ -10,6 +10,7 @@ from chronofit._errors import caution
 from chronofit._version import __version__
 from chronofit._wording import argument
 from chronofit.models.base import Model
+from chronofit.models.bootstrap import CalibratedMethod
 from chronofit.models.estimates import is_built_in
 from chronofit.runtime.fingerprint import fingerprint
 
@@ -18,6 +19,8 @@ _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow")
 
 def describe_method(method: Any) -> str:
     """Text that changes if the method does."""
+    if isinstance(method, CalibratedMethod):
+        return f"{describe_method(method.model)}, calibrated by {method.bootstrap!r}"
     if not isinstance(method, Model):
         return f"function {fingerprint(method)}"
     author = next(kind for kind in type(method).__mro__ if "estimate" in vars(kind))

@@ -10,7 +10,7 @@ from chronofit._errors import InputError
 from chronofit.matching.extras import Extras, Wanted
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import lags_of
-from chronofit.models.arima.process import ArimaProcess, response
+from chronofit.models.arima.process import ArimaProcess, state_root
 from chronofit.readers.arrays import MAX_LENGTH, labels_of
 from chronofit.simulate import _noise
 from chronofit.tables.labeled import LabeledPanel
@@ -75,7 +75,7 @@ def arima(
 
     count, length = whole_number("count", count, 0), whole_number("length", length, 1, MAX_LENGTH)
     process = ArimaProcess(ar, ma, d=d, sar=sar, sma=sma, seasonal_d=seasonal_d, period=period)
-    root = _state_root(process)
+    root = state_root(process)
     y = _noise.noise(rng, (count, length), noise)
     if len(root):
         state = np.einsum("sk,ik->si", _noise.noise(rng, (count, len(root)), noise), root)
@@ -96,23 +96,6 @@ def arima(
     for each in inputs:
         y += _effect(each, sizes, labeled, exog).reshape(-1, length) if count else 0.0
     return y
-
-
-def _state_root(process: ArimaProcess) -> Floats:
-    """Times unit noise, this gives `lfilter` a state from the stationary distribution.
-
-    The state is φ(B) applied to the forecasts of the first values from the infinite past.
-    """
-    from scipy.linalg import toeplitz
-
-    ar, ma = process._ar, process._ma
-    if len(ar) == len(ma) == 1:
-        return np.empty((0, 0))
-    size = max(len(ar), len(ma) - 1)
-    psi = np.tril(toeplitz(response(ma, ar, size)))
-    variances, axes = np.linalg.eigh(toeplitz(process._autocovariances(size)) - psi @ psi.T)
-    symmetric_root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-    return np.tril(toeplitz(np.pad(ar, (0, size - len(ar))))) @ symmetric_root
 
 
 def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:

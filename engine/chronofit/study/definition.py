@@ -12,6 +12,7 @@ from chronofit._checks import known, one_of, probability, whole_number
 from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS
 from chronofit.models.base import Model
+from chronofit.models.bootstrap import CalibratedMethod
 from chronofit.results.levels import describe, find_scenario
 from chronofit.results.packing import MAX_METHODS
 from chronofit.results.replicates import REPLICATE_COLUMNS
@@ -253,7 +254,9 @@ class Study:
         for name, method in methods.items():
             if not isinstance(name, str) or not name:
                 raise InputError(f"A method's name must be text, not {name!r}.")
-            if isinstance(method, type) or not (isinstance(method, Model) or callable(method)):
+            if isinstance(method, type) or not (
+                isinstance(method, Model | CalibratedMethod) or callable(method)
+            ):
                 raise InputError(
                     f"Method {name!r} must be a model, called with its options, or a "
                     f"function, not {method!r}."

@@ -3,7 +3,7 @@
 import functools
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,11 +14,12 @@ import numpy as np
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates
+from chronofit.models.bootstrap import Bootstrap, CalibratedMethod
 from chronofit.models.pipeline import estimated, located, with_extras
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.fingerprint import Wrapper
 from chronofit.runtime.usercode import keywords, users_traceback
+from chronofit.study.model_results import model_results
 from chronofit.study.sample import Sample
 from chronofit.study.scenarios import Scenario
 from chronofit.study.streams import method_stream
@@ -109,7 +110,9 @@ class Trial:
 
     def run(self, name: str, method: Any) -> Outcome:
         if isinstance(method, Model):
-            return self._run_model(method)
+            return self._run_model(method, None)
+        if isinstance(method, CalibratedMethod):
+            return self._run_model(method.model, method.bootstrap)
         if isinstance(method, Blockwise):
             return self._run_on_block(name, method)
         arguments = self._arguments(name, method)
@@ -120,7 +123,7 @@ class Trial:
 
         return _run_rows(call, self.count, self.horizon)
 
-    def _run_model(self, model: Model) -> Outcome:
+    def _run_model(self, model: Model, bootstrap: Bootstrap | None) -> Outcome:
         try:
             estimates = estimated(
                 model, located(model, with_extras(model, self.labeled, self.sample.data))
@@ -131,29 +134,8 @@ class Trial:
         remarked = np.flatnonzero(estimates.status).tolist()
         notes = {row: Note.of_status(estimates, row) for row in remarked}
         stored = [*estimates.names, *(f"{name}_se" for name in estimates.names)]
-        return Outcome(self.count, self._model_results(estimates), stored, notes)
-
-    def _model_results(self, estimates: Estimates) -> NamedResults:
-        def named(suffix: str, rows: Iterable[Any]) -> dict[str, Any]:
-            return {name + suffix: row for name, row in zip(estimates.names, rows, strict=True)}
-
-        def uncertainty() -> dict[str, Any]:
-            margin = estimates.critical_values(level) * estimates.std_errors
-            return {
-                **estimates.stats,
-                **named("_se", estimates.std_errors),
-                **named("_lower", estimates.params - margin),
-                **named("_upper", estimates.params + margin),
-            }
-
-        def forecasts() -> dict[str, Any]:
-            if horizon == 0 or not estimates.can_forecast(horizon):
-                return {}
-            names = ("forecast", "forecast_lower", "forecast_upper")
-            return dict(zip(names, estimates.forecast(horizon, level), strict=True))
-
-        level, horizon = self.level, self.horizon
-        return NamedResults(named("", estimates.params), uncertainty, forecasts)
+        results = model_results(model, estimates, self.level, self.horizon, bootstrap)
+        return Outcome(self.count, results, stored, notes)
 
     def _run_on_block(self, name: str, method: Blockwise) -> Outcome:
         """The function always gets the whole block, so that no result depends on the count."""

@@ -31,12 +31,14 @@ def covariances(
     method: tuple[int, int, int],
     lags: Floats,
     sandwich: bool,
+    variances: Floats,
     pairs: Ints,
 ) -> tuple[Floats, Floats]:
     """Covariances of the `pairs` of parameters, and the sums of squared residuals and fits.
 
     `method` is the raw indices, the normalization and the line's source. Each value is taken to
-    have variance 1 or, for the sandwich, its squared residual.
+    have variance 1; or for the sandwich its entry of `variances`, or if that is empty its squared
+    residual.
     """
     raw, normalization, source = method
     count, period = len(offsets) - 1, len(midpoints)
@@ -67,8 +69,8 @@ def covariances(
             else:
                 fill(influence[: len(y)], np.nan)
             rss, fitted = _spread_noise(
-                y, first[s], trend, influence, (on_a, on_b, level), theta, raw, sandwich, seasons,
-                cross, core,
+                y, first[s], trend, influence, (on_a, on_b, level), theta, raw, sandwich,
+                variances[offsets[s] : offsets[s + 1]], seasons, cross, core,
             )  # fmt: skip
         gain = _load(theta, seasons, normalization, source, loadings)
         squares[0, s], squares[1, s] = rss, fitted
@@ -241,6 +243,7 @@ def _spread_noise(
     theta: Floats,
     raw: int,
     sandwich: bool,
+    variances: Floats,
     seasons: Floats,
     cross: Floats,
     core: Floats,
@@ -257,7 +260,7 @@ def _spread_noise(
             if not np.isnan(y[k]):
                 fitted = trend[k] * theta[2 + i]
                 square = (y[k] - fitted) ** 2
-                variance = square if sandwich else 1.0
+                variance = (variances[k] if len(variances) else square) if sandwich else 1.0
                 d = _weight(raw, trend[k]) * per_divisor
                 rss += square
                 sum_ff += fitted * fitted

@@ -45,12 +45,18 @@ def yule_walker(rho: Floats, ar: Floats, bound: float) -> bool:
         if abs(partial) > bound:
             partial, bounded = math.copysign(bound, partial), True
             rho[k + 1] = expected + partial * variance
-        for j in range((k + 1) // 2):
-            low, high = ar[j], ar[k - 1 - j]
-            ar[j], ar[k - 1 - j] = low - partial * high, high - partial * low
-        ar[k] = partial
+        step_up(ar, k, partial)
         variance *= 1 - partial * partial
     return bounded
+
+
+@helper
+def step_up(ar: Floats, k: int, partial: float) -> None:
+    """From the autoregression of order k to the next."""
+    for j in range((k + 1) // 2):
+        low, high = ar[j], ar[k - 1 - j]
+        ar[j], ar[k - 1 - j] = low - partial * high, high - partial * low
+    ar[k] = partial
 
 
 @helper

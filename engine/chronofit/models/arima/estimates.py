@@ -7,18 +7,22 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit._errors import InputError
-from chronofit._wording import either
+from chronofit._wording import argument, either
 from chronofit.kernels.arima import entry as kernels
 from chronofit.kernels.arima.forecasts import decay, predict, spread
 from chronofit.kernels.arima.power import stabilizing_powers
 from chronofit.kernels.arima.specification import SHOCK
 from chronofit.kernels.arima.workspace import Capacity
 from chronofit.kernels.status import Status
-from chronofit.models.arima.inputs import Intervention
+from chronofit.models.arima.draws import future_paths, new_series
+from chronofit.models.arima.inputs import Intervention, Transfer
+from chronofit.models.arima.process import ArimaProcess
+from chronofit.models.arima.resampling import ArimaResampling
 from chronofit.models.arima.structure import structure_of
-from chronofit.models.base import period_for
+from chronofit.models.base import Model, period_for
 from chronofit.models.estimates import Estimates, Forecasts, roots, screened
 from chronofit.models.regressors import LATER_ROWS
+from chronofit.models.status_messages import LONG_SERIES
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
     from chronofit.models.arima.model import Arima
 
 MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
+_LONG_FOR_REML = 100  # values, from which its 95% intervals cover 93% or more
 _USUAL_GROUP = 12  # values in each group whose spread is measured, if there is no period
 
 
@@ -144,16 +149,59 @@ class ArimaEstimates(Estimates):
                     "Give them as exog to forecast, or as future_exog to fit_many.", LATER_ROWS
                 )
             )
-        longer, future = self.panel.extended(horizon)
-        y = np.full(len(future), np.nan)
-        y[~future] = self.y
-        mean, variance = (x[future].reshape(-1, horizon) for x in self.predict(longer, y, True))
+        mean, variance = self.ahead(horizon)
         series = np.arange(len(self.panel))[:, None]
         bands = Forecasts.around(mean, variance, self.critical_values(level))
         middle, *ends = (self.transform.back(band, series) for band in bands)
         if self.model.bias_correction:
             middle = self.transform.mean_back(mean, variance, series)
         return Forecasts(middle, np.minimum(*ends), np.maximum(*ends))  # y^λ falls if λ < 0
+
+    def ahead(self, horizon: int) -> tuple[Floats, Floats]:
+        """The forecasts on the transformed scale, and their variances given the parameters."""
+        longer, future = self.panel.extended(horizon)
+        y = np.full(len(future), np.nan)
+        y[~future] = self.y
+        mean, variance = (x[future].reshape(-1, horizon) for x in self.predict(longer, y, True))
+        return mean, variance
+
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        return self.transform.back(new_series(self, rng, count, horizon), np.zeros(1, np.int64))
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        return self.transform.back(future_paths(self, rng, count, horizon), np.zeros(1, np.int64))
+
+    def process_of(self, series: int) -> ArimaProcess:
+        form, coefficients = self.structure, []
+        for group, step in zip(form.groups, (1, 1, form.period, form.period), strict=False):
+            coefficients.append(np.zeros(group.lags.max(initial=0) // step))
+            rows = [self.names.index(name) for name in group.names]
+            coefficients[-1][group.lags // step - 1] = self.params[rows, series]
+        ar, ma, sar, sma = coefficients
+        period = form.period if form.period > 1 else None
+        return ArimaProcess(
+            ar, ma, d=form.d, sar=sar, sma=sma, seasonal_d=form.seasonal_d, period=period
+        )
+
+    @property
+    def constants(self) -> Floats:
+        """The means of the differenced noise."""
+        form = self.structure
+        if form.terms and form.terms[0].input is None:
+            return np.array(self._kept[:, len(form.polynomials.lags)])
+        return np.zeros(len(self.panel))
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def gain(self, each: Transfer) -> tuple[Floats, Floats]:
+        """An input's ω(1)/δ(1), and its standard error by the delta method."""
+        rows = np.array([self.names.index(name) for name in each._omegas + each._deltas])
+        above = np.arange(len(rows)) < len(each._omegas)
+        denominator = 1 - self.params[rows[~above]].sum(axis=0)
+        gain = self.params[rows[above]].sum(axis=0) / denominator
+        gradient = np.where(above[:, None], 1.0, gain) / denominator
+        places = self.structure.places[rows]
+        covariance = self._covariance[:, places[:, None], places]
+        return gain, np.sqrt(np.einsum("is,sij,js->s", gradient, covariance, gradient))
 
     def effects(self, panel: Panel) -> dict[str, Floats]:
         """Each input's and regressor's contribution along a panel, on the transformed scale."""
@@ -174,14 +222,11 @@ class ArimaEstimates(Estimates):
 
     def predict(self, panel: Panel, y: Floats, exact: bool) -> tuple[Floats, Floats]:
         form, effect = self.structure, sum(self.effects(panel).values(), np.zeros(1))
-        has_constant = bool(form.terms) and form.terms[0].input is None
-        size = len(form.polynomials.lags)
-        constants = np.array(self._kept[:, size]) if has_constant else np.zeros(len(panel))
         mean, variance = predict(
             y - effect,
             panel.offsets,
             self._kept,
-            constants,
+            self.constants,
             form.polynomials,
             exact,
             self.status < Status.EMPTY,
@@ -196,6 +241,28 @@ class ArimaEstimates(Estimates):
         from chronofit.models.arima.explanations import explanation
 
         return explanation(self, series)
+
+    @property
+    def _derived(self) -> dict[str, tuple[Floats, Floats]]:
+        inputs = (each for each in self.model.inputs if each._gain not in each._omegas)
+        return {each._gain: self.gain(each) for each in inputs}
+
+    def _shortfall(self, series: int) -> str | None:
+        form, length = self.structure, self.stats["nobs_effective"][series]
+        if len(form.free_arma) in (0, len(form.free)):
+            return None
+        if self.model.method == "reml":
+            return (
+                "In so short a series even REML falls short." if length < _LONG_FOR_REML else None
+            )
+        cause = (
+            "Beside regression terms, so short a series' correlation is underestimated, though "
+            f"less by {argument('method', 'reml')}."
+        )
+        return cause if length < LONG_SERIES else None
+
+    def _resampling(self, model: Model, series: int) -> ArimaResampling:
+        return ArimaResampling(self, series)
 
     def _checked_terms(self, status: Codes) -> Floats:
         """A row per term, along the values. Series that a term does not suit get a status."""

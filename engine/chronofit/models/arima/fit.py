@@ -13,10 +13,11 @@ from chronofit._errors import InputError
 from chronofit.models.arima.diagnosis import Diagnosis, diagnose
 from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_errors
-from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.process import ArimaProcess
+from chronofit.models.bootstrap import Calibrate, checked_bootstrap
 from chronofit.models.fit import RegressionFit
+from chronofit.models.intervals import Level, Levels
 from chronofit.models.pipeline import located
 from chronofit.tables.panel import Panel
 
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chronofit.models.arima.model import Arima
-
-_LONG = 120  # values, from which the usual 95% intervals cover about 90% or more
 
 
 class ArimaFit(RegressionFit):
@@ -48,15 +47,7 @@ class ArimaFit(RegressionFit):
     @cached_property
     def process(self) -> ArimaProcess:
         """The fitted noise, with its theoretical ACF, ψ and π weights, and roots."""
-        form, coefficients = self.estimates.structure, []
-        for group, step in zip(form.groups, (1, 1, form.period, form.period), strict=False):
-            coefficients.append(np.zeros(group.lags.max(initial=0) // step))
-            coefficients[-1][group.lags // step - 1] = self.params[group.names]
-        ar, ma, sar, sma = coefficients
-        period = form.period if form.period > 1 else None
-        return ArimaProcess(
-            ar, ma, d=form.d, sar=sar, sma=sma, seasonal_d=form.seasonal_d, period=period
-        )
+        return self.estimates.process_of(0)
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -90,15 +81,15 @@ class ArimaFit(RegressionFit):
         series = np.zeros(len(left), np.int64)
         return self._along_time(self.estimates.transform.back(left, series), "adjusted")
 
-    def gains(self, level: float = 0.95) -> pd.DataFrame:
+    def gains(self, level: Level = 0.95, *, calibrate: Calibrate = False) -> pd.DataFrame:
         """Each input's long-run gain, ω(1)/δ(1).
 
         That is a step's final effect, the sum of a pulse's, and the change in slope of a ramp's.
 
         Parameters
         ----------
-        level : float
-            The intervals' coverage.
+        level, calibrate
+            As for `conf_int`.
 
         Returns
         -------
@@ -116,19 +107,21 @@ class ArimaFit(RegressionFit):
         input
         dip   -43.0        8.0  -60.0  -27.0
         """
+        levels, inputs = Levels.checked(level), self.model.inputs
         table = pd.DataFrame(
-            [self._gain(each) for each in self.model.inputs],
-            pd.Index([each._title for each in self.model.inputs], name="input"),
+            [np.ravel(self.estimates.gain(each)) for each in inputs],
+            pd.Index([each._title for each in inputs], name="input"),
             ["gain", "std_error"],
             float,
         )
-        margin = self.estimates.critical_values(probability("level", level))[0] * table["std_error"]
-        table["lower"], table["upper"] = table["gain"] - margin, table["gain"] + margin
+        bounds = self._bounds(levels, calibrate)
+        names = [each._gain for each in inputs]
+        table[list(bounds)] = bounds.loc[names].to_numpy()
         powers = self.estimates.transform.powers
         if powers is not None and powers[0] == 0:
             with np.errstate(over="ignore"):
-                percents = 100 * np.expm1(table[["gain", "lower", "upper"]].to_numpy())
-            table[["percent", "percent_lower", "percent_upper"]] = percents
+                percents = 100 * np.expm1(table[["gain", *bounds]].to_numpy())
+            table[["percent", *(f"percent_{end}" for end in bounds)]] = percents
         return table
 
     def diagnose(self, lags: int | None = None, alpha: float = 0.05) -> Diagnosis:
@@ -194,7 +187,9 @@ class ArimaFit(RegressionFit):
         """
         return find_outliers(self, critical, kinds, probability("decay", decay), alpha)
 
-    def forecast_errors(self, at: Any, level: float = 0.95) -> ForecastErrors:
+    def forecast_errors(
+        self, at: Any, level: float = 0.95, *, calibrate: Calibrate = False
+    ) -> ForecastErrors:
         """Refit to the values before a time, and forecast the rest: errors show an event's shape.
 
         Parameters
@@ -203,6 +198,8 @@ class ArimaFit(RegressionFit):
             A label of the index. Interventions from there onward are left out.
         level : float
             The coverage of the errors' bounds.
+        calibrate
+            As for `forecast`.
 
         Returns
         -------
@@ -215,7 +212,7 @@ class ArimaFit(RegressionFit):
         >>> fit.forecast_errors("1960-03").table["error"].head(3).round(2).tolist()
         [-0.09, 0.03, 0.01]
         """
-        return forecast_errors(self, at, probability("level", level))
+        return forecast_errors(self, at, probability("level", level), checked_bootstrap(calibrate))
 
     def plot_effects(self) -> "Figure":
         """Draw the series with and without its inputs, and each one's path.
@@ -236,25 +233,6 @@ class ArimaFit(RegressionFit):
         if not self.model.inputs:
             raise InputError("The model has no inputs, so there are no effects to draw.")
         return plot_effects(self, [each._title for each in self.model.inputs])
-
-    def _shortfall(self) -> str | None:
-        form = self.estimates.structure
-        has_both = 0 < len(form.free_arma) < len(form.free)
-        if self.model.method == "reml" or not has_both or self.stats["nobs_effective"] >= _LONG:
-            return None
-        return (
-            "In so short a series the regression terms' intervals are apt to be too narrow. The "
-            'method "reml" comes closer.'
-        )
-
-    def _gain(self, each: Transfer) -> tuple[float, float]:
-        """By the delta method."""
-        names, count = each._omegas + each._deltas, len(each._omegas)
-        denominator = 1 - self.params[each._deltas].to_numpy().sum()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            gain = self.params[each._omegas].to_numpy().sum() / denominator
-            gradient = np.where(np.arange(len(names)) < count, 1.0, gain) / denominator
-            return gain, np.sqrt(gradient @ self.cov.loc[names, names].to_numpy() @ gradient)
 
     def _refit(self, model: "Arima", values: Floats | None = None) -> "ArimaFit":
         """Another model of the same data. Its status is the caller's to check."""

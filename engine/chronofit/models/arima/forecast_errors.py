@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Intervention
+from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.calibration import lone_intervals
 from chronofit.models.status_messages import raise_or_warn
+from chronofit.tables.slicing import window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +66,9 @@ class ForecastErrors:
         return repr(self.table)
 
 
-def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
+def forecast_errors(
+    fit: "ArimaFit", at: Any, level: float, bootstrap: Bootstrap | None
+) -> ForecastErrors:
     y, panel = fit.estimates.y, fit.estimates.panel
     cut = int(fit._labeled.positions_of(at)[0][0])
     if not 0 < cut < len(y):
@@ -87,4 +93,16 @@ def forecast_errors(fit: "ArimaFit", at: Any, level: float) -> ForecastErrors:
         "error": y - mean,
         "bound": estimates.critical_values(level)[0] * np.sqrt(variance),
     }
-    return ForecastErrors(pd.DataFrame(table, fit._labeled.index).iloc[cut:], earlier, level)
+    later = pd.DataFrame(table, fit._labeled.index).iloc[cut:]
+    if bootstrap is not None:
+        later = later.assign(bound=_calibrated_bounds(earlier, cut, level, bootstrap))
+    return ForecastErrors(later, earlier, level)
+
+
+def _calibrated_bounds(earlier: "ArimaFit", cut: int, level: float, bootstrap: Bootstrap) -> Floats:
+    """The farther end of each interval, which need not be centered on the forecast."""
+    panel = replace(earlier.estimates.panel, values=earlier.estimates.y)
+    horizon, model = len(panel.values) - cut, replace(earlier.model, transform=None)
+    estimates = model.estimate(window(panel, np.array([0]), np.array([cut]), horizon))
+    mean, lower, upper = lone_intervals(model, estimates, [level], horizon, bootstrap).forecasts[0]
+    return np.maximum(mean - lower, upper - mean)[0]

@@ -45,6 +45,12 @@ class Transfer(Description, ABC):
         return [f"{self._title}.d{lag}" for lag in lags_of(self.decay)]
 
     @property
+    def _gain(self) -> str:
+        """The name of its gain, which is its parameter if it has only one."""
+        names = self._omegas + self._deltas
+        return names[0] if len(names) == 1 else f"{self._title}.gain"
+
+    @property
     @abstractmethod
     def _default_title(self) -> str: ...
 

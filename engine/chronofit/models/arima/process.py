@@ -250,6 +250,23 @@ def response(numerator: Floats, denominator: Floats, count: int) -> Floats:
     return lfilter(numerator, denominator, np.eye(1, count)[0])
 
 
+def state_root(process: ArimaProcess) -> Floats:
+    """Times unit noise, this gives `lfilter` a state from the stationary distribution.
+
+    The state is φ(B) applied to the forecasts of the first values from the infinite past.
+    """
+    from scipy.linalg import toeplitz
+
+    ar, ma = process._ar, process._ma
+    if len(ar) == len(ma) == 1:
+        return np.empty((0, 0))
+    size = max(len(ar), len(ma) - 1)
+    psi = np.tril(toeplitz(response(ma, ar, size)))
+    variances, axes = np.linalg.eigh(toeplitz(process._autocovariances(size)) - psi @ psi.T)
+    symmetric_root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    return np.tril(toeplitz(np.pad(ar, (0, size - len(ar))))) @ symmetric_root
+
+
 def _checked(lags: int) -> int:
     return whole_number("lags", lags, 1, MAX_LAGS)
 

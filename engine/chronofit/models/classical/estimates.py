@@ -1,17 +1,20 @@
 """Runs the decomposition kernels on a panel."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chronofit._checks import Bools, Codes, Floats
+from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit._wording import argument
 from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
 from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
+from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
+from chronofit.models.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -89,16 +92,27 @@ class ClassicalEstimates(Estimates):
             self._lines[k][series] for k in (lines.COUNT, lines.CENTER, lines.SPREAD)
         )
         of_index, divide = self.std_errors[season, series] ** 2, self.multiplicative[series]
-        # The irregular scales with the trend too. Where that falls, the sample's noise is kept.
-        middle, slope = (self._lines[k][series] for k in (lines.LEVEL, lines.SLOPE))
-        with np.errstate(all="ignore"):
-            growth = np.where(divide, np.fmax(line**2 / (middle**2 + slope**2 * spread / n), 1), 1)
+        growth = self._growth(line)
         of_line = self._line_variance[series] * (growth + 1 / n + (position - center) ** 2 / spread)
         return Forecasts.around(
             np.where(divide, line * index, line + index),
             np.where(divide, of_line * index**2 + of_index * line**2, of_line + of_index),
             t_quantiles(self._line_df, level),
         )
+
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        """The line, the indices and the irregular. The model says nothing of how a cycle moves."""
+        line, index = self._lone_signal(np.arange(len(self.panel.values) + horizon))
+        noise = np.sqrt(self._noise[0]) * normal_draws(rng, count, len(line))
+        if not self.multiplicative[0]:
+            return line + index + noise
+        return line * index * (1 + noise / np.sqrt(np.mean(self.params**2)))
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        line, index = self._lone_signal(len(self.panel.values) + np.arange(horizon))
+        spread = np.sqrt(self._line_variance * self._growth(line[None]))
+        adjusted = line + spread * normal_draws(rng, count, horizon)
+        return adjusted * index if self.multiplicative[0] else adjusted + index
 
     def explain(self, series: int) -> str | None:
         match self.status[series]:
@@ -125,6 +139,11 @@ class ClassicalEstimates(Estimates):
                 )
         return None
 
+    def _resampling(self, model: Model, series: int) -> Resampling:
+        """Under the scheme that was chosen, as the indices of the other are in other units."""
+        scheme = "multiplicative" if self.multiplicative[series] else "additive"
+        return super()._resampling(replace(self.model, scheme=scheme), series)
+
     def _decompose(
         self, multiplicative: Bools, trend: Floats | None = None
     ) -> tuple[Floats, Floats, Floats, Codes]:
@@ -142,6 +161,19 @@ class ClassicalEstimates(Estimates):
             return (status == Status.OK) & (self.variation[1] < self.variation[0])
         additive = self._decompose(~everywhere)[2]
         return (status == Status.OK) & (statistics[kernels.RSS] < additive[kernels.RSS])
+
+    def _lone_signal(self, position: Ints) -> tuple[Floats, Floats]:
+        """The line and the index."""
+        return self._line(0, position), self.params[(self.first[0] + position) % self.period, 0]
+
+    @np.errstate(all="ignore")
+    def _growth(self, line: Floats) -> Floats:
+        """Of the noise's variance, which scales with the trend. It is at least the sample's."""
+        n, spread, middle, slope = self._lines[
+            [lines.COUNT, lines.SPREAD, lines.LEVEL, lines.SLOPE], :, None
+        ]
+        growth = np.fmax(line**2 / (middle**2 + slope**2 * spread / n), 1)
+        return np.where(self.multiplicative[:, None], growth, 1)
 
     def _line(self, series: Any, position: Any) -> Floats:
         center, level, slope = (

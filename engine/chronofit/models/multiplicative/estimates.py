@@ -11,13 +11,17 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
+from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
+from chronofit.models.multiplicative.resampling import SandwichResampling
+from chronofit.models.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
 from chronofit.tables.panel import FUTURE, Panel
 
 if TYPE_CHECKING:
     from chronofit.models.multiplicative.model import Multiplicative
 
+_MANY_CYCLES = 30  # from which the sandwich's 95% intervals cover about 93%
 METHODS = {
     "joint": (codes.LEAST_SQUARES, codes.SCALE),
     "ls": (codes.LEAST_SQUARES, codes.NONE),
@@ -98,6 +102,11 @@ class MultiplicativeEstimates(Estimates):
                 "The trend was given as a value per observation, so a forecast needs its next "
                 f"{horizon} values. Give them as trend to forecast, or as future_trend to fit_many."
             )
+        mean, variance = self.ahead(horizon)
+        return Forecasts.around(mean, variance + self._noise(mean), self.critical_values(level))
+
+    def ahead(self, horizon: int, variances: Floats | None = None) -> tuple[Floats, Floats]:
+        """The next means, and the variances of their errors. `variances` are the values' own."""
         series = np.arange(len(self.panel))[:, None]
         time, season = self._place(series, self.panel.lengths[:, None] + np.arange(horizon))
         if self.curved:
@@ -110,17 +119,28 @@ class MultiplicativeEstimates(Estimates):
 
         every_row = np.arange(self.period + 2)
         partners = np.stack([0 * every_row, 0 * every_row + 1, every_row])
-        with_a, with_b, own = self._covariances(partners, every_row)[0] * self._variance_scale
+        scale = self._variance_scale if variances is None else 1.0
+        with_a, with_b, own = self._covariances(partners, every_row, variances)[0] * scale
         of_line = with_a[0, series] + time * (2 * with_a[1, series] + time * with_b[1, series])
         between = with_a[row, series] + time * with_b[row, series]
         variance = index**2 * of_line + 2 * mean * between + trend**2 * own[row, series]
+        return mean, np.maximum(variance, 0.0)
 
-        noise = self.stats["sigma2"][:, None]
-        if self.model.covariance == "sandwich":
-            noise = noise * mean**2 / (self._diagonal[1][1] / self.nobs)[:, None]
-        return Forecasts.around(
-            mean, np.maximum(variance, 0.0) + noise, self.critical_values(level)
-        )
+    def std_errors_given(self, variances: Floats) -> Floats:
+        """The sandwich's, if the values have these variances."""
+        return np.sqrt(np.maximum(self._covariances(self.rows, self.rows, variances)[0], 0.0))
+
+    def means_through(self, horizon: int) -> Floats:
+        """A lone series' fitted values, and then its forecasts."""
+        return np.append(self.fitted(), self.ahead(horizon)[0] if horizon else [])
+
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        mean = self.means_through(horizon)
+        return mean + np.sqrt(self._noise(mean)) * normal_draws(rng, count, len(mean))
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        mean = self.ahead(horizon)[0]
+        return mean + np.sqrt(self._noise(mean)) * normal_draws(rng, count, horizon)
 
     def can_forecast(self, horizon: int) -> bool:
         if not self.curved:
@@ -172,6 +192,22 @@ class MultiplicativeEstimates(Estimates):
                     "average 1. The series is not a trend times a season."
                 )
         return None
+
+    def _shortfall(self, series: int) -> str | None:
+        if self.model.covariance == "sandwich" and self.nobs[series] < _MANY_CYCLES * self.period:
+            return "The sandwich takes each index's error from the few values of its own season."
+        return None
+
+    def _resampling(self, model: Model, series: int) -> Resampling:
+        kind = SandwichResampling if self.model.covariance == "sandwich" else Resampling
+        return kind(model, self._alone(model, series))
+
+    def _noise(self, mean: Floats) -> Floats:
+        """Its variance at these means, a row per series. For the sandwich it is proportional."""
+        noise = self.stats["sigma2"][:, None]
+        if self.model.covariance == "sandwich":
+            return noise * mean**2 / (self._diagonal[1][1] / self.nobs)[:, None]
+        return noise
 
     @property
     def _data(self) -> tuple[Floats, Ints, Ints, Floats]:
@@ -251,7 +287,9 @@ class MultiplicativeEstimates(Estimates):
             return self.nobs / self.stats["df_resid"]
         return self.stats["sigma2"]
 
-    def _covariances(self, left: Ints, right: Ints) -> tuple[Floats, Floats]:
+    def _covariances(
+        self, left: Ints, right: Ints, variances: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Unscaled covariances of rows of theta, broadcast; and Σ residual² and Σ fitted²."""
         from chronofit.kernels.multiplicative.covariance import covariances
 
@@ -263,6 +301,7 @@ class MultiplicativeEstimates(Estimates):
             (self.raw, self.normalization, self.line_source),
             self._lags,
             self.model.covariance == "sandwich",
+            np.empty(0) if variances is None else variances,
             np.ascontiguousarray(pairs.reshape(-1, 2)),
         )
         self.blank_unfitted(entries, squares)

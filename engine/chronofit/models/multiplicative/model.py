@@ -11,7 +11,9 @@ from chronofit._checks import Floats, float_array, one_of, positive_number, whol
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.base import Model, checked_period
-from chronofit.models.fit import SeasonalFit
+from chronofit.models.bootstrap import Calibrate
+from chronofit.models.fit import SeasonalFit, checked_horizon
+from chronofit.models.intervals import Level
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.models.pipeline import fit_one
 from chronofit.tables.calendar import is_dated
@@ -153,15 +155,17 @@ class MultiplicativeFit(SeasonalFit):
 
     estimates: MultiplicativeEstimates
 
-    def forecast(self, horizon: int, level: float = 0.95, *, trend: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int, level: Level = 0.95, *, trend: Any = None, calibrate: Calibrate = False
+    ) -> pd.DataFrame:
         """The next values, with prediction intervals.
 
         Parameters
         ----------
         horizon : int
             The number of steps.
-        level : float
-            The intervals' coverage.
+        level, calibrate
+            As for `conf_int`.
         trend : array_like, optional
             The trend at those steps, if it was given as a value per observation.
 
@@ -177,12 +181,13 @@ class MultiplicativeFit(SeasonalFit):
         >>> fit.forecast(4)["mean"].round(1).tolist()
         [167.2, 185.1, 143.7, 184.8]
         """
-        horizon, level = self._checked_future(horizon, level)
-        if trend is not None and not self.estimates.curved:
+        horizon = checked_horizon(horizon)
+        return self._forecast(self._continued({"trend": trend}, horizon), horizon, level, calibrate)
+
+    def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
+        if futures.get("trend") is not None and not self.estimates.curved:
             raise InputError("This fit's trend is a line, so forecast continues it by itself.")
-        return self.forecast_table(
-            self._continued({"trend": trend}, horizon).forecast(horizon, level)
-        )
+        return super()._continued(futures, horizon)
 
 
 def _as_line(trend: Any) -> tuple[Any, Any] | None:

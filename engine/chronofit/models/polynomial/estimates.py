@@ -10,8 +10,11 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.polynomial.regression import evaluate, regress
 from chronofit.kernels.status import Status
+from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
 from chronofit.models.polynomial.degrees import DegreeTable
+from chronofit.models.polynomial.resampling import DegreeResampling
+from chronofit.models.resampling import Resampling, normal_draws
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
 
@@ -130,6 +133,16 @@ class PolynomialEstimates(Estimates):
         )
         return Forecasts(*(self.transform.back(band, series) for band in bands))
 
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        length = len(self.y)
+        times = np.append(self.all_times, length + 1.0 + np.arange(horizon))
+        weights = np.ones(len(times))
+        weights[: len(self.weights)] = np.where(self.weights > 0, self.weights, 1.0)
+        return self._drawn(rng, count, times, weights)
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        return self._drawn(rng, count, len(self.y) + 1.0 + np.arange(horizon), np.ones(horizon))
+
     def explain(self, series: int) -> str | None:
         match self.status[series]:
             case Status.TOO_SHORT:
@@ -146,6 +159,24 @@ class PolynomialEstimates(Estimates):
                     "are so large or small that their powers overflow: change their units."
                 )
         return None
+
+    @property
+    def _exact_intervals(self) -> bool:
+        return self.model.degree != "auto"
+
+    def _shortfall(self, series: int) -> str | None:
+        return None if self._exact_intervals else "They take the chosen degree as known."
+
+    def _resampling(self, model: Model, series: int) -> Resampling:
+        return DegreeResampling(model, self._alone(model, series))
+
+    def _drawn(
+        self, rng: np.random.Generator, count: int, times: Floats, weights: Floats
+    ) -> Floats:
+        """Values of a lone series at these times."""
+        lone, noise = np.zeros(1, np.int64), normal_draws(rng, count, len(times))
+        drawn = self.trend_at(lone, times)[0] + np.sqrt(self.variance / weights) * noise
+        return self.transform.back(drawn, lone)
 
     @cached_property
     def _trend(self) -> Floats:

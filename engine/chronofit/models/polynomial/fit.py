@@ -9,8 +9,11 @@ import pandas as pd
 from scipy import special
 
 from chronofit._checks import Floats, float_array, probability
+from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.models.calibration import bootstrapped
 from chronofit.models.fit import Fit
 from chronofit.models.polynomial.basis import OrthogonalPolynomials, stieltjes
+from chronofit.models.polynomial.resampling import PredictionResampling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -150,7 +153,9 @@ class PolynomialFit(Fit):
         lower, upper = self.stats["rss"] / special.chdtri(self.stats["df_resid"], [tail, 1 - tail])
         return float(lower), float(upper)
 
-    def predict(self, time: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, time: Any = None, level: float = 0.95, *, calibrate: Calibrate = False
+    ) -> pd.DataFrame:
         """The trend at any times, with two intervals.
 
         Parameters
@@ -159,6 +164,8 @@ class PolynomialFit(Fit):
             By default, the series' own.
         level : float
             The intervals' coverage.
+        calibrate
+            As for `conf_int`. It matters only if the degree was chosen.
 
         Returns
         -------
@@ -180,12 +187,19 @@ class PolynomialFit(Fit):
         times = estimates.all_times if time is None else float_array("time", time).reshape(-1)
         series = np.zeros(len(times), np.int64)
         trend, variance = estimates.trend_at(series, times)
-        critical = estimates.critical_values(probability("level", level))[0]
+        level, bootstrap = probability("level", level), checked_bootstrap(calibrate)
+        errors = np.sqrt([variance, variance + estimates.variance[0]])
+        margins = estimates.critical_values(level)[0] * errors
+        if bootstrap and not estimates._exact_intervals and errors.any():
+            resampling = PredictionResampling(self.model, estimates, times)
+            draws = draws_for(bootstrap, [level], errors.size)
+            lower, upper = bootstrapped(resampling, [level], 0, bootstrap.seed, draws)[0][0]
+            margins = (upper - lower).reshape(errors.shape) / 2
         columns = {"mean": estimates.transform.back(trend, series)}
-        for prefix, extra in (("trend_", 0.0), ("", estimates.variance[0])):
-            columns[f"{prefix}se"] = se = np.sqrt(variance + extra)
-            columns[f"{prefix}lower"] = estimates.transform.back(trend - critical * se, series)
-            columns[f"{prefix}upper"] = estimates.transform.back(trend + critical * se, series)
+        for prefix, se, margin in zip(("trend_", ""), errors, margins, strict=True):
+            columns[f"{prefix}se"] = se
+            columns[f"{prefix}lower"] = estimates.transform.back(trend - margin, series)
+            columns[f"{prefix}upper"] = estimates.transform.back(trend + margin, series)
         index = self.observed.index if time is None else pd.Index(times, name="time")
         return pd.DataFrame(columns, index)
 

@@ -12,13 +12,15 @@ from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
-from chronofit.models.base import period_for
+from chronofit.models.base import Model, period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
-from chronofit.models.quasi import prediction
+from chronofit.models.quasi import draws, prediction
 from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
 from chronofit.models.quasi.poor_fit import mark_poor_fits
+from chronofit.models.quasi.resampling import QuasiResampling
 from chronofit.models.regressors import LATER_ROWS, check_names
+from chronofit.models.status_messages import LONG_SERIES
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -144,10 +146,28 @@ class QuasiEstimates(Estimates):
                     LATER_ROWS,
                 )
             )
-        return prediction.forecast(self, horizon, level, of_mean)
+        return prediction.ahead(self, horizon, of_mean).bands(self.critical_values(level)[:, None])
+
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        return draws.new_series(self, rng, draws.Dependence.as_estimated(self, count), horizon)[0]
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        return draws.future_paths(self, rng, count, horizon)
 
     def explain(self, series: int) -> str | None:
         return explanation(self, series)
+
+    def _shortfall(self, series: int) -> str | None:
+        if self.nobs[series] >= LONG_SERIES:
+            return None
+        if self.options.order:
+            return "So short a series' correlation is underestimated."
+        if self.latent or self.options.covariance != codes.CLASSICAL:
+            return "In so short a series the standard errors are themselves uncertain."
+        return None
+
+    def _resampling(self, model: Model, series: int, of_mean: bool = False) -> QuasiResampling:
+        return QuasiResampling(self._alone(model, series), of_mean)
 
     @cached_property
     def _in_sample(self) -> prediction.Prediction:

@@ -8,8 +8,10 @@ from scipy import special
 
 from chronofit._checks import one_of
 from chronofit.kernels.quasi import specification as codes
+from chronofit.models.bootstrap import Calibrate
 from chronofit.models.correlation import Correlogram, correlogram
-from chronofit.models.fit import RegressionFit
+from chronofit.models.fit import RegressionFit, checked_horizon
+from chronofit.models.intervals import Level
 from chronofit.models.quasi.estimates import QuasiEstimates
 from chronofit.models.quasi.hypotheses import Hypothesis, Test
 
@@ -42,12 +44,13 @@ class CountFit(RegressionFit):
     def forecast(
         self,
         horizon: int,
-        level: float = 0.95,
+        level: Level = 0.95,
         *,
         exog: Any = None,
         offset: Any = None,
         weights: Any = None,
         interval: str = "prediction",
+        calibrate: Calibrate = False,
     ) -> pd.DataFrame:
         """The next values, with intervals.
 
@@ -55,8 +58,8 @@ class CountFit(RegressionFit):
         ----------
         horizon : int
             The number of steps.
-        level : float
-            The intervals' coverage.
+        level, calibrate
+            As for `conf_int`.
         exog, offset, weights : optional
             They continue those of the fit. Weights are 1 by default.
         interval : {"prediction", "mean"}
@@ -78,9 +81,9 @@ class CountFit(RegressionFit):
         1999-01-01  57.0   46.0   68.0
         """
         of_mean = one_of("interval", interval, ("prediction", "mean")) == "mean"
-        horizon, level = self._checked_future(horizon, level)
+        horizon = checked_horizon(horizon)
         estimates = self.continued(horizon, exog, offset=offset, weights=weights)
-        return self.forecast_table(estimates.forecast(horizon, level, of_mean))
+        return self._forecast(estimates, horizon, level, calibrate, of_mean=of_mean)
 
     def wald_test(self, restrictions: Any, values: Any = 0.0) -> Test:
         """Test Cβ = m, with the fit's own covariance.

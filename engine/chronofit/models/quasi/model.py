@@ -12,6 +12,7 @@ from chronofit._wording import argument
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.models.base import MAX_PERIOD, Model
+from chronofit.models.bootstrap import Bootstrap
 from chronofit.models.pipeline import fit_one
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
@@ -72,6 +73,7 @@ class QuasiModel(Model):
     @classmethod
     def warm_up(cls, y: Floats) -> None:
         LatentPoisson(trend=1).fit_many(y, horizon=1)
+        QuasiGlm(ar=1).fit_many(np.rint(y[:1] / y.max()), calibrate=Bootstrap(19))
 
     def estimate(self, panel: Panel) -> "QuasiEstimates":
         from chronofit.models.quasi.estimates import QuasiEstimates

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import special
 
-from chronofit._checks import Floats
+from chronofit._checks import Bools, Floats
 from chronofit.kernels.quasi import serial
 from chronofit.kernels.quasi import specification as codes
+from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.models.estimates import Forecasts
 from chronofit.models.quasi.design import mean_and_slope, variance_of
 from chronofit.tables.panel import Panel
@@ -68,9 +69,57 @@ def predict(estimates: "QuasiEstimates", panel: Panel) -> Prediction:
     return Prediction(mu, marginal, mean, np.zeros(len(mu)), left, gradient)
 
 
+class ForecastMoments(NamedTuple):
+    """Of forecasts, as (series, step). Intervals match them with a gamma for positive data, and
+    else with a normal. A critical value is the normal score of an interval's ends.
+    """
+
+    mean: Floats
+    variance: Floats
+    options: GlmOptions
+    counts: (
+        Bools  # (series, 1): whether the ends go to the nearest count, to correct for continuity
+    )
+
+    @np.errstate(all="ignore")
+    def bands(self, critical: Floats) -> Forecasts:
+        mean, margin = self.mean, critical * np.sqrt(self.variance)
+        lower, upper = mean - margin, mean + margin
+        if self.options.variance == codes.BINOMIAL:
+            return Forecasts(mean, np.clip(lower, 0, 1), np.clip(upper, 0, 1))
+        if self.options.power:
+            (shape, skewed), tail = self._shape(), special.ndtr(-critical)
+            lower = np.where(skewed, special.gammaincinv(shape, tail) * mean / shape, lower)
+            upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
+        if self.counts.any():
+            whole = self.counts & np.isclose(mean, np.rint(mean), rtol=_ROUNDING, atol=0)
+            mean = np.where(whole, np.rint(mean), mean)
+            lower = np.where(self.counts, np.minimum(np.rint(lower), np.floor(mean)), lower)
+            upper = np.where(self.counts, np.maximum(np.rint(upper), np.ceil(mean)), upper)
+        return Forecasts(mean, np.minimum(lower, mean), np.maximum(upper, mean))
+
+    @np.errstate(all="ignore")
+    def scores(self, actual: Floats) -> Floats:
+        mean, half = self.mean, 0.5 * self.counts
+        scores = np.maximum(np.abs(actual - mean) - half, 0) / np.sqrt(self.variance)
+        if self.options.power and self.options.variance != codes.BINOMIAL:
+            shape, skewed = self._shape()
+            below = special.gammainc(shape, (actual + half) * shape / mean)
+            above = special.gammaincc(shape, np.maximum(actual - half, 0) * shape / mean)
+            tail = np.minimum(np.minimum(below, above), 0.5)
+            scores = np.where(skewed, -special.ndtri(tail), scores)
+        always_inside = (actual == mean) | (self.counts & (np.abs(actual - mean) < 1))
+        return np.where(always_inside, 0.0, scores)
+
+    def _shape(self) -> tuple[Floats, Bools]:
+        """The gamma's, and where it can be computed."""
+        shape = self.mean * (self.mean / self.variance)
+        return shape, (shape > 1e-300) & (shape < 1e12)
+
+
 @np.errstate(all="ignore")
-def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: bool) -> Forecasts:
-    """Intervals match the mean and variance with a gamma for positive data, and else a normal."""
+def ahead(estimates: "QuasiEstimates", horizon: int, of_mean: bool) -> ForecastMoments:
+    """Of new values, or of their means."""
     panel, options = estimates.panel, estimates.options
     longer, future = panel.extended(horizon)
     found = Prediction(
@@ -80,20 +129,8 @@ def forecast(estimates: "QuasiEstimates", horizon: int, level: float, of_mean: b
     variance = np.einsum("ish,ish->sh", found.gradient, spread) + found.latent_error
     if not of_mean:
         variance += found.mean if estimates.latent else found.noise
+    counts = np.zeros(len(panel), bool)
+    if options.power == 1 and not of_mean:
+        counts = panel.count_in_series(panel.values % 1 > 0) == 0
     mean = np.where(np.isfinite(variance), found.mean, np.nan)
-    critical = estimates.critical_values(level)
-    _, lower, upper = Forecasts.around(mean, variance, critical)
-    if options.variance == codes.BINOMIAL:
-        return Forecasts(mean, np.clip(lower, 0, 1), np.clip(upper, 0, 1))
-    if options.power:
-        shape, tail = mean * (mean / variance), special.ndtr(-critical)[:, None]
-        skewed = (shape > 1e-300) & (shape < 1e12)
-        lower = np.where(skewed, special.gammaincinv(shape, tail) * mean / shape, lower)
-        upper = np.where(skewed, special.gammainccinv(shape, tail) * mean / shape, upper)
-    if options.power == 1 and not of_mean:  # the nearest count, as a continuity correction
-        counts = (panel.count_in_series(panel.values % 1 > 0) == 0)[:, None]
-        whole = counts & np.isclose(mean, np.rint(mean), rtol=_ROUNDING, atol=0)
-        mean = np.where(whole, np.rint(mean), mean)
-        lower = np.where(counts, np.minimum(np.rint(lower), np.floor(mean)), lower)
-        upper = np.where(counts, np.maximum(np.rint(upper), np.ceil(mean)), upper)
-    return Forecasts(mean, np.minimum(lower, mean), np.maximum(upper, mean))
+    return ForecastMoments(mean, variance, options, counts[:, None])

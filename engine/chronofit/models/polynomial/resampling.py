@@ -1,0 +1,56 @@
+"""The bootstrap of a trend whose degree is chosen. With a given degree, t intervals are exact."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.models.resampling import Replicates, Resampling, normal_draws
+
+if TYPE_CHECKING:
+    from chronofit.models.polynomial.estimates import PolynomialEstimates
+
+
+class DegreeResampling(Resampling):
+    """Each draw chooses its own degree. It works on the transformed scale."""
+
+    source: "PolynomialEstimates"
+
+    def __init__(self, model: Any, estimates: "PolynomialEstimates") -> None:
+        plain = replace(model, transform=None)
+        panel = replace(estimates.panel, values=estimates.y, _memo={})
+        super().__init__(plain, plain.estimate(panel))
+        self._transform = estimates.transform
+
+    @np.errstate(all="ignore")
+    def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
+        """From the fit of the highest degree, so a term that was dropped has an interval too."""
+        variance = estimates.last_rss / (estimates.nobs - estimates.top - 1)
+        sigma = np.sqrt(variance) if estimates.sigma is None else estimates.sigma
+        tried = np.arange(len(estimates.sizes))[:, None] <= estimates.top
+        return tried * estimates.found / estimates.sizes, tried * sigma / estimates.sizes
+
+    def back(self, values: Floats) -> Floats:
+        return self._transform.back(values, np.zeros(len(values), np.int64))
+
+
+class PredictionResampling(DegreeResampling):
+    """Its quantities are the trend at some times, and then a new value at each."""
+
+    def __init__(self, model: Any, estimates: "PolynomialEstimates", times: Floats) -> None:
+        super().__init__(model, estimates)
+        self._times = times
+
+    def replicates(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
+        found, trend = super().replicates(rng, count, 0), self._trend(self.source)[0]
+        noise = np.sqrt(self.source.variance) * normal_draws(rng, count, len(trend)).T
+        return found._replace(truth=np.vstack([trend + 0 * noise, trend + noise]))
+
+    def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
+        trend, variance = self._trend(estimates)
+        variances = np.vstack([variance, variance + estimates.variance])
+        return np.vstack([trend, trend]), np.sqrt(variances)
+
+    def _trend(self, estimates: "PolynomialEstimates") -> tuple[Floats, Floats]:
+        return estimates.trend_at(np.arange(len(estimates.panel)), self._times[:, None])
