@@ -50,9 +50,11 @@ def calibrated_intervals(
         if resampling.observed.status[0] >= Status.NOT_CONVERGED:
             continue
         own, ahead = bootstrapped(resampling, levels, horizon, bootstrap.seed, draws)
-        for k, name in enumerate(quantities_of(resampling.observed).names):
-            if name in names:
-                bounds[:, :, names.index(name), series] = own[:, :, k]
+        found = dict(
+            zip(quantities_of(resampling.observed).names, own.transpose(2, 0, 1), strict=True)
+        )
+        for name, ends in (found | resampling.by_formula(levels)).items():
+            bounds[:, :, names.index(name), series] = ends
         bands[:, 1:, series] = ahead
     forecasts = [Forecasts(mean, *_holding(mean, *ends)) for mean, *ends in bands if horizon]
     return Intervals(np.array([_holding(values, *ends) for ends in bounds]), forecasts)

@@ -1,5 +1,6 @@
 """What the bootstrap of one series draws, refits and measures. A family may refine each step."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -78,6 +79,10 @@ class Resampling:
     def pivots(self, estimates: Estimates) -> tuple[Floats, Floats]:
         """Each quantity, and the scale that its error is divided by, as (quantity, series)."""
         return quantities_of(estimates)[1:]
+
+    def by_formula(self, levels: Sequence[float]) -> dict[str, Floats]:
+        """The bounds, as (level, end), of any quantities that a formula serves better."""
+        return {}
 
     def predictive(self, estimates: Estimates, horizon: int) -> Predictive:
         return Stretched(estimates.forecast(horizon, _NOMINAL))

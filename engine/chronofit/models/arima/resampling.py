@@ -5,14 +5,16 @@ easier than the series itself, and the intervals too narrow. REML's estimate is 
 """
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.kernels.arima.specification import AR, SEASONAL_AR, SEASONAL_MA
+from chronofit.kernels.arima.specification import MA, SEASONAL_MA
 from chronofit.kernels.status import Status
+from chronofit.models.arima.profile import profile_interval
 from chronofit.models.estimates import Forecasts
 from chronofit.models.resampling import Predictive, Resampling, Stretched
 from chronofit.models.transforms import Transform
@@ -21,10 +23,13 @@ from chronofit.tables.slicing import chosen_series
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
 
+_MA_PILE_UP = 4
 _NUDGE = 1e-6  # of a decay, for a forecast's slope by it
 
 
 class ArimaResampling(Resampling):
+    observed: "ArimaEstimates"
+
     def __init__(self, estimates: "ArimaEstimates", series: int) -> None:
         model = replace(estimates.model, method="reml", transform=None, bias_correction=False)
         panel = chosen_series(replace(estimates.panel, values=estimates.y), np.array([series]))
@@ -42,6 +47,15 @@ class ArimaResampling(Resampling):
             scales[[form.names.index(name) for name in group.names if name in form.free]] = 1.0
         return values, scales
 
+    def by_formula(self, levels: Sequence[float]) -> dict[str, Floats]:
+        """With one of several coefficients held, the search often misses the others' maximum."""
+        form = self.observed.structure
+        names = [name for name in form.free if any(each.names == [name] for each in form.groups)]
+        return {
+            name: np.array([profile_interval(self.observed, name, level) for level in levels])
+            for name in names
+        }
+
     def predictive(self, estimates: Any, horizon: int) -> Predictive:
         mean, variance = estimates.ahead(horizon)
         variance = variance + _variance_from_effects(estimates, mean)
@@ -52,15 +66,16 @@ class ArimaResampling(Resampling):
 
 
 def _off_the_boundary(estimates: "ArimaEstimates") -> "ArimaEstimates":
-    """With the inverse roots of each free AR polynomial or decay within 1 − 1/n.
+    """With the inverse roots of each free polynomial within 1 − 1/n, or for an MA within 1 − 4/n.
 
-    n values cannot tell a closer root from that, and on the boundary the mean has no distribution.
+    n values cannot tell a closer root from those, and the estimates pile up on the boundary. There
+    an AR leaves the mean no distribution, and an MA makes it seem all but known.
     """
     form, kept = estimates.structure, estimates._kept.copy()
-    largest_allowed = 1 - 1 / estimates.nobs[0]
     for g, group in enumerate(form.groups):
-        divides = g in (AR, SEASONAL_AR) or g > SEASONAL_MA
-        if divides and len(group.lags) and set(group.names) <= set(form.free):
+        reach = _MA_PILE_UP if g in (MA, SEASONAL_MA) else 1
+        largest_allowed = max(1 - reach / estimates.nobs[0], 0.5)
+        if len(group.lags) and set(group.names) <= set(form.free):
             coefficients = kept[0, slice(*form.polynomials.groups[g : g + 2])]
             lags = group.lags // np.gcd.reduce(group.lags)
             dense = np.eye(1, lags.max() + 1)[0]

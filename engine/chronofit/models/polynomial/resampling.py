@@ -1,5 +1,6 @@
 """The bootstrap of a trend whose degree is chosen. With a given degree, t intervals are exact."""
 
+import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,8 @@ class DegreeResampling(Resampling):
     def __init__(self, model: Any, estimates: "PolynomialEstimates") -> None:
         plain = replace(model, transform=None)
         panel = replace(estimates.panel, values=estimates.y, _memo={})
-        super().__init__(plain, plain.estimate(panel))
+        super().__init__(plain, observed := plain.estimate(panel))
+        self.source = _with_next_term(observed)
         self._transform = estimates.transform
 
     @np.errstate(all="ignore")
@@ -33,6 +35,16 @@ class DegreeResampling(Resampling):
 
     def back(self, values: Floats) -> Floats:
         return self._transform.back(values, np.zeros(len(values), np.int64))
+
+
+def _with_next_term(estimates: "PolynomialEstimates") -> "PolynomialEstimates":
+    """Draws from the chosen degree could never show the cost of having missed a term."""
+    fuller = copy.copy(estimates)
+    fuller.degree = np.minimum(estimates.degree + 1, estimates.top)
+    kept = np.arange(len(estimates.found))[:, None] <= fuller.degree
+    fuller.coefficients = np.where(kept, estimates.found, 0.0)
+    fuller.params = fuller.coefficients / estimates.sizes
+    return fuller
 
 
 class PredictionResampling(DegreeResampling):

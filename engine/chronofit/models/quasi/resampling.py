@@ -20,6 +20,9 @@ from chronofit.models.resampling import Predictive, Replicates, Resampling
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
 
+# The draws have one lag more than the model, with a partial of at most this. Counts are seldom an
+# autoregression outright: their own noise hides part of a correlation that then lasts longer.
+_NEXT_PARTIAL = 0.2
 _BURN_IN = 10  # moves of each coordinate, before the first draw
 _MOST_VARIANCE, _TIMES_THE_ESTIMATE = 5.0, 20.0  # the latent variance's prior ends at the larger
 
@@ -85,6 +88,9 @@ class _Chain:
             most = max(_MOST_VARIANCE, _TIMES_THE_ESTIMATE * variance)
             limits.append((0.0, np.log1p(most * self._level)))
             point.append(np.log1p(variance * self._level))
+        else:
+            limits.append((-_NEXT_PARTIAL, _NEXT_PARTIAL))
+            point.append(0.0)
         self._limits, self._point = np.array(limits), np.array(point)
         self._unused = _BURN_IN * len(point)
 
