@@ -136,6 +136,17 @@ def measure(quick: bool) -> Iterator[Row]:
         title = f"exact ARIMA(2,1,2) on the same series, {multistart=}"
         yield compared(title, model, mixed[: count // 4], ["rustima", "R"])
 
+    changes = (cf.Ramp(0), cf.Step(24), cf.Ramp(24))
+    interrupted, short = (
+        cf.Arima((1, 0, 0), inputs=changes),
+        cf.simulate.arima(rng, 20, 48, ar=[0.6]),
+    )
+    (seconds,) = race(
+        lambda: [interrupted.fit(y).conf_int(calibrate=True) for y in short], rounds=3
+    )
+    title = "one calibrated interrupted series, n = 48"
+    yield Row(title, seconds / len(short), "budget", 0.05, "cost", floor=1)
+
     events = [cf.Step(at, decay=int(k % 6 == 0)) for k, at in enumerate(range(20, 190, 5))]
     effects = {
         f"step_{e.at}.{name}": 0.6 if name == "d1" else 4.0

@@ -96,14 +96,15 @@ def test_an_interrupted_series_covers_better_than_by_maximum_likelihood(n, least
     [
         (40, (1, 0, 0), "ml", True),
         (40, (1, 0, 0), "css", True),
-        (40, (1, 0, 0), "reml", False),
+        (40, (1, 0, 0), "reml", True),
+        (120, (1, 0, 0), "reml", False),
         (40, (1, 1, 0), "ml", False),
         (200, (1, 0, 0), "ml", False),
     ],
 )
 def test_the_summary_of_a_short_regression_names_the_remedy(n, order, method, says):
     fit = cf.Arima(order, method=method).fit(simulated(length=n, ar=[0.5]))
-    assert ("too narrow" in fit.summary()) == says
+    assert ("too narrow" in fit.summary()) == ("calibrate=True" in fit.summary()) == says
 
 
 def test_a_root_of_one_is_explained_and_gives_the_differenced_fit():

@@ -1,5 +1,6 @@
 """Each bundled study runs, and finds what theory says that it must."""
 
+import dataclasses
 import importlib
 
 import pytest
@@ -45,3 +46,31 @@ def test_count_regression(means):
     assert coverage.loc[0.0, "quasi-Poisson"] == pytest.approx(0.95, abs=0.025)
     assert coverage.loc[0.8, "quasi-Poisson"] < 0.6 and coverage.loc[0.8, "exact"] > 0.85
     assert (coverage["Poisson"] < 0.65).all()
+
+
+def some_of(module, tmp_path, replications, *scenarios):
+    study = importlib.import_module(f"chronofit_studies.{module}").study
+    study = dataclasses.replace(study, factors=None, scenarios=scenarios)
+    return study.run(tmp_path, replications=replications, workers=1).summary()
+
+
+def test_calibration_runs_every_case(tmp_path):
+    cases = importlib.import_module("chronofit_studies.calibration").cases(48)
+    summary = some_of("calibration", tmp_path, 3, *({"case": c, "n": 48} for c in cases))
+    assert len(summary) == len(cases) * 2 * 3 and (summary["n"] == 3).all()
+
+
+@pytest.mark.parametrize(
+    "case", ["sandwich: index", "interrupted: slope", "interrupted: forecast", "latent: trend"]
+)
+def test_calibration_mends_the_worst_cases(tmp_path, case):
+    summary = some_of("calibration", tmp_path, 150, {"case": case, "n": 24})
+    covers = summary[summary["metric"] == "covers"].set_index("method")["mean"]
+    assert covers["usual"] < 0.87 < covers["calibrated"]
+
+
+def test_interrupted_series(tmp_path):
+    summary = some_of("interrupted_series", tmp_path, 150, {"n": 48, "phi": 0.6})
+    covers = summary[summary["metric"] == "slope_covers"].set_index("method")["mean"]
+    assert covers["least squares"] < covers["ML"] < covers["REML"] <= covers["calibrated"]
+    assert covers["Newey-West"] < 0.85 and covers["calibrated"] > 0.9

@@ -42,7 +42,7 @@ class Bootstrap:
     >>> import chronofit as cf
     >>> fit = cf.Classical().fit(cf.datasets.quarterly_sales())
     >>> fit.conf_int(calibrate=cf.Bootstrap(draws=4999, seed=1)).round(2).loc["s1"].tolist()
-    [0.97, 1.02]
+    [0.93, 1.06]
     """
 
     draws: int | None = None

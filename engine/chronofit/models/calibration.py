@@ -16,7 +16,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.bootstrap import Bootstrap, draws_for, rounds
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals import Intervals, quantities_of, usual_bounds
-from chronofit.models.resampling import Resampling, studentized
+from chronofit.models.refitting import Resampling, studentized
 from chronofit.models.status_messages import GENERAL
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from chronofit.tables.slicing import chosen_series
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
-    from chronofit.models.resampling import Resampling
+    from chronofit.models.refitting import Resampling
 
 
 class Forecasts(NamedTuple):
@@ -381,7 +381,7 @@ class Estimates(ABC):
         return None
 
     def _resampling(self, model: "Model", series: int) -> "Resampling":
-        from chronofit.models.resampling import Resampling
+        from chronofit.models.refitting import Resampling
 
         return Resampling(model, self._alone(model, series))
 

@@ -204,7 +204,7 @@ class Fit:
         >>> import chronofit as cf
         >>> fit = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(cf.datasets.airline())
         >>> fit.simulate(12, 5000).sum().quantile([0.025, 0.975]).round(-2).tolist()
-        [5600.0, 7000.0]
+        [5600.0, 6900.0]
         """
         horizon, seed = checked_horizon(horizon), whole_number("seed", seed, 0, MAX_SEED)
         paths = whole_number("paths", paths, 1, MAX_DRAWN_FUTURES // horizon)

@@ -11,7 +11,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.pipeline import estimated
-from chronofit.models.resampling import Resampling
+from chronofit.models.refitting import Resampling
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
 

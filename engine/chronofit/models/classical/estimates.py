@@ -14,7 +14,7 @@ from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
-from chronofit.models.resampling import Resampling, normal_draws
+from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
 

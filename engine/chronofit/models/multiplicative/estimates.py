@@ -14,7 +14,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
 from chronofit.models.multiplicative.resampling import SandwichResampling
-from chronofit.models.resampling import Resampling, normal_draws
+from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
 from chronofit.tables.panel import FUTURE, Panel
 

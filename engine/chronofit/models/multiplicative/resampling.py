@@ -12,7 +12,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.models.estimates import Forecasts
-from chronofit.models.resampling import (
+from chronofit.models.refitting import (
     Predictive,
     Replicates,
     Resampling,

@@ -14,7 +14,7 @@ from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
 from chronofit.models.polynomial.degrees import DegreeTable
 from chronofit.models.polynomial.resampling import DegreeResampling
-from chronofit.models.resampling import Resampling, normal_draws
+from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
 

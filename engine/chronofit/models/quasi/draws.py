@@ -13,7 +13,7 @@ from chronofit._checks import Floats
 from chronofit.kernels.quasi import serial, variates
 from chronofit.kernels.quasi import specification as codes
 from chronofit.models.quasi.prediction import predict
-from chronofit.models.resampling import normal_draws
+from chronofit.models.refitting import normal_draws
 
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
