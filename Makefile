@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: study test lint docs bench
+.PHONY: study test test-lowest lint docs bench
 
 study: $(VENV)/.installed
 	$(BIN)/chronofit run efficiency
@@ -10,6 +10,14 @@ study: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/chronofit compile arima & $(BIN)/chronofit compile multiplicative classical trend quasi; wait
 	$(BIN)/pytest -n auto --dist worksteal
+
+# The tests again, on the lowest version of each library that pyproject.toml allows.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[test]"
+	build/lowest/bin/chronofit compile
+	build/lowest/bin/pytest -n auto --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

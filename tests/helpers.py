@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import contextlib
 import subprocess
 import sys
 from pathlib import Path
@@ -73,3 +74,27 @@ def location_study(**changes):
         "seed": 1,
     }
     return cf.Study(**{**settings, **changes})
+
+
+class Killed(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def killed_after(changes, monkeypatch):
+    """From that change to the disk onward none is made, as after a real kill."""
+    left = [changes]
+
+    def dying(change):
+        def changed(*arguments, **options):
+            left[0] -= 1
+            if left[0] < 0:
+                raise Killed
+            return change(*arguments, **options)
+
+        return changed
+
+    with monkeypatch.context() as patch, contextlib.suppress(Killed):
+        for name in ("replace", "unlink"):
+            patch.setattr(Path, name, dying(getattr(Path, name)))
+        yield

@@ -97,8 +97,8 @@ def test_the_runtime_knows_nothing_of_what_it_runs():
         assert words == [], file
 
 
-def test_one_loop_stores_every_part():
-    storing = [file.name for file in FILES if re.search(r"\.put\(part", file.read_text("utf-8"))]
+def test_one_loop_stores_every_computed_part():
+    storing = [file.name for file in FILES if re.search(r"plan\.store\(", file.read_text("utf-8"))]
     assert storing == ["resume.py"]
 
 
@@ -132,7 +132,7 @@ def test_private_attributes_stay_in_their_package(package):
         if isinstance(node, ast.Attribute | ast.Name) and isinstance(node.ctx, ast.Store)
     }
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit"}
+    of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit", "_current_frames"}
     assert {name for name in used - own - of_libraries if re.match("_[a-z]", name)} == set()
 
 

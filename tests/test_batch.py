@@ -7,6 +7,8 @@ import time
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
@@ -383,3 +385,13 @@ class TestCommandLine:
     def test_help_lists_a_models_options(self, cli):
         assert "--seasonal-order" in cli("fit", "arima", "--help").out
         assert "--date-order" in cli("backtest", "--help").out
+
+
+def test_ids_are_stored_alike_whichever_kind_of_string_they_came_as(tmp_path):
+    for kind in (pa.string(), pa.large_string()):
+        table = pa.table(
+            {"id": pa.array(list("aaabbb"), kind), "t": [1, 2, 3] * 2, "y": [1, 3, 2] * 2}
+        )
+        out = cf.PolynomialTrend(0).fit_many(table, time="t", out=tmp_path / str(kind)).path
+        (file,) = out.glob("parameters/*")
+        assert pq.read_schema(file).field("id").type == pa.string()

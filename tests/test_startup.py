@@ -13,6 +13,10 @@ from helpers import ROOT, run_command
 
 NOTICE = "Compiling chronofit's kernels"
 FIT = "import chronofit as cf; print(cf.PolynomialTrend(0).fit([1, 2, 6]).params['c0'].round(9))"
+SUMS = (
+    "import numpy as np; from chronofit.kernels.summaries.sums import moments; "
+    "print(moments(np.array([[1.0, 3.0]]), np.ones(2, bool))[1, 0])"
+)
 
 
 def start(script, **settings):
@@ -115,3 +119,29 @@ def test_hot_kernels_do_vector_arithmetic(name, cli):
     compiled = next(iter(pkgutil.resolve_name(f"chronofit.kernels.{name}").overloads.values()))
     optimized = str(compiled.library._get_module_for_linking())  # which the disk cache keeps
     assert re.search(r"= f(add|mul|cmp) [a-z ]*<\d+ x double>", optimized)
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))
+    for suffix in ("nbc", "nbi"):
+        for file in tmp_path.rglob(f"*.{suffix}"):
+            file.write_bytes(file.read_bytes()[: file.stat().st_size // 2 * (suffix == "nbc")])
+        out, err = finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))
+        assert out == "2.0" and NOTICE in err
+    assert finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path)) == ("2.0", "")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_cache_is_done_without(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
+    out, err = finish(start(limit + SUMS, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1))
+    assert out == "2.0" and "cannot be kept" in err
+    assert finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))[0] == "2.0"
+
+
+@pytest.mark.parametrize(
+    "words", [("compile", "trend"), ("compile", "arima"), ("run", "efficiency")]
+)
+def test_numba_without_its_compiler_is_refused(words, tmp_path):
+    ran = run_command(*words, cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert ran.returncode == 2 and "Error: NUMBA_DISABLE_JIT is set" in ran.stderr

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from chronofit.results.batch_fit import BatchFit
     from chronofit.results.by_scenario import ScenarioComparisons
     from chronofit.results.loading import load
+    from chronofit.results.merging import merge
     from chronofit.results.scored import Results
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
@@ -101,6 +102,7 @@ _HOMES = {
     "fit_many": "batch.many",
     "identify": "identify",
     "load": "results.loading",
+    "merge": "results.merging",
     "performance": "analysis.performance",
     "read_series": "readers.long_form",
     "simulate": "simulate",
@@ -160,6 +162,7 @@ __all__ = [
     "fit_many",
     "identify",
     "load",
+    "merge",
     "performance",
     "read_series",
     "simulate",

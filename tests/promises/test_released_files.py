@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from chronofit.runtime.fingerprint import fingerprint
+from chronofit.runtime.plain_digest import plain_digest
 from helpers import DATA, lenient
 
 RELEASE = DATA / "release_c4912e9"
@@ -89,7 +89,7 @@ def test_stored_rows_keep_every_number_when_a_batch_resumes(program, tmp_path):
 
 def test_moving_a_function_does_not_change_the_studies_that_call_it(program):
     released = json.loads((RELEASE / "fingerprints.json").read_text())
-    today = {name: fingerprint(function) for name, function in program.public_functions()}
+    today = {name: plain_digest(function) for name, function in program.public_functions()}
     assert {name: today[name] for name in released} == released
 
 

@@ -1,6 +1,7 @@
 """Against a real scheduler and real workers, all on 127.0.0.1."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -100,3 +101,37 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
     assert far.forecasts.equals(model.fit_many(series, horizon=2).forecasts)
     there, here = (cf.backtest(model, series, horizon=2, scheduler=s) for s in (client, None))
     assert stored_bytes(there.path) == stored_bytes(here.path)
+
+
+def test_a_crash_on_a_cluster_fails_one_replicate_and_a_lost_cluster_is_told_of(cluster, tmp_path):
+    client, workers = cluster
+
+    def crashing(y):
+        return os._exit(1) if y[0] > 7.3 else y[0]
+
+    study = location_study(methods={"c": crashing}, factors={"n": [10], "sd": [1.0]})
+    failures = study.run(tmp_path / "crash", scheduler=client).failures()
+    assert failures["status"].tolist() == ["crashed"] and len(client.nthreads()) == 2
+
+    words = ["run", "efficiency", "--replications", "10000000", "--keep", "summary"]
+    command = [*COMMAND, *words, "--scheduler", client.scheduler.address]
+    driver = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    try:
+        deadline = time.monotonic() + 120
+        while not list(tmp_path.glob("results/*/parts/*.bin")):
+            assert driver.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        for worker in workers:
+            worker.kill()
+        assert any("lost its last worker" in line for line in driver.stderr)
+    finally:
+        driver.kill()
+        driver.communicate()
+
+
+def test_a_worker_without_chronofit_is_named(cluster, tmp_path):
+    client, _ = cluster
+    worker = min(client.nthreads())
+    client.run(exec, "import sys; sys.modules['chronofit'] = None", workers=[worker])
+    with pytest.raises(cf.ChronofitError, match=f"{worker} cannot import chronofit"):
+        location_study().run(tmp_path, scheduler=client)

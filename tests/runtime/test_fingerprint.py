@@ -102,6 +102,8 @@ def test_calling_a_function_and_starting_afresh_change_nothing():
     assert fingerprint(method) == before
     script = (
         f"{SOURCE}\nfrom chronofit.runtime.fingerprint import fingerprint\n"
-        "print(fingerprint(method))"
+        "print(fingerprint(method).whole)"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == before
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], text=True).strip() == before.whole
+    )

@@ -30,6 +30,7 @@ MEASURES = (
     "power",
 )
 _ERROR, _SQUARED, _RELATIVE, _VARIANCE, _COVERS, _REJECTS, _OWN, _REFERENCE, _BETWEEN = range(9)
+PAIRED = slice(_OWN, None)  # the moments that depend on the reference method
 
 
 class ReplicatedParameter(NamedTuple):

@@ -20,6 +20,7 @@ from chronofit.batch.chunk_plan import (
     MODELS,
     ChunkPlan,
     calibration_identity,
+    checked_shard,
 )
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
@@ -33,6 +34,7 @@ from chronofit.results.provenance import describe_method
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 from chronofit.runtime.resume import resume
+from chronofit.runtime.shards import Shard
 from chronofit.runtime.workers import Execution
 
 MAX_ORIGINS = 1_000
@@ -70,6 +72,7 @@ def backtest(
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    shard: tuple[int, int] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
@@ -99,7 +102,7 @@ def backtest(
         As for `fit_many`.
     out : path, optional
         The results folder. By default, a temporary one that lasts as long as the results do.
-    overwrite, workers, scheduler, progress
+    overwrite, shard, workers, scheduler, progress
         As for `fit_many`.
     **extras
         Regressors and the like. Their later values are taken as known.
@@ -127,7 +130,7 @@ def backtest(
     job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
     execution = Execution.checked(workers, scheduler, progress)
     request = Request(data, id, time, value, read, extras)
-    return run_backtest(job, request, test, out, overwrite, execution)
+    return run_backtest(job, request, test, out, overwrite, execution, checked_shard(shard, out))
 
 
 def checked_job(
@@ -162,6 +165,7 @@ def run_backtest(
     out: str | os.PathLike[str] | None,
     overwrite: bool,
     execution: Execution,
+    shard: Shard | None,
 ) -> Results:
     one_of("test", test, TESTS)
     batch = Batch(request, list(job.models.values()), 0, out)
@@ -186,13 +190,14 @@ def run_backtest(
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
 
-    plan = ChunkPlan("backtest", job, batch.chunks(size), sizes, folder, manifest)
+    plan = ChunkPlan("backtest", job, batch.chunks(size), sizes, folder, manifest, shard)
     with folder.writing() as stored:
         plan.claim(stored, overwrite)
         resume(plan, folder, execution)
         folder.remove_tables()  # with any report, which may show another test
         view = ResultsView(folder, plan.current_manifest(finished=True))
-        write_tables(view)
+        if shard is None:
+            write_tables(view)
         folder.write_manifest(view.manifest.to_json())
     return Results(view)
 

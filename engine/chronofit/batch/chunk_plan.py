@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from chronofit._errors import ResultsError
+from chronofit._errors import InputError, ResultsError
 from chronofit._wording import argument
 from chronofit.batch.data import Chunk
 from chronofit.models.bootstrap import Bootstrap
@@ -14,6 +14,7 @@ from chronofit.results.manifest import BacktestManifest, BatchManifest
 from chronofit.results.provenance import with_current_versions
 from chronofit.runtime.parts import Part, PartRecord
 from chronofit.runtime.resume import Plan
+from chronofit.runtime.shards import Shard
 
 Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
 
@@ -37,12 +38,14 @@ class ChunkPlan(Plan, Generic[Kind]):
         sizes: Mapping[str, int],
         folder: ResultsFolder,
         manifest: Kind,
+        shard: Shard | None,
     ) -> None:
         self.title, self.job, self._folder = title, job, folder
         self._manifest: Kind = manifest
         self._versions: list[Mapping[str, str]] = []
-        self._chunks, self._sizes, self._waiting = chunks, sizes, set(sizes)
-        self._done, self._total = 0, sum(sizes.values())
+        self._chunks, self._sizes, self._shard = chunks, sizes, shard
+        self._waiting = {name for k, name in enumerate(sizes) if shard is None or shard.has(k)}
+        self._done, self._total = 0, sum(sizes[name] for name in self._waiting)
 
     def claim(self, stored: Mapping[str, Any] | None, overwrite: bool) -> None:
         """Continue the folder's run if it is this very one. Refuse another, or remove it."""
@@ -54,6 +57,10 @@ class ChunkPlan(Plan, Generic[Kind]):
                 "folder."
             )
         changes = _changes(stored["identity"], self._manifest.identity)
+        if (share := Shard.stored(stored["shard"])) != self._shard:
+            changes.append(
+                f"the shard was {share or 'the whole'}, not {self._shard or 'the whole'}"
+            )
         if changes and self._folder.part_names() and not overwrite:
             raise ResultsError(
                 f"{self._folder.path} holds the results of another run: "
@@ -74,29 +81,38 @@ class ChunkPlan(Plan, Generic[Kind]):
             return iter(())  # without preparing any chunk
         return itertools.compress(self._chunks, [name in self._waiting for name in self._sizes])
 
-    def before_computing(self) -> None:
-        self._versions = with_current_versions(self._versions, self._folder.path)
+    def before_computing(self, workers: int) -> None:
+        remedy = argument("overwrite", True)
+        self._versions = with_current_versions(self._versions, self._folder.path, remedy)
 
     def before_storing(self, opening: list[Part]) -> None:
-        size = len(opening[0].record) + sum(map(len, opening[0].files.values()))
-        self._folder.require_space(size * len(self._waiting), "Free some space, or store less.")
+        self._folder.require_space(
+            opening[0].nbytes * len(self._waiting), "Free some space, or store less."
+        )
         self._folder.remove_tables()
 
     def save_manifest(self) -> None:
         self._folder.write_manifest(self.current_manifest(finished=False).to_json())
 
-    def add(self, part: Part) -> None:
-        self._count(part.name)
+    def store(self, result: Part) -> None:
+        self._folder.put(result)
+        self._count(result.name)
 
     def progress(self) -> tuple[int, int]:
         return self._done, self._total
 
     def current_manifest(self, finished: bool) -> Kind:
-        return replace(self._manifest, versions=self._versions, finished=finished)
+        return replace(self._manifest, versions=self._versions).marked(self._shard, finished)
 
     def _count(self, name: str) -> None:
         self._waiting.remove(name)
         self._done += self._sizes[name]
+
+
+def checked_shard(shard: Any, out: Any) -> Shard | None:
+    if shard is not None and out is None:
+        raise InputError(f"A shard needs a folder of its own. Give {argument('out')}.")
+    return Shard.checked(shard)
 
 
 def calibration_identity(bootstrap: Bootstrap | None) -> dict[str, str]:

@@ -27,7 +27,7 @@ from chronofit.readers.options import READ, ReadOptions, Say
 from chronofit.readers.overview import in_one_line
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.results.packing import MAX_METHODS
-from chronofit.runtime.fingerprint import fingerprint
+from chronofit.runtime.plain_digest import plain_digest
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, chunk_cuts, value_ticks
 from chronofit.tables.slicing import some_series
@@ -131,6 +131,8 @@ class Batch:
             self._whole = many_series(request.data)
             labels, self.lengths = labels_of(self._whole), self._whole.panel.lengths
             self.ids = pa.array(np.arange(len(self.lengths)))
+        if self.ids.type == pa.large_string():  # as from pandas 3, where 2 gives plain strings
+            self.ids = self.ids.cast(pa.string())
         self.calendar = labels.calendar
         self._extras = self._matched(labels)
 
@@ -141,8 +143,8 @@ class Batch:
         """Changes if the data do."""
         if self._table is not None:
             regrouped = [checksum for extras in self._extras for checksum in extras.checksums]
-            return fingerprint([self._table.checksum, self._given, *regrouped])
-        return fingerprint([zlib.crc32(self._whole.panel.values.data), self.lengths, self._given])
+            return plain_digest([self._table.checksum, self._given, *regrouped])
+        return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._given])
 
     def chunks(self, size: int | None = None) -> Iterator[Chunk]:
         cuts = self.cuts(size)

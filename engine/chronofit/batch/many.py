@@ -13,6 +13,7 @@ from chronofit.batch.chunk_plan import (
     MODELS,
     ChunkPlan,
     calibration_identity,
+    checked_shard,
 )
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.fit_job import FitJob
@@ -26,6 +27,7 @@ from chronofit.results.manifest import BatchManifest
 from chronofit.results.provenance import describe_method
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.resume import resume
+from chronofit.runtime.shards import Shard
 from chronofit.runtime.workers import Execution, run_tasks
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
@@ -47,6 +49,7 @@ def fit_many(
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    shard: tuple[int, int] | None = None,
     scheduler: Any = None,
     progress: bool | None = False,
     **extras: Any,
@@ -79,6 +82,8 @@ def fit_many(
         that was stopped.
     overwrite : bool
         Whether to replace another batch's results in `out`.
+    shard : (index, count), optional
+        Compute only this share of the series, from index 0, into `out`. `merge` joins the shares.
     scheduler : str or distributed.Client, optional
         A Dask cluster to run on.
     progress : bool or None
@@ -103,10 +108,10 @@ def fit_many(
     2   line  too short       1
     """
     job = checked_job(models, horizon, level, components, calibrate)
-    execution = Execution.checked(workers, scheduler, progress)
+    execution, share = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
     request = Request(data, id, time, value, read, extras)
     batch = Batch(request, list(job.models.values()), job.horizon, out)
-    return fit_batch(job, batch, out, overwrite, execution)
+    return fit_batch(job, batch, out, overwrite, execution, share)
 
 
 def checked_job(
@@ -124,6 +129,7 @@ def fit_batch(
     out: str | os.PathLike[str] | None,
     overwrite: bool,
     execution: Execution,
+    shard: Shard | None,
 ) -> BatchFit:
     batch.check_seasons(job.horizon)
     size = _chunk_size(job, batch, out is not None, execution)
@@ -144,7 +150,7 @@ def fit_batch(
     if out is None:
         tables, workers = [], min(execution.workers, len(sizes))
         with progress_bar(title, "series", execution.progress) as show:
-            for found in run_tasks(job.tables, chunks, workers, False, execution.scheduler):
+            for found in run_tasks(job.tables, chunks, workers, execution.scheduler):
                 tables.append(found)
                 show(len(batch) * len(tables) // len(sizes), len(batch))
         return BatchFit(manifest, tables, batch.calendar.span)
@@ -153,7 +159,7 @@ def fit_batch(
         ResultsFolder(out),
         replace(manifest, identity=_identity(manifest, job, batch)),
     )
-    plan = ChunkPlan(title, job, chunks, sizes, folder, manifest)
+    plan = ChunkPlan(title, job, chunks, sizes, folder, manifest, shard)
     with folder.writing() as stored:
         plan.claim(stored, overwrite)
         resume(plan, folder, execution)

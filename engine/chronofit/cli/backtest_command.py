@@ -53,6 +53,7 @@ def backtest(
     weights: Weights = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    shard: common_flags.Shard = None,
     workers: common_flags.Workers = None,
     scheduler: common_flags.Scheduler = None,
     report: common_flags.Report = True,
@@ -64,7 +65,8 @@ def backtest(
     help_if_asked(context, help, words)
     with resumable(), Inferences() as say:
         from chronofit.batch.backtests import checked_job, run_backtest
-        from chronofit.cli.study_commands import show_results
+        from chronofit.cli.study_commands import show_results, show_shard
+        from chronofit.runtime.shards import Shard
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(
@@ -73,15 +75,18 @@ def backtest(
         if horizon is None:
             raise InputError("Give the steps to forecast, as in --horizon 12.")
         job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
-        execution = Execution.checked(workers, scheduler, None)
+        execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
         results = run_backtest(
             job,
             request,
             test,
-            out or folder_for(request.data, "backtest"),
+            out or folder_for(request.data, "backtest", share),
             overwrite,
             execution,
+            share,
         )
+        if shard:
+            return print_json({"out": results.path}) if json else show_shard(shard, results.path)
         if not json:
             return show_results(results, report)
         page = results.report() if report else None

@@ -13,6 +13,10 @@ Workers = Annotated[int | None, Option(metavar="N", help="By default, one per co
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
 ]
+Shard = Annotated[
+    str | None,
+    Option(metavar="I/N", help="Compute only share I of N, from 0, for `chronofit merge` to join."),
+]
 PairTest = Annotated[str, Option(metavar="NAME", help="snk, lsd, tukey, holm or friedman.")]
 Report = Annotated[bool, Option(help="Whether to write report.html.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

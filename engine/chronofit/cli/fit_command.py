@@ -29,6 +29,7 @@ from chronofit.cli.series_flags import (
     levels_from,
     models_and_request,
 )
+from chronofit.cli.study_commands import show_shard
 
 if TYPE_CHECKING:
     from chronofit.models.fit import Fit
@@ -60,6 +61,7 @@ def fit(
         str, Option(metavar="NAME", help="parquet; or csv, to write CSV files too.")
     ] = "parquet",
     overwrite: Overwrite = False,
+    shard: common_flags.Shard = None,
     workers: common_flags.Workers = None,
     scheduler: common_flags.Scheduler = None,
     json: common_flags.Json = False,
@@ -73,20 +75,21 @@ def fit(
         from chronofit.batch.data import Batch
         from chronofit.batch.many import checked_job, fit_batch
         from chronofit.models.fit import Fit, drawn
+        from chronofit.runtime.shards import Shard
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(context, [], read, say)
         levels = levels_from(level)
         job = checked_job(models, horizon, levels, components, calibrate)
         one_of("format", format, ("parquet", "csv"))
-        execution = Execution.checked(workers, scheduler, None)
+        execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
         folder = out or folder_for(
-            request.data, "-".join(name for name in models if "(" not in name)
+            request.data, "-".join(name for name in models if "(" not in name), share
         )
         batch = Batch(request, list(models.values()), horizon, folder)
-        if plot and (len(batch) > 1 or len(models) > 1):
+        if plot and (len(batch) > 1 or len(models) > 1 or shard):
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")
-        alone = len(batch) == 1
+        alone = len(batch) == 1 and not shard
         fits = batch.lone_fits() if alone else []
         forecasts = [
             Fit.forecast(each, horizon, levels, calibrate=calibrate) if horizon else None
@@ -104,6 +107,7 @@ def fit(
                 folder,
                 overwrite,
                 execution._replace(progress=False) if alone else execution,
+                share,
             )
         exported = results.export() if results and format == "csv" else []
 
@@ -114,6 +118,8 @@ def fit(
             print_json(found[0] if len(found) == 1 else dict(zip(models, found, strict=True)))
         elif json and results:
             print_json({"series": len(results), "out": results.path, "counts": results.counts()})
+        elif shard and results:
+            show_shard(shard, results.path)
         else:
             _show([_summary(each, calibrate) for each in fits], forecasts, results, exported)
 

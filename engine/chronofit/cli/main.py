@@ -32,6 +32,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(study_commands.run)
+app.command()(study_commands.merge)
 app.command()(study_commands.report)
 app.command()(study_commands.studies)
 app.command()(study_commands.new)

@@ -13,6 +13,7 @@ from chronofit.models.registry import installed_families
 if TYPE_CHECKING:
     from chronofit.batch.data import Request
     from chronofit.models.base import Model
+    from chronofit.runtime.shards import Shard
 
 # The model's own options arrive among the words, and --help must wait to see which model it is.
 SETTINGS = {"ignore_unknown_options": True, "help_option_names": []}
@@ -104,7 +105,7 @@ def levels_from(text: str) -> float | list[float]:
     return levels if len(levels) > 1 else levels[0]
 
 
-def folder_for(file: str, suffix: str) -> Path:
+def folder_for(file: str, suffix: str, shard: "Shard | None") -> Path:
     from chronofit.results.folder import default_folder
 
-    return default_folder(f"{Path(file).resolve().name.partition('.')[0][:40]}-{suffix}")
+    return default_folder(f"{Path(file).resolve().name.partition('.')[0][:40]}-{suffix}", shard)

@@ -1,5 +1,6 @@
-"""`chronofit run`, `report`, `studies` and `new`."""
+"""`chronofit run`, `merge`, `report`, `studies` and `new`."""
 
+import math
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -36,10 +37,30 @@ def run(
     metric: Annotated[
         str | None, Option(metavar="NAME", help="For --target-mcse. By default, the first.")
     ] = None,
+    recompute: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Replace the stored results of a method, a metric or the generator; or of all "
+            "that has changed. Repeatable.",
+        ),
+    ] = None,
+    trust: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="Keep its stored results, as its edit changes none. Repeatable."
+        ),
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Fail a replicate on which a method takes longer."),
+    ] = None,
+    shard: common_flags.Shard = None,
     report: common_flags.Report = True,
 ) -> None:
     """Run a study, or resume it, and print the ranking."""
     with resumable():
+        from chronofit.runtime.shards import Shard
         from chronofit.study.discovery import find_study
 
         results = find_study(study).run(
@@ -52,8 +73,37 @@ def run(
             target_mcse=target_mcse,
             metric=metric,
             progress=True,
+            recompute=recompute,
+            trust=trust,
+            timeout=math.inf if timeout is None else timeout,  # so that a crash is survived
+            shard=Shard.checked(shard),
         )
+        show_shard(shard, results.path) if shard else show_results(results, report)
+
+
+def merge(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="The shards' folders, or one that holds them.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="For the whole results.")],
+    report: common_flags.Report = True,
+) -> None:
+    """Join the shards of a study, a batch or a backtest."""
+    from chronofit.results.merging import merge
+    from chronofit.results.scored import Results
+
+    results = merge(folders, out)
+    if isinstance(results, Results):
         show_results(results, report)
+    else:
+        print(f"{len(results):,} series\n\nResults: {printable(results.path)}")
+
+
+def show_shard(shard: str, path: Path | None) -> None:
+    print(
+        f"Shard {printable(shard)} is done, in {printable(path)}. Join them all with chronofit "
+        "merge."
+    )
 
 
 def show_results(results: "Results", report: bool) -> None:

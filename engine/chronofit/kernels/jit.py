@@ -5,20 +5,22 @@ family's cache folder is named after a digest of all the source that the family 
 package and the modules beside this one.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
 import sys
-import tempfile
 import threading
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
 
+from chronofit._errors import ChronofitError
 from chronofit.kernels.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,6 +28,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SHARED = Path(__file__).parent
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
+
+if numba.config.DISABLE_JIT:
+    raise ChronofitError(
+        "NUMBA_DISABLE_JIT is set, and chronofit's kernels run only when compiled. Unset it. To "
+        "debug a compiled function of your own, call its py_func."
+    )
 
 
 def kernel(function: Function) -> Function:
@@ -35,8 +43,10 @@ def kernel(function: Function) -> Function:
         users_setting = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder or users_setting  # read once, as the function is wrapped
         try:
-            compiler = numba.njit(cache=folder is not None, fastmath=False, **_OPTIONS)
-            return cast(Function, compiler(function))
+            compiled = numba.njit(fastmath=False, **_OPTIONS)(function)
+            if folder is not None:
+                compiled._cache = _ForgivingCache(function)  # all that `cache=True` would set
+            return cast(Function, compiled)
         finally:
             numba.config.CACHE_DIR = users_setting
 
@@ -89,10 +99,43 @@ def _cache_folder(package: Path) -> str | None:
     folder = Path(root, "chronofit", f"{package.name}-{digest.hexdigest()[:16]}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe = folder / f"probe-{uuid.uuid4().hex}"  # tempfile would retry for ever on Windows
+        probe.touch()
+        probe.unlink()
     except OSError:
         return None
     return str(folder)
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """A damaged file, or a full disk, costs a compilation and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            return self._forget()
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            self._forget()
+            _say_once(f"Compiled code cannot be kept in {cache_root()}: {_reason(error)}.")
+
+    def _forget(self) -> None:
+        """Otherwise the index could point to a damaged file, or to another signature's."""
+        with contextlib.suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or type(error).__name__
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 class _CompileNotice(event.Listener):

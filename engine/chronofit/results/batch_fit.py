@@ -76,7 +76,7 @@ class BatchFit:
 
     @property
     def finished(self) -> bool:
-        """False for a folder whose run is going on, or was stopped."""
+        """False for a folder whose run is going on, or was stopped; and for a shard."""
         return bool(self._manifest.finished)
 
     @property
@@ -156,7 +156,9 @@ class BatchFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if isinstance(stored := state["_manifest"], dict):  # as release c4912e9 pickled it
-            self._manifest = BatchManifest.from_json({"versions": [], "identity": {}} | stored, "")
+            self._manifest = BatchManifest.from_json(
+                {"versions": [], "identity": {}, "shard": None} | stored, ""
+            )
 
     def __len__(self) -> int:
         return int(self._manifest.series)
@@ -191,7 +193,7 @@ class BatchFit:
         tables = list(self._tables(dataset))
         if not tables:
             return pd.DataFrame()
-        frame = pa.concat_tables(tables).to_pandas(use_threads=False)
+        frame = pa.concat_tables(tables, promote_options="permissive").to_pandas(use_threads=False)
         if self._span is not None and dataset != PARAMETERS:
             frame["time"] = frame["time"].dt.to_period(self._span)
         return frame

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError
@@ -13,7 +11,7 @@ from chronofit.analysis.factorial import factorial_anova
 from chronofit.analysis.performance import Measure
 from chronofit.results.by_scenario import ComparisonEntry, ScenarioComparisons
 from chronofit.results.encoding import parquet_bytes
-from chronofit.results.folder import REPLICATES, SCHEMA_FILE, TABLES
+from chronofit.results.folder import TABLES
 from chronofit.results.levels import stack
 from chronofit.results.totals import SummaryRow, Totals
 from chronofit.results.view import ResultsView
@@ -107,17 +105,6 @@ def stored_tables(view: ResultsView) -> dict[str, pd.DataFrame]:
 def write_tables(view: ResultsView) -> None:
     for name, table in stored_tables(view).items():
         write_atomically(view.folder.path / f"{name}.parquet", parquet_bytes(table))
-    _write_common_schema(view)
-
-
-def _write_common_schema(view: ResultsView) -> None:
-    """Readers take a dataset's columns from its first file. If parts differ, it lists them all."""
-    examples = [part for totals in view.totals for part in totals.columns.values()]
-    dataset = view.folder.path / REPLICATES
-    schemas = [pq.read_schema(dataset / f"{part}.parquet") for part in examples]
-    if any(schema != schemas[0] for schema in schemas):
-        common = pa.unify_schemas(schemas, promote_options="permissive")
-        write_atomically(view.folder.path / SCHEMA_FILE, parquet_bytes(common.empty_table()))
 
 
 def _table(

@@ -9,6 +9,7 @@ from typing import Any
 from chronofit._errors import ChronofitWarning, ResultsError
 from chronofit.results import formats
 from chronofit.runtime.parts import PartRecord
+from chronofit.runtime.shards import Shard
 from chronofit.runtime.store import MANIFEST, Store
 
 REPORT = "report.html"
@@ -16,7 +17,7 @@ TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
 # Datasets, which are folders with a Parquet file for each part.
 REPLICATES = "replicates"
 PARAMETERS, FORECASTS, COMPONENTS = BATCH_DATASETS = ("parameters", "forecasts", "components")
-SCHEMA_FILE = f"{REPLICATES}/0-schema.parquet"  # sorts before every part
+_SCHEMA_FILE = f"{REPLICATES}/0-schema.parquet"  # of format 1, where parts' columns could differ
 
 
 class ResultsFolder(Store):
@@ -45,7 +46,7 @@ class ResultsFolder(Store):
 
     def remove_tables(self) -> None:
         """Before parts are added: what was derived from the old ones would be out of date."""
-        for name in (*(f"{table}.parquet" for table in TABLES), REPORT, SCHEMA_FILE):
+        for name in (*(f"{table}.parquet" for table in TABLES), REPORT, _SCHEMA_FILE):
             (self.path / name).unlink(missing_ok=True)
 
     def clear(self) -> None:
@@ -57,8 +58,9 @@ class ResultsFolder(Store):
                 (self.path / f"{name}{suffix}").unlink(missing_ok=True)
 
 
-def default_folder(name: str) -> Path:
-    return Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "study")
+def default_folder(name: str, shard: Shard | None = None) -> Path:
+    folder = Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "study")
+    return folder if shard is None else Path(f"{folder}-shards", f"{shard.number}-of-{shard.total}")
 
 
 def block_name(scenario_key: str, block: int) -> str:

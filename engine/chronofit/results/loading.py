@@ -31,8 +31,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     <BatchFit of 2 series: 2 ok>
     """
     folder = ResultsFolder(path)
+    manifest = manifest_in(folder)
+    if isinstance(manifest, BatchManifest):
+        return BatchFit(manifest, folder)
+    return Results(ResultsView(folder, manifest))
+
+
+def manifest_in(folder: ResultsFolder) -> BatchManifest | BacktestManifest | StudyManifest:
     stored = folder.read_manifest()
     if stored.get("kind") == BatchManifest.kind:
-        return BatchFit(BatchManifest.from_json(stored, folder.path), folder)
-    kind = BacktestManifest if stored.get("kind") == BacktestManifest.kind else StudyManifest
-    return Results(ResultsView(folder, kind.from_json(stored, folder.path)))
+        return BatchManifest.from_json(stored, folder.path)
+    if stored.get("kind") == BacktestManifest.kind:
+        return BacktestManifest.from_json(stored, folder.path)
+    return StudyManifest.from_json(stored, folder.path)

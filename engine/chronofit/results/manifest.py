@@ -3,18 +3,20 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from chronofit._errors import ResultsError
 from chronofit.results.levels import Level
+from chronofit.runtime.shards import Shard
 
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     kind: ClassVar[str]
     versions: Sequence[Mapping[str, str]]  # of each environment that computed some part
-    finished: bool = False
+    finished: bool = False  # never true of a shard, whose results are only a share
+    shard: Mapping[str, Any] | None = None  # "index", "count", and whether its share is "complete"
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], where: object) -> Self:
@@ -26,11 +28,20 @@ class Manifest:
             raise ResultsError(f"The manifest of {where} is damaged, at {error}.") from None
 
     def to_json(self) -> dict[str, Any]:
-        return {"kind": self.kind, **dataclasses.asdict(self)}
+        return {"kind": self.kind, **vars(self)}
+
+    def marked(self, shard: Shard | None, done: bool) -> Self:
+        """As that of a whole run or of a shard, which is done or not."""
+        share = shard and {"index": shard.number, "count": shard.total, "complete": done}
+        return dataclasses.replace(self, finished=done and shard is None, shard=share)
+
+    @property
+    def share(self) -> Shard | None:
+        return Shard.stored(self.shard)
 
     @classmethod
     def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        return {field.name: stored[field.name] for field in dataclasses.fields(cls)}
+        return {each.name: stored[each.name] for each in dataclasses.fields(cls)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,9 @@ class ScenarioEntry:
     methods: Mapping[str, str]  # each one's description, which changes if it does
     replications: int = 0  # finished, as of the last time the manifest was written
     parts: int = 0
+    # Of a study: the edition of each piece of its code, and the mark of the parts that they give.
+    editions: Mapping[str, int] = field(default_factory=dict)
+    signature: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +72,9 @@ class ScoredManifest(Manifest):
     @property
     def factors(self) -> list[str]:
         return list(self.scenarios[0].levels)
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"scenarios": list(map(vars, self.scenarios))}
 
     @classmethod
     def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -78,9 +95,7 @@ class StudyManifest(ScoredManifest):
     fingerprint: Mapping[str, Any]
     reference: str | None
     published: Sequence[Mapping[str, Any]]
-
-    def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"identity": None}  # which format 1 requires
+    ledger: Mapping[str, Any] | None = None  # see `study.ledger`
 
 
 @dataclass(frozen=True, kw_only=True)

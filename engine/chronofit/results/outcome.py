@@ -40,6 +40,15 @@ class NamedResults(Mapping[str, Any]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    @property
+    def so_far(self) -> Mapping[str, Any]:
+        """Those that have been computed."""
+        return self._ready
+
+    @property
+    def is_whole(self) -> bool:
+        return not self._later
+
     def _compute_next(self) -> None:
         self._ready.update(self._later.pop(0)())
 

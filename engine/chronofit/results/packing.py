@@ -1,16 +1,15 @@
 """A block of scored replicates, as the part that is stored."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats
-from chronofit.analysis.performance import ReplicatedParameter
-from chronofit.analysis.tally import Tally
+from chronofit.analysis.tally import Moments, Tally
 from chronofit.results.folder import REPLICATES, block_name
 from chronofit.results.outcome import Outcome
-from chronofit.results.replicates import replicate_file
+from chronofit.results.replicates import layout_of, replicate_file
 from chronofit.runtime.parts import Part
 
 # The replicates of a scenario that are kept at every level of `keep`, for quantiles and plots.
@@ -25,6 +24,14 @@ class Scores(NamedTuple):
     present: Bools  # the methods that the metric applies to
 
 
+class Estimated(Protocol):
+    """A parameter's estimates by every method, such as a `ReplicatedParameter`."""
+
+    def moments(self, use: Bools, reference: int | None) -> Moments: ...
+
+    def about_truth(self, use: Bools) -> Floats: ...
+
+
 class ScoredBlock(NamedTuple):
     """What the methods made of some replicates, which may also be the series of a backtest."""
 
@@ -34,7 +41,7 @@ class ScoredBlock(NamedTuple):
     labels: Mapping[str, Any]  # each a factor's level, or an Arrow array along the replicates
     outcomes: Mapping[str, Outcome]
     scores: Mapping[str, Scores]
-    parameters: Mapping[str, ReplicatedParameter]
+    parameters: Mapping[str, Estimated]
     excluded: Bools
     seconds: list[float]
 
@@ -60,6 +67,8 @@ def pack_block(
             block.first, block.labels, block.outcomes, block.excluded, list(block.scores), numbers
         )
         metadata["columns"] = list(numbers)
+        if "signature" in metadata:
+            metadata["layout"] = layout_of(block.labels, list(numbers))
     return Part.pack(
         block_name(block.scenario_key, block.number), metadata, _summarize(block, reference), files
     )

@@ -8,25 +8,30 @@ from typing import Any
 
 from chronofit._errors import caution
 from chronofit._version import __version__
-from chronofit._wording import argument
 from chronofit.models.base import Model
 from chronofit.models.bootstrap import CalibratedMethod
 from chronofit.models.estimates import is_built_in
-from chronofit.runtime.fingerprint import fingerprint
+from chronofit.runtime.plain_digest import plain_digest
 
 _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow")
 
 
 def describe_method(method: Any) -> str:
-    """Text that changes if the method does."""
+    """The text by which a batch knows a model, and by which format 1 knew a study's method."""
     if isinstance(method, CalibratedMethod):
         return f"{describe_method(method.model)}, calibrated by {method.bootstrap!r}"
     if not isinstance(method, Model):
-        return f"function {fingerprint(method)}"
+        return f"function {plain_digest(method)}"
     author = next(kind for kind in type(method).__mro__ if "estimate" in vars(kind))
     if is_built_in(author):
         return repr(method)
-    return f"{method!r}, code {fingerprint(method.estimate)}"  # a family that may yet be edited
+    return f"{method!r}, code {plain_digest(method.estimate)}"  # a family that may yet be edited
+
+
+def is_built_in_model(method: Any) -> bool:
+    """Whether `describe_method` says all there is to say of it."""
+    method = method.model if isinstance(method, CalibratedMethod) else method
+    return isinstance(method, Model) and is_built_in(type(method))
 
 
 def current_versions() -> dict[str, str]:
@@ -35,7 +40,7 @@ def current_versions() -> dict[str, str]:
 
 
 def with_current_versions(
-    versions: Sequence[Mapping[str, str]], folder: Path
+    versions: Sequence[Mapping[str, str]], folder: Path, remedy: str
 ) -> list[Mapping[str, str]]:
     """Those of a run that is about to compute more, with a warning if they have changed."""
     current = current_versions()
@@ -48,7 +53,7 @@ def with_current_versions(
             "its last digits may differ from a fresh run's"
             if was.get("chronofit") == __version__
             else "its stored parts lack any correction listed in the manual's page on upgrading. "
-            f"To compute them again, use {argument('overwrite', True)}"
+            f"To compute them again, use {remedy}"
         )
         caution(
             f"Versions have changed since {folder} was begun ({', '.join(moved)}), so {effect}."

@@ -1,11 +1,13 @@
 """A block's rows of the `replicates` dataset."""
 
 import functools
-from collections.abc import Collection, Mapping
+import json
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from chronofit._checks import Bools, Floats
 from chronofit.results.encoding import parquet_bytes
@@ -37,15 +39,40 @@ def replicate_file(
     columns["method"] = _in_turn(tuple(outcomes), count)
     columns["status"], columns["message"] = _notes(outcomes, count)
     columns["excluded"] = pa.array(np.tile(excluded, len(outcomes)))
-    repetitive = [name for name in columns if name not in ("replication", "excluded")]
+    return _encoded(columns, {k: pa.array(values.reshape(-1)) for k, values in numbers.items()})
 
-    fields = [pa.field(name, column.type, nullable=False) for name, column in columns.items()]
+
+def with_columns(data: bytes, levels: Mapping[str, Any], numbers: Sequence[str]) -> pa.Buffer:
+    """A study's file with these factors' values, and these numbers, NaN where it has none."""
+    table = read_replicates(data)
+    own = table.column_names.index(REPLICATE_COLUMNS[0])
+    columns = {}
+    for name, level in levels.items():
+        stored = name if name in table.column_names[:own] else f"factor_{name}"
+        columns[stored] = _constant(level, len(table))
+    columns |= {name: table[name].combine_chunks() for name in REPLICATE_COLUMNS}
+    known, blank = table.column_names[own:], pa.array(np.full(len(table), np.nan))
+    return _encoded(
+        columns, {n: table[n].combine_chunks() if n in known else blank for n in numbers}
+    )
+
+
+def layout_of(levels: Mapping[str, Any], numbers: Sequence[str]) -> str:
+    """Text that is the same for two files of a scenario only if their schemas are."""
+    return json.dumps([dict(levels), list(numbers)])
+
+
+def read_replicates(data: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+
+
+def _encoded(labels: Mapping[str, pa.Array], numbers: Mapping[str, pa.Array]) -> pa.Buffer:
+    fields = [pa.field(name, column.type, nullable=False) for name, column in labels.items()]
     fields += [pa.field(name, pa.float64()) for name in numbers]
-    arrays = [*columns.values(), *(pa.array(values.reshape(-1)) for values in numbers.values())]
     return parquet_bytes(
-        pa.Table.from_arrays(arrays, schema=pa.schema(fields)),
+        pa.Table.from_arrays([*labels.values(), *numbers.values()], schema=pa.schema(fields)),
         compression="none",  # simulated numbers do not compress, and the rest is run-length coded
-        use_dictionary=repetitive,
+        use_dictionary=[name for name in labels if name not in ("replication", "excluded")],
         column_encoding={"replication": "DELTA_BINARY_PACKED"},
         write_statistics=False,
         write_batch_size=65_536,

@@ -56,7 +56,7 @@ class Results:
 
     @property
     def finished(self) -> bool:
-        """False while the run is going on, or if it was stopped. Tables then cover what is done."""
+        """False if the run is going on, was stopped, or is a shard. Tables cover what is done."""
         return self._view.manifest.finished
 
     @property

@@ -50,7 +50,8 @@ class Totals:
     tallies: dict[str, Tally] = field(default_factory=dict)
     quantiles: dict[str, Floats] = field(default_factory=dict)  # (quantile, method)
     performance: list[tuple[Any, ...]] = field(default_factory=list)
-    columns: dict[tuple[str, ...], str] = field(default_factory=dict)  # a part with each set
+    columns: dict[str, None] = field(default_factory=dict)  # the replicates' numbers, in order
+    layouts: set[str | None] = field(default_factory=set)  # see `one_schema`
 
     @classmethod
     def merge(
@@ -59,8 +60,8 @@ class Totals:
         totals = cls(entry, np.zeros(len(entry.methods)))
         moments: dict[str, Moments] = {}
         leading: dict[str, list[Floats]] = {}
-        for part, record in records:
-            totals._add_metadata(part, record.metadata)
+        for _, record in records:
+            totals._add_metadata(record.metadata)
             for key, array in record.arrays.items():
                 kind, _, name = key.partition(":")
                 if kind == "tally":
@@ -117,12 +118,13 @@ class Totals:
         names = [self.methods[i] for i in present]
         return Comparison(tally, names, test, alpha, blocked, higher_is_better)
 
-    def _add_metadata(self, part: str, metadata: dict[str, Any]) -> None:
+    def _add_metadata(self, metadata: dict[str, Any]) -> None:
         self.replicates += metadata["replicates"]
         self.excluded += metadata["excluded"]
         self.seconds += metadata["seconds"]
         if "columns" in metadata:
-            self.columns.setdefault(tuple(metadata["columns"]), part)
+            self.columns |= dict.fromkeys(metadata["columns"])
+            self.layouts.add(metadata.get("layout"))
         for method, status, message, failed, count, first in metadata["notes"]:
             key = (method, status, message, failed)
             if key not in self.notes and sum(k[0] == method for k in self.notes) >= MESSAGES_LISTED:

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._checks import Floats
 from chronofit.results.folder import REPLICATES, ResultsFolder, block_name
 from chronofit.results.levels import Level
 from chronofit.results.manifest import BacktestManifest, ScoredManifest, StudyManifest
+from chronofit.results.replicates import read_replicates
+from chronofit.results.reserve import FORMAT_1
 from chronofit.results.totals import Totals
 from chronofit.runtime.parts import PartRecord
 
@@ -45,7 +46,7 @@ class ResultsView:
     @cached_property
     def totals(self) -> Sequence[Totals]:
         return tuple(
-            Totals.merge(entry, self._records(scenario), self.reference)
+            Totals.merge(entry, self.records(scenario), self.reference)
             for scenario, entry in enumerate(self.manifest.scenarios)
         )
 
@@ -55,9 +56,9 @@ class ResultsView:
 
     def replicate_tables(self, scenario: int) -> Iterator[pa.Table]:
         """A table for each block, with a replicate's methods in neighboring rows."""
-        for name, record in self._records(scenario):
+        for name, record in self.records(scenario):
             if data := self.folder.file(REPLICATES, name, record):
-                table = pq.ParquetFile(pa.BufferReader(data)).read()
+                table = read_replicates(data)
                 by_method = np.arange(len(table)).reshape(-1, record.metadata["replicates"])
                 yield table.take(by_method.T.reshape(-1))
             else:
@@ -66,11 +67,17 @@ class ResultsView:
     def errors(self, scenario: int, parameter: str, most: int) -> Floats:
         """The leading errors and interval ends about the truth, as (3, method, replicate)."""
         arrays: list[Floats] = [np.empty((3, len(self.manifest.scenarios[scenario].methods), 0))]
-        for _, record in self._records(scenario):
+        for _, record in self.records(scenario):
             arrays += [a for key, a in record.arrays.items() if key == f"errors:{parameter}"]
             if sum(array.shape[-1] for array in arrays) >= most:
                 break
         return np.concatenate(arrays, axis=-1)[..., :most]
+
+    def records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
+        """In block order. A run that was stopped may have left parts of the study as it was."""
+        found = self.folder.records(self._part_names[scenario], self.manifest.finished)
+        wanted = self.manifest.scenarios[scenario].signature or FORMAT_1
+        return (each for each in found if each[1].metadata.get("signature", FORMAT_1) == wanted)
 
     @cached_property
     def _part_names(self) -> list[list[str]]:
@@ -82,6 +89,3 @@ class ResultsView:
         for name in self.folder.part_names():
             found.setdefault(name.partition("-")[0], []).append(name)
         return [found.get(entry.key, []) for entry in entries]
-
-    def _records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
-        return self.folder.records(self._part_names[scenario], self.manifest.finished)

@@ -1,6 +1,8 @@
 """Writing files so that a reader finds the old one or the new one, never a piece."""
 
+import contextlib
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,8 @@ from typing import Any
 from chronofit._errors import ResultsError
 
 TEMPORARY = ".chronofit-tmp"
+_HOLDS_FILES = os.name == "nt"
+_PAUSES = (0.01, 0.05, 0.2, 1.0, 2.0)  # seconds
 
 
 def write_atomically(path: Path, data: Any, flush: bool = False) -> None:
@@ -21,10 +25,20 @@ def write_atomically(path: Path, data: Any, flush: bool = False) -> None:
             if flush:
                 file.flush()
                 os.fsync(file.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
     except BaseException:
         temporary.unlink(missing_ok=True)
         raise
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """On Windows a virus scanner or an indexer may hold either file for a moment."""
+    for pause in _PAUSES if _HOLDS_FILES else ():
+        with contextlib.suppress(PermissionError):
+            temporary.replace(path)
+            return
+        time.sleep(pause)
+    temporary.replace(path)
 
 
 def save(path: Path, data: Any) -> None:

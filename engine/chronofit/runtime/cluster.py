@@ -2,24 +2,29 @@
 
 import collections
 import contextlib
+import importlib
 import itertools
+import math
 import sys
 import time
 import uuid
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from chronofit._errors import ChronofitError, InputError, StudyError
 from chronofit._wording import argument
 from chronofit.runtime.shipping import ShippedJob
 
-IN_FLIGHT = 4  # tasks per worker thread
+IN_FLIGHT = 4  # bundles per worker thread
+# Whatever Dask is given costs it and the driver about 10 ms. So quick tasks go in bundles.
+_BUNDLE_SECONDS, _BUNDLE_BYTES = 2.0, 16_000_000
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5.0
+_NOT_INSTALLED = "cannot import chronofit. Install the same version there as here."
 
 
 def run_on_cluster(
-    job: ShippedJob, tasks: Iterable[Any], scheduler: Any
+    job: ShippedJob, tasks: Iterable[Any], scheduler: Any, most_bundled: int
 ) -> Generator[Any, None, None]:
     try:
         import distributed
@@ -34,7 +39,7 @@ def run_on_cluster(
         if not isinstance(scheduler, distributed.Client):
             client = stack.enter_context(_connect(distributed, scheduler))
         try:
-            yield from _in_order(client, job, iter(tasks))
+            yield from _in_order(client, job, iter(tasks), most_bundled)
         except distributed.KilledWorker:
             raise StudyError(
                 "One task killed several workers in turn: a method crashes, or memory runs out. "
@@ -57,41 +62,109 @@ def _connect(distributed: Any, address: Any) -> Any:
         ) from None
 
 
-def _in_order(client: Any, job: ShippedJob, tasks: Any) -> Generator[Any, None, None]:
-    if not client.nthreads():
-        print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
+def _in_order(
+    client: Any, job: ShippedJob, tasks: Iterator[Any], most_bundled: int
+) -> Generator[Any, None, None]:
+    roll = _RollCall(client)
     # A task rather than scattered data, so that the scheduler can make it again if a worker dies.
     shared = client.submit(_identity, job, key=f"chronofit-job-{uuid.uuid4().hex}")
-    pending: collections.deque[Any] = collections.deque()
-    window, counted = 0, -_RECOUNT_SECONDS
+    pending: collections.deque[tuple[Any, list[Any]]] = collections.deque()
+    size = 1
+
+    def submitted(bundle: list[Any], priority: int) -> tuple[Any, list[Any]]:
+        future = client.submit(_compute, shared, _Opaque(bundle), pure=False, priority=priority)
+        return future, bundle
+
     try:
         for turn in itertools.count():
-            if not window or time.monotonic() - counted > _RECOUNT_SECONDS:
-                window = IN_FLIGHT * max(sum(client.nthreads().values()), 1)
-                counted = time.monotonic()
-            for task in itertools.islice(tasks, max(window - len(pending), 0)):
-                pending.append(
-                    client.submit(_compute, shared, _Opaque(task), pure=False, priority=-turn)
-                )
+            room = IN_FLIGHT * max(roll.threads(), 1) - len(pending)
+            pending.extend(submitted(each, -turn) for each in _bundles(tasks, size, room))
             if not pending:
                 return
-            yield pending[0].result()
+            future, bundle = pending[0]
+            results, seconds = _awaited(future, roll)
             pending.popleft()
+            weight = sum(getattr(result, "nbytes", 0) for result in results)
+            growth = min(_BUNDLE_SECONDS / max(seconds, 1e-6), _BUNDLE_BYTES / max(weight, 1))
+            size = max(min(int(growth * len(results)), most_bundled), 1)
+            left = _bundles(iter(bundle[len(results) :]), size, len(bundle))
+            pending.extendleft(reversed([submitted(each, 1) for each in left]))
+            yield from results
     finally:
         if client.status == "running":
-            client.cancel([*pending, shared])
+            client.cancel([*(future for future, _ in pending), shared])
+
+
+def _bundles(tasks: Iterator[Any], size: int, most: int) -> Iterator[list[Any]]:
+    for _ in range(most):
+        if bundle := list(itertools.islice(tasks, size)):
+            yield bundle
+
+
+def _awaited(future: Any, roll: "_RollCall") -> Any:
+    while True:
+        try:
+            return future.result(timeout=_RECOUNT_SECONDS)
+        except TimeoutError:
+            if future.done():  # so the task itself raised it, or has only just finished
+                return future.result()
+            roll.threads()
+
+
+class _RollCall:
+    """Counts the workers' threads now and then. Without them Dask would wait in silence."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._threads, self._counted = client, -1, -math.inf
+        self._known: set[str] = set()
+
+        def has_chronofit() -> bool:  # a local function, so that it is sent by value
+            try:
+                return bool(importlib.import_module("chronofit.runtime.cluster"))
+            except ImportError:
+                return False
+
+        self._has_chronofit = has_chronofit
+        if not client.run_on_scheduler(has_chronofit):
+            raise ChronofitError(f"The cluster's scheduler {_NOT_INSTALLED}")
+        self.threads()
+
+    def threads(self) -> int:
+        if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
+            workers, before = self._client.nthreads(), self._threads
+            self._threads, self._counted = sum(workers.values()), time.monotonic()
+            if before and not workers:
+                lost = "The cluster has lost its last worker. " if before > 0 else ""
+                message = f"{lost}Waiting for a worker to join the cluster. Ctrl-C loses nothing."
+                print(message, file=sys.stderr, flush=True)
+            if new := sorted(workers.keys() - self._known):
+                self._check(new)
+        return self._threads
+
+    def _check(self, workers: list[str]) -> None:
+        self._known.update(workers)
+        found = self._client.run(self._has_chronofit, workers=workers, on_error="return")
+        for address, answer in found.items():
+            if answer is False:
+                raise ChronofitError(f"The worker at {address} {_NOT_INSTALLED}")
 
 
 class _Opaque:
-    """Keeps Dask from looking inside a task, where it would take tuples for calls."""
+    """Keeps Dask from looking inside the tasks, where it would take tuples for calls."""
 
-    def __init__(self, task: Any) -> None:
-        self.task = task
+    def __init__(self, tasks: list[Any]) -> None:
+        self.tasks = tasks
 
 
 def _identity(job: ShippedJob) -> ShippedJob:
     return job
 
 
-def _compute(job: ShippedJob, wrapped: _Opaque) -> Any:
-    return job(wrapped.task)
+def _compute(job: ShippedJob, bundle: _Opaque) -> tuple[list[Any], float]:
+    """If the tasks turn out slow, only the first of them, so that others can share the rest."""
+    results, started = [], time.monotonic()
+    for task in bundle.tasks:
+        results.append(job(task))
+        if time.monotonic() - started > 2 * _BUNDLE_SECONDS:
+            break
+    return results, time.monotonic() - started

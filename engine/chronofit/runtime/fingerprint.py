@@ -1,211 +1,342 @@
 """A digest of what a function does, so that a resumed run can tell that its code has changed.
 
-It covers the bytecode, the constants, and whatever the function reaches in the user's own code:
-helpers, classes, settings and arrays. It ignores comments, docstrings, layout and file names, and
-variables that the function itself writes to, such as caches and counters. Installed libraries
-count by name, and files that a function opens are not seen.
+It covers the bytecode, the constants, the environment variables that are named, and whatever the
+function reaches: the user's helpers, modules and classes by their code, other objects by the state
+that a pickle would hold, and libraries' code by its name. It ignores comments, layout, the names of
+variables, and what the function itself writes, such as caches and counters.
 """
 
-import dis
+import collections
+import copyreg
 import functools
 import hashlib
-import itertools
+import io
+import os
 import re
 import sys
+import threading
 import types
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from chronofit._moved import released_name
-from chronofit.runtime.usercode import is_local
+from chronofit.runtime import bytecode
+from chronofit.runtime.bytecode import closure
+from chronofit.runtime.own_modules import imported_by, is_own
+from chronofit.runtime.usercode import Wrapper, is_local
 
-_LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"}
-_MUTATORS = {"append", "extend", "insert", "add", "update", "setdefault", "pop", "clear", "write"}
-_JUNK = {"EXTENDED_ARG", "NOP", "RESUME"}
-_MAX_DEPTH = 40
+_MAX_DEPTH = 100
+_MOST_ENTRIES = 1_000  # of a dict whose entries get a digest each
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_CONTAINERS = (dict, list, set, bytearray, collections.deque, np.ndarray)
+# Variables that say where a job runs. They differ between shards, and between a run and its rest.
+_PLACES = re.compile(r"(SLURM|PBS|SGE|LSB)_\w+|TMPDIR|TE?MP|HOME|HOSTNAME|PATH")
+SEPARATOR = "\t"  # between the keys of nested dicts; a repr holds none
 
 
-class Wrapper(ABC):
-    """One of chronofit's own callables that stands for a user's function, with some settings."""
+class Fingerprint(NamedTuple):
+    """Dicts of settings are listed apart, so that a new entry can be told from a changed one."""
 
-    function: Callable[..., Any]
+    digest: str
+    entries: dict[str, str]  # by the dict's number and the keys that lead to the entry
+    unreadable: list[str]  # the types of any objects whose state could not be read
 
     @property
-    @abstractmethod
-    def settings(self) -> Any: ...
+    def whole(self) -> str:
+        return hashlib.sha256(repr(self[:2]).encode()).hexdigest()[:16]
 
 
-def fingerprint(thing: Any) -> str:
-    walk = _Walk()
-    walk.visit(thing, entry=True)
-    return walk.digest.hexdigest()[:16]
+def fingerprint(thing: Any) -> Fingerprint:
+    context = _Context(thing)
+    return Fingerprint(_Walk(context, True).digest_of(thing), context.entries, context.unreadable)
+
+
+def key_text(key: Any) -> str:
+    """A key of `Fingerprint.entries`. It is the same for 1 and 1.0, as a dict's keys are."""
+    key = key.item() if isinstance(key, np.generic) else key
+    if isinstance(key, tuple | list):
+        return f"({', '.join(map(key_text, key))})"
+    return repr(int(key) if isinstance(key, float) and key.is_integer() else key)
+
+
+class _Context:
+    """What the walks of one fingerprint share."""
+
+    def __init__(self, thing: Any) -> None:
+        while isinstance(thing, Wrapper | functools.partial):
+            thing = thing.function if isinstance(thing, Wrapper) else thing.func
+        # The thing's own module is always read, even if it is installed.
+        home = getattr(thing, "__module__", None) or ""
+        self.home = None if home.partition(".")[0] == "chronofit" else home
+        self.entries: dict[str, str] = {}
+        self.unreadable: list[str] = []
+        self.open: list[int] = []  # the ids of the objects that are being visited
+        self.assigned: set[tuple[int, str]] = set()  # by the id of the scope
+        self.written_keys: dict[int, set[Any]] = {}  # by the id of the container
+        self.changed_attributes: set[str] = set()
 
 
 class _Walk:
-    def __init__(self) -> None:
-        self.digest = hashlib.sha256()
-        self._seen: dict[int, Any] = {}  # holds the objects, so that no id is used twice
-        self._packages: set[str] = set()  # those of the functions given, even if installed
-        self._written: set[str] = set()
-        self._depth = 0
+    def __init__(self, context: _Context, lists_entries: bool = False) -> None:
+        self._context, self._lists_entries = context, lists_entries
+        self._digest = hashlib.sha256()
+        self._seen: dict[int, tuple[int, Any]] = {}  # holds the objects, so that no id is reused
+        self._dicts = 0
 
-    def visit(self, thing: Any, entry: bool = False) -> None:
-        if thing is None or isinstance(thing, str | bytes | int | float | complex | range):
-            return self._add(repr(thing))
-        if self._depth > _MAX_DEPTH:
-            return None
-        self._depth += 1
-        self._visit_object(thing, entry)
-        self._depth -= 1
-        return None
+    def digest_of(self, thing: Any) -> str:
+        self._visit(thing)
+        return self._digest.hexdigest()[:16]
 
     def _add(self, text: str) -> None:
-        self.digest.update(text.encode(errors="backslashreplace") + b"\0")
+        self._digest.update(text.encode(errors="backslashreplace") + b"\0")
 
-    def _visit_object(self, thing: Any, entry: bool) -> None:
-        if isinstance(thing, np.ndarray | np.generic):
+    def _visit(self, thing: Any) -> None:
+        visiting = self._context.open
+        if type(thing) in (type(None), str, bytes, bool, int, float, complex, range):
+            self._add(repr(thing))
+        elif id(thing) in visiting:
+            self._add(f"cycle of {len(visiting) - visiting.index(id(thing))}")
+        elif len(visiting) > _MAX_DEPTH:
+            self._give_up(thing)
+        else:
+            visiting.append(id(thing))
+            self._visit_object(thing)
+            visiting.pop()
+
+    def _give_up(self, thing: Any) -> None:
+        self._add(name := f"{type(thing).__module__}.{type(thing).__qualname__}")
+        if name not in self._context.unreadable:
+            self._context.unreadable.append(name)
+
+    def _visit_object(self, thing: Any) -> None:
+        if type(thing) in (np.ndarray, np.memmap) or isinstance(thing, np.generic):
             self._add(f"{thing.dtype} {thing.shape}")
-            if thing.dtype.hasobject:
-                self.visit(thing.tolist())
-            else:
-                self.digest.update(thing.tobytes())
+            self._visit(thing.tolist() if thing.dtype.hasobject else _hashed(thing.tobytes()))
         elif isinstance(thing, pd.DataFrame | pd.Series | pd.Index):
-            self.visit(list(getattr(thing, "columns", ())))
-            self.visit(pd.util.hash_pandas_object(thing.astype(str)).to_numpy())
-        elif isinstance(thing, Mapping):
-            self.visit(list(thing.items()))
-        elif isinstance(thing, set | frozenset):
-            self.visit(sorted(map(fingerprint, thing)))
-        elif isinstance(thing, list | tuple):
+            self._visit(list(getattr(thing, "columns", ())))
+            self._visit(pd.util.hash_pandas_object(thing.astype(str)).to_numpy())
+        elif type(thing) in (dict, types.MappingProxyType):
+            self._visit(list(thing.items()))
+        elif type(thing) in (set, frozenset):
+            self._visit(sorted(_Walk(self._context).digest_of(each) for each in thing))
+        elif type(thing) in (list, tuple):
             self._add(f"sequence of {len(thing)}")
             for item in thing:
-                self.visit(item)
+                self._visit(item)
         elif isinstance(thing, Wrapper):
-            self.visit(thing.settings)
-            self.visit(thing.function, entry)
-        elif isinstance(thing, functools.partial):
-            self.visit(thing.func, entry)
-            self.visit((thing.args, thing.keywords))
+            self._visit((thing.settings, thing.function))
         elif isinstance(thing, types.MethodType):
-            self.visit(thing.__func__, entry)
-            self.visit(thing.__self__)
-        elif id(thing) not in self._seen:
-            self._seen[id(thing)] = thing
-            self._visit_once(thing, entry)
+            self._visit((thing.__func__, thing.__self__))
+        elif id(thing) in self._seen:
+            self._add(f"object {self._seen[id(thing)][0]} again")
+        else:
+            self._seen[id(thing)] = len(self._seen), thing
+            self._visit_once(thing)
 
-    def _visit_once(self, thing: Any, entry: bool) -> None:
+    def _visit_once(self, thing: Any) -> None:
         if isinstance(thing, types.ModuleType):
-            self._add("own module" if self._is_own(thing.__name__) else thing.__name__)
+            self._visit(
+                self._members(thing, sorted(vars(thing))) if is_own(thing) else thing.__name__
+            )
         elif isinstance(thing, types.FunctionType):
-            if entry and thing.__module__.partition(".")[0] != "chronofit":
-                self._packages.add(thing.__module__.partition(".")[0])
-            if is_local(thing.__code__.co_filename) or self._is_own(thing.__module__):
+            if is_local(thing.__code__.co_filename) or self._is_own(thing):
                 self._visit_function(thing)
             else:
                 self._add(released_name(thing.__module__, thing.__qualname__))
-                self.visit([value for _, value in _closure(thing)])
-            self.visit(getattr(thing, "__wrapped__", None))
+                self._visit_leniently([value for _, value in closure(thing)])
+            self._visit(getattr(thing, "__wrapped__", None))
         elif isinstance(thing, type):
-            self._add(thing.__qualname__)
-            if self._is_own(thing.__module__):
-                members = vars(thing).items()
-                self.visit([(k, v) for k, v in members if callable(v) or not k.startswith("_")])
-                self.visit(thing.__bases__)
-        elif inner := getattr(thing, "__wrapped__", None) or getattr(thing, "fget", None):
-            self.visit(inner, entry)  # Numba's dispatchers, caches, static methods, properties
+            self._visit_class(thing)
+        elif isinstance(thing, property):
+            self._visit(thing.fget)
+        elif isinstance(thing, functools.cached_property):
+            self._visit(thing.func)
+        elif not self._is_own(type(thing)) and callable(inner := _wrapped_by(thing)):
+            self._visit((inner, getattr(thing, "targetoptions", {}).get("fastmath")))
         else:
             self._visit_instance(thing)
 
+    def _visit_leniently(self, thing: Any) -> None:
+        """A library's own machinery counts by its name, where it cannot be read."""
+        known = len(self._context.unreadable)
+        self._visit(thing)
+        del self._context.unreadable[known:]
+
+    def _visit_class(self, kind: type) -> None:
+        self._add(kind.__qualname__)
+        if not self._is_own(kind):
+            return
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if name != "_abc_impl" and (not name.startswith("__") or _is_method(member))
+        }
+        self._visit([(name, member) for name, member in members.items() if _is_method(member)])
+        self._visit((self._unchanged(members), kind.__bases__))
+
     def _visit_instance(self, thing: Any) -> None:
-        self.visit(type(thing))
-        if type(thing).__module__.startswith("scipy.stats") and hasattr(thing, "dist"):
-            self.visit((thing.dist.name, thing.args, thing.kwds))
-        elif self._is_own(type(thing).__module__) or type(thing).__repr__ is object.__repr__:
-            own = self._is_own(type(thing).__module__)
-            state = getattr(thing, "__dict__", {}) | {
-                name: getattr(thing, name, None) for name in getattr(thing, "__slots__", ())
-            }
-            self.visit(
-                [
-                    (name, value)
-                    for name, value in state.items()
-                    if name not in self._written and (own or not name.startswith("_"))
-                ]
-            )
+        self._visit(type(thing))
+        if _is_plumbing(thing):
+            return
+        if isinstance(thing, np.random.Generator):  # whose state moves on as it is used
+            self._visit(repr(thing.bit_generator.seed_seq))
+        elif type(thing).__module__.startswith("scipy.sparse") and hasattr(thing, "tocoo"):
+            entries = thing.tocoo(copy=True)  # without what it has noted about itself since
+            entries.sum_duplicates()
+            self._visit((entries.shape, entries.coords, entries.data))
         else:
-            self._add(re.sub(r"0x[0-9a-fA-F]+", "", repr(thing)))
+            self._visit_as_pickled(thing)
+
+    def _visit_as_pickled(self, thing: Any) -> None:
+        try:
+            reduced = _reduced(thing)
+        except Exception:
+            return self._give_up(thing)
+        parts: Any = [reduced] if isinstance(reduced, str) else reduced
+        for part in parts:
+            if isinstance(part, dict) and self._is_own(type(thing)):
+                part = self._unchanged(part)
+            self._visit(list(part) if isinstance(part, Iterator) else part)
+        return None
 
     def _visit_function(self, function: types.FunctionType) -> None:
-        codes = list(_nested(function.__code__))
-        read, attributes = {}, {}
-        for code in codes:
-            self._add(f"{code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]}")
-            steps = [step for step in dis.get_instructions(code) if step.opname not in _JUNK]
-            self._written |= _written_names(steps)
-            for step in steps:
-                self._add(step.opname)
-                if not isinstance(step.argval, types.CodeType):
-                    self.visit(
-                        code.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval
-                    )
-                if step.opname in _LOADS:
-                    read[step.argval] = True
-                elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-                    attributes[step.argval] = True
-        self.visit((function.__defaults__, function.__kwdefaults__))
-        scope = function.__globals__ | dict(_closure(function))
-        for name in read:
-            if name in scope and name not in self._written and not name.startswith("__"):
-                self.visit(scope[name])
-                self._visit_members(scope[name], list(attributes), set())
+        usage, context = bytecode.Usage.of(function.__code__), self._context
+        scope = function.__globals__ | dict(closure(function))
+        names = [name for name in usage.names if name in scope and not name.startswith("__")]
+        numbers = {name: k for k, name in enumerate(names)}
+        for code in bytecode.nested(function.__code__):
+            self._visit(list(bytecode.canonical(code, numbers)))
+        context.changed_attributes |= usage.changed_attributes
+        context.assigned |= {(id(function.__globals__), name) for name in usage.assigned}
+        for name in usage.written_keys.keys() & scope.keys():
+            context.written_keys.setdefault(id(scope[name]), set()).update(usage.written_keys[name])
 
-    def _visit_members(self, module: Any, names: list[str], done: set[str]) -> None:
-        """What a function may use of one of the user's own modules."""
-        if isinstance(module, types.ModuleType) and self._is_own(module.__name__):
-            done.add(module.__name__)
-            for member in (vars(module)[name] for name in names if name in vars(module)):
-                self.visit(member)
-                if isinstance(member, types.ModuleType) and member.__name__ not in done:
-                    self._visit_members(member, names, done)
+        for default in (*(function.__defaults__ or ()), function.__kwdefaults__):
+            self._visit_setting(default)
+        installed = (
+            not is_local(function.__code__.co_filename) and function.__module__ != "__main__"
+        )
+        known = len(context.unreadable)
+        for name in names:
+            if (id(function.__globals__), name) not in context.assigned:
+                self._visit_variable(scope[name], name, usage)
+        for module, whole in imported_by(function, usage):
+            self._visit_module(module, whole, usage, set())
+        if {"globals", "eval", "exec"} & usage.names.keys() and not installed:
+            self._visit(self._unchanged(function.__globals__))
+        if {"environ", "getenv"} & {*usage.names, *usage.attributes}:
+            named = [*usage.texts, *(scope[name] for name in names if type(scope[name]) is str)]
+            self._visit([os.environ.get(name) for name in named if _may_be_setting(name)])
+        if installed:
+            del context.unreadable[known:]
 
-    def _is_own(self, module: str) -> bool:
-        if module == "__main__" or module.partition(".")[0] in self._packages:
-            return True
-        return is_local(getattr(sys.modules.get(module), "__file__", None))
+    def _visit_variable(self, value: Any, name: str, usage: bytecode.Usage) -> None:
+        written = self._context.written_keys.get(id(value))
+        if isinstance(value, types.ModuleType):
+            self._visit_module(value, name in usage.passed_on, usage, set())
+        elif not written:
+            self._visit_setting(value)
+        elif isinstance(value, dict):  # which may hold settings beside what is written
+            read = usage.read_keys.get(name, set()) if bytecode.ANY_KEY in written else value
+            self._visit({k: v for k, v in value.items() if k in read and k not in written})
+        elif not isinstance(value, _CONTAINERS) and (
+            isinstance(value, type) or self._is_own(type(value))
+        ):
+            self._visit(value)
+
+    def _visit_module(
+        self, module: types.ModuleType, whole: bool, usage: bytecode.Usage, done: set[str]
+    ) -> None:
+        """Of one of the user's own, only what the function names, unless it passes it on."""
+        if whole or not is_own(module):
+            return self._visit(module)
+        done.add(module.__name__)
+        for name, member in self._members(module, usage.attributes):
+            if not isinstance(member, types.ModuleType):
+                self._visit_setting(member)
+            elif member.__name__ not in done:
+                self._visit_module(member, name in usage.passed_on, usage, done)
+        return None
+
+    def _visit_setting(self, value: Any) -> None:
+        if not (self._lists_entries and _is_table(value)) or id(value) in self._context.open:
+            return self._visit(value)
+        self._dicts += 1
+        self._add("dict")
+        return self._list_entries(value, str(self._dicts))
+
+    def _list_entries(self, table: dict[Any, Any], path: str) -> None:
+        self._context.open.append(id(table))
+        for key, value in table.items():
+            place = f"{path}{SEPARATOR}{key_text(key)}"
+            if _is_table(value) and id(value) not in self._context.open:
+                self._list_entries(value, place)
+            else:
+                self._context.entries[place] = _Walk(self._context).digest_of(value)
+        self._context.open.pop()
+
+    def _members(self, module: types.ModuleType, names: Iterable[str]) -> list[tuple[str, Any]]:
+        members = vars(module)
+        return self._unchanged({name: members[name] for name in names if name in members})
+
+    def _unchanged(self, members: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+        """Without the counters and caches."""
+        changed = self._context.changed_attributes
+        return [
+            (name, value)
+            for name, value in members.items()
+            if not str(name).startswith("__")
+            and not (name in changed and isinstance(value, (*_CONTAINERS, int, float, type(None))))
+        ]
+
+    def _is_own(self, thing: Any) -> bool:
+        name = thing.__module__
+        return name in ("__main__", self._context.home) or is_own(sys.modules.get(name))
 
 
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
+def _reduced(thing: Any) -> Any:
+    reduce = copyreg.dispatch_table.get(type(thing))
+    return reduce(thing) if reduce else thing.__reduce_ex__(4)
 
 
-def _closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            yield name, cell.cell_contents
-        except ValueError:  # not yet assigned
-            continue
+def _hashed(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
-def _written_names(steps: list[dis.Instruction]) -> set[str]:
-    """Names that are assigned, subscripted on the left of `=`, or appended to and the like."""
+def _is_method(member: Any) -> bool:
+    return isinstance(member, types.FunctionType | classmethod | staticmethod | property)
 
-    def start(step: dis.Instruction) -> Any:
-        return step.positions and (step.positions.lineno, step.positions.col_offset)
 
-    targets = {start(step) for step in steps if step.opname == "STORE_SUBSCR"}
-    written = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    for step, following in itertools.pairwise(steps):
-        if step.opname in _LOADS:
-            mutated = (
-                following.opname in ("LOAD_ATTR", "LOAD_METHOD") and following.argval in _MUTATORS
-            )
-            if mutated or start(step) in targets:
-                written.add(step.argval)
-    return written
+def _wrapped_by(thing: Any) -> Any:
+    """The function inside one of Numba's dispatchers, a cache, or a static method."""
+    try:
+        return thing.__wrapped__
+    except Exception:
+        return None
+
+
+def _is_plumbing(thing: Any) -> bool:
+    """Whether an object holds nothing that a result could depend on, or that could be compared."""
+    if isinstance(thing, io.IOBase) and (thing.closed or not thing.readable()):
+        return True
+    return thing is os.environ or isinstance(thing, (*_LOCKS, np.random.RandomState))
+
+
+def _is_table(value: Any) -> bool:
+    """Whether it is a dict whose keys could be a factor's levels."""
+    if type(value) is not dict or not 0 < len(value) <= _MOST_ENTRIES:
+        return False
+    return all(map(_is_level, value))
+
+
+def _is_level(key: Any) -> bool:
+    if isinstance(key, tuple):
+        return all(map(_is_level, key))
+    return key is None or isinstance(key, str | int | float | np.number)
+
+
+def _may_be_setting(name: str) -> bool:
+    return name.isidentifier() and not _PLACES.fullmatch(name)

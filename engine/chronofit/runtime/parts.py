@@ -39,8 +39,26 @@ class Part:
         }
         text = json.dumps(header).encode()
         text += b" " * (-(len(text) + _PREFIX.size) % 8)
-        body = b"".join([text, *(np.asarray(a, "<f8").tobytes() for a in arrays.values())])
-        return cls(name, _PREFIX.pack(_MAGIC, zlib.crc32(body), len(text)) + body, files)
+        body: list[Any] = [text, *(np.asarray(a, "<f8", "C") for a in arrays.values())]
+        checksum = 0
+        for piece in body:
+            checksum = zlib.crc32(piece, checksum)
+        return cls(name, b"".join([_PREFIX.pack(_MAGIC, checksum, len(text)), *body]), files)
+
+    @property
+    def unpacked(self) -> "PartRecord":
+        record = PartRecord.unpack(self.name, self.record)
+        assert record is not None
+        return record
+
+    def with_changes(self, metadata: dict[str, Any], files: dict[str, Any] | None = None) -> "Part":
+        record = self.unpacked
+        files = self.files if files is None else files
+        return Part.pack(self.name, record.metadata | metadata, record.arrays, files)
+
+    @property
+    def nbytes(self) -> int:
+        return len(self.record) + sum(map(len, self.files.values()))
 
 
 @dataclass(frozen=True)
@@ -64,3 +82,7 @@ class PartRecord:
             return cls(header["facts"], arrays, header["files"]) if header["name"] == name else None
         except (struct.error, ValueError, KeyError, TypeError):
             return None
+
+
+def agrees(record: PartRecord, files: dict[str, Any]) -> bool:
+    return record.checksums == {dataset: zlib.crc32(data) for dataset, data in files.items()}

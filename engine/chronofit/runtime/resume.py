@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from chronofit.runtime.parts import Part, PartRecord
+from chronofit.runtime.parts import PartRecord
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.store import Store
 from chronofit.runtime.workers import Execution, run_tasks
@@ -19,9 +19,9 @@ class Plan(ABC):
     """The parts that a run needs. `resume` calls the methods in the order in which they stand."""
 
     title: str  # of the progress bar
-    job: Callable[[Any], Part]  # computes a task, on whichever thread, process or host
-    needs_processes = False  # because the job holds the interpreter's lock
+    job: Callable[[Any], Any]  # computes a task, on whichever thread, process or host
     backlog = 64  # tasks per worker that may wait for the disk
+    most_bundled = 1  # tasks that a cluster may get as one
     opening_size = 1  # parts that are computed and checked before any is stored
 
     @abstractmethod
@@ -33,24 +33,20 @@ class Plan(ABC):
         """The tasks that are left. They are read lazily, a little ahead of their results."""
 
     @abstractmethod
-    def before_computing(self) -> None:
+    def before_computing(self, workers: int) -> None:
         """Called only if something is missing."""
 
     @abstractmethod
-    def before_storing(self, opening: list[Part]) -> None:
+    def before_storing(self, opening: list[Any]) -> None:
         """The last chance to refuse the run and leave the folder as it was."""
 
     @abstractmethod
     def save_manifest(self) -> None:
         """Mark the folder as unfinished, with what it holds so far."""
 
-    def wants(self, part: Part) -> bool:
-        """False for a part that has become needless since its task was given out."""
-        return True
-
     @abstractmethod
-    def add(self, part: Part) -> None:
-        """Count a part that has just been stored."""
+    def store(self, result: Any) -> None:
+        """Store and count a task's result."""
 
     @abstractmethod
     def progress(self) -> tuple[int, int]:
@@ -64,18 +60,16 @@ def resume(plan: Plan, store: Store, execution: Execution) -> None:
     workers, tasks = _workers_needed(plan.missing(), execution.workers)
     if workers == 0:
         return
-    plan.before_computing()
+    plan.before_computing(workers)
     parts = run_tasks(
-        plan.job, tasks, workers, plan.needs_processes, execution.scheduler, plan.backlog
+        plan.job, tasks, workers, execution.scheduler, plan.backlog, plan.most_bundled
     )
     with contextlib.closing(parts), progress_bar(plan.title, "series", execution.progress) as show:
         show(*plan.progress())
         checked = _after_opening(plan, parts)
         with _manifest_kept_current(plan) as save_if_due:
             for part in checked:
-                if plan.wants(part):
-                    store.put(part)
-                    plan.add(part)
+                plan.store(part)
                 show(*plan.progress())
                 save_if_due()
 
@@ -86,7 +80,7 @@ def _workers_needed(tasks: Iterator[Any], most: int) -> tuple[int, Iterator[Any]
     return len(first), itertools.chain(iter(first), tasks)  # iter lets go of them once they are run
 
 
-def _after_opening(plan: Plan, parts: Iterator[Part]) -> Iterator[Part]:
+def _after_opening(plan: Plan, parts: Iterator[Any]) -> Iterator[Any]:
     opening = list(itertools.islice(parts, plan.opening_size))
     plan.before_storing(opening)
     return itertools.chain(iter(opening), parts)

@@ -1,11 +1,11 @@
 """Sends a job to other processes, together with the user's own code."""
 
 import hashlib
-import os
 import sys
 import threading
-import time
+import types
 from dataclasses import dataclass
+from importlib import machinery
 from typing import Any
 
 import cloudpickle
@@ -15,7 +15,8 @@ import threadpoolctl
 from chronofit._errors import StudyError
 from chronofit._version import __version__
 from chronofit._wording import argument
-from chronofit.runtime.usercode import blamed_on, is_local
+from chronofit.runtime.own_modules import is_own
+from chronofit.runtime.usercode import blamed_on
 
 _loaded: dict[str, Any] = {}
 _loading = threading.Lock()
@@ -31,19 +32,11 @@ class ShippedJob:
     payload: bytes
     digest: str
     versions: tuple[str, str]
-    driver: int | None  # its process id, if the workers are its children
-    path: list[str]
 
     @classmethod
-    def of(cls, job: Any, driver: int | None = None) -> "ShippedJob":
+    def of(cls, job: Any) -> "ShippedJob":
         registered = cloudpickle.list_registry_pickle_by_value()
-        own = [
-            module
-            for name, module in list(sys.modules.items())
-            if is_local(getattr(module, "__dict__", {}).get("__file__"))
-            and module.__name__ == name
-            and name not in registered
-        ]
+        own = [module for module in _own_modules() if module.__name__ not in registered]
         for module in own:
             cloudpickle.register_pickle_by_value(module)
         try:
@@ -57,7 +50,7 @@ class ShippedJob:
             for module in own:
                 cloudpickle.unregister_pickle_by_value(module)
         digest = hashlib.sha256(payload).hexdigest()
-        return cls(payload, digest, _versions(), driver, list(sys.path) if driver else [])
+        return cls(payload, digest, _versions())
 
     def __call__(self, task: Any) -> Any:
         with _loading:
@@ -72,9 +65,6 @@ class ShippedJob:
                 f"A worker has chronofit and NumPy {_versions()}, and the driver {self.versions}. "
                 "Install the same versions, or the results could differ."
             )
-        if self.driver not in (None, os.getpid()) and not _loaded:
-            threading.Thread(target=_exit_with, args=(self.driver,), daemon=True).start()
-        sys.path.extend(entry for entry in self.path if entry not in sys.path)
         with blamed_on("Loading your code in a worker"):
             job = cloudpickle.loads(self.payload)
         _loaded.clear()
@@ -82,12 +72,20 @@ class ShippedJob:
         threadpoolctl.threadpool_limits(1)
 
 
+def _own_modules() -> list[types.ModuleType]:
+    """A package with compiled modules is a library wherever it lies, as no pickle can hold it."""
+    modules = {name: module for name, module in list(sys.modules.items()) if is_own(module)}
+    compiled = {
+        name.partition(".")[0]
+        for name, module in modules.items()
+        if str(vars(module).get("__file__")).endswith(tuple(machinery.EXTENSION_SUFFIXES))
+    }
+    return [
+        module
+        for name, module in modules.items()
+        if vars(module).get("__name__") == name and name.partition(".")[0] not in compiled
+    ]
+
+
 def _versions() -> tuple[str, str]:
     return __version__, np.__version__
-
-
-def _exit_with(driver: int) -> None:
-    """A driver that is killed outright cannot stop its workers, so they watch for it."""
-    while os.getppid() == driver:
-        time.sleep(0.5)
-    os._exit(1)

@@ -18,7 +18,8 @@ from chronofit.runtime.atomic import TEMPORARY, write_atomically
 from chronofit.runtime.parts import Part, PartRecord
 
 MANIFEST = "manifest.json"
-_LOCK = ".lock"
+_LOCK, _MARKER = ".lock", ".lock-marker"
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _RECORDS = "parts"
 _PART_NAME = re.compile(r"[0-9a-z]+-\d+")
 
@@ -49,7 +50,10 @@ class Store:
         return manifest
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
-        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1).encode(), flush=True)
+        """A line for each key. Any more indentation would take Python's slow encoder."""
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in manifest.items())
+        text = "{\n" + ",\n".join(lines) + "\n}\n"
+        write_atomically(self.path / MANIFEST, text.encode(), flush=True)
 
     @contextmanager
     def writing(self) -> Iterator[dict[str, Any] | None]:
@@ -57,15 +61,17 @@ class Store:
         try:
             self._refuse_other_files()
             self.path.mkdir(parents=True, exist_ok=True)
-            with filelock.FileLock(self.path / _LOCK, timeout=0):
+            with self._locked():
                 manifest = self.read_manifest() if (self.path / MANIFEST).exists() else None
                 for pattern in (f".*{TEMPORARY}", f"*/.*{TEMPORARY}"):
                     for leftover in self.path.glob(pattern):
                         leftover.unlink()
                 yield manifest
-        except filelock.Timeout:
+        except filelock.Timeout as held:
             raise ResultsError(
-                f"Another run is writing to {self.path}. Wait for it, or use another folder."
+                f"Another run is writing to {self.path}. Wait for it, or use another folder. If "
+                "none is, a run was killed on a file system that cannot release its lock: delete "
+                f"{held.lock_file}."
             ) from None
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -95,24 +101,46 @@ class Store:
                 if _PART_NAME.fullmatch(file.stem):
                     file.unlink()
 
+    def remove(self, name: str, datasets: Collection[str]) -> None:
+        """One part's files in these datasets, and then its record, by which the rest is found."""
+        for dataset in datasets:
+            self._file(dataset, name).unlink(missing_ok=True)
+        (self.path / _RECORDS / f"{name}.bin").unlink(missing_ok=True)
+
     def part_names(self) -> list[str]:
         found = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))
         return sorted(filter(_PART_NAME.fullmatch, found))
 
     def record(self, name: str) -> PartRecord | None:
         """None if it is missing or damaged."""
-        data = _read(self.path / _RECORDS / f"{name}.bin")
+        data = read_if_there(self.path / _RECORDS / f"{name}.bin")
         return None if data is None else PartRecord.unpack(name, data)
 
     def file(self, dataset: str, name: str, record: PartRecord) -> bytes | None:
         """A part's Parquet file; None if it is missing or damaged."""
-        data = _read(self._file(dataset, name))
+        data = read_if_there(self._file(dataset, name))
         return data if data and zlib.crc32(data) == record.checksums.get(dataset) else None
 
     def intact_record(self, name: str) -> PartRecord | None:
         record = self.record(name)
         intact = record and all(self.file(dataset, name, record) for dataset in record.checksums)
         return record if intact else None
+
+    def intact_part(self, name: str) -> Part | None:
+        data = read_if_there(self.path / _RECORDS / f"{name}.bin")
+        if data is None or not (record := PartRecord.unpack(name, data)):
+            return None
+        files = {dataset: self.file(dataset, name, record) for dataset in record.checksums}
+        return Part(name, data, files) if all(files.values()) else None
+
+    def _locked(self) -> Any:
+        """Some network file systems have no `flock`. There a file's existence is the lock."""
+        try:
+            return filelock.FileLock(self.path / _LOCK).acquire(timeout=0)
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_FLOCK:
+                raise
+            return filelock.SoftFileLock(self.path / _MARKER).acquire(timeout=0)
 
     def _file(self, dataset: str, name: str) -> Path:
         # A dataset's name may come from a stored record, and must not lead out of the folder.
@@ -125,14 +153,14 @@ class Store:
             self.read_manifest()
         elif self.path.exists():
             for entry in self.path.iterdir():
-                if entry.name != _LOCK and not entry.name.endswith(TEMPORARY):
+                if entry.name not in (_LOCK, _MARKER) and not entry.name.endswith(TEMPORARY):
                     raise ResultsError(
                         f"{self.path} holds other files, such as {entry.name}, and will not be "
                         "overwritten. Use a new or empty folder."
                     )
 
 
-def _read(file: Path) -> bytes | None:
+def read_if_there(file: Path) -> bytes | None:
     try:
         return file.read_bytes()
     except FileNotFoundError:

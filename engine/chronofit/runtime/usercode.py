@@ -2,17 +2,29 @@
 
 import functools
 import inspect
+import re
 import site
 import sysconfig
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from chronofit._errors import StudyError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+
+
+class Wrapper(ABC):
+    """One of chronofit's own callables that stands for a user's function, with some settings."""
+
+    function: Callable[..., Any]
+
+    @property
+    @abstractmethod
+    def settings(self) -> Any: ...
 
 
 def keywords(function: Callable[..., Any]) -> set[str]:
@@ -41,7 +53,7 @@ def blamed_on(culprit: str) -> Iterator[None]:
         yield
     except StudyError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frame = error.__traceback__
         if frame and frame.tb_frame.f_code.co_filename == __file__:
             error = error.with_traceback(frame.tb_next)
@@ -59,8 +71,28 @@ def _is_machinery(file: str) -> bool:
 
 @functools.cache
 def _is_installed(file: str) -> bool:
-    parents = Path(file).resolve().parents
-    return any(root in parents for root in _library_roots())
+    """In this Python's own folders, or in any other that an installer filled.
+
+    A cluster's environment modules put such folders on PYTHONPATH.
+    """
+    path = Path(file).resolve()
+    for top, folder in zip((path, *path.parents), path.parents, strict=False):
+        if folder in _library_roots() or folder.name in ("site-packages", "dist-packages"):
+            return True
+        if top.name in _installed_in(folder):
+            return True
+    return False
+
+
+@functools.cache
+def _installed_in(folder: Path) -> set[str]:
+    """The files and packages at the top of a folder that installers have on record."""
+    names: set[str] = set()
+    with suppress(OSError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text("utf-8", "replace").splitlines()
+            names |= {re.split("[/,]", line)[0] for line in lines}
+    return names
 
 
 @functools.cache

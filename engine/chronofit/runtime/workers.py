@@ -1,7 +1,6 @@
-"""Runs a job's tasks on threads, processes or a cluster, and yields the results in task order."""
+"""Runs a job's tasks on threads or a cluster, and yields the results in task order."""
 
 import itertools
-import os
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from functools import cache
@@ -10,11 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import joblib
 import numpy as np
 import threadpoolctl
-from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from chronofit._checks import whole_number
-from chronofit._errors import StudyError
-from chronofit._wording import argument
 from chronofit.runtime.shipping import ShippedJob
 
 Task = TypeVar("Task")
@@ -41,44 +37,35 @@ def run_tasks(
     job: Callable[[Task], Result],
     tasks: Iterable[Task],
     workers: int,
-    processes: bool,
     scheduler: Any = None,
     backlog: int = 64,
+    most_bundled: int = 1,
 ) -> Generator[Result, None, None]:
     """`tasks` is read lazily, a little ahead of the results. Close the generator to stop.
 
     joblib hands out tasks whether or not their results are being taken, so it gets `backlog` per
-    worker at a time. That bounds the memory when the disk is the slower side.
+    worker at a time. That bounds the memory when the disk is the slower side. A cluster gets
+    up to `most_bundled` tasks as one.
     """
     if scheduler is not None:
         from chronofit.runtime.cluster import run_on_cluster
 
-        yield from run_on_cluster(ShippedJob.of(job), tasks, scheduler)
-    elif workers > 1 and processes:
-        try:
-            yield from _run_locally(
-                ShippedJob.of(job, os.getpid()), tasks, workers, "loky", backlog
-            )
-        except BrokenProcessPool:
-            raise StudyError(
-                "A worker process died: a method crashed it, or memory ran out. What was finished "
-                f"is safe. Run with {argument('workers', 1)} to see where it happens."
-            ) from None
+        yield from run_on_cluster(ShippedJob.of(job), tasks, scheduler, most_bundled)
     else:
         with _blas().limit(limits=1):  # as in worker processes, so that sums have the same bits
             if workers == 1:
                 yield from map(job, tasks)
             else:
-                yield from _run_locally(job, tasks, workers, "threading", backlog)
+                yield from _run_locally(job, tasks, workers, backlog)
 
 
 def _run_locally(
-    job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backend: str, backlog: int
+    job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backlog: int
 ) -> Generator[Result, None, None]:
     remaining = iter(tasks)
     for first in remaining:
         some = itertools.chain([first], itertools.islice(remaining, backlog * workers - 1))
-        parallel = joblib.Parallel(workers, backend, return_as="generator", batch_size=1)
+        parallel = joblib.Parallel(workers, "threading", return_as="generator", batch_size=1)
         results = parallel(joblib.delayed(job)(task) for task in some)
         try:
             # Not `yield from`, which would close `results` before its warning can be silenced.

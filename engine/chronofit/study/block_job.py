@@ -1,37 +1,35 @@
-"""One block of one scenario, from the random stream to the bytes that are stored."""
+"""One block of one scenario, from the random stream and what was kept to the bytes to store."""
 
-import time
-import zlib
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from chronofit._checks import Bools, Floats
-from chronofit._errors import StudyError
-from chronofit.analysis.performance import ReplicatedParameter
-from chronofit.results.outcome import Outcome
-from chronofit.results.packing import ScoredBlock, Scores, pack_block
-from chronofit.results.replicates import REPLICATE_COLUMNS
+from chronofit.results.code_pieces import GENERATOR, METHOD, METRIC
+from chronofit.results.folder import block_name
+from chronofit.results.method_records import (
+    DEFAULT_EDITION,
+    MethodRecord,
+    pack_records,
+    unpack_records,
+)
+from chronofit.results.packing import ScoredBlock, pack_block
 from chronofit.runtime.parts import Part
-from chronofit.runtime.usercode import blamed_on
+from chronofit.study.assembly import assemble, kept_estimates
+from chronofit.study.checksums import ends_checksum, sample_checksum
 from chronofit.study.definition import Study
+from chronofit.study.inheritance import FormerPart, fitted_to
+from chronofit.study.measuring import Examiner, NotKept
 from chronofit.study.methods import Trial
-from chronofit.study.metrics import default_metrics, score
-from chronofit.study.sample import Sample
 
 
-class BlockTask(NamedTuple):
+class Recipe(NamedTuple):
+    """What all the blocks of a scenario share."""
+
     scenario: int  # its position
-    block: int
-    replicates: int
-
-
-def sample_checksum(sample: Sample) -> int:
-    """Of the first and last series: enough to see that a stream is no longer the same."""
-    truth = [value[[0, -1]].tobytes() for value in sample.truth.values()]
-    return zlib.crc32(b"".join([sample.y[[0, -1]].tobytes(), *truth]))
+    editions: Mapping[str, int]
+    live: Mapping[str, Sequence[int]]  # by role, the editions whose outcomes are worth keeping
+    signature: str
+    may_refit: bool  # a method whose record lacks something that is now needed
 
 
 @dataclass(frozen=True)
@@ -42,121 +40,148 @@ class BlockJob:
     seed: int
     keep: str
 
-    def trial(self, task: BlockTask) -> Trial:
+    def __call__(self, task: Any) -> Any:
+        return task.run(self)
+
+    def trial(self, scenario: int, block: int, count: int) -> Trial:
         study = self.study
-        whole = study._draw(self.seed, task.scenario, task.block)
-        first, scenario = task.block * study.block_size, study._scenarios[task.scenario]
-        return Trial(whole, task.replicates, first, scenario, self.seed, study.level)
+        whole, first = study._draw(self.seed, scenario, block), block * study.block_size
+        return Trial(whole, count, first, study._scenarios[scenario], self.seed, study.level)
 
-    def __call__(self, task: BlockTask) -> Part:
-        trial, outcomes, seconds = self.trial(task), {}, []
-        for name, method in self.study._methods[task.scenario].items():
-            started = time.perf_counter()
-            outcomes[name] = trial.run(name, method)
-            seconds.append(time.perf_counter() - started)
-        scores, parameters = self.assess(trial, outcomes)
 
-        failed = np.array([outcome.failed for outcome in outcomes.values()])
-        if failed.any():
-            for values in (
-                *(s.values for s in scores.values()),
-                *(p.value for p in parameters.values()),
-            ):
-                values[failed] = np.nan
-        metrics = {name: each.values for name, each in scores.items()}
-        excluded = self._excluded(metrics, trial.count)
-        block = ScoredBlock(
-            trial.scenario.key,
-            task.block,
-            trial.first_replicate,
-            trial.scenario.levels,
-            outcomes,
-            scores,
-            parameters,
-            excluded,
-            seconds,
-        )
-        metadata = {
-            "sample": sample_checksum(trial.whole),
-            "hopeless": {name: _reason(o) for name, o in outcomes.items() if o.all_failed},
+class BlockResult(NamedTuple):
+    part: Part
+    outcomes: bytes | None  # unless they are not kept, or are as they were
+
+    @property
+    def nbytes(self) -> int:
+        return self.part.nbytes + len(self.outcomes or b"")
+
+
+class Obstacle(NamedTuple):
+    """Why a block cannot be made from what was kept. With no methods, its series have changed."""
+
+    methods: list[str]
+    lacking: str = ""
+
+
+class BlockTask(NamedTuple):
+    recipe: Recipe
+    block: int
+    replicates: int
+    keeps_outcomes: bool
+    outcomes: bytes | None  # as they were stored
+    former: FormerPart | None  # if there are none, but a part of format 1
+
+    def run(self, job: BlockJob) -> BlockResult | Obstacle:
+        recipe = self.recipe
+        trial = job.trial(recipe.scenario, self.block, self.replicates)
+        name, checksum = block_name(trial.scenario.key, self.block), sample_checksum(trial.whole)
+        stored = self.stored_records(name, trial)
+        if (kept := self.usable(stored, trial, checksum)) is None:
+            return Obstacle([])
+        examiner = Examiner(job.study, trial, recipe.editions, checksum)
+        made = self._made(job, examiner, kept)
+        if isinstance(made, Obstacle):
+            return made
+        records, block = made
+        metadata: dict[str, Any] = {
+            "sample": ends_checksum(trial.whole),
+            "checksum": checksum,
+            "hopeless": {
+                method: outcome.traceback or outcome.notes[0].message
+                for method, outcome in block.outcomes.items()
+                if outcome.all_failed
+            },
+            "signature": recipe.signature,
         }
-        stored = _kept_estimates(trial, outcomes, metrics) if self.keep == "estimates" else {}
-        return pack_block(
-            block, self.study.reference, metadata, None if self.keep == "summary" else stored
+        estimates = kept_estimates(trial, records, block.scores) if job.keep == "estimates" else {}
+        part = pack_block(
+            block, job.study.reference, metadata, None if job.keep == "summary" else estimates
         )
+        unchanged = self.outcomes and all(any(r is s for s in stored) for r in records.values())
+        if unchanged or not self.keeps_outcomes:
+            return BlockResult(part, None)
+        worth = self._worth_keeping(stored, records) if stored else records.values()
+        return BlockResult(part, pack_records(name, worth))
 
-    def assess(
-        self, trial: Trial, outcomes: Mapping[str, Outcome], strict: bool = True
-    ) -> tuple[dict[str, Scores], dict[str, ReplicatedParameter]]:
-        """The metrics and the tracked parameters. What is not finite fails its replicate."""
-        study, sample = self.study, trial.sample
-        asked = sample.truth if study.parameters is None else study.parameters
-        tracked = [name for name in asked if name in sample.truth]
-        if asked and not tracked:
-            raise StudyError(
-                f"parameters names {list(asked)}, but the sample has no truth for any."
+    def stored_records(self, name: str, trial: Trial) -> list[MethodRecord]:
+        if self.former:
+            return self.former.records(trial.sample.truth, trial.scenario.levels)
+        return unpack_records(name, self.outcomes)
+
+    def usable(
+        self, stored: list[MethodRecord], trial: Trial, checksum: int
+    ) -> dict[str, MethodRecord] | None:
+        """Those of these editions and these series. None if the series changed unannounced.
+
+        After an edit to the generator, a block that it still draws the same keeps its records.
+        """
+        editions, kept = self.recipe.editions, {}
+        for record in stored:
+            same_generator = record.generator == editions[GENERATOR]
+            same_series = record.sample == checksum
+            if record.inherited and same_generator:
+                same_series = record.inherited["sample"] == ends_checksum(trial.whole)
+            if same_generator and not same_series:
+                return None
+            current = (record.edition, record.count) == (
+                editions.get(METHOD + record.name),
+                self.replicates,
             )
-        parameters = {}
-        for name in tracked:
-            if any(name in outcome.estimates for outcome in outcomes.values()):
-                parameters[name] = _gather(name, sample, outcomes, study.level)
+            if current and same_series:
+                renewed = replace(record, generator=editions[GENERATOR])
+                kept[record.name] = record if same_generator else renewed
+        return kept
 
-        own = study.metrics is not None
-        metrics = study.metrics or default_metrics(sample, tracked or list(sample.truth))
-        scores = score(metrics, outcomes, sample, trial.scenario.values, required=own and strict)
-        for row, (method, outcome) in enumerate(outcomes.items()):
-            used = any(each.present[row] for each in scores.values())
-            if not (used or outcome.all_failed or any(p in outcome.estimates for p in parameters)):
-                raise StudyError(
-                    f"Method {method!r} estimates {outcome.stored}, and nothing scores any of "
-                    f"these: the truth has {list(sample.truth)}. Make the names agree."
-                )
-        return scores, parameters
+    def _made(
+        self, job: BlockJob, examiner: Examiner, kept: dict[str, MethodRecord]
+    ) -> tuple[dict[str, MethodRecord], ScoredBlock] | Obstacle:
+        methods, records, lacking = job.study._methods[self.recipe.scenario], {}, {}
+        for name, record in kept.items():
+            try:
+                fitted_to(examiner, record)
+                records[name] = examiner.complete(record)
+            except NotKept as missing:
+                lacking[name] = missing.args[0]
+        while self.recipe.may_refit or not lacking:
+            for name in methods:
+                if name not in records:
+                    records[name] = examiner.run(name, methods[name], job.keep == "estimates")
+                    if name in kept and not kept[name].inherited:
+                        records[name].metrics = kept[name].metrics | records[name].metrics
+            records = {name: records[name] for name in methods}
+            try:
+                return records, assemble(job.study, examiner, self.block, records)
+            except NotKept as missing:
+                lacking = {name: missing.args[0] for name, r in records.items() if r.inherited}
+                records = {name: r for name, r in records.items() if name not in lacking}
+        return Obstacle([name for name in methods if name in lacking], next(iter(lacking.values())))
 
-    def _excluded(self, metrics: Mapping[str, Floats], count: int) -> Bools:
-        if self.study.exclude is None or not metrics:
-            return np.zeros(count, bool)
-        with blamed_on("The exclusion rule"), np.errstate(invalid="ignore"):
-            excluded = np.array(self.study.exclude({k: v.T for k, v in metrics.items()}))
-        if excluded.shape != (count,) or excluded.dtype != bool:
-            raise StudyError(
-                f"exclude must give True or False for each of the {count:,} series, but gave "
-                f"{excluded.dtype} of shape {excluded.shape}."
-            )
-        return excluded
+    def _worth_keeping(
+        self, stored: list[MethodRecord], records: Mapping[str, MethodRecord]
+    ) -> list[MethodRecord]:
+        """With those of methods that have left the study, or that are being replaced."""
+        live, replaced = (
+            self.recipe.live,
+            {(r.name, r.edition, r.generator) for r in records.values()},
+        )
+        kept = list(records.values())
+        for record in stored:
+            new = records.get(record.name)
+            renewed = new and (new.edition, new.sample) == (record.edition, record.sample)
+            if (
+                not renewed
+                and (record.name, record.edition, record.generator) not in replaced
+                and record.edition in live.get(METHOD + record.name, ())
+                and (new is None or record.generator in live[GENERATOR])
+            ):
+                kept.append(record)
+        return [
+            replace(r, metrics={k: v for k, v in r.metrics.items() if self._is_live(k)})
+            for r in kept
+        ]
 
-
-def _gather(
-    name: str, sample: Sample, outcomes: Mapping[str, Outcome], level: float
-) -> ReplicatedParameter:
-    if not np.isfinite(sample.truth[name]).all():
-        raise StudyError(f"The generator gave a truth for {name!r} that is not finite.")
-    table = np.full((4, len(outcomes), len(sample.y)), np.nan)
-    for row, outcome in enumerate(outcomes.values()):
-        if name in outcome.estimates:
-            for layer, suffix in zip(table, ("", "_se", "_lower", "_upper"), strict=True):
-                layer[row] = outcome.estimates.get(name + suffix, np.nan)
-            outcome.fail_unless_finite(table[0, row], f"The estimate of {name!r}")
-    value, se, lower, upper = table
-    return ReplicatedParameter.at_level(value, sample.truth[name], se, lower, upper, level)
-
-
-def _reason(outcome: Outcome) -> str:
-    return outcome.traceback or outcome.notes[0].message
-
-
-def _kept_estimates(
-    trial: Trial, outcomes: Mapping[str, Outcome], metrics: Collection[str]
-) -> dict[str, Floats]:
-    taken = {*REPLICATE_COLUMNS, *trial.scenario.levels, *metrics}
-    shape = (len(outcomes), trial.count)
-    columns: dict[str, Floats] = {}
-    for row, outcome in enumerate(outcomes.values()):
-        for name in outcome.stored:
-            column = f"{name}estimate" if name in taken else name
-            if column not in columns:
-                columns[column] = np.full(shape, np.nan)
-            columns[column][row] = outcome.estimates[name]
-    for name, truth in trial.sample.truth.items():
-        columns[f"{name}_true"] = np.broadcast_to(truth, shape)
-    return columns
+    def _is_live(self, key: str) -> bool:
+        edition, _, name = key.partition(":")
+        return int(edition) in (DEFAULT_EDITION, *self.recipe.live.get(METRIC + name, ()))

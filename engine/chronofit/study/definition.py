@@ -20,7 +20,7 @@ from chronofit.runtime.usercode import blamed_on
 from chronofit.study.metrics import Metric
 from chronofit.study.sample import Sample
 from chronofit.study.scenarios import Scenario, build_scenarios
-from chronofit.study.streams import MAX_SEED, block_stream
+from chronofit.study.streams import MAX_SEED, block_stream, method_stream
 
 if TYPE_CHECKING:
     from chronofit.results.scored import Results
@@ -159,6 +159,10 @@ class Study:
         target_mcse: float | None = None,
         metric: str | None = None,
         progress: bool | None = None,
+        recompute: str | Collection[str] | None = None,
+        trust: str | Collection[str] | None = None,
+        timeout: float | None = None,
+        shard: tuple[int, int] | None = None,
     ) -> "Results":
         """Run the study, or whatever `out` still lacks of it.
 
@@ -182,6 +186,18 @@ class Study:
             The metric for `target_mcse`. By default, the first.
         progress : bool, optional
             Whether to show a progress bar. By default, in a terminal or a notebook.
+        recompute : str or list of str, optional
+            What to compute again, in place of its stored results: the names of methods or metrics,
+            or `"generator"`. `"changed"` stands for all that has changed or was not kept.
+        trust : str or list of str, optional
+            Likewise, what has been edited in a way that changes no result. It is still checked on a
+            few replicates.
+        timeout : float, optional
+            The seconds after which a Python method fails on a replicate. With any, even `math.inf`,
+            a crash fails only its replicate even if there is one worker.
+        shard : (index, count), optional
+            Compute only this share of the blocks, from index 0, for `merge` to join. By default
+            `out` is then under `results/NAME-shards`.
 
         Returns
         -------
@@ -199,9 +215,12 @@ class Study:
         from chronofit.study.settings import RunSettings
 
         settings = RunSettings.checked(self, replications, seed, keep, target_mcse, metric)
+        settings = settings.with_options(self, recompute, trust, timeout, shard)
         return run_study(self, settings, out, Execution.checked(workers, scheduler, progress))
 
-    def replay(self, scenario: Any, replication: int, *, seed: int | None = None) -> Sample:
+    def replay(
+        self, scenario: Any, replication: int, *, seed: int | None = None, method: str | None = None
+    ) -> Sample:
         """The very series of one replicate, as a `Sample` whose y is 1-D.
 
         Parameters
@@ -212,6 +231,8 @@ class Study:
             Counted from 0, as in the results.
         seed : int, optional
             The run's seed, if it was not the study's own.
+        method : str, optional
+            A method that asks for `rng`. The sample's `rng` is then the stream that it got.
 
         Returns
         -------
@@ -227,7 +248,11 @@ class Study:
         replication = whole_number("replication", replication, 0, MAX_REPLICATIONS - 1)
         seed = self.seed if seed is None else whole_number("seed", seed, 0, MAX_SEED)
         block, row = divmod(replication, self.block_size)
-        return self._draw(seed, position, block)._take(row)
+        sample = self._draw(seed, position, block)._take(row)
+        if method is not None:
+            known("method", method, self._methods[position])
+            sample.rng = method_stream(seed, self._scenarios[position].key, replication, method)
+        return sample
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self._scenarios):,} scenarios>"

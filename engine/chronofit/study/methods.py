@@ -3,9 +3,10 @@
 import functools
 import threading
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +18,8 @@ from chronofit.models.base import Model
 from chronofit.models.bootstrap import Bootstrap, CalibratedMethod
 from chronofit.models.pipeline import estimated, located, with_extras
 from chronofit.results.outcome import NamedResults, Note, Outcome
-from chronofit.runtime.fingerprint import Wrapper
-from chronofit.runtime.usercode import keywords, users_traceback
+from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
+from chronofit.runtime.usercode import Wrapper, keywords, users_traceback
 from chronofit.study.model_results import model_results
 from chronofit.study.sample import Sample
 from chronofit.study.scenarios import Scenario
@@ -94,6 +95,7 @@ class Trial:
     scenario: Scenario
     seed: int
     level: float
+    skipped: Mapping[int, Note] = field(default_factory=dict)  # rows that hung or crashed before
 
     @cached_property
     def sample(self) -> Sample:
@@ -121,7 +123,7 @@ class Trial:
         def call(row: int) -> dict[str, Any]:
             return self._by_name(method(y[row], **arguments(row, row)), None)
 
-        return _run_rows(call, self.count, self.horizon)
+        return self._run_rows(name, call)
 
     def _run_model(self, model: Model, bootstrap: Bootstrap | None) -> Outcome:
         try:
@@ -150,19 +152,53 @@ class Trial:
                     raise ValueError(f"{key!r} has shape {column.shape}, not a row per series")
             return columns
 
-        with _recorded_warnings(holds_the_gil(method)) as caught:
-            try:
-                columns, problem = call(slice(0, size)), None
-            except Exception as error:
-                columns, problem = {}, error
-        if problem is None and not caught:
-            return _finish({k: v[: self.count] for k, v in columns.items()}, self.count, {}, None)
+        def whole_block() -> Outcome | None:
+            """None if it raises or warns."""
+            with _recorded_warnings(holds_the_gil(method)) as caught:
+                try:
+                    columns = call(slice(0, size))
+                except (Exception, SystemExit):
+                    return None
+            wanted = {key: column[: self.count] for key, column in columns.items()}
+            return None if caught else _finish(wanted, self.count, {}, None)
 
-        # Find the replicates that caused the trouble, by trying them one at a time.
         def call_one(row: int) -> dict[str, Any]:
             return {key: column[0] for key, column in call(slice(row, row + 1)).items()}
 
-        return _run_rows(call_one, self.count, self.horizon)
+        found = None if self.skipped else attempt(_key(name, -1), whole_block, journaled=False)
+        if isinstance(found, Outcome):
+            return found
+        # Find the replicates that caused the trouble, by trying them one at a time.
+        by_row = self._run_rows(name, call_one)
+        if found and found.status == TIMEOUT and not by_row.notes:  # it only needs longer
+            found = attempt(_key(name, -2), whole_block, size, journaled=False)
+        return found if isinstance(found, Outcome) else by_row
+
+    def _run_rows(self, name: str, call: Callable[[int], dict[str, Any]]) -> Outcome:
+        results: list[dict[str, Any]] = []
+        notes, trace, horizon, number = {}, None, self.horizon, _key(name, 0)[0]
+        with _recorded_warnings() as caught:
+            for row in range(self.count):
+                one = functools.partial(_call_once, call, row, horizon, caught, trace is None)
+                found = (
+                    ({}, self.skipped[row], None)
+                    if row in self.skipped
+                    else attempt((number, row), one)
+                )
+                if isinstance(found, Incident):
+                    found = (
+                        {},
+                        Note(found.status, f"The method was lost: {found.message}.", True),
+                        None,
+                    )
+                results.append(found[0])
+                if found[1]:
+                    notes[row], trace = found[1], trace or found[2]
+        columns = {}
+        for key in dict.fromkeys(key for result in results for key in result):
+            blank = np.full(horizon, np.nan) if _is_forecast(key, horizon) else np.nan
+            columns[key] = np.array([result.get(key, blank) for result in results], float)
+        return _finish(columns, self.count, notes, trace)
 
     def _arguments(
         self, name: str, function: Callable[..., Any]
@@ -228,25 +264,26 @@ def _numba_warning() -> type[Warning]:
     return NumbaWarning
 
 
-def _run_rows(call: Callable[[int], dict[str, Any]], count: int, horizon: int) -> Outcome:
-    results: list[dict[str, Any]] = []
-    notes, trace = {}, None
-    with _recorded_warnings() as caught:
-        for row in range(count):
-            try:
-                results.append({k: _number(k, v, horizon) for k, v in call(row).items()})
-            except Exception as error:
-                results.append({})
-                notes[row] = Note.about("error", error, True)
-                trace = trace or users_traceback(error)
-            if caught:
-                notes.setdefault(row, _warning_note(caught))
-                caught.clear()
-    columns = {}
-    for key in dict.fromkeys(key for result in results for key in result):
-        blank = np.full(horizon, np.nan) if _is_forecast(key, horizon) else np.nan
-        columns[key] = np.array([result.get(key, blank) for result in results], float)
-    return _finish(columns, count, notes, trace)
+def _key(method: str, row: int) -> Key:
+    """A negative row stands for the whole block."""
+    return zlib.crc32(ascii(method).encode()), row
+
+
+def _call_once(
+    call: Callable[[int], dict[str, Any]],
+    row: int,
+    horizon: int,
+    caught: list[warnings.WarningMessage],
+    traced: bool,
+) -> tuple[dict[str, Any], Note | None, str | None]:
+    """One replicate's results, any note, and if `traced` the traceback of any exception."""
+    try:
+        results = {key: _number(key, value, horizon) for key, value in call(row).items()}
+        return results, _warning_note(caught) if caught else None, None
+    except (Exception, SystemExit) as error:
+        return {}, Note.about("error", error, True), users_traceback(error) if traced else None
+    finally:
+        caught.clear()
 
 
 def _is_forecast(key: str, horizon: int) -> bool:

@@ -1,4 +1,4 @@
-"""Scores each method's estimates against the truth."""
+"""Scores a method's estimates against the truth."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -8,8 +8,8 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit._errors import StudyError
-from chronofit.results.outcome import MissingEstimate, Outcome
-from chronofit.results.packing import Scores
+from chronofit.results.method_records import Measured
+from chronofit.results.outcome import MissingEstimate
 from chronofit.runtime.usercode import blamed_on, keywords
 from chronofit.study.sample import HOLDOUT, Sample
 
@@ -29,50 +29,29 @@ def default_metrics(sample: Sample, parameters: list[str]) -> dict[str, Metric]:
     return metrics
 
 
-def score(
-    metrics: Mapping[str, Metric],
-    outcomes: Mapping[str, Outcome],
-    sample: Sample,
-    scenario: Mapping[str, Any],
-    required: bool,
-) -> dict[str, Scores]:
-    """Apply each metric to each method, and fail the replicates where it is not finite.
+class Scorer:
+    """One metric, on one block."""
 
-    A metric skips a method that lacks an estimate that it reads. If `required`, a metric that must
-    skip every method is a mistake.
-    """
-    truth = (
-        dict(sample.truth) if sample.holdout is None else {**sample.truth, HOLDOUT: sample.holdout}
-    )
-    scored = {}
-    for name, metric in metrics.items():
-        extra = {"scenario": dict(scenario)} if "scenario" in keywords(metric) else {}
-        values = np.empty((len(outcomes), len(sample.y)))
-        present, lacking = np.zeros(len(outcomes), bool), []
-        for row, (method, outcome) in enumerate(outcomes.items()):
-            with blamed_on(f"Metric {name!r}, on method {method!r},"), np.errstate(all="ignore"):
-                try:
-                    result = metric(outcome.estimates, truth, **extra)
-                except MissingEstimate as missing:
-                    result = None
-                    lacking += [] if outcome.all_failed else [missing.args[0]]
-                if result is not None and np.shape(result) != values[row].shape:
-                    raise StudyError(
-                        f"Metric {name!r} must give one number for each of the {len(sample.y):,} "
-                        f"series, but gave shape {np.shape(result)}."
-                    )
-                values[row] = np.nan if result is None else result
-            if result is not None:
-                present[row] = True
-                outcome.fail_unless_finite(values[row], f"Metric {name!r}")
-        if required and len(lacking) == len(outcomes):
-            raise StudyError(
-                f"Metric {name!r} reads {lacking[0]!r}, which no method estimates. If that is "
-                "meant in this scenario, have the metric return None."
-            )
-        if present.any():
-            scored[name] = Scores(values, present)
-    return scored
+    def __init__(
+        self, name: str, metric: Metric, sample: Sample, scenario: Mapping[str, Any]
+    ) -> None:
+        self._name, self._metric, self._count = name, metric, len(sample.y)
+        holdout = {} if sample.holdout is None else {HOLDOUT: sample.holdout}
+        self._truth = {**sample.truth, **holdout}
+        self._extra = {"scenario": dict(scenario)} if "scenario" in keywords(metric) else {}
+
+    def __call__(self, method: str, estimates: Mapping[str, Any]) -> Measured:
+        with blamed_on(f"Metric {self._name!r}, on method {method!r},"), np.errstate(all="ignore"):
+            try:
+                result = self._metric(estimates, self._truth, **self._extra)
+            except MissingEstimate as missing:
+                return str(missing.args[0])
+            if result is not None and np.shape(result) != (self._count,):
+                raise StudyError(
+                    f"Metric {self._name!r} must give one number for each of the {self._count:,} "
+                    f"series, but gave shape {np.shape(result)}."
+                )
+            return None if result is None else np.array(result, float)
 
 
 def _squared_error(estimates: Mapping[str, Floats], truth: Mapping[str, Floats], name: str) -> Any:

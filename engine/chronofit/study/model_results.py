@@ -41,7 +41,8 @@ def model_results(
         )
         return dict(zip(("forecast", "forecast_lower", "forecast_upper"), found, strict=True))
 
-    return NamedResults(_named(estimates.names, "", estimates.params), uncertainty, forecasts)
+    later = [uncertainty, forecasts] if horizon else [uncertainty]
+    return NamedResults(_named(estimates.names, "", estimates.params), *later)
 
 
 def _named(names: list[str], suffix: str, rows: Iterable[Any]) -> dict[str, Any]:

@@ -1,45 +1,77 @@
 """A run of a study: check the folder, compute what is missing, and write the tables."""
 
+import contextlib
 import json
 import os
+from dataclasses import replace
 
+from chronofit._errors import ResultsError
+from chronofit._wording import argument
+from chronofit.results.code_pieces import EXCLUDE, GENERATOR, METHOD, METRIC
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, default_folder
 from chronofit.results.manifest import ScenarioEntry, StudyManifest
+from chronofit.results.one_schema import give_one_schema
 from chronofit.results.packing import LEADING
-from chronofit.results.provenance import describe_method
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
-from chronofit.runtime.fingerprint import fingerprint
 from chronofit.runtime.resume import resume
 from chronofit.runtime.workers import Execution
+from chronofit.study.block_job import BlockJob
 from chronofit.study.block_plan import BlockPlan
+from chronofit.study.changes import changes_between
 from chronofit.study.definition import Study
+from chronofit.study.editions import Editions
+from chronofit.study.holdings import Holdings
+from chronofit.study.ledger import Piece, pieces_of
+from chronofit.study.reuse import check_stored
 from chronofit.study.settings import RunSettings
+from chronofit.study.staff import Staff
 
 
 def run_study(
     study: Study, settings: RunSettings, out: str | os.PathLike[str] | None, execution: Execution
 ) -> Results:
-    folder = ResultsFolder(default_folder(study.name) if out is None else out)
-    with folder.writing() as stored:
-        plan = BlockPlan(study, folder, _manifest_for(study, settings))
-        if stored is not None:
-            plan.claim(StudyManifest.from_json(stored, folder.path))
+    folder = ResultsFolder(default_folder(study.name, settings.shard) if out is None else out)
+    pieces = pieces_of(study)  # before any of the code has run, and changed its own state
+    manifest = _manifest_for(study, settings, pieces)
+    staff = Staff(BlockJob(study, settings.seed, settings.keep), execution, settings.timeout)
+    with folder.writing() as stored, contextlib.closing(staff):
+        holdings = Holdings(folder)
+        earlier = None if stored is None else StudyManifest.from_json(stored, folder.path)
+        earlier = earlier if holdings.names else None
+        if changes := earlier and changes_between(earlier, manifest):
+            raise ResultsError(
+                f"{folder.path} holds results that this run cannot continue: {'; '.join(changes)}. "
+                f"Undo that, or use another folder ({argument('out', ...)})."
+            )
+        editions = Editions(study, settings, pieces, earlier)
+        if earlier:
+            editions.refuse_unless_asked(folder.path)
+            check_stored(study, earlier, holdings, editions, staff.job, execution)
+            editions.refuse_unless_asked(folder.path)
+        editions.enter()
+        manifest = _with_editions(manifest, editions, earlier)
+        plan = BlockPlan(
+            study, manifest, earlier, holdings, editions, staff, bool(settings.recompute)
+        )
         resume(plan, folder, execution)
+        plan.publish()
+        editions.settle()
         view = ResultsView(folder, plan.current_manifest(finished=True))
         if not view.manifest.to_json().items() <= (stored or {}).items():
             folder.remove_tables()  # with any report, which may show another test or title
-        write_tables(view)
+        if settings.shard is None:
+            give_one_schema(view)
+            write_tables(view)
         folder.write_manifest(view.manifest.to_json())
     return Results(view)
 
 
-def _manifest_for(study: Study, settings: RunSettings) -> StudyManifest:
-    described: dict[int, str] = {}
-    for methods in study._methods:
-        described |= {id(m): describe_method(m) for m in methods.values() if id(m) not in described}
-    published = []
+def _manifest_for(
+    study: Study, settings: RunSettings, pieces: list[dict[str, Piece]]
+) -> StudyManifest:
+    published, shared = [], pieces[0]
     if study.published is not None:
         published = json.loads(json.dumps(study.published.to_dict("records"), default=str))
     return StudyManifest(
@@ -51,9 +83,9 @@ def _manifest_for(study: Study, settings: RunSettings) -> StudyManifest:
         keep=settings.keep,
         target=settings.target,
         fingerprint={
-            "generate": fingerprint(study.generate),
-            "metrics": {name: fingerprint(f) for name, f in (study.metrics or {}).items()},
-            "exclude": study.exclude and fingerprint(study.exclude),
+            "generate": shared[GENERATOR].description,
+            "metrics": {name: shared[METRIC + name].description for name in study.metrics or ()},
+            "exclude": shared[EXCLUDE].description if EXCLUDE in shared else None,
             "parameters": None if study.parameters is None else list(study.parameters),
         },
         level=study.level,
@@ -64,8 +96,20 @@ def _manifest_for(study: Study, settings: RunSettings) -> StudyManifest:
         leading=LEADING,
         versions=[],
         scenarios=[
-            ScenarioEntry(s.key, s.levels, {name: described[id(m)] for name, m in methods.items()})
-            for s, methods in zip(study._scenarios, study._methods, strict=True)
+            ScenarioEntry(
+                s.key, s.levels, {name: own[METHOD + name].description for name in methods}
+            )
+            for s, methods, own in zip(study._scenarios, study._methods, pieces, strict=True)
         ],
         published=published,
-    )
+    ).marked(settings.shard, False)
+
+
+def _with_editions(
+    manifest: StudyManifest, editions: Editions, earlier: StudyManifest | None
+) -> StudyManifest:
+    scenarios = [
+        replace(entry, editions=editions.chosen[k], signature=editions.signature(k))
+        for k, entry in enumerate(manifest.scenarios)
+    ]
+    return replace(manifest, scenarios=scenarios, versions=earlier.versions if earlier else [])

@@ -29,6 +29,11 @@ class Sample:
         per series is divided among them, and anything else is shared. In a mapping, such as one of
         regressors, a 1-D array runs along time and is shared.
 
+    Attributes
+    ----------
+    rng : numpy.random.Generator or None
+        From `Study.replay`, a method's own stream.
+
     Examples
     --------
     >>> import numpy as np
@@ -36,6 +41,8 @@ class Sample:
     >>> cf.Sample(np.zeros((3, 20)), truth={"c0": 0.0}, weights=np.ones(20))
     <Sample of shape (3, 20) with c0, weights>
     """
+
+    rng: np.random.Generator | None = None
 
     def __init__(
         self, y: Any, truth: Mapping[str, Any] | None = None, *, holdout: Any = None, **data: Any

@@ -1,5 +1,6 @@
 """Which blocks a run still needs, and when a scenario is precise enough to stop."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,7 +11,6 @@ from chronofit._checks import one_of
 from chronofit.analysis.tally import Moments, Tally
 from chronofit.results.manifest import StudyManifest
 from chronofit.runtime.parts import PartRecord
-from chronofit.study.block_job import BlockTask
 
 FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
 
@@ -43,6 +43,17 @@ class Schedule:
         if self.target:
             for course in self._courses:
                 course.expected = self.wanted(0)
+        # Blocks are dealt round the shards in turn. A stride that shares no factor with their
+        # number gives each shard some of every scenario, so that they take about equally long.
+        self._shard, shards = manifest.share, manifest.share.total if manifest.share else 1
+        strides = itertools.count(len(self._courses))
+        self._stride = next(each for each in strides if math.gcd(each, shards) == 1)
+        for scenario, course in enumerate(self._courses if self._shard else ()):
+            first = self.first_block(scenario)
+            blocks = (
+                () if first is None else range(first, math.ceil(self._cap / self._size), shards)
+            )
+            course.expected = sum(map(self.wanted, blocks))
         self.done = 0
         self.expected = sum(course.expected for course in self._courses)
 
@@ -62,20 +73,32 @@ class Schedule:
         course = self._courses[scenario]
         course.last_stored = max(course.last_stored, block)
 
-    def tasks(self, first: list[int]) -> Iterator[BlockTask]:
-        """The missing blocks, starting with the scenarios in `first`."""
+    def tasks(self, first: list[int]) -> Iterator[tuple[int, int]]:
+        """The missing scenarios and blocks, starting with the scenarios in `first`."""
         order = list(dict.fromkeys([*first, *range(len(self._courses))]))
         for block in range(math.ceil(self._cap / self._size)):
             order = [scenario for scenario in order if not self._courses[scenario].stopped]
             for scenario in order:
                 course = self._courses[scenario]
-                if block not in course.stored and not course.stopped:
-                    yield BlockTask(scenario, block, self.wanted(block))
+                if block not in course.stored and self.needs(scenario, block):
+                    yield scenario, block
             if not order:
                 return
 
-    def needs(self, scenario: int) -> bool:
-        return not self._courses[scenario].stopped
+    def needs(self, scenario: int, block: int) -> bool:
+        in_share = self._shard is None or self._shard.has(block * self._stride + scenario)
+        return in_share and self.wanted(block) > 0 and not self._courses[scenario].stopped
+
+    def has(self, scenario: int, block: int) -> bool:
+        return block in self._courses[scenario].stored
+
+    def first_block(self, scenario: int) -> int | None:
+        """Of those in a shard's share."""
+        blocks = range(
+            min(math.ceil(self._cap / self._size), self._shard.total if self._shard else 1)
+        )
+        shard, stride = self._shard, self._stride
+        return next((b for b in blocks if shard is None or shard.has(b * stride + scenario)), None)
 
     def add(self, scenario: int, block: int, record: PartRecord | None) -> None:
         """Count a stored block. The record is needed only under a target."""
@@ -114,3 +137,6 @@ class Schedule:
             self.expected -= course.expected
             course.expected = drawn if course.stopped else projected
             self.expected += course.expected
+        for block in [b for b in course.stored if b >= course.judged] if course.stopped else ():
+            course.done -= course.stored[block]  # an earlier run's, beyond the stopping point
+            self.done -= course.stored.pop(block)

@@ -1,11 +1,16 @@
-"""The arguments of `Study.run` that decide its results."""
+"""The arguments of `Study.run` that decide what is computed."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
+
+from pandas.api.types import is_list_like
 
 from chronofit._checks import known, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
+from chronofit.results.code_pieces import CHANGED, GENERATOR
+from chronofit.runtime.shards import Shard
 from chronofit.study.definition import MAX_REPLICATIONS, Study
 from chronofit.study.streams import MAX_SEED
 
@@ -20,6 +25,10 @@ class RunSettings:
     seed: int
     keep: str
     target: dict[str, Any] | None
+    recompute: tuple[str, ...] = ()
+    trust: tuple[str, ...] = ()
+    timeout: float | None = None
+    shard: Shard | None = None
 
     @classmethod
     def checked(
@@ -55,3 +64,28 @@ class RunSettings:
         return cls(
             replications, seed, known("keep level", keep, KEEP_LEVELS, argument("keep")), target
         )
+
+    def with_options(
+        self, study: Study, recompute: Any, trust: Any, timeout: float | None, shard: Any
+    ) -> "RunSettings":
+        if shard is not None and self.target:
+            raise InputError(
+                f"A shard cannot tell when the whole is precise enough. Leave out "
+                f"{argument('target_mcse')}, or run the merged folder on with it."
+            )
+        if timeout is not None and timeout != math.inf:
+            timeout = positive_number("timeout", timeout)
+        return replace(
+            self,
+            recompute=_names_in(study, "recompute", recompute),
+            trust=_names_in(study, "trust", trust),
+            timeout=timeout,
+            shard=Shard.checked(shard),
+        )
+
+
+def _names_in(study: Study, option: str, given: Any) -> tuple[str, ...]:
+    methods = dict.fromkeys(name for methods in study._methods for name in methods)
+    choices = [CHANGED, GENERATOR, *methods, *(study.metrics or ())]
+    names = () if given is None else given if is_list_like(given) else [given]
+    return tuple(known("name", name, choices, argument(option)) for name in names)
