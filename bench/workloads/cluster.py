@@ -1,4 +1,4 @@
-"""What one block costs the driver of a Dask cluster, which bounds the useful number of workers."""
+"""The driver's share of a Dask cluster's work, which bounds the useful number of workers."""
 
 import time
 from collections.abc import Iterator
@@ -11,10 +11,9 @@ def measure(quick: bool) -> Iterator[Row]:
     try:
         import distributed
     except ImportError:
-        yield Row("Dask driver, per block", float("nan"), note="Dask is not installed")
+        yield Row("Dask driver's share", float("nan"), note="Dask is not installed")
         return
-    replications = 20_000 if quick else 300_000
-    blocks = 12 * replications // efficiency.study.block_size
+    replications = 100_000 if quick else 1_000_000
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -25,19 +24,15 @@ def measure(quick: bool) -> Iterator[Row]:
         distributed.Client(cluster) as client,
         scratch() as folder,
     ):
+
+        def spent() -> tuple[float, float]:
+            return time.process_time(), sum(client.run(time.process_time).values())
+
         efficiency.study.run(folder / "warm", scheduler=client, progress=False)
-        for keep in ("metrics", "summary"):
-            started = time.process_time()
-            results = efficiency.study.run(
-                folder / keep,
-                replications=replications,
-                keep=keep,
-                scheduler=client,
-                progress=False,
-            )
-            seconds = time.process_time() - started
-            size = sum(file.stat().st_size for file in results.path.rglob("*")) / blocks
-            note = f"processor time, scheduler included; {size / 1e3:,.0f} kB a block"
-            yield Row(
-                f"Dask driver, per efficiency block, keep={keep}", seconds / blocks, note=note
-            )
+        for keep, floor in {"summary": 0.05, "metrics": float("nan")}.items():
+            before, options = spent(), {"keep": keep, "scheduler": client, "progress": False}
+            efficiency.study.run(folder / keep, replications=replications, **options)
+            driver, workers = (now - then for now, then in zip(spent(), before, strict=True))
+            title = f"Dask driver's processor time, {replications:,} of efficiency, keep={keep}"
+            note = "with the scheduler's, which shares its process"
+            yield Row(title, driver, "all", driver + workers, "cost", floor, note=note)

@@ -1,5 +1,6 @@
 """Whole studies, from the first draw to the last Parquet file."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from pathlib import Path
@@ -26,6 +27,28 @@ def generate(rng: np.random.Generator, size: int, scenario: Mapping[str, Any]) -
     return cf.Sample(rng.standard_normal((size, 20)), {"c0": 0.0})
 
 
+def one_more_method(replications: int) -> Row:
+    """To a finished study of five, against a fresh run of all six."""
+
+    def arma(rng: np.random.Generator, size: int, scenario: Mapping[str, Any]) -> cf.Sample:
+        y = cf.simulate.arima(rng, size, 100, ar=[scenario["ar"]], ma=[0.3])
+        return cf.Sample(y, {"constant": 0.0})
+
+    orders = [(1, 0, 0), (0, 0, 1), (2, 0, 0), (0, 0, 2), (3, 0, 0), (1, 0, 1)]
+    methods = {str(order): cf.Arima(order, multistart=False) for order in orders}
+    six = cf.Study(name="orders", factors={"ar": [0.3, 0.7]}, generate=arma, methods=methods)
+    five = dataclasses.replace(six, methods=dict(list(methods.items())[:5]))
+    options, rounds = {"replications": replications, "workers": 1, "progress": False}, 3
+    with scratch() as folder:
+        finished = [five.run(folder / f"five-{k}", **options).path for k in range(rounds + 1)]
+        added, whole = race(
+            lambda: six.run(finished.pop(), **options),
+            lambda: six.run(folder / f"six-{len(finished)}", **options),
+            rounds=rounds,
+        )
+    return Row("a sixth method added to a finished study", added, "all six", whole, "cost", 1 / 3)
+
+
 def measure(quick: bool) -> Iterator[Row]:
     study, long = efficiency.study, 20_000 if quick else 200_000
     with scratch() as folder:
@@ -47,6 +70,8 @@ def measure(quick: bool) -> Iterator[Row]:
     title = f"efficiency study, {long:,} replications, per series"
     yield Row(title, one, "drawing 40 normals", noise, "cost", floor=5, goal=2)
     yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
+
+    yield one_more_method(long // 10)
 
     trivial = cf.Study(name="trivial", generate=generate, methods={"first": lambda y: {"c0": y[0]}})
     with scratch() as folder:

@@ -75,7 +75,7 @@ def test_diagnosis(airline):
         expected = [twin[f"{key}_stat"], 22, twin[f"{key}_pvalue"]]
         assert_allclose(found.tests.loc[f"{name}, 24 lags"][:3].to_numpy(float), expected)
     twin = stats.goodness_of_fit(
-        stats.norm, residuals, statistic="ks", rng=np.random.default_rng(1)
+        stats.norm, residuals, statistic="ks", random_state=np.random.default_rng(1)
     )
     distance, p = twin.statistic, twin.pvalue
     assert found.tests["statistic"]["Lilliefors"] == pytest.approx(distance)

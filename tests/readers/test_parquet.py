@@ -108,6 +108,8 @@ IDS = {
 
 @pytest.mark.parametrize("kind", IDS)
 def test_ids_of_any_type(kind, tmp_path, cli):
+    if kind in ("uuid", "views") and int(pa.__version__.partition(".")[0]) < 21:
+        pytest.skip("this pyarrow cannot write such a column")
     labels, expected = IDS[kind]()
     ids = pa.concat_arrays([labels[k : k + 1] for k in np.repeat([0, 1], 4)])
     table = pa.Table.from_pandas(half(0).assign(y=[1, 3, 2, 5] * 2)).set_column(0, "unique_id", ids)

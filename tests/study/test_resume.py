@@ -285,7 +285,6 @@ def test_a_run_killed_at_twenty_seeded_moments_ends_the_same(cli, tmp_path, out)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="patches flock")
-@pytest.mark.filterwarnings("ignore:flock")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_flock_has_a_lock_that_is_named(code, out, monkeypatch):
     def refusing(*arguments):

@@ -199,7 +199,7 @@ class Batch:
         each = []
         for model in self.models:
             wanted = wanted_by(model, self._given)
-            key = repr([[*wanted.along], [*wanted.ahead], [*wanted.per_series], wanted.delays])
+            key = wanted.manner
             if key not in found:
                 found[key] = Extras(
                     labels, wanted, self._horizon, lambda: self._as_read(self.cuts())

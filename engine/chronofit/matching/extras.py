@@ -38,6 +38,11 @@ class Wanted(NamedTuple):
     per_series: Mapping[str, tuple[str, Any]] = {}  # by key: how a message starts, and the values
     delays: Mapping[str, int] = {}  # the steps before a regressor first acts
 
+    @property
+    def manner(self) -> str:
+        """The same for two models that take the same of some data in the same way."""
+        return repr([[*self.along], [*self.ahead], [*self.per_series], self.delays])
+
 
 class Extras:
     """Every fault of the labels is found on construction.

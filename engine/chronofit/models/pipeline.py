@@ -39,11 +39,27 @@ def given_periods(models: Iterable["Model"]) -> list[float]:
     return list(filter(None, (model.seasonal_period for model in models)))
 
 
-def with_extras(model: "Model", labeled: LabeledPanel, data: Mapping[str, Any]) -> LabeledPanel:
-    """A lone series or an array of them, with whatever the model takes of the data beside it."""
+def with_extras(
+    model: "Model",
+    labeled: LabeledPanel,
+    data: Mapping[str, Any],
+    laid: dict[str, LabeledPanel] | None = None,
+) -> LabeledPanel:
+    """A lone series or an array of them, with whatever the model takes of the data beside it.
+
+    `laid` remembers the results, for other models of the same series and data.
+    """
     wanted = wanted_by(model, data)
     if not (wanted.along or wanted.ahead or wanted.per_series):
         return labeled
+    if laid is None:
+        return _with_wanted(labeled, wanted)
+    if wanted.manner not in laid:
+        laid[wanted.manner] = _with_wanted(labeled, wanted)
+    return laid[wanted.manner]
+
+
+def _with_wanted(labeled: LabeledPanel, wanted: Wanted) -> LabeledPanel:
     labels = labels_of(labeled)
     whole = labels.first() if labels.count == 1 else labeled.panel
     extras = Extras(labels, wanted, 0, lambda: [(whole, 0)])

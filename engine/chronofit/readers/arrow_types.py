@@ -64,7 +64,10 @@ def joined(columns: list[pa.Array], separator: str) -> pa.Array:
 
 def _plain_bytes(column: pa.Array) -> pa.Array:
     if column.type == pa.string_view():
-        return column.cast(pa.string())
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowNotImplementedError:  # before pyarrow 18
+            return pa.array(column.to_pylist(), pa.string())
     if column.type == pa.binary_view() or pa.types.is_fixed_size_binary(column.type):
         return column.cast(pa.binary())
     if column.type == pa.large_string() and column.get_total_buffer_size() > _MOST_BYTES:

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import sys
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -135,12 +136,9 @@ class Store:
 
     def _locked(self) -> Any:
         """Some network file systems have no `flock`. There a file's existence is the lock."""
-        try:
-            return filelock.FileLock(self.path / _LOCK).acquire(timeout=0)
-        except (NotImplementedError, OSError) as error:
-            if isinstance(error, OSError) and error.errno not in _NO_FLOCK:
-                raise
-            return filelock.SoftFileLock(self.path / _MARKER).acquire(timeout=0)
+        if _lacks_flock(self.path / _LOCK):
+            return filelock.SoftFileLock(self.path / _MARKER, timeout=0)
+        return filelock.FileLock(self.path / _LOCK, timeout=0)
 
     def _file(self, dataset: str, name: str) -> Path:
         # A dataset's name may come from a stored record, and must not lead out of the folder.
@@ -158,6 +156,20 @@ class Store:
                         f"{self.path} holds other files, such as {entry.name}, and will not be "
                         "overwritten. Use a new or empty folder."
                     )
+
+
+def _lacks_flock(file: Path) -> bool:
+    """Versions of filelock differ on this, and some take it for a lock that is held."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    with file.open("a+b") as opened:
+        try:
+            fcntl.flock(opened, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno in _NO_FLOCK
+    return False
 
 
 def read_if_there(file: Path) -> bytes | None:

@@ -70,6 +70,7 @@ class BlockTask(NamedTuple):
     block: int
     replicates: int
     keeps_outcomes: bool
+    witnessed: bool  # as the block by which later runs will check the scenario
     outcomes: bytes | None  # as they were stored
     former: FormerPart | None  # if there are none, but a part of format 1
 
@@ -147,7 +148,9 @@ class BlockTask(NamedTuple):
         while self.recipe.may_refit or not lacking:
             for name in methods:
                 if name not in records:
-                    records[name] = examiner.run(name, methods[name], job.keep == "estimates")
+                    records[name] = examiner.run(
+                        name, methods[name], job.keep == "estimates", self.witnessed
+                    )
                     if name in kept and not kept[name].inherited:
                         records[name].metrics = kept[name].metrics | records[name].metrics
             records = {name: records[name] for name in methods}

@@ -204,19 +204,11 @@ class BlockPlan(Plan):
         former = self._holdings.former(name, self._editions.ledger.format_1)
         if former and former.part.unpacked.metadata["replicates"] != count:
             former = None
-        keeps = self._keeps_outcomes(scenario, block)
-        return BlockTask(
-            self._recipes[scenario], block, count, keeps, self._holdings.outcomes(name), former
-        )
-
-    def _keeps_outcomes(self, scenario: int, block: int) -> bool:
-        """A summary keeps those of the leading replicates; and a shard's, one block to check by."""
-        leading = block * self._manifest.block_size < LEADING
-        return (
-            self._manifest.keep != "summary"
-            or leading
-            or block == self._schedule.first_block(scenario)
-        )
+        witnessed = block == self._schedule.first_block(scenario)
+        leading = block * self._manifest.block_size < LEADING  # which even a summary keeps
+        keeps = self._manifest.keep != "summary" or leading or witnessed
+        outcomes = self._holdings.outcomes(name)
+        return BlockTask(self._recipes[scenario], block, count, keeps, witnessed, outcomes, former)
 
     def _refuse_what_was_not_kept(self) -> None:
         """A summary's later blocks cannot be made again without running every method."""

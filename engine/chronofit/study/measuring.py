@@ -16,7 +16,7 @@ from chronofit.study.methods import Trial
 from chronofit.study.metrics import Scorer, default_metrics
 
 SUFFIXES = ("", "_se", "_lower", "_upper")  # of a tracked parameter's estimates
-WITNESSES = 3  # a block's first rows, all of whose estimates are kept for later checks
+WITNESSES = 3  # a scenario's first rows, all of whose estimates are kept for later checks
 
 
 class NotKept(BaseException):
@@ -69,7 +69,7 @@ class Examiner:
             for name, metric in metrics.items()
         }
 
-    def run(self, name: str, method: Any, every_estimate: bool) -> MethodRecord:
+    def run(self, name: str, method: Any, every_estimate: bool, witnessed: bool) -> MethodRecord:
         started = time.perf_counter()
         outcome = self.trial.run(name, method)
         seconds, found = time.perf_counter() - started, outcome.estimates
@@ -89,7 +89,7 @@ class Examiner:
             list(found) if found.is_whole else None,
             estimates,
             metrics,
-            _witness(found),
+            _witness(found) if witnessed else {},
             outcome.traceback,
         )
 

@@ -106,6 +106,10 @@ class Trial:
         """One panel for all models, so that they share what they have computed from it."""
         return LabeledPanel(Panel.from_rows(self.sample.y))
 
+    @cached_property
+    def _laid(self) -> dict[str, LabeledPanel]:
+        return {}
+
     @property
     def horizon(self) -> int:
         return 0 if self.whole.holdout is None else self.whole.holdout.shape[1]
@@ -128,7 +132,8 @@ class Trial:
     def _run_model(self, model: Model, bootstrap: Bootstrap | None) -> Outcome:
         try:
             estimates = estimated(
-                model, located(model, with_extras(model, self.labeled, self.sample.data))
+                model,
+                located(model, with_extras(model, self.labeled, self.sample.data, self._laid)),
             )
         except InputError as error:
             note = Note("error", str(error), True)

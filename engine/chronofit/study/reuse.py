@@ -92,7 +92,7 @@ def _checks(
             if method in seconds
         }
         recipe = Recipe(position, chosen, {}, signature, False)
-        task = BlockTask(recipe, int(name.partition("-")[2]), count, False, outcomes, former)
+        task = BlockTask(recipe, int(name.partition("-")[2]), count, False, True, outcomes, former)
         same_rule = bool(record and signature_in(record) == signature)
         yield CheckTask(
             task, record, same_rule, rows, _SAME_LIBRARIES if same else _OTHER_LIBRARIES

@@ -115,7 +115,7 @@ class CheckTask(NamedTuple):
     def _rerun(self, job: BlockJob, trial: Trial, stored: MethodRecord) -> MethodRecord:
         method = job.study._methods[self.stored.recipe.scenario][stored.name]
         examiner = Examiner(job.study, trial, self.stored.recipe.editions, 0)
-        return examiner.run(stored.name, method, job.keep == "estimates")
+        return examiner.run(stored.name, method, job.keep == "estimates", True)
 
     def _differences(self, old: MethodRecord, new: MethodRecord, trial: Trial) -> Iterator[str]:
         """The roles of the metrics, and the names of anything else, that differ in the new rows."""
@@ -195,5 +195,7 @@ class ProbeTask(NamedTuple):
         examiner = Examiner(
             job.study, job.trial(self.scenario, 0, self.replicates), self.editions, 0
         )
-        record = examiner.run(self.method, job.study._methods[self.scenario][self.method], False)
+        record = examiner.run(
+            self.method, job.study._methods[self.scenario][self.method], False, False
+        )
         return not judged(job.study, examiner, {self.method: record})[0][self.method].all_failed
