@@ -32,10 +32,11 @@ if TYPE_CHECKING:
     from chronofit.models.arima.outliers import Outliers
     from chronofit.models.arima.process import ArimaProcess
     from chronofit.models.base import Model
-    from chronofit.models.bootstrap import Bootstrap, calibrated
+    from chronofit.models.bootstrap import Bootstrap
     from chronofit.models.classical.model import Classical, ClassicalFit
     from chronofit.models.estimates import Estimates, Forecasts
     from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
+    from chronofit.models.marked import calibrated, renamed
     from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
     from chronofit.models.polynomial.fit import PolynomialFit
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from chronofit.results.scored import Results
     from chronofit.study.definition import Study
     from chronofit.study.methods import blockwise
-    from chronofit.study.sample import Sample
+    from chronofit.study.sample import Sample, shared
     from chronofit.tables.panel import Panel
 
 # Imported on first use, so that `import chronofit` and `chronofit --help` load no heavy library.
@@ -95,7 +96,7 @@ _HOMES = {
     "Study": "study.definition",
     "backtest": "batch.backtests",
     "blockwise": "study.methods",
-    "calibrated": "models.bootstrap",
+    "calibrated": "models.marked",
     "compare": "analysis.comparison",
     "datasets": "datasets",
     "filters": "filters",
@@ -105,6 +106,8 @@ _HOMES = {
     "merge": "results.merging",
     "performance": "analysis.performance",
     "read_series": "readers.long_form",
+    "renamed": "models.marked",
+    "shared": "study.sample",
     "simulate": "simulate",
 }
 
@@ -165,6 +168,8 @@ __all__ = [
     "merge",
     "performance",
     "read_series",
+    "renamed",
+    "shared",
     "simulate",
 ]
 

@@ -79,7 +79,7 @@ study = cf.Study(
         "step_width": width("step.w0"),
         "slope_width": width("slope.w0"),
     },
-    higher_is_better=["step_covers", "slope_covers"],
+    targets={"step_covers": 0.95, "slope_covers": 0.95, "step_width": None, "slope_width": None},
     replications=1_000,
     block_size=50,
     seed=1,

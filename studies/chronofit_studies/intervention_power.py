@@ -74,6 +74,8 @@ study = cf.Study(
     methods=methods,
     metrics={"right_verdict": right_verdict},
     higher_is_better=["right_verdict"],
+    targets={"right_verdict": 1 - ALPHA},
+    null=lambda scenario: scenario["effect"] == "none",
     level=1 - ALPHA,
     replications=5_000,
     block_size=2_500,

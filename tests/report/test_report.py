@@ -9,7 +9,7 @@ import pyarrow.csv
 import pytest
 
 from chronofit.report.formatting import with_error
-from chronofit.report.terminal import show_ranking
+from chronofit.report.terminal import show_findings
 from chronofit.results.scored import view_of
 from helpers import block_mean, location_sample, location_study, median
 
@@ -56,7 +56,7 @@ def test_the_page_is_self_contained_and_has_what_a_paper_needs(tmp_path):
 def test_degenerate_studies_still_report(changes, tmp_path, capsys):
     results = location_study(**changes).run(tmp_path, workers=1)
     assert "Repeating this run" in Page(results.report()).text
-    show_ranking(view_of(results))
+    show_findings(view_of(results))
     assert "replicates" in capsys.readouterr().out
 
 
@@ -76,7 +76,7 @@ def test_users_text_stays_text(tmp_path, capsys, monkeypatch):
     assert all(text in page.text for text in NASTY[:3])
     assert "=1+1" in "".join(ElementTree.fromstring(page.images[0]).itertext())
 
-    show_ranking(view_of(results))
+    show_findings(view_of(results))
     shown = capsys.readouterr().out
     assert NASTY[2] in shown and "\x1b" not in shown
 

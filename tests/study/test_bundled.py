@@ -74,3 +74,38 @@ def test_interrupted_series(tmp_path):
     covers = summary[summary["metric"] == "slope_covers"].set_index("method")["mean"]
     assert covers["least squares"] < covers["ML"] < covers["REML"] <= covers["calibrated"]
     assert covers["Newey-West"] < 0.85 and covers["calibrated"] > 0.9
+
+
+def test_unit_root(tmp_path):
+    from statsmodels.tsa.stattools import adfuller
+
+    module = importlib.import_module("chronofit_studies.unit_root")
+    for scenario in (0, 5):
+        y = module.study.replay(scenario, 3).y
+        found = module.dickey_fuller(y[None])
+        assert [found["t"][0], found["p_value"][0]] == pytest.approx(
+            adfuller(y, 0, autolag=None)[:2]
+        )
+    results = dataclasses.replace(module.study, factors={"T": [25], "rho": [1.0]}).run(
+        tmp_path, workers=1
+    )
+    found = results.quantiles("statistic", [0.01, 0.05, 0.1])
+    assert (abs(found["value"] - [-3.724, -2.987, -2.633]) < 3 * found["mcse"]).all()
+    assert "−2.986" in results.report().read_text()
+
+
+def test_order_selection(tmp_path):
+    from scipy import stats
+
+    module = importlib.import_module("chronofit_studies.order_selection")
+    # The chance that a random walk of χ² − 2 steps stays below zero, by Spitzer's recursion.
+    stays = [1.0]
+    for k in range(1, module.SPARE + 1):
+        stays.append(sum(stats.chi2.cdf(2 * j, j) * stays[k - j] for j in range(1, k + 1)) / k)
+    assert stays[-1] == pytest.approx(module.SHIBATA, abs=1e-4)
+    right = some_of("order_selection", tmp_path, 2000, {"n": 20}, {"n": 1000}).query(
+        "metric == 'right_order'"
+    )
+    small, large = right["mean"].to_numpy().reshape(2, 3)
+    assert large[0] == pytest.approx(module.SHIBATA, abs=0.035) and large[2] > 0.98
+    assert small[1] > small[2] > small[0]

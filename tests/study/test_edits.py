@@ -221,7 +221,7 @@ def test_the_check_of_a_slow_method_is_bounded(out, monkeypatch):
     study = location_study(factors={"n": range(5, 45), "sd": [1]}, methods={"a": A}, replications=3)
     clock = iter(np.arange(1e6) * 300)  # so that a replicate seems to take 100 s
     with monkeypatch.context() as patch:
-        patch.setattr("chronofit.study.measuring.time.perf_counter", lambda: next(clock))
+        patch.setattr("chronofit.runtime.stopwatch.time.perf_counter", lambda: next(clock))
         study.run(out, workers=1)
     fits(study, out)
     assert calls == {"a": 1}

@@ -86,7 +86,8 @@ def test_a_generator_that_ignores_its_stream_is_found_out(out):
     def careless(rng, count, scenario):
         return cf.Sample(np.random.default_rng().normal(size=(count, 5)), {"c0": 0})
 
-    location_study(generate=careless).run(out, workers=1)
+    with pytest.warns(cf.ChronofitWarning, match="same series twice"):
+        location_study(generate=careless).run(out, workers=1)
     with pytest.raises(cf.ResultsError, match="no longer gives the stored series"):
         location_study(generate=careless).run(out, replications=200, workers=1)
 

@@ -40,6 +40,8 @@ class Comparison:
     [False, True, True]
     """
 
+    _target: float | None = None  # the nearest mean to which comes first
+
     def __init__(
         self,
         tally: Tally,
@@ -49,10 +51,11 @@ class Comparison:
         blocked: bool,
         higher_is_better: bool = False,
         origin: float = 0.0,
+        target: float | None = None,
     ) -> None:
         self.test, self.alpha, self.blocked = test, alpha, blocked
         self._tally, self._names, self._origin = tally, list(names), origin
-        self._higher_is_better = higher_is_better
+        self._higher_is_better, self._target = higher_is_better, target
         self._sources = randomized_blocks(tally) if blocked else one_way(tally)
 
     @cached_property
@@ -179,6 +182,8 @@ def group_columns(comparison: Comparison) -> dict[str, Any]:
     """The columns of `groups`, with `mean_rank` even if there are no blocks."""
     score = comparison._pairs.difference[:, 0]
     order = np.argsort(-score if comparison._higher_is_better else score, kind="stable")
+    if comparison._target is not None:
+        order = np.argsort(np.abs(comparison._means - comparison._target), kind="stable")
     ranks = comparison._tally.mean_rank if comparison.blocked else np.full(len(order), np.nan)
     return {
         "group": [comparison._names[i] for i in order],

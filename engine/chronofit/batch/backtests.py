@@ -47,7 +47,7 @@ _DESCRIPTION = (
     "mase is the mean absolute error over that of the seasonal naive forecast (period {period:,}) "
     "within the sample. smape is in percent, from 0 to 200. rmse is in the series’ own units, so "
     "large series rule its mean: read its ranks. coverage is the share of values inside the "
-    "{percent:g}% intervals; it is listed highest first, but is best near {level:g}. msis is the "
+    "{percent:g}% intervals, and is best near {level:g}. msis is the "
     "interval score, scaled like mase, which charges for both width and misses.\n\n"
     "A series is excluded if the baseline cannot be computed or has no error to scale by: it is "
     "too short, or repeats itself exactly. Below, a replicate is a series, and a Monte Carlo error "

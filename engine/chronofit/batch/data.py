@@ -16,8 +16,8 @@ from chronofit._wording import either, flag_for, in_python
 from chronofit.matching.extras import CONTINUES, Extras
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import CalibratedMethod
 from chronofit.models.fit import Fit
+from chronofit.models.marked import MarkedModel
 from chronofit.models.pipeline import drift_of, fit_labeled, given_periods, located, wanted_by
 from chronofit.readers.arrays import labels_of, many_series
 from chronofit.readers.frames import as_table
@@ -65,9 +65,9 @@ def named_models(models: Any) -> dict[str, Model]:
         }
     whole_number("The number of models", len(models), 1, MAX_METHODS - 1)
     for name, model in models.items():
-        if isinstance(model, CalibratedMethod):
+        if isinstance(model, MarkedModel):
             raise InputError(
-                "cf.calibrated is for studies. Here, give the model and calibrate=True."
+                "That is for studies. Here, give the model itself, and any calibrate=True."
             )
         if not isinstance(model, Model) or not isinstance(name, str):
             raise InputError(

@@ -88,7 +88,7 @@ def backtest(
         if shard:
             return print_json({"out": results.path}) if json else show_shard(shard, results.path)
         if not json:
-            return show_results(results, report)
+            return show_results(results, report, full=True)
         page = results.report() if report else None
         return print_json(
             {

@@ -19,6 +19,7 @@ Shard = Annotated[
 ]
 PairTest = Annotated[str, Option(metavar="NAME", help="snk, lsd, tukey, holm or friedman.")]
 Report = Annotated[bool, Option(help="Whether to write report.html.")]
+Full = Annotated[bool, Option("--full", help="Print every scenario's table too.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 # The fields of ReadOptions: their type, their placeholder and their help.

@@ -57,8 +57,9 @@ def run(
     ] = None,
     shard: common_flags.Shard = None,
     report: common_flags.Report = True,
+    full: common_flags.Full = False,
 ) -> None:
-    """Run a study, or resume it, and print the ranking."""
+    """Run a study, or resume it, and print what it finds."""
     with resumable():
         from chronofit.runtime.shards import Shard
         from chronofit.study.discovery import find_study
@@ -78,7 +79,7 @@ def run(
             timeout=math.inf if timeout is None else timeout,  # so that a crash is survived
             shard=Shard.checked(shard),
         )
-        show_shard(shard, results.path) if shard else show_results(results, report)
+        show_shard(shard, results.path) if shard else show_results(results, report, full)
 
 
 def merge(
@@ -87,6 +88,7 @@ def merge(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="For the whole results.")],
     report: common_flags.Report = True,
+    full: common_flags.Full = False,
 ) -> None:
     """Join the shards of a study, a batch or a backtest."""
     from chronofit.results.merging import merge
@@ -94,7 +96,7 @@ def merge(
 
     results = merge(folders, out)
     if isinstance(results, Results):
-        show_results(results, report)
+        show_results(results, report, full)
     else:
         print(f"{len(results):,} series\n\nResults: {printable(results.path)}")
 
@@ -106,11 +108,11 @@ def show_shard(shard: str, path: Path | None) -> None:
     )
 
 
-def show_results(results: "Results", report: bool) -> None:
-    from chronofit.report.terminal import show_ranking
+def show_results(results: "Results", report: bool, full: bool = False) -> None:
+    from chronofit.report.terminal import show_findings
     from chronofit.results.scored import view_of
 
-    show_ranking(view_of(results))
+    show_findings(view_of(results), full)
     print(f"\nResults: {printable(results.path)}", flush=True)
     if report:
         print(f"Report:  {printable(results.report())}")
@@ -121,6 +123,10 @@ def report(
     export: Annotated[
         list[str] | None,
         Option(metavar="FORMAT", help="Also write the tables: csv, markdown or latex. Repeatable."),
+    ] = None,
+    by: Annotated[
+        str | None,
+        Option(metavar="FACTOR", help="With --export: wide tables too, a column per level."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where to write. By default, the results folder.")
@@ -136,8 +142,8 @@ def report(
         raise ResultsError(f"{folder} holds a batch of fits, which has tables but no report.")
     if not results.finished:
         tell("Warning: This run is unfinished. The report covers what is done so far.")
-    for format in export or ():
-        for path in results.export(out and out / "tables", format=format):
+    for format in export or (["latex"] if by else ()):
+        for path in results.export(out and out / "tables", format=format, by=by):
             print(printable(path))
     print(printable(results.report(out and out / REPORT)))
 
@@ -155,11 +161,14 @@ def studies() -> None:
         print(f"{printable(name):<{max(map(len, names))}}  {printable(summary)}")
 
 
-def new(name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.py.")]) -> None:
+def new(
+    name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.py.")],
+    test: Annotated[bool, Option("--test", help="A study of tests, not of estimators.")] = False,
+) -> None:
     """Write a short working study to start from."""
     from chronofit.study.starter import write_starter
 
-    path = write_starter(name)
+    path = write_starter(name, test)
     print(
         f"Wrote {printable(path)}. Run it with: chronofit run {printable(shlex.quote(str(path)))}"
     )

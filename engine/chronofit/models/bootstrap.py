@@ -3,16 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from chronofit._checks import whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
-
-if TYPE_CHECKING:
-    from chronofit.models.base import Model
 
 MAX_DRAWS, MAX_SEED = 1_000_000, 2**128 - 1
 MAX_DRAWN_FUTURES = 50_000_000  # draws times steps, which are all held at once
@@ -55,39 +52,6 @@ class Bootstrap:
 
 
 Calibrate = bool | Bootstrap
-
-
-@dataclass(frozen=True)
-class CalibratedMethod:
-    model: "Model"
-    bootstrap: Bootstrap
-
-
-def calibrated(model: "Model", draws: int | None = None, seed: int = 0) -> Any:
-    """Mark a model among a study's methods, so that its intervals are calibrated.
-
-    Parameters
-    ----------
-    model : Model
-    draws, seed
-        As for `Bootstrap`.
-
-    Returns
-    -------
-    object
-        For a study's `methods`, where it may stand beside the model itself.
-
-    Examples
-    --------
-    >>> import chronofit as cf
-    >>> model = cf.Arima((1, 0, 0))
-    >>> methods = {"usual": model, "calibrated": cf.calibrated(model)}
-    """
-    from chronofit.models.base import Model
-
-    if not isinstance(model, Model):
-        raise InputError(f"calibrated takes a chronofit model, not {model!r}.")
-    return CalibratedMethod(model, Bootstrap(draws, seed))
 
 
 def checked_bootstrap(calibrate: Any) -> Bootstrap | None:

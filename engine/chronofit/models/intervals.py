@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pandas.api.types import is_list_like
+from scipy import special
 
 from chronofit._checks import Floats, probability
 from chronofit._errors import InputError
@@ -80,3 +81,15 @@ def usual_bounds(estimates: Estimates, levels: Iterable[float]) -> Floats:
     _, values, errors = quantities_of(estimates)
     margins = (estimates.critical_values(level) * errors for level in levels)
     return np.array([(values - margin, values + margin) for margin in margins])
+
+
+def degrees_of_freedom(estimates: Estimates) -> Floats:
+    """Of the t distribution that the usual intervals use; infinite where that is the normal."""
+    normal = np.isclose(estimates.critical_values(0.95), special.ndtri(0.975), rtol=1e-12)
+    return np.where(normal, np.inf, estimates.stats.get("df_resid", np.inf))
+
+
+@np.errstate(all="ignore")
+def wald_p_values(values: Floats, std_errors: Floats, df: Floats) -> Floats:
+    """Two-sided, that each value is zero. One that was held fixed has none."""
+    return np.where(std_errors > 0, 2 * special.stdtr(df, -np.abs(values) / std_errors), np.nan)

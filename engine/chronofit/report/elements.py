@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from chronofit.report.style import data_uri
 
 MOST_PANELS = 24
-MOST_TABLES = 200
+MOST_TABLES = 2_000
 
 
 @dataclass
@@ -21,6 +21,9 @@ class ReportTable:
     text_columns: Sequence[int] = ()  # further columns of text
     strong: set[tuple[int, int]] = field(default_factory=set)
     note: str = ""
+    invalid: set[tuple[int, int]] = field(default_factory=set)
+    scenarios: Sequence[int] = ()  # of each row, for the page's filters
+    scenario: int | None = None  # of the whole table
     kind: str = "table"
 
 
@@ -39,10 +42,19 @@ class Picture:
 @dataclass
 class Paragraph:
     text: str
-    kind: str = "paragraph"  # or "heading" or "code"
+    kind: str = "paragraph"  # or "warning" or "code"
 
 
-Element = ReportTable | Picture | Paragraph
+@dataclass
+class Folded:
+    """What the page shows only on a click."""
+
+    title: str
+    elements: Iterable["Element"]
+    kind: str = "folded"
+
+
+Element = ReportTable | Picture | Paragraph | Folded
 
 
 @dataclass

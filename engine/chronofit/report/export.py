@@ -11,9 +11,13 @@ import pandas as pd
 from chronofit._checks import known
 from chronofit._errors import InputError
 from chronofit._text import printable
-from chronofit._wording import either
+from chronofit._wording import argument, either
+from chronofit.report.boards import Board, boards_of
+from chronofit.report.formatting import with_error
 from chronofit.results import derived
 from chronofit.results.encoding import csv_bytes
+from chronofit.results.levels import factor_column
+from chronofit.results.rejections import rejections
 from chronofit.results.view import ResultsView
 from chronofit.runtime.atomic import save
 
@@ -31,7 +35,9 @@ _LATEX = {
 }
 
 
-def export_tables(view: ResultsView, folder: Path, format: str) -> list[Path]:
+def export_tables(
+    view: ResultsView, folder: Path, format: str, by: str | None = None
+) -> list[Path]:
     suffix, render = FORMATS[known("table format", format, FORMATS, either("format", "--export"))]
     tables = {**derived.stored_tables(view), "timings": derived.timings(view)}
     factorials = {}
@@ -40,12 +46,39 @@ def export_tables(view: ResultsView, folder: Path, format: str) -> list[Path]:
             factorials[metric] = derived.factorial(view, metric)
     if factorials:
         tables["factorial"] = pd.concat(factorials, names=["metric"]).reset_index()
+    if any(totals.tests for totals in view.totals):
+        tables["rejections"] = rejections(view, view.manifest.alpha)
+    if by is not None:
+        known("factor", by, view.manifest.factors, argument("by"))
+        for k, board in enumerate(boards_of(view), 1):
+            label = re.sub(r"[^\w-]+", "-", board.name).strip("-")[:60]
+            tables[f"wide-{k}-{label}"] = _wide(board, by)
     written, state = [], "" if view.manifest.finished else "-unfinished"
     for name, table in tables.items():
         if len(table):
             written.append(folder / f"{name}{state}{suffix}")
             save(written[-1], render(table))
     return written
+
+
+def _wide(board: Board, factor: str) -> pd.DataFrame:
+    """A column for each level, of means with their Monte Carlo errors."""
+    rows: dict[tuple[Any, ...], dict[str, str]] = {}
+    for line in board.lines:
+        levels = dict(board.view.levels[line.scenario])
+        column = f"{factor} = {levels.pop(factor)}"
+        for method, cell in line.cells.items():
+            shown = _Estimate(with_error(cell.mean, cell.mcse).replace("−", "-"))
+            rows.setdefault((*levels.values(), method), {})[column] = shown
+    names = [*(factor_column(name, ["method"]) for name in levels), "method"]
+    return pd.concat(
+        [pd.DataFrame(list(rows), columns=names), pd.DataFrame(list(rows.values()), dtype=object)],
+        axis=1,
+    )
+
+
+class _Estimate(str):
+    """Numbers as text, which a table aligns and typesets as numbers."""
 
 
 def _markdown(table: pd.DataFrame) -> bytes:
@@ -75,6 +108,10 @@ def _cells(
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if value != value else number.format(f"{value:.5g}")
+        if isinstance(value, _Estimate):
+            return re.sub(
+                r"[-\d][\d.,e+-]*", lambda found: number.format(found[0].replace(",", "")), value
+            )
         return escape(printable(value))
 
     return [
@@ -83,7 +120,10 @@ def _cells(
 
 
 def _numeric(table: pd.DataFrame) -> list[bool]:
-    return [dtype.kind in "iuf" for dtype in table.dtypes]
+    return [
+        column.dtype.kind in "iuf" or any(isinstance(each, _Estimate) for each in column)
+        for _, column in table.items()
+    ]
 
 
 FORMATS: dict[str, tuple[str, Callable[[pd.DataFrame], bytes]]] = {

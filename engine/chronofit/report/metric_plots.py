@@ -46,7 +46,9 @@ def plot_differences(rankings: Sequence[Ranking]) -> Figure:
 def plot_distributions(rankings: Sequence[Ranking]) -> Figure:
     figure, grid = _method_panels(rankings)
     for axes, ranking in zip(grid, rankings, strict=True):
-        low, left, median, right, high = np.array([row[-5:] for row in ranking.rows], float).T
+        low, left, median, right, high = np.array(
+            [(row.q05, row.q25, row.median, row.q75, row.q95) for row in ranking.rows], float
+        ).T
         rows = np.arange(len(low))
         axes.hlines(rows, low, high, color=MUTED, lw=0.8)
         axes.hlines(rows, left, right, color="#a6cbe3", lw=7)

@@ -7,10 +7,13 @@ import numpy as np
 from chronofit._errors import InputError
 from chronofit.analysis.comparison import Comparison, anova_rows, group_columns
 from chronofit.report import metric_plots
+from chronofit.report.board_section import board_curves, board_table, distribution_tables
+from chronofit.report.boards import Board
 from chronofit.report.elements import (
     MOST_PANELS,
     MOST_TABLES,
     Element,
+    Folded,
     Paragraph,
     Picture,
     ReportTable,
@@ -22,16 +25,19 @@ from chronofit.report.ranking import TEST_NAMES, Ranking, rankings
 from chronofit.results import derived
 from chronofit.results.view import ResultsView
 
+_MOST_LOOPED = 2_000  # scenarios in a nested-loop plot
 
-def metric_elements(view: ResultsView, metric: str, plots: bool) -> Iterator[Element]:
+
+def metric_elements(board: Board, plots: bool) -> Iterator[Element]:
+    view, metric = board.view, board.name
+    yield board_table(board)
+    yield from distribution_tables(view, metric)
     ranked = list(rankings(view, metric))
-    if not ranked:
-        return
-    yield _overview(view, ranked)
     if plots:
-        yield from _plots(ranked)
-    if len(ranked) > 1:
-        yield from _factorial(view, metric)
+        yield from board_curves(board)
+        yield Folded("Means, paired differences and distributions", _plots(ranked))
+    if len(ranked) > 1 and board.rule:
+        yield Folded("Factorial analysis of variance", _factorial(view, metric))
 
 
 def scenario_elements(view: ResultsView, metrics: Sequence[str]) -> Iterator[Element]:
@@ -47,35 +53,10 @@ def scenario_elements(view: ResultsView, metrics: Sequence[str]) -> Iterator[Ele
         f"{manifest.leading:,} replicates."
     )
     for metric in metrics:
-        shown, omitted = first(list(rankings(view, metric)), MOST_TABLES // len(metrics))
-        if len(metrics) > 1:
-            yield Paragraph(metric, "heading")
-        yield from map(_scenario_table, shown)
-        if omitted:
-            yield Paragraph(f"{omitted} The exported tables have all of them.")
-
-
-def _overview(view: ResultsView, ranked: list[Ranking]) -> ReportTable:
-    shown, omitted = first(ranked, MOST_TABLES)
-    methods = list(dict.fromkeys(m for r in shown for m in r.totals.methods))
-    methods = [m for m in methods if any(row.method == m for r in shown for row in r.rows)]
-    factors = view.manifest.factors
-    rows, strong = [], set()
-    for line, ranking in enumerate(shown):
-        letters, means = ranking.letters(), {row.method: row.mean for row in ranking.rows}
-        cells = [(plain(means[m]), letters.get(m, "")) if m in means else "" for m in methods]
-        rows.append([*ranking.totals.entry.levels.values(), *cells])
-        strong |= {
-            (line, len(factors) + i) for i, m in enumerate(methods) if "a" in letters.get(m, "")
-        }
-    manifest = view.manifest
-    caption = (
-        f"Mean {ranked[0].metric}; {'higher' if ranked[0].higher_is_better else 'lower'} ranks "
-        "first. Within a row, methods that share a letter do not differ "
-        f"({TEST_NAMES[manifest.test]} at {manifest.alpha:g}, replicates as blocks). The leading "
-        f"group is in bold.{omitted}"
-    )
-    return ReportTable(caption, [*factors, *methods], rows, len(factors), strong=strong)
+        shown, omitted = first(list(rankings(view, metric)), MOST_TABLES)
+        tables: list[Element] = [*map(_scenario_table, shown)]
+        tables += [Paragraph(f"{omitted} The exported tables have all of them.")] * bool(omitted)
+        yield Folded(f"{metric}: the tests in each scenario", tables)
 
 
 def _plots(ranked: list[Ranking]) -> Iterator[Element]:
@@ -101,7 +82,7 @@ def _plots(ranked: list[Ranking]) -> Iterator[Element]:
             f"The distribution of {metric}: median, quartiles, and 5th to 95th percentile of up to "
             f"{leading:,} replicates. Wide ranges are on a logarithmic scale.{omitted}",
         )
-    if len(ranked) > 1:
+    if 1 < len(ranked) <= _MOST_LOOPED:
         levels = [ranking.totals.entry.levels for ranking in ranked]
         means = [
             {m: row.mean for m in r.totals.methods for row in r.rows if row.method == m}
@@ -167,6 +148,7 @@ def _scenario_table(ranking: Ranking) -> ReportTable:
         f"{ranking.title}: {totals.replicates:,} replicates, {totals.excluded:,} excluded.",
         header,
         list(zip(*columns.values(), strict=True)),
+        scenario=ranking.scenario,
         text_columns=[header.index(name) for name in tests],
         note=_tests_line(ranking.comparison(), ranking.comparison("lsd", blocked=False)),
     )

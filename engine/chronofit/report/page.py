@@ -1,19 +1,21 @@
 """The self-contained HTML report of a study or a backtest."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 
 import jinja2
 
 from chronofit.report import backtest_sections
+from chronofit.report.board_section import answer, board_curves, board_table, rejections_table
+from chronofit.report.boards import REJECTIONS, boards_of
 from chronofit.report.elements import MOST_TABLES, Element, Paragraph, ReportTable, Section
 from chronofit.report.formatting import duration, plain
 from chronofit.report.metric_section import metric_elements, scenario_elements
 from chronofit.report.performance_section import parameter_elements, parameters
 from chronofit.report.ranking import describe_target
-from chronofit.results.levels import describe
+from chronofit.results.levels import Level, describe
 from chronofit.results.manifest import StudyManifest
 from chronofit.results.view import ResultsView
 from chronofit.runtime.atomic import save
@@ -28,25 +30,53 @@ def write_report(view: ResultsView, path: Path) -> Path:
     )
     source = resources.files("chronofit.report").joinpath("page.html.jinja").read_text("utf-8")
     manifest = view.manifest
+    filters = _filters(view)
     page = environment.from_string(source).render(
         title=manifest.name,
-        description=[text for text in manifest.description.split("\n\n") if text.strip()],
+        question=manifest.description.partition("\n\n")[0],
         finished=manifest.finished,
         done=sum(totals.replicates for totals in view.totals),
         sections=list(_sections(view)),
+        filters=filters,
+        marks=[_marks(filters, levels) for levels in view.levels],
     )
     save(path, page.encode(errors="replace"))
     return path
 
 
+def _filters(view: ResultsView) -> dict[str, list[Level]]:
+    """The levels of each factor that has several."""
+    found = {
+        name: list(dict.fromkeys(each[name] for each in view.levels))
+        for name in view.manifest.factors
+    }
+    return {name: levels for name, levels in found.items() if len(levels) > 1}
+
+
+def _marks(filters: Mapping[str, list[Level]], levels: Mapping[str, Level]) -> str:
+    """A scenario's classes, by which the page's style hides it. They hold numbers, and no text."""
+    places = (
+        f"f{k}-{known.index(levels[name])}" for k, (name, known) in enumerate(filters.items())
+    )
+    return " ".join(["scenario", *places])
+
+
 def _sections(view: ResultsView) -> Iterator[Section]:
+    boards = boards_of(view)
+    ranked = [metric for metric in view.metrics if view.manifest.is_ranked(metric)]
+    yield Section("The answer", answer(view, boards))
     yield Section("Design", _design(view))
-    for i, metric in enumerate(view.metrics):
-        yield Section(f"Metric: {metric}", metric_elements(view, metric, i < MOST_PLOTTED))
+    for i, board in enumerate(boards):
+        if board.name == REJECTIONS:
+            yield Section(
+                "Tests", [board_table(board), *board_curves(board), rejections_table(view)]
+            )
+        else:
+            yield Section(f"Metric: {board.name}", metric_elements(board, i < MOST_PLOTTED))
     for i, name in enumerate(parameters(view)):
         yield Section(f"Parameter: {name}", parameter_elements(view, name, i < MOST_PLOTTED))
     if view.study is None:
-        yield Section("The tests in full", scenario_elements(view, view.metrics))
+        yield Section("The tests in full", scenario_elements(view, ranked))
         yield Section("The worst series", backtest_sections.worst_series(view))
         yield Section(
             "Failures and remarks", list(backtest_sections.failures(view)) or _failures(view)
@@ -55,14 +85,15 @@ def _sections(view: ResultsView) -> Iterator[Section]:
             "Versions", [ReportTable("What computed these results.", [], _versions(view), left=2)]
         )
         return
-    if view.metrics:
-        yield Section("Scenario by scenario", scenario_elements(view, view.metrics))
+    if ranked:
+        yield Section("Scenario by scenario", scenario_elements(view, ranked))
     yield Section("Failures and warnings", _failures(view))
     yield Section("Repeating this run", _provenance(view, view.study))
 
 
 def _design(view: ResultsView) -> Iterator[Element]:
     manifest, totals = view.manifest, view.totals
+    yield from (Paragraph(text) for text in manifest.description.split("\n\n")[1:] if text.strip())
     counts = sorted({each.replicates for each in totals})
     rows = [
         [f"Factor {name}", ", ".join(dict.fromkeys(str(each[name]) for each in view.levels))]
@@ -88,7 +119,7 @@ def _design(view: ResultsView) -> Iterator[Element]:
             before = spent.get(name, (0.0, 0))
             spent[name] = (before[0] + seconds, before[1] + each.replicates)
     yield ReportTable(
-        "The methods. Times include any compilation, and work that several models share is charged "
+        "The methods. Times leave out compilation. Work that several models share is charged "
         "to the first of them.",
         ["Method", "Specification", "Time per series"],
         [
@@ -115,6 +146,7 @@ def _failures(view: ResultsView) -> Iterator[Element]:
         ["Scenario", "Method", "Status", "Message", "Count", "First"],
         rows[:MOST_TABLES],
         left=4,
+        scenarios=[k for k, totals in enumerate(view.totals) for _ in totals.notes],
     )
 
 

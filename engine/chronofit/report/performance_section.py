@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from chronofit.report import performance_plots
-from chronofit.report.elements import MOST_TABLES, Element, Picture, ReportTable, first
+from chronofit.report.board_plots import Point
+from chronofit.report.board_section import curves
+from chronofit.report.elements import MOST_TABLES, Element, Folded, Picture, ReportTable, first
 from chronofit.report.formatting import MISSING, with_error
 from chronofit.results.levels import describe
 from chronofit.results.view import ResultsView
@@ -39,18 +41,24 @@ def parameter_elements(view: ResultsView, parameter: str, plots: bool) -> Iterat
                 measured.setdefault(position, {}).setdefault(measure, {})[method] = (value, mcse)
     yield _table(view, parameter, measured)
     if plots:
-        yield from _plots(view, parameter, measured)
-        yield from _zip_plot(view, parameter, measured)
+        for name, target in {"coverage": view.manifest.level, "power": None}.items():
+            points = [
+                Point(view.levels[k], each[name]) for k, each in measured.items() if name in each
+            ]
+            yield from curves(points, f"{name} for {parameter}", target, 1)
+        others = [*_plots(view, parameter, measured), *_zip_plot(view, parameter, measured)]
+        yield Folded("Lollipop, nested-loop and zip plots", others)
 
 
 def _table(view: ResultsView, parameter: str, measured: dict[int, Measured]) -> ReportTable:
     manifest = view.manifest
-    shown, omitted = first(list(measured), MOST_TABLES // 4)
+    shown, omitted = first(list(measured), MOST_TABLES)
     names = [name for name in _COLUMNS if any(name in each for each in measured.values())]
-    rows = []
+    rows, scenarios = [], []
     for position in shown:
         found, levels = measured[position], list(view.levels[position].values())
         for line, method in enumerate(found["bias"]):
+            scenarios.append(position)
             points = (found.get(name, {}).get(method) for name in names)
             cells = [with_error(*point) if point else MISSING for point in points]
             rows.append([*(levels if line == 0 else [""] * len(levels)), method, *cells])
@@ -60,7 +68,7 @@ def _table(view: ResultsView, parameter: str, measured: dict[int, Measured]) -> 
         f"and power is the share of them that exclude zero.{omitted}"
     )
     header = [*manifest.factors, "Method", *(_COLUMNS[name] for name in names)]
-    return ReportTable(caption, header, rows, len(manifest.factors) + 1)
+    return ReportTable(caption, header, rows, len(manifest.factors) + 1, scenarios=scenarios)
 
 
 def _plots(view: ResultsView, parameter: str, measured: dict[int, Measured]) -> Iterator[Element]:

@@ -19,6 +19,7 @@ class Ranking:
     """One metric in one scenario."""
 
     view: ResultsView
+    scenario: int
     totals: Totals
     metric: str
     rows: list[SummaryRow]  # the best first
@@ -31,11 +32,21 @@ class Ranking:
     def higher_is_better(self) -> bool:
         return self.metric in self.view.manifest.higher_is_better
 
+    @property
+    def target(self) -> float | None:
+        return self.view.manifest.target_of(self.metric, self.totals.entry)
+
+    def merit(self, mean: float) -> float:
+        """The lower, the better."""
+        if self.target is not None:
+            return abs(mean - self.target)
+        return -mean if self.higher_is_better else mean
+
     def comparison(self, test: str | None = None, blocked: bool = True) -> Comparison | None:
         manifest = self.view.manifest
         test = test or manifest.test
         return self.totals.comparison(
-            self.metric, test, manifest.alpha, blocked, self.higher_is_better
+            self.metric, test, manifest.alpha, blocked, self.higher_is_better, self.target
         )
 
     def letters(self, test: str | None = None, blocked: bool = True) -> dict[str, str]:
@@ -63,17 +74,19 @@ class Ranking:
             row["method"]: row
             for row in (self.view.study.published if self.view.study else ())
             if all(row[name] == level for name, level in wanted.items())
+            and not row.get("probability", np.nan) > 0
         }
 
 
 def rankings(view: ResultsView, metric: str) -> Iterator[Ranking]:
     better = view.manifest.higher_is_better
-    sign = -1 if metric in better else 1
-    for totals in view.totals:
+    for scenario, totals in enumerate(view.totals):
         rows = [row for row in totals.summary_rows(better) if row.metric == metric]
         if rows:
-            rows.sort(key=lambda row: np.inf if np.isnan(row.mean) else sign * row.mean)
-            yield Ranking(view, totals, metric, rows)
+            ranking = Ranking(view, scenario, totals, metric, rows)
+            if view.manifest.is_ranked(metric):
+                rows.sort(key=lambda row: np.inf if np.isnan(row.mean) else ranking.merit(row.mean))
+            yield ranking
 
 
 def describe_target(view: ResultsView) -> str | None:

@@ -17,7 +17,12 @@ _CHARACTER, _LINE = 0.072, 0.15  # inches
 
 
 def panels(
-    titles: Sequence[str], labels: Sequence[str], height: float, columns: int | None = None
+    titles: Sequence[str],
+    labels: Sequence[str],
+    height: float,
+    columns: int | None = None,
+    headroom: float = 0.0,
+    footing: float = 0.36,
 ) -> tuple[Figure, list[Axes]]:
     """A panel per title, `height` inches tall, with room on its left for the widest label."""
     margin = 0.22 + _CHARACTER * min(max(map(len, labels)), LABEL_LENGTH)
@@ -26,18 +31,17 @@ def panels(
         columns = min(2 if len(titles) == 4 and margin >= 0.7 else columns, len(titles))
     rows, width = math.ceil(len(titles) / columns), min(WIDTH / columns, WIDTH / 2)
     wrapped = [_wrap(title, int((width - 0.3) / _CHARACTER)) for title in titles]
-    above, below = 0.16 + _LINE * max(len(lines) for lines in wrapped), 0.36
+    above, below = 0.16 + _LINE * max(len(lines) for lines in wrapped), footing
     cell = above + height + below
-    figure = Figure((width * columns, cell * rows))
+    tall = cell * rows + headroom
+    figure = Figure((width * columns, tall))
     found = []
     for i, lines in enumerate(wrapped):
         row, column = divmod(i, columns)
         left, bottom = column * width + margin, (rows - 1 - row) * cell + below
-        box = (left / width / columns, bottom / cell / rows)
-        axes = figure.add_axes(
-            (*box, (width - margin - 0.24) / width / columns, height / cell / rows)
-        )
-        corner = ((column * width + 0.08) / width / columns, (bottom + height + 0.06) / cell / rows)
+        box = (left / width / columns, bottom / tall)
+        axes = figure.add_axes((*box, (width - margin - 0.24) / width / columns, height / tall))
+        corner = ((column * width + 0.08) / width / columns, (bottom + height + 0.06) / tall)
         figure.text(*corner, "\n".join(lines), va="bottom")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
         axes.xaxis.set_major_formatter(ticker.FuncFormatter(tick_label))

@@ -1,5 +1,6 @@
 """Tables for the terminal. Users' text is never read as markup or as control codes."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,13 +10,17 @@ from rich.table import Table
 from rich.text import Text
 
 from chronofit._text import printable
+from chronofit._wording import argument, on_command_line
 from chronofit.analysis.comparison import Comparison, anova_rows
+from chronofit.report import verdict
+from chronofit.report.boards import REJECTIONS, Board, boards_of
 from chronofit.report.formatting import p_value, plain, with_error
 from chronofit.report.ranking import TEST_NAMES, describe_target, rankings
 from chronofit.results.view import ResultsView
 
-MOST_SCENARIOS = 24
-MOST_METRICS = 5
+MOST_SCENARIOS = 20
+MOST_METRICS = 3
+_WIDTH = 100
 
 
 def show_table(
@@ -34,51 +39,82 @@ def show_table(
     (console if console.is_terminal else Console(width=10_000)).print(table)
 
 
-def show_ranking(view: ResultsView) -> None:
-    manifest = view.manifest
-    for metric in view.metrics[:MOST_METRICS]:
-        ranked = list(rankings(view, metric))
-        sections = []
-        for ranking in ranked[:MOST_SCENARIOS]:
-            letters, levels = ranking.letters(), list(ranking.totals.entry.levels.values())
-            sections.append(
-                [
-                    [
-                        *(levels if place == 0 else [""] * len(levels)),
-                        row.method,
-                        with_error(row.mean, row.mcse),
-                        plain(row.median),
-                        plain(row.mean_rank, 3),
-                        letters.get(row.method, ""),
-                    ]
-                    for place, row in enumerate(ranking.rows)
-                ]
-            )
-        print(
-            f"\n{printable(metric)}, "
-            f"{'highest' if metric in manifest.higher_is_better else 'lowest'} first. Methods that "
-            f"share a letter do not differ ({TEST_NAMES[manifest.test]}, {manifest.alpha:g}).\n"
-        )
-        header = [*manifest.factors, "method", "mean (mcse)", "median", "rank", "groups"]
-        show_table(header, sections, {*range(len(manifest.factors) + 1), len(header) - 1})
-        if len(ranked) > MOST_SCENARIOS:
-            print(f"\nThe other {len(ranked) - MOST_SCENARIOS:,} scenarios are in the report.")
-    if len(view.metrics) > MOST_METRICS:
-        print(f"\nAlso in the report: {printable(', '.join(view.metrics[MOST_METRICS:]))}.")
-
+def show_findings(view: ResultsView, full: bool = False) -> None:
+    """The answer, and the first board if it is short; or, if `full`, every ranking."""
+    boards = boards_of(view)
+    for board in boards if full else boards[:1]:
+        if full and board.name != REJECTIONS:
+            _show_rankings(board)
+        elif full or len(board.lines) <= MOST_SCENARIOS:
+            _show_board(board)
+    paragraphs = verdict.findings(boards)
+    for paragraph in paragraphs if full else paragraphs[:MOST_METRICS]:
+        _say(paragraph)
     totals = view.totals
     failed, warned = (
         sum(n for t in totals for key, (n, _) in t.notes.items() if key[3] is kind)
         for kind in (True, False)
     )
-    print(
-        f"\n{sum(t.replicates for t in totals):,} "
-        f"{'series' if view.backtest else 'replicates'}, of which "
-        f"{sum(t.excluded for t in totals):,} were excluded. {failed:,} fits failed and "
+    counts = (
+        f"{sum(t.replicates for t in totals):,} {'series' if view.backtest else 'replicates'}, of "
+        f"which {sum(t.excluded for t in totals):,} were excluded. {failed:,} fits failed and "
         f"{warned:,} warned."
     )
-    if target := describe_target(view):
-        print(printable(target))
+    rest = None if full else on_command_line(f"For every table, give {argument('full', True)}.")
+    _say(" ".join(filter(None, [*verdict.failing(view), counts, describe_target(view), rest])))
+
+
+def _say(paragraph: str) -> None:
+    print("", *textwrap.wrap(printable(paragraph), _WIDTH, break_on_hyphens=False), sep="\n")
+
+
+def _legend(board: Board) -> str:
+    legend = f"{board.name}, {board.rule}." if board.rule else f"{board.name}."
+    if board.rule and board.test:
+        test = f"{TEST_NAMES[board.test]}, {board.view.manifest.alpha:g}"
+        legend += f" Methods that share a letter do not differ ({test})."
+    invalid = any(cell.invalid for line in board.lines for cell in line.cells.values())
+    return legend + " ! marks what is invalid, or misses its target." * invalid
+
+
+def _show_board(board: Board) -> None:
+    factors, methods = board.view.manifest.factors, board.methods
+    rows = [
+        [
+            *board.view.levels[line.scenario].values(),
+            *(
+                f"{plain(cell.mean, 3)} {cell.letters}{'!' * cell.invalid}" if cell else ""
+                for cell in map(line.cells.get, methods)
+            ),
+        ]
+        for line in board.lines
+    ]
+    _say(_legend(board))
+    print()
+    show_table([*factors, *methods], [rows], set(range(len(factors) + len(methods))))
+
+
+def _show_rankings(board: Board) -> None:
+    factors, sections = board.view.manifest.factors, []
+    for ranking, line in zip(rankings(board.view, board.name), board.lines, strict=True):
+        levels = list(ranking.totals.entry.levels.values())
+        sections.append(
+            [
+                [
+                    *(levels if place == 0 else [""] * len(levels)),
+                    row.method,
+                    with_error(row.mean, row.mcse),
+                    plain(row.median),
+                    plain(row.mean_rank, 3),
+                    line.cells[row.method].letters + "!" * line.cells[row.method].invalid,
+                ]
+                for place, row in enumerate(ranking.rows)
+            ]
+        )
+    _say(_legend(board))
+    print()
+    header = [*factors, "method", "mean (mcse)", "median", "rank", "groups"]
+    show_table(header, sections, {*range(len(factors) + 1), len(header) - 1})
 
 
 def show_comparison(comparison: Comparison) -> None:

@@ -23,7 +23,10 @@ def title_of(role: str) -> str:
 
 
 def signature_of(
-    editions: Mapping[str, int], reference: str | None, parameters: Collection[str] | None
+    editions: Mapping[str, int],
+    reference: str | None,
+    parameters: Collection[str] | None,
+    has_null: bool = False,
 ) -> str:
     """Of all that decides a block's part, besides the settings that a folder never changes."""
     methods, metrics, others = (
@@ -34,5 +37,14 @@ def signature_of(
         METHOD + reference if reference and METHOD + reference in editions else methods[0][0]
     )
     tracked = None if parameters is None else list(parameters)
-    text = json.dumps([methods, metrics, sorted(others), tracked, tracked != [] and relative_to])
+    text = json.dumps(
+        [
+            methods,
+            metrics,
+            sorted(others),
+            tracked,
+            tracked != [] and relative_to,
+            *[True] * has_null,
+        ]
+    )
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -59,7 +59,8 @@ def comparisons(
     for scenario, totals in enumerate(view.totals):
         for metric in metrics:
             higher = metric in view.manifest.higher_is_better
-            if comparison := totals.comparison(metric, test, alpha, blocked, higher):
+            target = view.manifest.target_of(metric, totals.entry)
+            if comparison := totals.comparison(metric, test, alpha, blocked, higher, target):
                 found.append(ComparisonEntry(scenario, metric, comparison))
     return found
 

@@ -31,4 +31,4 @@ def _from_format_1(manifest: dict[str, Any]) -> dict[str, Any]:
     """Its parts need no change. A study that has no ledger gets one as it is next run."""
     if manifest.get("kind") == "study" and manifest.get("identity"):
         manifest = manifest | {"kind": "backtest"}  # which release c4912e9 stored as a study
-    return {"shard": None, "ledger": None} | manifest
+    return {"shard": None, "ledger": None, "targets": {}} | manifest

@@ -10,6 +10,8 @@ from chronofit._errors import ResultsError
 from chronofit.results.levels import Level
 from chronofit.runtime.shards import Shard
 
+_COVERAGE = re.compile(r"(.*[_ ])?coverage", re.IGNORECASE)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
@@ -54,6 +56,7 @@ class ScenarioEntry:
     # Of a study: the edition of each piece of its code, and the mark of the parts that they give.
     editions: Mapping[str, int] = field(default_factory=dict)
     signature: str | None = None
+    null: bool | None = None  # whether the null hypothesis holds, if the study says
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +71,20 @@ class ScoredManifest(Manifest):
     higher_is_better: Sequence[str]
     leading: int  # the replicates of a scenario that quantiles and plots come from
     scenarios: Sequence[ScenarioEntry]
+    targets: Mapping[str, float | None] = field(default_factory=dict)  # None for no ranking
+
+    def is_ranked(self, metric: str) -> bool:
+        return self.targets.get(metric, 0.0) is not None
+
+    def target_of(self, metric: str, entry: ScenarioEntry) -> float | None:
+        """One that is also better high, as a rate of rejection is, has it only under the null."""
+        if metric not in self.targets:
+            return self.level if _COVERAGE.fullmatch(metric) else None
+        return (
+            None
+            if entry.null is False and metric in self.higher_is_better
+            else self.targets[metric]
+        )
 
     @property
     def factors(self) -> list[str]:

@@ -144,6 +144,7 @@ def _identity(manifest: Any) -> dict[str, Any]:
     code = manifest.fingerprint
     return {
         **{name: getattr(manifest, name) for name in settings},
+        "the null hypothesis": [entry.null for entry in manifest.scenarios],
         "the scenarios": [entry.key for entry in manifest.scenarios],
         "the list of methods": [list(entry.methods) for entry in manifest.scenarios],
         **{f"method {name!r}": [e.methods.get(name) for e in manifest.scenarios] for name in names},

@@ -10,7 +10,8 @@ from chronofit._checks import Floats
 from chronofit.results.outcome import Note
 from chronofit.runtime.parts import Part, PartRecord
 
-# A metric's values; or the estimate that it read and the method lacks; or None, if it gave that.
+# A metric's values, masked where it does not apply; or the estimate that it read and the method
+# lacks; or None, if it gave that.
 Measured = Floats | str | None
 DEFAULT_EDITION = -1  # of the metrics that a study gets if it names none
 
@@ -30,6 +31,9 @@ class MethodRecord:
     metrics: dict[str, Measured] = field(default_factory=dict)  # by `metric_key`
     witness: dict[str, Any] = field(default_factory=dict)  # its first rows' estimates, as lists
     traceback: str | None = None
+    tests: list[str] = field(default_factory=list)  # the estimates that are p-values
+    # Results that take few values: those values, and each row's place among them, unless all are 0.
+    choices: dict[str, tuple[list[Any], Floats | None]] = field(default_factory=dict)
     inherited: dict[str, Any] | None = None  # from format 1: see `study.inheritance`
 
     def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
@@ -39,18 +43,29 @@ class MethodRecord:
             arrays[str(len(arrays))] = array
             return len(arrays) - 1
 
+        def measured(each: Measured) -> Any:
+            if isinstance(each, np.ma.MaskedArray):
+                return [placed(each.data), placed(np.ma.getmaskarray(each))]
+            return placed(each) if isinstance(each, np.ndarray) else each
+
         distinct = {note: k for k, note in enumerate(dict.fromkeys(self.notes.values()))}
         return vars(self) | {
             "notes": [list(distinct), list(self.notes), [distinct[n] for n in self.notes.values()]],
             "estimates": {k: [placed(v), v.dtype.name] for k, v in self.estimates.items()},
-            "metrics": {
-                key: placed(each) if isinstance(each, np.ndarray) else each
-                for key, each in self.metrics.items()
+            "metrics": {key: measured(each) for key, each in self.metrics.items()},
+            "choices": {
+                name: [values, None if codes is None else placed(codes)]
+                for name, (values, codes) in self.choices.items()
             },
         }
 
     @classmethod
     def unpack(cls, stored: dict[str, Any], arrays: dict[str, Floats]) -> "MethodRecord":
+        def measured(each: Any) -> Measured:
+            if isinstance(each, list):
+                return np.ma.MaskedArray(arrays[str(each[0])], arrays[str(each[1])] == 1)
+            return arrays[str(each)] if isinstance(each, int) else each
+
         distinct, rows, codes = stored["notes"]
         notes = [Note(*note) for note in distinct]
         read: dict[str, Any] = {
@@ -59,9 +74,10 @@ class MethodRecord:
                 name: arrays[str(place)].astype(dtype, copy=False)
                 for name, (place, dtype) in stored["estimates"].items()
             },
-            "metrics": {
-                key: arrays[str(each)] if isinstance(each, int) else each
-                for key, each in stored["metrics"].items()
+            "metrics": {key: measured(each) for key, each in stored["metrics"].items()},
+            "choices": {
+                name: (values, None if place is None else arrays[str(place)])
+                for name, (values, place) in stored["choices"].items()
             },
         }
         return cls(**stored | read)

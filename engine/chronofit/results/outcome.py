@@ -20,22 +20,33 @@ class MissingEstimate(KeyError):
 
 
 class NamedResults(Mapping[str, Any]):
-    """A method's results by name, as a metric sees them. Later groups are computed on demand."""
+    """A method's results by name, as a metric sees them.
 
-    def __init__(self, ready: Mapping[str, Any], *later: Callable[[], Mapping[str, Any]]) -> None:
-        self._ready, self._later = dict(ready), list(later)
+    The `later` groups are computed on demand, and so is each of those given `singly`.
+    """
+
+    def __init__(
+        self,
+        ready: Mapping[str, Any],
+        *later: Callable[[], Mapping[str, Any]],
+        singly: Mapping[str, Callable[[], Any]] | None = None,
+    ) -> None:
+        self._ready, self._later, self._singly = dict(ready), list(later), singly or {}
 
     def __getitem__(self, name: str) -> Any:
         while name not in self._ready:
-            if not self._later:
+            if name in self._singly:
+                self._ready[name] = self._singly[name]()
+            elif self._later:
+                self._compute_next()
+            else:
                 raise MissingEstimate(name)
-            self._compute_next()
         return self._ready[name]
 
     def __iter__(self) -> Iterator[str]:
         while self._later:
             self._compute_next()
-        return iter(self._ready)
+        return iter(dict.fromkeys([*self._ready, *self._singly]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -47,6 +58,7 @@ class NamedResults(Mapping[str, Any]):
 
     @property
     def is_whole(self) -> bool:
+        """Whether all the names are known."""
         return not self._later
 
     def _compute_next(self) -> None:
@@ -78,6 +90,7 @@ class Outcome:
     stored: list[str] = field(default_factory=list)  # what `keep="estimates"` keeps
     notes: dict[int, Note] = field(default_factory=dict)  # by row
     traceback: str | None = None  # of the first exception
+    remarks: list[Note] = field(default_factory=list)  # about every row, which change no status
 
     @property
     def failed(self) -> Bools:
@@ -88,6 +101,11 @@ class Outcome:
     @property
     def all_failed(self) -> bool:
         return len(self.notes) == self.count and all(note.failed for note in self.notes.values())
+
+    def warn(self, where: Bools, status: str, message: str) -> None:
+        """Of the rows that have no note yet."""
+        for row in np.flatnonzero(where).tolist():
+            self.notes.setdefault(row, Note(status, message, False))
 
     def fail_unless_finite(self, values: Any, what: str) -> None:
         finite = np.isfinite(values)

@@ -44,6 +44,7 @@ class ScoredBlock(NamedTuple):
     parameters: Mapping[str, Estimated]
     excluded: Bools
     seconds: list[float]
+    tests: Mapping[str, Floats] = {}  # p-values, as (method, replicate)
 
 
 def pack_block(
@@ -79,9 +80,13 @@ def _summarize(block: ScoredBlock, reference: str | None) -> dict[str, Floats]:
     complete = kept & ~np.any([outcome.failed for outcome in block.outcomes.values()], axis=0)
     leading = slice(max(LEADING - block.first, 0))
     for name, (values, present) in block.scores.items():
-        arrays[f"tally:{name}"] = Tally.of(values, kept, complete, present).array
+        applies = np.isfinite(values if present.all() else values[present]).all(axis=0)
+        paired = complete & applies
+        arrays[f"tally:{name}"] = Tally.of(values, kept, paired, present).array
         if leading.stop:
             arrays[f"leading:{name}"] = np.where(kept[leading], values[:, leading], np.nan)
+    for name, p_values in block.tests.items():
+        arrays[f"p:{name}"] = np.where(kept, p_values, np.nan)
     position = reference_position(reference, list(block.outcomes))
     for name, estimated in block.parameters.items():
         arrays[f"moments:{name}"] = estimated.moments(kept, position).array
@@ -103,5 +108,6 @@ def _list_notes(outcomes: Mapping[str, Outcome], first_replicate: int) -> list[l
             if note not in seen and len(seen) >= MESSAGES_LISTED:
                 note = note._replace(message=OTHER_MESSAGES)
             seen.setdefault(note, [0, first_replicate + row])[0] += 1
+        seen |= {note: [outcome.count, first_replicate] for note in outcome.remarks}
         listed += [[method, *note, *counted] for note, counted in seen.items()]
     return listed

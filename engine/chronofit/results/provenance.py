@@ -9,8 +9,8 @@ from typing import Any
 from chronofit._errors import caution
 from chronofit._version import __version__
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import CalibratedMethod
 from chronofit.models.estimates import is_built_in
+from chronofit.models.marked import MarkedModel
 from chronofit.runtime.plain_digest import plain_digest
 
 _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow")
@@ -18,8 +18,8 @@ _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow")
 
 def describe_method(method: Any) -> str:
     """The text by which a batch knows a model, and by which format 1 knew a study's method."""
-    if isinstance(method, CalibratedMethod):
-        return f"{describe_method(method.model)}, calibrated by {method.bootstrap!r}"
+    if isinstance(method, MarkedModel):
+        return describe_method(method.model) + method.marks
     if not isinstance(method, Model):
         return f"function {plain_digest(method)}"
     author = next(kind for kind in type(method).__mro__ if "estimate" in vars(kind))
@@ -30,7 +30,7 @@ def describe_method(method: Any) -> str:
 
 def is_built_in_model(method: Any) -> bool:
     """Whether `describe_method` says all there is to say of it."""
-    method = method.model if isinstance(method, CalibratedMethod) else method
+    method = method.model if isinstance(method, MarkedModel) else method
     return isinstance(method, Model) and is_built_in(type(method))
 
 

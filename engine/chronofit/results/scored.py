@@ -10,10 +10,11 @@ import pyarrow as pa
 from chronofit._checks import one_of, probability
 from chronofit._errors import InputError, ResultsError
 from chronofit.analysis.pairwise import TESTS
-from chronofit.results import derived
+from chronofit.results import derived, distributions
 from chronofit.results.by_scenario import ScenarioComparisons
 from chronofit.results.folder import REPORT
 from chronofit.results.levels import find_scenario
+from chronofit.results.rejections import rejections
 from chronofit.results.view import ResultsView
 
 
@@ -91,7 +92,7 @@ class Results:
         pandas.DataFrame
             `n`, `mean`, `sd` and `mcse` cover the replicates that neither `failed` nor were
             `excluded`; those that only `warned` count. `mean_rank` covers those in which no method
-            failed, and the quantiles those among the first 10,000.
+            failed, and the quantiles only the `quantile_n` among the first 10,000: see `quantiles`.
 
         Examples
         --------
@@ -122,6 +123,77 @@ class Results:
         0  conditional    bias  -0.06
         """
         return derived.performance(self._view)
+
+    def rejections(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The size and the power of each test.
+
+        Parameters
+        ----------
+        alpha : float
+            A p-value of at most this rejects.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `method`, `test`, the `n` p-values, their `rate` of rejection and its `mcse`, and the
+            replicates that `failed` to give one. The rest need the study's `null`, and come from
+            the null scenario that shares the most levels: the `adjusted` rate, at the critical
+            value that gives a size of `alpha` there, with its `adjusted_mcse`; the `size`; and
+            `size_off`, if that is three Monte Carlo errors and a fifth away from `alpha`.
+
+        Examples
+        --------
+        >>> from chronofit_studies.unit_root import study
+        >>> results = study.run("results/unit-root", replications=4_000, workers=1)
+        >>> results.rejections().query("null").groupby("method")["size_off"].all().to_dict()
+        {'Dickey-Fuller': False, 'Student': True}
+        """
+        return rejections(self._view, probability("alpha", alpha))
+
+    def quantiles(self, metric: str, probabilities: Any = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """Exact quantiles over every replicate, such as a table of critical values.
+
+        Parameters
+        ----------
+        metric : str
+            Or an estimate that was kept.
+        probabilities : float or sequence of float
+
+        Returns
+        -------
+        pandas.DataFrame
+            `method`, `probability`, `value`, its `mcse`, and the `n` replicates that count.
+
+        Examples
+        --------
+        >>> from chronofit_studies.unit_root import study
+        >>> results = study.run("results/unit-root", replications=4_000, workers=1)
+        >>> results.quantiles("statistic", 0.05)["value"].round(1)[0].item()
+        -3.0
+        """
+        return distributions.quantiles(self._view, metric, probabilities)
+
+    def frequencies(self, name: str) -> pd.DataFrame:
+        """How often each method makes each choice, such as an order.
+
+        Parameters
+        ----------
+        name : str
+            Of a metric or a function's result, which is text or takes few values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `method`, `value`, the `n` replicates that have it, their `share`, and its `mcse`.
+
+        Examples
+        --------
+        >>> from chronofit_studies.order_selection import study
+        >>> results = study.run("results/orders", replications=100, workers=1)
+        >>> list(results.frequencies("order").columns[-5:])
+        ['method', 'value', 'n', 'share', 'mcse']
+        """
+        return distributions.frequencies(self._view, name)
 
     def failures(self) -> pd.DataFrame:
         """Each distinct failure or warning.
@@ -286,7 +358,11 @@ class Results:
         return write_report(self._view, self.path / REPORT if path is None else Path(path))
 
     def export(
-        self, folder: str | os.PathLike[str] | None = None, *, format: str = "csv"
+        self,
+        folder: str | os.PathLike[str] | None = None,
+        *,
+        format: str = "csv",
+        by: str | None = None,
     ) -> list[Path]:
         """Write the tables, a file each.
 
@@ -295,6 +371,8 @@ class Results:
         folder : path, optional
             By default, `tables` in the results folder.
         format : {"csv", "markdown", "latex"}
+        by : str, optional
+            A factor. The tests and each metric then get a wide table too, with a column per level.
 
         Returns
         -------
@@ -310,7 +388,7 @@ class Results:
         from chronofit.report.export import export_tables
 
         target = self.path / "tables" if folder is None else Path(folder)
-        return export_tables(self._view, target, format)
+        return export_tables(self._view, target, format, by)
 
     def __repr__(self) -> str:
         state, scenarios = "" if self.finished else ", unfinished", len(self._view.levels)

@@ -21,7 +21,9 @@ def common_manifest(manifest: StudyManifest) -> StudyManifest:
         editions[entry.key] = {
             role: {"0": known[role][str(k)]} for role, k in entry.editions.items()
         }
-        signature = signature_of(first, manifest.reference, manifest.fingerprint["parameters"])
+        signature = signature_of(
+            first, manifest.reference, manifest.fingerprint["parameters"], entry.null is not None
+        )
         scenarios.append(replace(entry, editions=first, signature=signature))
     ledger = {**ledger, "latest": 0, "editions": editions, "pending": []}
     return replace(manifest, scenarios=scenarios, ledger=ledger)

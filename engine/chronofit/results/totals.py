@@ -35,6 +35,7 @@ class SummaryRow(NamedTuple):
     median: float
     q75: float
     q95: float
+    quantile_n: int
 
 
 @dataclass
@@ -49,6 +50,8 @@ class Totals:
     notes: dict[tuple[int, str, str, bool], list[int]] = field(default_factory=dict)
     tallies: dict[str, Tally] = field(default_factory=dict)
     quantiles: dict[str, Floats] = field(default_factory=dict)  # (quantile, method)
+    tests: dict[str, None] = field(default_factory=dict)  # their names
+    quantile_counts: dict[str, list[int]] = field(default_factory=dict)  # by method
     performance: list[tuple[Any, ...]] = field(default_factory=list)
     columns: dict[str, None] = field(default_factory=dict)  # the replicates' numbers, in order
     layouts: set[str | None] = field(default_factory=set)  # see `one_schema`
@@ -68,11 +71,14 @@ class Totals:
                     _accumulate(totals.tallies, name, Tally(array.copy()))
                 elif kind == "moments":
                     _accumulate(moments, name, Moments(array.copy()))
+                elif kind == "p":
+                    totals.tests[name] = None
                 else:
                     leading.setdefault(key, []).append(array)
         for name in totals.tallies:
             values = _joined(leading.get(f"leading:{name}"), len(entry.methods))
             totals.quantiles[name] = np.array([_quantiles(row) for row in values]).T
+            totals.quantile_counts[name] = np.isfinite(values).sum(axis=1).tolist()
         methods = totals.methods
         for name, merged in moments.items():
             errors = _joined(leading.get(f"errors:{name}"), 3, len(methods))
@@ -99,11 +105,25 @@ class Totals:
                     counts = (failed, warned, self.excluded, float(ranks[i]))
                     moments, spread = columns[:, i].tolist(), self.quantiles[metric][:, i].tolist()
                     yield SummaryRow._make(
-                        (method, metric, int(each.n[i]), *moments, *counts, *spread)
+                        (
+                            method,
+                            metric,
+                            int(each.n[i]),
+                            *moments,
+                            *counts,
+                            *spread,
+                            self.quantile_counts[metric][i],
+                        )
                     )
 
     def comparison(
-        self, metric: str, test: str, alpha: float, blocked: bool, higher_is_better: bool
+        self,
+        metric: str,
+        test: str,
+        alpha: float,
+        blocked: bool,
+        higher_is_better: bool,
+        target: float | None = None,
     ) -> Comparison | None:
         """Blocked if that is wanted and possible. None if there is too little to compare."""
         if metric not in self.tallies:
@@ -116,7 +136,7 @@ class Totals:
         if not blocked and (test == "friedman" or (test == "holm" and tally.each.n.min() < 2)):
             return None
         names = [self.methods[i] for i in present]
-        return Comparison(tally, names, test, alpha, blocked, higher_is_better)
+        return Comparison(tally, names, test, alpha, blocked, higher_is_better, target=target)
 
     def _add_metadata(self, metadata: dict[str, Any]) -> None:
         self.replicates += metadata["replicates"]

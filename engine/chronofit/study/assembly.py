@@ -1,34 +1,43 @@
 """Sets a block's method records side by side: failures, exclusions and the stored columns."""
 
+import difflib
+import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit._errors import StudyError
 from chronofit.analysis.performance import ReplicatedParameter
+from chronofit.models.estimates import t_quantiles
 from chronofit.results.method_records import MethodRecord
-from chronofit.results.outcome import NamedResults, Outcome
+from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.results.packing import ScoredBlock, Scores
 from chronofit.results.replicates import REPLICATE_COLUMNS
 from chronofit.runtime.usercode import blamed_on
+from chronofit.study.choices import choices_in, counted
 from chronofit.study.definition import Study
 from chronofit.study.inheritance import inherited_errors, with_inherited
 from chronofit.study.measuring import SUFFIXES, Examiner
 from chronofit.study.methods import Trial
+from chronofit.study.p_values import p_values_of
 
 Records = Mapping[str, MethodRecord]
+_RESERVED = re.compile(r".*_(se|lower|upper|df|p)|p_value|converged|df_resid")
 
 
 def assemble(study: Study, examiner: Examiner, block: int, records: Records) -> ScoredBlock:
     trial = examiner.trial
-    outcomes, scores, parameters = judged(study, examiner, records)
+    outcomes, scores, parameters, tests = judged(study, examiner, records)
     _refuse_unscored(study, examiner, records, outcomes)
+    _remark_on_names(study, examiner, records, outcomes)
     failed = np.array([outcome.failed for outcome in outcomes.values()])
     if failed.any():
         for values in (
             *(s.values for s in scores.values()),
             *(p.value for p in parameters.values()),
+            *tests.values(),
         ):
             values[failed] = np.nan
     excluded = _excluded(study, {name: each.values for name, each in scores.items()}, trial.count)
@@ -45,13 +54,16 @@ def assemble(study: Study, examiner: Examiner, block: int, records: Records) -> 
         },
         excluded,
         [record.seconds for record in records.values()],
+        tests,
     )
 
 
 def judged(
     study: Study, examiner: Examiner, records: Records
-) -> tuple[dict[str, Outcome], dict[str, Scores], dict[str, ReplicatedParameter]]:
-    """A tracked estimate or a metric that is not finite fails its replicate."""
+) -> tuple[
+    dict[str, Outcome], dict[str, Scores], dict[str, ReplicatedParameter], dict[str, Floats]
+]:
+    """A tracked estimate, a p-value or a metric that is not finite fails its replicate."""
     outcomes = {
         name: Outcome(each.count, NamedResults({}), each.columns, dict(each.notes), each.traceback)
         for name, each in records.items()
@@ -61,6 +73,7 @@ def judged(
         for name in examiner.tracked
         if any(_estimates(record, name) for record in records.values())
     }
+    tests = p_values_of(records, outcomes, examiner.tracked, study.null is not None)
     scores = {}
     for name, key in examiner.keys.items():
         values, present = (
@@ -68,26 +81,30 @@ def judged(
             np.zeros(len(records), bool),
         )
         for row, (method, record) in enumerate(records.items()):
-            present[row] = isinstance(measured := record.metrics[key], np.ndarray)
-            values[row] = measured if present[row] else np.nan
+            measured: Any = record.metrics[key]
+            present[row] = isinstance(measured, np.ndarray) and not _is_all_masked(measured)
+            values[row] = np.ma.filled(measured, np.nan) if present[row] else np.nan
             if present[row]:
-                outcomes[method].fail_unless_finite(values[row], f"Metric {name!r}")
+                outcomes[method].fail_unless_finite(np.ma.filled(measured, 0.0), f"Metric {name!r}")
         if present.any():
             scores[name] = Scores(values, present)
-    return outcomes, scores, parameters
+    return outcomes, scores, parameters, tests
 
 
-def kept_estimates(trial: Trial, records: Records, metrics: Collection[str]) -> dict[str, Floats]:
+def kept_estimates(
+    trial: Trial, records: Records, metrics: Collection[str], every: bool
+) -> dict[str, Floats]:
+    """The columns of the replicates: functions' p-values, or `every` estimate and the truth."""
     taken = {*REPLICATE_COLUMNS, *trial.scenario.levels, *metrics}
     shape = (len(records), trial.count)
     columns: dict[str, Floats] = {}
     for row, record in enumerate(records.values()):
-        for name in record.columns:
+        for name in record.columns if every else [k for k in record.tests if k in record.columns]:
             column = f"{name}estimate" if name in taken else name
             if column not in columns:
                 columns[column] = np.full(shape, np.nan)
             columns[column][row] = record.estimates[name]
-    for name, truth in trial.sample.truth.items():
+    for name, truth in trial.sample.truth.items() if every else ():
         columns[f"{name}_true"] = np.broadcast_to(truth, shape)
     return columns
 
@@ -108,8 +125,66 @@ def _gather(
             for layer, suffix in zip(table, SUFFIXES, strict=True):
                 layer[row] = record.estimates.get(name + suffix, np.nan)
             outcomes[method].fail_unless_finite(table[0, row], f"The estimate of {name!r}")
+            _complete_interval(name, table[:, row], record, outcomes[method], level)
     value, se, lower, upper = table
     return ReplicatedParameter.at_level(value, truth, se, lower, upper, level)
+
+
+def _complete_interval(
+    name: str, column: Floats, record: MethodRecord, outcome: Outcome, level: float
+) -> None:
+    """Note what is unusable. With degrees of freedom and no bounds, make a t interval."""
+    value, se, lower, upper = column
+    given = record.estimates
+    has_bounds = f"{name}_lower" in given or f"{name}_upper" in given
+    if f"{name}_se" in given:
+        message = f"The standard error of {name!r} is negative or missing."
+        outcome.warn(~(se >= 0), "bad standard error", message)
+    if not has_bounds and (df := given.get(f"{name}_df", given.get("df_resid"))) is not None:
+        unusable = ~(df > 0) & (se >= 0)
+        outcome.warn(
+            unusable, "bad interval", f"The degrees of freedom of {name!r} are not positive."
+        )
+        margin = np.where(unusable, -np.inf, t_quantiles(df, level) * se)  # so that none is made
+        lower[:], upper[:] = value - margin, value + margin
+    if has_bounds:
+        message = f"The bounds of {name!r} are swapped or missing."
+        outcome.warn(~(lower <= upper), "bad interval", message)
+
+
+def _remark_on_names(
+    study: Study, examiner: Examiner, records: Records, outcomes: Mapping[str, Outcome]
+) -> None:
+    """A function that lacks a tracked parameter, and has a spare result, may have misnamed it."""
+    truth, methods = examiner.trial.sample.truth, examiner.methods
+    for method, record in records.items():
+        lacking = [name for name in examiner.tracked if not _estimates(record, name)]
+        if not lacking or not callable(methods[method]):
+            continue
+        spare = [c for c in record.columns if c not in truth and not _RESERVED.fullmatch(c)]
+        for name in lacking:
+            alike = difflib.get_close_matches(name, spare, n=1, cutoff=0.6 if study.metrics else 0)
+            if alike:
+                message = f"It gives no {name!r}, but {alike[0]!r}. Is that the same?"
+                outcomes[method].remarks.append(Note("missing estimate", message, False))
+
+
+def frequencies_in(block: ScoredBlock, records: Records) -> dict[str, dict[str, list[list[Any]]]]:
+    """By name and then method: each value with its count. A metric hides a result of its name."""
+    found: dict[str, dict[str, list[list[Any]]]] = {}
+    for row, (method, record) in enumerate(records.items()):
+        scored = {
+            name: each.values[row] for name, each in block.scores.items() if each.present[row]
+        }
+        own = {name: each for name, each in record.choices.items() if name not in block.scores}
+        for name, choice in (own | choices_in(scored)).items():
+            use = ~(block.excluded | block.outcomes[method].failed)
+            found.setdefault(name, {})[method] = counted(choice, use)
+    return found
+
+
+def _is_all_masked(values: Floats) -> bool:
+    return isinstance(values, np.ma.MaskedArray) and bool(np.ma.getmaskarray(values).all())
 
 
 def _refuse_unscored(
@@ -126,6 +201,8 @@ def _refuse_unscored(
             )
     for record in working:
         scored = any(isinstance(record.metrics[key], np.ndarray) for key in examiner.keys.values())
+        if examiner.is_bare or record.tests:
+            continue
         if not (scored or any(_estimates(record, name) for name in examiner.tracked)):
             raise StudyError(
                 f"Method {record.name!r} estimates {record.columns}, and nothing scores any of "

@@ -14,7 +14,7 @@ from chronofit.results.method_records import (
 )
 from chronofit.results.packing import ScoredBlock, pack_block
 from chronofit.runtime.parts import Part
-from chronofit.study.assembly import assemble, kept_estimates
+from chronofit.study.assembly import assemble, frequencies_in, kept_estimates
 from chronofit.study.checksums import ends_checksum, sample_checksum
 from chronofit.study.definition import Study
 from chronofit.study.inheritance import FormerPart, fitted_to
@@ -46,7 +46,9 @@ class BlockJob:
     def trial(self, scenario: int, block: int, count: int) -> Trial:
         study = self.study
         whole, first = study._draw(self.seed, scenario, block), block * study.block_size
-        return Trial(whole, count, first, study._scenarios[scenario], self.seed, study.level)
+        return Trial(
+            whole, count, first, scenario, study._scenarios[scenario], self.seed, study.level
+        )
 
 
 class BlockResult(NamedTuple):
@@ -95,8 +97,11 @@ class BlockTask(NamedTuple):
                 if outcome.all_failed
             },
             "signature": recipe.signature,
+            "frequencies": frequencies_in(block, records),
+            "inherited": [name for name, record in records.items() if record.inherited],
         }
-        estimates = kept_estimates(trial, records, block.scores) if job.keep == "estimates" else {}
+        every = job.keep == "estimates" or examiner.is_bare
+        estimates = kept_estimates(trial, records, block.scores, every)
         part = pack_block(
             block, job.study.reference, metadata, None if job.keep == "summary" else estimates
         )

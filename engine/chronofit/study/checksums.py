@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from chronofit.runtime.fingerprint import fingerprint
 from chronofit.study.sample import Sample
@@ -17,6 +18,8 @@ def sample_checksum(sample: Sample) -> int:
 
 def ends_checksum(sample: Sample) -> int:
     """Of the first and last series and their truth, which is all that format 1 had."""
+    if not isinstance(sample.y, np.ndarray):
+        return sample_checksum(sample)
     truth = [value[[0, -1]].tobytes() for value in sample.truth.values()]
     return zlib.crc32(b"".join([sample.y[[0, -1]].tobytes(), *truth]))
 
@@ -26,6 +29,9 @@ def _added(checksum: int, thing: Any) -> int:
         for part in thing.items() if isinstance(thing, Mapping) else thing:
             checksum = _added(checksum, part)
         return checksum
+    if isinstance(thing, pd.DataFrame):
+        hashes = pd.util.hash_pandas_object(thing).to_numpy()
+        return _added(zlib.crc32(hashes, checksum), list(thing.columns))
     if type(thing) is np.ndarray and thing.dtype == np.float64 and thing.size and thing.ndim:
         # The sum of all the bits is ten times as quick as their CRC, and the ends fix the order.
         total = np.add.reduce(thing.view(np.uint64), axis=None)

@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from chronofit._checks import known, one_of, probability, whole_number
+from chronofit._checks import finite_number, known, one_of, probability, whole_number
 from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import CalibratedMethod
+from chronofit.models.marked import MarkedModel
 from chronofit.results.levels import describe, find_scenario
 from chronofit.results.packing import MAX_METHODS
 from chronofit.results.replicates import REPLICATE_COLUMNS
@@ -54,6 +54,14 @@ class Study:
         forecasts' errors.
     higher_is_better : collection of str
         The metrics on which the highest value ranks first.
+    targets : mapping, optional
+        For some metrics, the value that is best, or None for no ranking. One whose name ends in
+        `coverage` has the target `level` by default. With `null`, a metric that is also in
+        `higher_is_better` is a rate of rejection, whose target holds under the null alone.
+    null : callable, optional
+        `null(scenario)` says whether the tests' null hypothesis holds there.
+    common : sequence of str
+        Factors whose levels share their random numbers, so that a curve along one is smooth.
     exclude : callable, optional
         `exclude(metrics)` gets each metric as a (series, method) array, with NaN for a failure, and
         returns True for each series to leave out of every method's results.
@@ -72,7 +80,7 @@ class Study:
         For the report.
     published : pandas.DataFrame, optional
         Means from elsewhere for the report to show beside these: the factors, `method`, `metric`,
-        `mean` and, if known, `mcse`.
+        `mean` and, if known, `mcse`. A row with a `probability` has that quantile as its `mean`.
 
     References
     ----------
@@ -104,6 +112,9 @@ class Study:
     seed: int = 0
     metrics: Mapping[str, Metric] | None = None
     higher_is_better: Collection[str] = ()
+    targets: Mapping[str, float | None] | None = None
+    null: Callable[[Mapping[str, Any]], bool] | None = None
+    common: Sequence[str] = ()
     exclude: Callable[[Mapping[str, Any]], Any] | None = None
     parameters: Sequence[str] | None = None
     reference: str | None = None
@@ -126,7 +137,18 @@ class Study:
             raise InputError(f"exclude must be a function, not {self.exclude!r}.")
         one_of("test", self.test, TESTS)
         scenarios = build_scenarios(self.factors, self.scenarios)
+        common = tuple(
+            known("factor", name, scenarios[0].values, "common")
+            for name in _names(self.common or ())
+        )
+        scenarios = (
+            [replace(scenario, common=common) for scenario in scenarios] if common else scenarios
+        )
+        if self.null is not None and not callable(self.null):
+            raise InputError(f"null must be a function of the scenario, not {self.null!r}.")
         checked = {
+            "common": common,
+            "targets": self._checked_targets(),
             "replications": whole_number("replications", self.replications, 1, MAX_REPLICATIONS),
             "seed": whole_number("seed", self.seed, 0, MAX_SEED),
             "block_size": whole_number("block_size", self.block_size, 1, MAX_BLOCK_SIZE),
@@ -251,22 +273,69 @@ class Study:
         sample = self._draw(seed, position, block)._take(row)
         if method is not None:
             known("method", method, self._methods[position])
-            sample.rng = method_stream(seed, self._scenarios[position].key, replication, method)
+            sample.rng = method_stream(seed, self._scenarios[position].stream, replication, method)
         return sample
+
+    def solve(
+        self,
+        factor: str,
+        between: tuple[float, float],
+        *,
+        metric: str,
+        target: float,
+        replications: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+    ) -> pd.DataFrame:
+        """Find the level of a factor, such as a sample size, at which a metric reaches a target.
+
+        Parameters
+        ----------
+        factor : str
+        between : (low, high)
+            Where to look. The metric must rise or fall over that range. If both are ints, so are
+            the levels.
+        metric : str
+            A metric; or `"power"`, or a test's name, for the rate of rejection at `alpha`.
+        target : float
+        replications, seed, workers : int, optional
+            As for `run`. Each of about twenty levels gets that many replications.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each method, at each combination of the other factors: the level's `value`,
+            and its Monte Carlo interval at `level`, from `lower` to `upper`. Of whole levels, it is
+            the first that reaches the target.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> def generate(rng, count, scenario):
+        ...     return cf.Sample(rng.standard_normal((count, scenario["n"])), truth={"c0": 0.0})
+        >>> methods = {"mean": cf.PolynomialTrend(0)}
+        >>> study = cf.Study(name="n", factors={"n": [10]}, generate=generate, methods=methods)
+        >>> study.solve("n", (2, 50), metric="c0_squared_error", target=0.22)["value"].tolist()
+        [5]
+        """
+        from chronofit.study.solving import solve
+
+        options = {"replications": replications, "seed": seed, "workers": workers}
+        return solve(self, factor, between, metric, target, options)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self._scenarios):,} scenarios>"
 
     def _draw(self, seed: int, position: int, block: int) -> Sample:
         scenario = self._scenarios[position]
-        rng = block_stream(seed, scenario.key, block)
+        rng = block_stream(seed, scenario.stream, block)
         with blamed_on(f"The generator, in scenario {describe(scenario.levels)},"):
             sample = self.generate(rng, self.block_size, dict(scenario.values))
         if not isinstance(sample, Sample):
             raise StudyError(f"generate must return a cf.Sample, not {type(sample).__name__}.")
-        if len(sample.y) != self.block_size:
+        if sample._count != self.block_size:
             raise StudyError(
-                f"generate was asked for {self.block_size:,} series and gave {len(sample.y):,}. "
+                f"generate was asked for {self.block_size:,} series and gave {sample._count:,}. "
                 "Its y must have `count` rows."
             )
         return sample
@@ -280,7 +349,7 @@ class Study:
             if not isinstance(name, str) or not name:
                 raise InputError(f"A method's name must be text, not {name!r}.")
             if isinstance(method, type) or not (
-                isinstance(method, Model | CalibratedMethod) or callable(method)
+                isinstance(method, Model | MarkedModel) or callable(method)
             ):
                 raise InputError(
                     f"Method {name!r} must be a model, called with its options, or a "
@@ -301,6 +370,23 @@ class Study:
                 raise InputError(f"{name!r} cannot name a metric: a column has that name already.")
         for name in self.higher_is_better:
             known("metric in higher_is_better", name, self.metrics)
+
+    def _checked_targets(self) -> dict[str, float | None]:
+        if not isinstance(self.targets or {}, Mapping):
+            raise InputError(f"targets must map metrics to numbers, not {self.targets!r}.")
+        targets = {}
+        for name, value in (self.targets or {}).items():
+            known("metric in targets", name, self.metrics or [name])
+            targets[name] = (
+                None if value is None else finite_number(f"The target of {name!r}", value)
+            )
+        return targets
+
+    def _nulls(self) -> list[bool | None]:
+        if self.null is None:
+            return [None] * len(self._scenarios)
+        with blamed_on("The function null"):
+            return [bool(self.null(dict(scenario.values))) for scenario in self._scenarios]
 
     def _check_published(self) -> None:
         needed = [*self._scenarios[0].levels, "method", "metric", "mean"]

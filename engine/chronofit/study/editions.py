@@ -83,7 +83,9 @@ class Editions:
     def signature(self, position: int) -> str:
         """Parts of format 1 have none, and stand as long as the scenario is as it was then."""
         study, key, first = self._study, self._keys[position], self.ledger.format_1
-        found = signature_of(self.chosen[position], study.reference, study.parameters)
+        found = signature_of(
+            self.chosen[position], study.reference, study.parameters, study.null is not None
+        )
         if first and key in first["methods"]:
             then = signature_of(_of_format_1(first, key), first["reference"], first["parameters"])
             return FORMAT_1 if found == then else found

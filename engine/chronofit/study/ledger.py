@@ -31,6 +31,11 @@ class Piece:
         self.print = Fingerprint(describe_method(thing), {}, []) if built_in else fingerprint(thing)
         self.description = self.print.digest if built_in else self.print.whole
 
+    def mark(self, setting: str) -> None:
+        """With a setting that changes what it does, and that format 1 did not have."""
+        self.print = self.print._replace(digest=f"{self.print.digest}, {setting}")
+        self.description, self._as_in_format_1 = self.print.whole, ""
+
     def is_same_as(self, stored: Fingerprint, foreign: Collection[str]) -> bool:
         """A dict may have gained or lost entries for the `foreign` levels, of other scenarios."""
         if self.print.unreadable:
@@ -56,6 +61,8 @@ def pieces_of(study: Study) -> list[dict[str, Piece]]:
     shared |= {METRIC + name: metric for name, metric in (study.metrics or {}).items()}
     shared |= {} if study.exclude is None else {EXCLUDE: study.exclude}  # type: ignore[dict-item]
     common = {role: Piece(thing, False) for role, thing in shared.items()}
+    if study.common:  # which changes the series, as an edit to the generator does
+        common[GENERATOR].mark(f"common {sorted(study.common)}")
     distinct = {id(method): method for methods in study._methods for method in methods.values()}
     made = {key: Piece(method, True) for key, method in distinct.items()}
     return [

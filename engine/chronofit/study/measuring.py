@@ -1,6 +1,5 @@
 """One method's record of a block: from running it, or from what was kept when it ran before."""
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,14 +7,21 @@ from typing import Any
 import numpy as np
 
 from chronofit._errors import StudyError
+from chronofit.models.base import Model
+from chronofit.models.marked import MarkedModel
 from chronofit.results.code_pieces import GENERATOR, METHOD, METRIC
 from chronofit.results.method_records import DEFAULT_EDITION, MethodRecord, metric_key
 from chronofit.results.outcome import MissingEstimate, NamedResults
+from chronofit.runtime.stopwatch import stopwatch
+from chronofit.study.choices import choices_in
 from chronofit.study.definition import Study
 from chronofit.study.methods import Trial
 from chronofit.study.metrics import Scorer, default_metrics
+from chronofit.study.model_results import WALD_DF
+from chronofit.study.p_values import tests_in
 
 SUFFIXES = ("", "_se", "_lower", "_upper")  # of a tracked parameter's estimates
+_OF_PARAMETERS = (*SUFFIXES[1:], "_p")
 WITNESSES = 3  # a scenario's first rows, all of whose estimates are kept for later checks
 
 
@@ -53,7 +59,7 @@ class Examiner:
         self, study: Study, trial: Trial, editions: Mapping[str, int], checksum: int
     ) -> None:
         self.trial, self._editions, self._checksum = trial, editions, checksum
-        sample = trial.sample
+        sample, self.methods = trial.sample, study._methods[trial.position]
         asked = sample.truth if study.parameters is None else study.parameters
         self.tracked = [name for name in asked if name in sample.truth]
         if asked and not self.tracked:
@@ -64,26 +70,40 @@ class Examiner:
         self.keys = {
             name: metric_key(name, editions.get(METRIC + name, DEFAULT_EDITION)) for name in metrics
         }
+        self.is_bare = not metrics  # so that its methods' results are all that it has to show
         self._scorers = {
             self.keys[name]: Scorer(name, metric, sample, trial.scenario.values)
             for name, metric in metrics.items()
         }
 
     def run(self, name: str, method: Any, every_estimate: bool, witnessed: bool) -> MethodRecord:
-        started = time.perf_counter()
-        outcome = self.trial.run(name, method)
-        seconds, found = time.perf_counter() - started, outcome.estimates
-        wanted = list(found) if every_estimate else []
-        wanted += [each + end for each in self.tracked if each in found for end in SUFFIXES]
+        marked = isinstance(method, Model | MarkedModel)
+        if marked:
+            self.trial.warm_up(method)
+        with stopwatch() as seconds:
+            outcome = self.trial.run(name, method)
+        found, truth = outcome.estimates, self.trial.sample.truth
+        tests = [] if marked and truth else tests_in(found, truth)
+        wanted = [*(found if every_estimate or self.is_bare else ()), *tests]
+        for each in self.tracked:
+            if each in found:
+                wanted += [each + end for end in SUFFIXES]
+                wanted += [WALD_DF] if marked else [f"{each}_df", "df_resid"]
+        wanted += [WALD_DF] if marked and tests else []
         estimates = {key: np.array(found[key]) for key in wanted if _is_numeric(found.get(key))}
         metrics = {key: scorer(name, found) for key, scorer in self._scorers.items()}
+        described = {
+            key: column
+            for key, column in found.so_far.items()
+            if not (marked and (key.endswith(_OF_PARAMETERS) or key in (*outcome.stored, WALD_DF)))
+        }
         return MethodRecord(
             name,
             self._editions[METHOD + name],
             self._editions[GENERATOR],
             self._checksum,
             outcome.count,
-            seconds,
+            seconds(),
             outcome.notes,
             outcome.stored,
             list(found) if found.is_whole else None,
@@ -91,6 +111,8 @@ class Examiner:
             metrics,
             _witness(found) if witnessed else {},
             outcome.traceback,
+            tests,
+            choices_in(described),
         )
 
     def complete(self, record: MethodRecord) -> MethodRecord:

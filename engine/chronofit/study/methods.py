@@ -6,7 +6,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,19 +15,22 @@ import numpy as np
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import Bootstrap, CalibratedMethod
+from chronofit.models.estimates import is_built_in
+from chronofit.models.marked import MarkedModel
 from chronofit.models.pipeline import estimated, located, with_extras
+from chronofit.readers.arrays import many_series
 from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
 from chronofit.runtime.usercode import Wrapper, keywords, users_traceback
-from chronofit.study.model_results import model_results
-from chronofit.study.sample import Sample
+from chronofit.study.model_results import model_results, study_names
+from chronofit.study.sample import Sample, rows_of
 from chronofit.study.scenarios import Scenario
 from chronofit.study.streams import method_stream
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 _NOT_CONVERGED = Status.NOT_CONVERGED.label
+_warm: set[type] = set()
 _warnings_lock = threading.RLock()
 
 
@@ -92,6 +95,7 @@ class Trial:
     whole: Sample
     count: int
     first_replicate: int
+    position: int  # of the scenario
     scenario: Scenario
     seed: int
     level: float
@@ -104,7 +108,12 @@ class Trial:
     @cached_property
     def labeled(self) -> LabeledPanel:
         """One panel for all models, so that they share what they have computed from it."""
-        return LabeledPanel(Panel.from_rows(self.sample.y))
+        y = self.sample.y
+        if isinstance(y, np.ndarray) and y.ndim == 2:
+            return LabeledPanel(Panel.from_rows(y))
+        if not isinstance(y, list) or any(np.ndim(each) != 1 for each in y):
+            raise InputError("A model fits one series, and here a replicate is more than that.")
+        return many_series(y)
 
     @cached_property
     def _laid(self) -> dict[str, LabeledPanel]:
@@ -114,46 +123,53 @@ class Trial:
     def horizon(self) -> int:
         return 0 if self.whole.holdout is None else self.whole.holdout.shape[1]
 
+    def warm_up(self, method: Model | MarkedModel) -> None:
+        """A family's first fit in a process imports its code, which is no part of its time."""
+        model = MarkedModel.of(method, "").model
+        if type(model) not in _warm and is_built_in(type(model)):
+            replace(self, count=1)._run_model(MarkedModel(model))
+            _warm.add(type(model))
+
     def run(self, name: str, method: Any) -> Outcome:
-        if isinstance(method, Model):
-            return self._run_model(method, None)
-        if isinstance(method, CalibratedMethod):
-            return self._run_model(method.model, method.bootstrap)
+        if isinstance(method, Model | MarkedModel):
+            return self._run_model(MarkedModel.of(method, name))
         if isinstance(method, Blockwise):
             return self._run_on_block(name, method)
         arguments = self._arguments(name, method)
-        y = self.sample.y.copy()  # the method may sort or scale its series in place
+        y = _own_copy(self.sample.y)  # the method may sort or scale its series in place
 
         def call(row: int) -> dict[str, Any]:
-            return self._by_name(method(y[row], **arguments(row, row)), None)
+            return self._by_name(method(rows_of(y, row), **arguments(row, row)), None)
 
         return self._run_rows(name, call)
 
-    def _run_model(self, model: Model, bootstrap: Bootstrap | None) -> Outcome:
+    def _run_model(self, marked: MarkedModel) -> Outcome:
+        model = marked.model
         try:
             estimates = estimated(
                 model,
                 located(model, with_extras(model, self.labeled, self.sample.data, self._laid)),
             )
+            names = study_names(marked, estimates, estimates.names)
         except InputError as error:
             note = Note("error", str(error), True)
             return Outcome(self.count, NamedResults({}), [], dict.fromkeys(range(self.count), note))
         remarked = np.flatnonzero(estimates.status).tolist()
         notes = {row: Note.of_status(estimates, row) for row in remarked}
-        stored = [*estimates.names, *(f"{name}_se" for name in estimates.names)]
-        results = model_results(model, estimates, self.level, self.horizon, bootstrap)
+        stored = [*names, *(f"{name}_se" for name in names)]
+        results = model_results(marked, estimates, self.level, self.horizon)
         return Outcome(self.count, results, stored, notes)
 
     def _run_on_block(self, name: str, method: Blockwise) -> Outcome:
         """The function always gets the whole block, so that no result depends on the count."""
-        arguments, size = self._arguments(name, method.function), len(self.whole.y)
+        arguments, size = self._arguments(name, method.function), self.whole._count
 
         def call(rows: slice) -> dict[str, Any]:
-            y = self.whole.y[rows].copy()
+            y = _own_copy(rows_of(self.whole.y, rows))
             given = self._by_name(method(y, **arguments(rows, rows.start)), method.names)
-            columns = {key: np.asarray(value, float) for key, value in given.items()}
+            columns = {key: self._column(key, value) for key, value in given.items()}
             for key, column in columns.items():
-                if column.shape[:1] != (len(y),):
+                if column.shape[:1] != (rows.stop - rows.start,):
                     raise ValueError(f"{key!r} has shape {column.shape}, not a row per series")
             return columns
 
@@ -184,7 +200,9 @@ class Trial:
         notes, trace, horizon, number = {}, None, self.horizon, _key(name, 0)[0]
         with _recorded_warnings() as caught:
             for row in range(self.count):
-                one = functools.partial(_call_once, call, row, horizon, caught, trace is None)
+                one = functools.partial(
+                    _call_once, call, row, horizon, self.whole.truth, caught, trace is None
+                )
                 found = (
                     ({}, self.skipped[row], None)
                     if row in self.skipped
@@ -202,7 +220,9 @@ class Trial:
         columns = {}
         for key in dict.fromkeys(key for result in results for key in result):
             blank = np.full(horizon, np.nan) if _is_forecast(key, horizon) else np.nan
-            columns[key] = np.array([result.get(key, blank) for result in results], float)
+            values = [result.get(key, blank) for result in results]
+            is_text = key not in self.whole.truth and any(isinstance(each, str) for each in values)
+            columns[key] = np.array(values, object if is_text else float)
         return _finish(columns, self.count, notes, trace)
 
     def _arguments(
@@ -220,10 +240,14 @@ class Trial:
             given = {**fixed, **{key: _own_copy(self.whole._datum(key, rows)) for key in data}}
             if "rng" in asked:
                 replicate = self.first_replicate + first
-                given["rng"] = method_stream(self.seed, self.scenario.key, replicate, name)
+                given["rng"] = method_stream(self.seed, self.scenario.stream, replicate, name)
             return given
 
         return arguments
+
+    def _column(self, key: str, value: Any) -> Any:
+        is_text = np.asarray(value).dtype.kind == "U" and key not in self.whole.truth
+        return np.asarray(value, object if is_text else float)
 
     def _by_name(self, result: Any, names: Sequence[str] | None) -> dict[str, Any]:
         if hasattr(result, "items"):
@@ -243,8 +267,8 @@ class Trial:
 def _own_copy(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _own_copy(part) for key, part in value.items()}
-    if isinstance(value, tuple):
-        return tuple(map(_own_copy, value))
+    if type(value) in (tuple, list):
+        return type(value)(map(_own_copy, value))
     return value.copy() if hasattr(value, "copy") else value
 
 
@@ -278,12 +302,18 @@ def _call_once(
     call: Callable[[int], dict[str, Any]],
     row: int,
     horizon: int,
+    truth: Mapping[str, Any],
     caught: list[warnings.WarningMessage],
     traced: bool,
 ) -> tuple[dict[str, Any], Note | None, str | None]:
     """One replicate's results, any note, and if `traced` the traceback of any exception."""
     try:
-        results = {key: _number(key, value, horizon) for key, value in call(row).items()}
+        results = {
+            key: value
+            if isinstance(value, str) and key not in truth
+            else _number(key, value, horizon)
+            for key, value in call(row).items()
+        }
         return results, _warning_note(caught) if caught else None, None
     except (Exception, SystemExit) as error:
         return {}, Note.about("error", error, True), users_traceback(error) if traced else None
@@ -324,5 +354,5 @@ def _finish(
     if "converged" in columns:
         note = Note(_NOT_CONVERGED, "The method reported that it did not converge.", True)
         notes |= dict.fromkeys(np.flatnonzero(columns["converged"] == 0).tolist(), note)
-    stored = [key for key, column in columns.items() if column.ndim == 1]
+    stored = [key for key, column in columns.items() if column.ndim == 1 and column.dtype != object]
     return Outcome(count, NamedResults(columns), stored, notes, trace)

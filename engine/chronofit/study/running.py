@@ -22,6 +22,7 @@ from chronofit.study.block_plan import BlockPlan
 from chronofit.study.changes import changes_between
 from chronofit.study.definition import Study
 from chronofit.study.editions import Editions
+from chronofit.study.generator_check import check_generator
 from chronofit.study.holdings import Holdings
 from chronofit.study.ledger import Piece, pieces_of
 from chronofit.study.reuse import check_stored
@@ -50,8 +51,10 @@ def run_study(
             editions.refuse_unless_asked(folder.path)
             check_stored(study, earlier, holdings, editions, staff.job, execution)
             editions.refuse_unless_asked(folder.path)
+        if any(chosen[GENERATOR] == editions.new for chosen in editions.chosen):
+            check_generator(study, settings, staff)
         editions.enter()
-        manifest = _with_editions(manifest, editions, earlier)
+        manifest = _with_editions(manifest, editions, earlier, study._nulls())
         plan = BlockPlan(
             study, manifest, earlier, holdings, editions, staff, bool(settings.recompute)
         )
@@ -93,6 +96,7 @@ def _manifest_for(
         test=study.test,
         alpha=study.alpha,
         higher_is_better=list(study.higher_is_better),
+        targets=dict(study.targets or {}),
         leading=LEADING,
         versions=[],
         scenarios=[
@@ -106,10 +110,13 @@ def _manifest_for(
 
 
 def _with_editions(
-    manifest: StudyManifest, editions: Editions, earlier: StudyManifest | None
+    manifest: StudyManifest,
+    editions: Editions,
+    earlier: StudyManifest | None,
+    nulls: list[bool | None],
 ) -> StudyManifest:
     scenarios = [
-        replace(entry, editions=editions.chosen[k], signature=editions.signature(k))
-        for k, entry in enumerate(manifest.scenarios)
+        replace(entry, editions=editions.chosen[k], signature=editions.signature(k), null=null)
+        for k, (entry, null) in enumerate(zip(manifest.scenarios, nulls, strict=True))
     ]
     return replace(manifest, scenarios=scenarios, versions=earlier.versions if earlier else [])

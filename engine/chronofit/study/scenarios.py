@@ -23,6 +23,14 @@ class Scenario:
     values: dict[str, Any]  # as the study gave them
     levels: dict[str, Level]  # as tables show them: one type for each factor
     key: str  # a digest of the values, whatever their order, and equal for 1 and 1.0
+    common: tuple[str, ...] = ()  # the factors that its random streams do not depend on
+
+    @property
+    def stream(self) -> str:
+        """The key of its random streams."""
+        if not self.common:
+            return self.key
+        return _key({name: value for name, value in self.values.items() if name not in self.common})
 
 
 def build_scenarios(

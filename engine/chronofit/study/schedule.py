@@ -7,12 +7,29 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chronofit._checks import one_of
+from chronofit._checks import Floats, one_of
 from chronofit.analysis.tally import Moments, Tally
 from chronofit.results.manifest import StudyManifest
 from chronofit.runtime.parts import PartRecord
 
 FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
+_ENOUGH_EVENTS, _UNSEEN_EVENTS = 30, 5
+
+
+def cautious_mcse(moments: Moments) -> Floats:
+    """An event that has seldom been seen, or never, may be commoner than it seems.
+
+    So a proportion with few events, or few others, is given some more of each. A metric that has
+    not varied at all may be such a proportion.
+    """
+    n, share = moments.n, moments.mean
+    binary = np.isclose(moments.squares, n * share * (1 - share))
+    rarer = np.where(binary, n * np.minimum(share, 1 - share), 0.0)
+    unseen = (binary & (rarer < _ENOUGH_EVENTS)) | (moments.squares == 0)
+    padded = (rarer + _UNSEEN_EVENTS) / (n + 2 * _UNSEEN_EVENTS)
+    return np.where(
+        unseen & (n > 0), np.sqrt(padded * (1 - padded) / np.maximum(n, 1)), moments.mcse
+    )
 
 
 @dataclass
@@ -129,7 +146,7 @@ class Schedule:
             )
             course.judged += 1
             drawn = min(course.judged * self._size, self._cap)
-            worst = np.nanmax(course.moments.mcse, initial=0.0) if course.moments else 0.0
+            worst = np.nanmax(cautious_mcse(course.moments), initial=0.0) if course.moments else 0.0
             ratio = min(worst / self.target["mcse"], 1e6)
             may_stop = drawn >= FEWEST_FOR_TARGET and course.judged > course.last_stored
             course.stopped = drawn == self._cap or (may_stop and worst <= self.target["mcse"])

@@ -140,7 +140,7 @@ class CheckTask(NamedTuple):
             was, now = old.metrics[key], new.metrics[key]
             if not (isinstance(was, np.ndarray) and isinstance(now, np.ndarray)):
                 continue
-            if not self._agree(was[rows], now, partial):
+            if not self._agree(np.ma.filled(was[rows], np.nan), np.ma.filled(now, np.nan), partial):
                 yield METRIC + key.partition(":")[2]
 
     def _agree(self, old: Any, new: Any, where_known: bool) -> bool:

@@ -37,6 +37,10 @@ class Staff:
         if self._cannot_ship and workers > 1:
             raise self._cannot_ship
 
+    def one(self, task: Any) -> Any:
+        (result,) = run_tasks(self.job, [task], 1, self._scheduler)
+        return result
+
     def any_true(self, tasks: Iterable[Any]) -> bool:
         with contextlib.closing(run_tasks(self.job, tasks, 1, self._scheduler)) as results:
             return any(results)

@@ -7,14 +7,15 @@ from pathlib import Path
 from chronofit._errors import InputError
 
 
-def write_starter(name: str) -> Path:
+def write_starter(name: str, of_test: bool) -> Path:
     path = Path(name if name.endswith(".py") else f"{name}.py")
     if not path.name.removesuffix(".py").strip():
         raise InputError("The study needs a name.")
-    template = resources.files("chronofit.study").joinpath("starter.py.txt").read_text("utf-8")
+    file = "test_starter.py.txt" if of_test else "starter.py.txt"
+    template = resources.files("chronofit.study").joinpath(file).read_text("utf-8")
     try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(template.replace('"NAME"', json.dumps(path.stem, ensure_ascii=False)))
+        with path.open("x", encoding="utf-8") as written:
+            written.write(template.replace('"NAME"', json.dumps(path.stem, ensure_ascii=False)))
     except FileExistsError:
         raise InputError(
             f"{path} exists already, and was left alone. Choose another name."
