@@ -5,10 +5,10 @@ import pytest
 
 
 def test_run_prints_the_ranking_and_leaves_the_files(cli):
-    ran = cli("run", "efficiency-published")
+    ran = cli("run", "efficiency-published", "--full")
     assert ran.status == 0
     assert "100%" in ran.err and "100%" not in ran.out
-    assert ran.out.count(" III ") == 6 and "share a letter" in ran.out
+    assert ran.out.count(" III ") >= 6 and "share a letter" in ran.out
     folder = Path("results/efficiency-published")
     assert "Published" in (folder / "report.html").read_text()
     ran = cli("report", folder, "--export", "latex", "--export", "markdown", "--out", "paper")

@@ -74,7 +74,7 @@ study = cf.Study(
     null=lambda scenario: scenario["rho"] == 1,
     common=["rho"],
     published=critical_values(),
-    replications=100_000,
+    replications=250_000,
     block_size=5_000,
     seed=1,
 )

@@ -48,7 +48,7 @@ def test_an_invalid_test_never_leads(tmp_path):
     )
     boards = boards_of(view_of(study.run(tmp_path, workers=1)))
     assert all("liar" not in leaders(line) for board in boards for line in board.lines)
-    assert "liar is invalid in the one scenario: its size is 0.8" in verdict.findings(boards)[0]
+    assert "liar is invalid: its size is 0.8" in verdict.findings(boards)[0]
 
 
 def test_coverage_is_best_at_the_level_and_a_metric_need_not_be_ranked(tmp_path):

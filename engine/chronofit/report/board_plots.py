@@ -170,6 +170,8 @@ def plot_curves(points: Sequence[Point], factor: str, target: float | None) -> t
             use_log_scale(axes, "y")
         if 0 < 15 * x[0] < x[-1]:
             use_log_scale(axes, "x")
+        elif len(x) <= 6 and np.diff(x).min(initial=np.inf) > np.ptp(x) / 9:
+            axes.set_xticks(x)
         axes.set_xlabel(printable(factor, 30), color=MUTED, labelpad=1)
     figure.legend(
         handles.values(),

@@ -10,13 +10,12 @@ import pandas as pd
 from chronofit._errors import ChronofitError
 from chronofit.report import verdict
 from chronofit.report.board_plots import Point, numeric_factors, plot_curves, plot_overview
-from chronofit.report.boards import Board
+from chronofit.report.boards import Board, shown_tests
 from chronofit.report.elements import Element, Paragraph, Picture, ReportTable
 from chronofit.report.formatting import MISSING, plain, with_error
 from chronofit.report.ranking import TEST_NAMES
 from chronofit.results import distributions
 from chronofit.results.levels import find_scenario
-from chronofit.results.rejections import rejection_rows
 from chronofit.results.view import ResultsView
 
 _MOST_FACTORS = 2  # that get curves
@@ -82,7 +81,7 @@ def curves(
 
 
 def rejections_table(view: ResultsView) -> ReportTable:
-    found, factors = list(rejection_rows(view, view.manifest.alpha)), view.manifest.factors
+    found, factors = shown_tests(view), view.manifest.factors
     rows = [
         [
             *view.levels[k].values(),

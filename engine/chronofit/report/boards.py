@@ -9,17 +9,17 @@ import numpy as np
 from chronofit.analysis.comparison import pair_columns
 from chronofit.report.ranking import Ranking, rankings
 from chronofit.results.rejections import Rejection, is_off, matching_null, rejection_rows
-from chronofit.results.totals import Totals
 from chronofit.results.view import ResultsView
 
 REJECTIONS = "rate of rejection"
 _POOLED = ("snk", "lsd", "tukey")
 _UNEQUAL = 3.0  # the ratio of two pairs' variances, past which one pooled error suits neither
 _TIED, _OFF = 2.0, 3.0  # Monte Carlo errors
+_TOLERATED = 0.5  # the share by which a valid test's size may pass its level (Bradley, 1978)
 MOSTLY_FAILED = 0.5  # of its replicates, from which a method cannot lead
 
 
-class Cell(NamedTuple):
+class Standing(NamedTuple):
     mean: float
     mcse: float
     merit: float  # what it is ranked by, the lowest first
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
 
 class Line(NamedTuple):
     scenario: int
-    cells: dict[str, Cell]  # by method, in the study's order
+    cells: dict[str, Standing]  # by method, in the study's order
     target: float | None
 
     @property
@@ -67,24 +67,28 @@ class Board:
 
 def boards_of(view: ResultsView) -> list[Board]:
     """The tests first, and the metrics that are not ranked last."""
-    alpha = view.manifest.alpha
-    tested = list(rejection_rows(view, alpha)) if _shows_tests(view) else []
-    liberal = {(k, row.method) for k, row in tested if row.size_off and row.size > alpha}
+    tested = shown_tests(view)
+    liberal = {(k, row.method) for k, row in tested if _is_liberal(row, view.manifest.alpha)}
     found = [_of_tests(view, tested)] if tested else []
     found += sorted((_of_metric(view, m, liberal) for m in view.metrics), key=lambda b: not b.rule)
     return [board for board in found if board.lines]
 
 
-def _shows_tests(view: ResultsView) -> bool:
-    """A model's p-values are there for the asking, but are not what most studies are about."""
-    return any(
-        totals.tests and (totals.entry.null is not None or not totals.tallies or _has_own(totals))
-        for totals in view.totals
-    )
+def shown_tests(view: ResultsView) -> list[tuple[int, Rejection]]:
+    """A model offers a test of each parameter. Shown are those that the study seems to be about."""
+    entries, study = view.manifest.scenarios, view.study
+    models = {name for entry in entries for name, text in entry.methods.items() if "(" in text}
+    rows = list(rejection_rows(view, view.manifest.alpha))
+    own = {row.test for _, row in rows if row.method not in models}
+    if study is None or not (own or entries[0].null is not None or not view.metrics):
+        return []
+    offered = {m: {row.test for _, row in rows if row.method == m} for m in models}
+    named = own | set(study.fingerprint["parameters"] or ())
+    return [(k, r) for k, r in rows if r.test in named or len(offered[r.method]) == 1]
 
 
-def _has_own(totals: Totals) -> bool:
-    return any(name == "p_value" or f"{name}_p" in totals.columns for name in totals.tests)
+def _is_liberal(row: Rejection, alpha: float) -> bool:
+    return row.size_off and row.size > (1 + _TOLERATED) * alpha
 
 
 def _of_tests(view: ResultsView, rows: list[tuple[int, Rejection]]) -> Board:
@@ -101,11 +105,11 @@ def _of_tests(view: ResultsView, rows: list[tuple[int, Rejection]]) -> Board:
     for scenario, tests in grouped.items():
         null = view.manifest.scenarios[scenario].null
         cells = {
-            name: Cell(
+            name: Standing(
                 r.rate,
                 r.mcse,
                 math.nan if null or r.failed > r.n else -r.adjusted,
-                invalid=r.size_off and r.size > alpha,
+                invalid=_is_liberal(r, alpha),
             )
             for name, r in tests.items()
         }
@@ -161,9 +165,12 @@ def _line(ranking: Ranking, test: str | None) -> Line:
         merit = math.nan if failing or not test else ranking.merit(row.mean)
         if target is not None and 0 < target < 1 and 0 <= row.q05 <= row.q95 <= 1:
             off = is_off(row.mean, target, row.n)
+            if ranking.totals.entry.null and ranking.higher_is_better:  # a size, or 1 less it
+                too_often = (row.mean > target) == (target < 0.5)
+                off = too_often and is_off(row.mean, target, row.n, _TOLERATED)
         else:
             off = target is not None and abs(row.mean - target) > _OFF * row.mcse
-        cells[row.method] = Cell(
+        cells[row.method] = Standing(
             row.mean, row.mcse, merit, letters.get(row.method, ""), invalid=off
         )
     return Line(ranking.scenario, cells, target)

@@ -68,7 +68,7 @@ def _wide(board: Board, factor: str) -> pd.DataFrame:
         levels = dict(board.view.levels[line.scenario])
         column = f"{factor} = {levels.pop(factor)}"
         for method, cell in line.cells.items():
-            shown = _Estimate(with_error(cell.mean, cell.mcse).replace("−", "-"))
+            shown = _Figures(with_error(cell.mean, cell.mcse).replace("−", "-"))
             rows.setdefault((*levels.values(), method), {})[column] = shown
     names = [*(factor_column(name, ["method"]) for name in levels), "method"]
     return pd.concat(
@@ -77,7 +77,7 @@ def _wide(board: Board, factor: str) -> pd.DataFrame:
     )
 
 
-class _Estimate(str):
+class _Figures(str):
     """Numbers as text, which a table aligns and typesets as numbers."""
 
 
@@ -108,7 +108,7 @@ def _cells(
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if value != value else number.format(f"{value:.5g}")
-        if isinstance(value, _Estimate):
+        if isinstance(value, _Figures):
             return re.sub(
                 r"[-\d][\d.,e+-]*", lambda found: number.format(found[0].replace(",", "")), value
             )
@@ -121,7 +121,7 @@ def _cells(
 
 def _numeric(table: pd.DataFrame) -> list[bool]:
     return [
-        column.dtype.kind in "iuf" or any(isinstance(each, _Estimate) for each in column)
+        column.dtype.kind in "iuf" or any(isinstance(each, _Figures) for each in column)
         for _, column in table.items()
     ]
 

@@ -50,6 +50,8 @@ def failing(view: ResultsView) -> list[str]:
 
 def lead_of(board: Board, line: Line) -> float:
     """The best's over the next valid method: relative for a mean, and absolute for a rate."""
+    if len(line.contenders) < 2:
+        return math.nan
     best, second = (line.cells[method].merit for method in line.contenders[:2])
     if board.is_of_tests:
         return second - best
@@ -79,15 +81,17 @@ def _invalid(board: Board) -> Iterator[str]:
             yield f"{method} {fault}{where}, with {means}."
     sound = [method for method in board.methods if method not in misses]
     if targeted and sound:
-        verb = "keep" if board.name == REJECTIONS else "meet"
-        what = "within the level" if board.name == REJECTIONS else "the target"
-        yield f"{_listed(sound)} {verb}{'s' * (len(sound) == 1)} {what} everywhere."
+        if board.is_of_tests:
+            yield f"{_listed(sound)} {'is' if len(sound) == 1 else 'are'} valid everywhere."
+        else:
+            yield f"{_listed(sound)} meet{'s' * (len(sound) == 1)} the target everywhere."
     elif targeted and len(misses) > _MOST_NAMED + 1:
         yield f"So do {len(misses) - _MOST_NAMED - 1} more."
 
 
 def _leaders(board: Board) -> Iterator[str]:
-    contested = [line for line in board.lines if line.target is None and len(line.contenders) > 1]
+    free = [line for line in board.lines if line.target is None]
+    contested = [line for line in free if len(line.cells) > 1 and line.contenders]
     wins: dict[str, list[Line]] = {}
     ties: Counter[tuple[str, ...]] = Counter()
     for line in contested:
@@ -96,7 +100,7 @@ def _leaders(board: Board) -> Iterator[str]:
             wins.setdefault(leading[0], []).append(line)
         else:
             ties[leading] += 1
-    everywhere = [line.scenario for line in contested]
+    everywhere = [line.scenario for line in free]
     for method, lines in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MOST_NAMED]:
         leads = [x for line in lines if math.isfinite(x := lead_of(board, line))]
         shown = (
@@ -112,28 +116,20 @@ def _leaders(board: Board) -> Iterator[str]:
         yield f"{len(wins) - _MOST_NAMED} more lead somewhere."
     if ties:
         (tied, count), total = ties.most_common(1)[0], ties.total()
-        where = "" if len(contested) == 1 else f"In {total:,} of {len(contested):,} scenarios "
+        where = "" if len(free) == 1 else f"In {total:,} of {len(free):,} scenarios "
         yield (
             f"{where}{_listed(tied)} cannot be told apart at the top."
             if count == total
             else f"{where}the best are tied, most often {_listed(tied)}."
         )
-    alone = Counter(
-        line.contenders[0]
-        for line in board.lines
-        if line.target is None and len(line.contenders) == 1
-    )
-    if alone and not contested:
-        means = [
-            line.cells[line.contenders[0]].mean
-            for line in board.lines
-            if line.target is None and line.contenders
-        ]
-        yield f"Only {_listed(list(alone))} can be ranked, with {_range(means, '{:.3g}')}."
+    if len(board.methods) == 1 and free:
+        means = [cell.mean for line in free for cell in line.cells.values()]
+        yield f"{board.methods[0]} has {_range(means, '{:.3g}')}."
 
 
 def _pooling(board: Board) -> Iterator[str]:
-    if board.test and board.test != board.view.manifest.test:
+    compares = any(line.target is None and len(line.contenders) > 1 for line in board.lines)
+    if compares and board.test and board.test != board.view.manifest.test:
         yield (
             f"The methods' variances differ so much that {TEST_NAMES[board.view.manifest.test]}'s "
             "pooled error misleads, so this is by Holm's paired test."
@@ -144,19 +140,14 @@ def _where(view: ResultsView, some: Collection[int], among: Collection[int] | No
     """A phrase with a space before it, by the factors that set these scenarios apart."""
     among = range(len(view.levels)) if among is None else among
     if len(some) == len(among):
-        return (
-            ""
-            if len(view.levels) == 1
-            else " everywhere"
-            if len(some) > 1
-            else " in the one scenario"
-        )
+        return "" if len(view.levels) == 1 else " everywhere" if len(some) > 1 else ""
     conditions = {}
     for name in view.manifest.factors:
-        taken = list(dict.fromkeys(view.levels[k][name] for k in sorted(some)))
+        present = {view.levels[k][name] for k in some}
+        taken = [x for x in dict.fromkeys(each[name] for each in view.levels) if x in present]
         if len(taken) < len({view.levels[k][name] for k in among}):
             conditions[name] = taken
-    place = ", and ".join(f"{name} is {_listed(taken, 'or')}" for name, taken in conditions.items())
+    place = " and ".join(f"{name} is {_listed(taken, 'or')}" for name, taken in conditions.items())
     count = f" in {len(some):,} of {len(among):,} scenarios"
     if not place or len(place) > _LONGEST_PLACE:
         return count

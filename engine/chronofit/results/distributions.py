@@ -85,7 +85,7 @@ def _quantiles(passes: Passes, n: int, wanted: Sequence[float]) -> Iterator[tupl
     value = dict(zip(ranks, order_statistics(passes, n, ranks), strict=True))
     for p, (below, above, low, high) in zip(wanted, places, strict=True):
         share, error = p * (n - 1) - below, math.sqrt(n * p * (1 - p))
-        within = high - low >= 2 * _SPAN * error  # or else the tail holds too few values to tell
+        within = n * min(p, 1 - p) >= _SPAN**2  # or else the tail holds too few values to tell
         slope = (value[high] - value[low]) / (high - low) if within else math.nan
         yield value[below] + share * (value[above] - value[below]), error * slope
 

@@ -33,10 +33,10 @@ class Rejection(NamedTuple):
     size_off: bool
 
 
-def is_off(rate: float, target: float, n: float) -> bool:
+def is_off(rate: float, target: float, n: float, share: float = _SHARE_OFF) -> bool:
     """For a proportion."""
     error = math.sqrt(target * (1 - target) / max(n, 1))
-    return abs(rate - target) > max(_ERRORS_OFF * error, _SHARE_OFF * min(target, 1 - target))
+    return abs(rate - target) > max(_ERRORS_OFF * error, share * min(target, 1 - target))
 
 
 def matching_null(view: ResultsView, scenario: int) -> int | None:
@@ -50,7 +50,7 @@ def rejections(view: ResultsView, alpha: float) -> pd.DataFrame:
     if not any(totals.tests for totals in view.totals):
         raise ResultsError(
             f"{view.folder.path} holds no p-values. Have a method return p_value or NAME_p; or, to "
-            "test a model's parameters, give the study a null."
+            "test a model's parameters, name them in the study's parameters."
         )
     return stack(view.levels, Rejection._fields, rejection_rows(view, alpha))
 

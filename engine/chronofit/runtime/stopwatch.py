@@ -15,7 +15,7 @@ class _Compiling(threading.local):
     depth, since, seconds = 0, 0.0, 0.0
 
 
-class _Listener(event.Listener):
+class _LockListener(event.Listener):
     def on_start(self, _: Any) -> None:
         if _compiling.depth == 0:
             _compiling.since = time.perf_counter()
@@ -29,7 +29,7 @@ class _Listener(event.Listener):
 
 
 _compiling = _Compiling()
-event.register("numba:compiler_lock", _Listener())
+event.register("numba:compiler_lock", _LockListener())
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from chronofit.results.outcome import NamedResults, Note, Outcome
 from chronofit.results.packing import ScoredBlock, Scores
 from chronofit.results.replicates import REPLICATE_COLUMNS
 from chronofit.runtime.usercode import blamed_on
-from chronofit.study.choices import choices_in, counted
 from chronofit.study.definition import Study
+from chronofit.study.discrete import choices_in, counted
 from chronofit.study.inheritance import inherited_errors, with_inherited
 from chronofit.study.measuring import SUFFIXES, Examiner
 from chronofit.study.methods import Trial

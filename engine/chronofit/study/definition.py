@@ -66,7 +66,8 @@ class Study:
         `exclude(metrics)` gets each metric as a (series, method) array, with NaN for a failure, and
         returns True for each series to leave out of every method's results.
     parameters : sequence of str, optional
-        The parameters that get performance measures. By default, all that have a truth.
+        The parameters that get performance measures, and that models test. By default, all that
+        have a truth.
     reference : str, optional
         The method that `precision_gain` is relative to. By default, the first.
     level : float

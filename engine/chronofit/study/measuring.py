@@ -13,8 +13,8 @@ from chronofit.results.code_pieces import GENERATOR, METHOD, METRIC
 from chronofit.results.method_records import DEFAULT_EDITION, MethodRecord, metric_key
 from chronofit.results.outcome import MissingEstimate, NamedResults
 from chronofit.runtime.stopwatch import stopwatch
-from chronofit.study.choices import choices_in
 from chronofit.study.definition import Study
+from chronofit.study.discrete import choices_in
 from chronofit.study.methods import Trial
 from chronofit.study.metrics import Scorer, default_metrics
 from chronofit.study.model_results import WALD_DF
@@ -62,7 +62,9 @@ class Examiner:
         sample, self.methods = trial.sample, study._methods[trial.position]
         asked = sample.truth if study.parameters is None else study.parameters
         self.tracked = [name for name in asked if name in sample.truth]
-        if asked and not self.tracked:
+        # With no truth at all, the parameters that are named are those that models test.
+        self._tested = None if study.parameters is None else [f"{name}_p" for name in asked]
+        if asked and sample.truth and not self.tracked:
             raise StudyError(
                 f"parameters names {list(asked)}, but the sample has no truth for any."
             )
@@ -84,6 +86,8 @@ class Examiner:
             outcome = self.trial.run(name, method)
         found, truth = outcome.estimates, self.trial.sample.truth
         tests = [] if marked and truth else tests_in(found, truth)
+        if marked and self._tested is not None:
+            tests = [key for key in tests if key in self._tested]
         wanted = [*(found if every_estimate or self.is_bare else ()), *tests]
         for each in self.tracked:
             if each in found:

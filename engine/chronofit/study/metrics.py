@@ -43,7 +43,7 @@ class Scorer:
         self._extra = {"scenario": dict(scenario)} if "scenario" in keywords(metric) else {}
 
     def __call__(self, method: str, estimates: Mapping[str, Any]) -> Measured:
-        noted = _Noted(estimates)
+        noted = _WatchedReads(estimates)
         with blamed_on(f"Metric {self._name!r}, on method {method!r},"), np.errstate(all="ignore"):
             try:
                 result = self._metric(noted, self._truth, **self._extra)
@@ -66,7 +66,7 @@ class Scorer:
         )
 
 
-class _Noted(Mapping[str, Any]):
+class _WatchedReads(Mapping[str, Any]):
     """Estimates, with a note of those that are read."""
 
     def __init__(self, estimates: Mapping[str, Any]) -> None:

@@ -15,7 +15,7 @@ HOLDOUT = "holdout"
 
 
 @dataclass(frozen=True)
-class _Shared:
+class _ForAllReplicates:
     value: Any  # which NumPy sees as having no rows
 
 
@@ -39,7 +39,7 @@ def shared(value: Any) -> Any:
     >>> cf.Sample(np.zeros((5, 5)), design=cf.shared(np.ones((5, 2)))).data["design"].shape
     (5, 2)
     """
-    return _Shared(value)
+    return _ForAllReplicates(value)
 
 
 class Sample:
@@ -194,8 +194,10 @@ def _has_rows(value: Any, count: int) -> bool:
 
 
 def _unmarked(value: Any) -> Any:
-    if isinstance(value, _Shared):
+    if isinstance(value, _ForAllReplicates):
         return value.value
-    if isinstance(value, Mapping) and any(isinstance(each, _Shared) for each in value.values()):
+    if isinstance(value, Mapping) and any(
+        isinstance(each, _ForAllReplicates) for each in value.values()
+    ):
         return {key: _unmarked(each) for key, each in value.items()}
     return tuple(map(_unmarked, value)) if type(value) is tuple else value
