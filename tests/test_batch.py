@@ -23,6 +23,9 @@ FAMILIES = [
     cf.Arima((0, 1, 1), (0, 1, 1), transform="log"),
     cf.QuasiGlm(trend=1, harmonics=2, ar=1),
     cf.LatentPoisson(1, 2),
+    cf.Ets(),
+    cf.Theta(),
+    cf.Naive(12, drift=True),
 ]
 RISKY = ["=1+1", "<b>", "[red]"]
 

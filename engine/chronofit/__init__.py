@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from chronofit.models.bootstrap import Bootstrap
     from chronofit.models.classical.model import Classical, ClassicalFit
     from chronofit.models.estimates import Estimates, Forecasts
+    from chronofit.models.ets.model import Ets, Theta
     from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
     from chronofit.models.marked import calibrated, renamed
     from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from chronofit.models.polynomial.model import PolynomialTrend
     from chronofit.models.quasi.fit import CountFit, QuasiFit
     from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
+    from chronofit.models.random_walk.model import Naive
     from chronofit.readers.long_form import read_series
     from chronofit.readers.options import ReadOptions
     from chronofit.results.batch_fit import BatchFit
@@ -68,6 +70,7 @@ _HOMES = {
     "CountFit": "models.quasi.fit",
     "Diagnosis": "models.arima.diagnosis",
     "Estimates": "models.estimates",
+    "Ets": "models.ets.model",
     "Fit": "models.fit",
     "ForecastErrors": "models.arima.forecast_errors",
     "Forecasts": "models.estimates",
@@ -76,6 +79,7 @@ _HOMES = {
     "Model": "models.base",
     "Multiplicative": "models.multiplicative.model",
     "MultiplicativeFit": "models.multiplicative.model",
+    "Naive": "models.random_walk.model",
     "OrthogonalPolynomials": "models.polynomial.basis",
     "Outliers": "models.arima.outliers",
     "Panel": "tables.panel",
@@ -94,6 +98,7 @@ _HOMES = {
     "Status": "kernels.status",
     "Step": "models.arima.inputs",
     "Study": "study.definition",
+    "Theta": "models.ets.model",
     "backtest": "batch.backtests",
     "blockwise": "study.methods",
     "calibrated": "models.marked",
@@ -126,6 +131,7 @@ __all__ = [
     "CountFit",
     "Diagnosis",
     "Estimates",
+    "Ets",
     "Fit",
     "ForecastErrors",
     "Forecasts",
@@ -135,6 +141,7 @@ __all__ = [
     "Model",
     "Multiplicative",
     "MultiplicativeFit",
+    "Naive",
     "OrthogonalPolynomials",
     "Outliers",
     "Panel",
@@ -155,6 +162,7 @@ __all__ = [
     "Step",
     "Study",
     "StudyError",
+    "Theta",
     "__version__",
     "backtest",
     "blockwise",

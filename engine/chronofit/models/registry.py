@@ -16,6 +16,9 @@ FAMILIES = {
     "arima": "chronofit.models.arima.model:Arima",
     "quasi": "chronofit.models.quasi.model:QuasiGlm",
     "latent-poisson": "chronofit.models.quasi.model:LatentPoisson",
+    "ets": "chronofit.models.ets.model:Ets",
+    "theta": "chronofit.models.ets.model:Theta",
+    "naive": "chronofit.models.random_walk.model:Naive",
 }
 
 

@@ -63,24 +63,6 @@ def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
 
 
 @helper
-def solve_forward(factor: Floats, x: Floats) -> None:
-    """x ← L⁻¹x"""
-    for i in range(len(x)):
-        for k in range(i):
-            x[i] -= factor[i, k] * x[k]
-        x[i] /= factor[i, i]
-
-
-@helper
-def solve_back(factor: Floats, x: Floats) -> None:
-    """x ← L′⁻¹x"""
-    for i in range(len(x) - 1, -1, -1):
-        x[i] /= factor[i, i]
-        for k in range(i):
-            x[k] -= factor[i, k] * x[i]
-
-
-@helper
 def transpose(matrix: Floats) -> None:
     for i in range(len(matrix)):
         for j in range(i):

@@ -5,6 +5,7 @@ the scores u, with Bartlett's weights k, in Newey and West (1987); and D′W⁻�
 """
 
 from chronofit._checks import Floats
+from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper
 from chronofit.kernels.quasi import algebra, serial
 from chronofit.kernels.quasi import specification as codes
@@ -85,9 +86,9 @@ def _sandwich(meat: Floats, whitened: bool, factor: Floats, basis_factor: Floats
     for _ in range(2):
         for row in meat:
             if not whitened:
-                algebra.solve_forward(factor, row)
-            algebra.solve_back(factor, row)
-            algebra.solve_back(basis_factor, row)
+                triangular.solve_forward(factor, row)
+            triangular.solve_back(factor, row)
+            triangular.solve_back(basis_factor, row)
         algebra.transpose(meat)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
+from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.quasi import algebra, covariance, fisher, mean_variance
@@ -156,8 +157,8 @@ def _fit(
     copy(out.dependence[1], work.serial.ar)
     copy(out.params, work.gamma)
     copy(out.step, work.step)
-    algebra.solve_back(series.basis_factor, out.params)
-    algebra.solve_back(series.basis_factor, out.step)
+    triangular.solve_back(series.basis_factor, out.params)
+    triangular.solve_back(series.basis_factor, out.step)
 
     covariance.of_coefficients(
         work, n, used, options, result, row[DISPERSION], series.basis_factor, out.covariance

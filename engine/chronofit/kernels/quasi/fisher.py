@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chronofit._checks import Floats
+from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import WIDTH, if_less, square_root
 from chronofit.kernels.quasi import algebra, mean_variance, serial
@@ -118,7 +119,7 @@ def solve(
             break
         copy(work.step, work.factor[p])
         squared_step = dot(work.step, work.step)
-        algebra.solve_back(work.factor, work.step)
+        triangular.solve_back(work.factor, work.step)
         if iterations >= _SEPARATION_AFTER and not filtering and _separates(work, n, options):
             status = Status.SEPARATION
             break

@@ -1,0 +1,1 @@
+"""The random walk, whose forecasts are the naive ones."""

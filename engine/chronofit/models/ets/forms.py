@@ -1,0 +1,34 @@
+"""Forms such as MAdM: a letter for the error, one or two for the trend, and one for the season."""
+
+import itertools
+import re
+from typing import Any
+
+from chronofit._errors import InputError
+
+ANY = "Z"
+LETTERS = ("N", "A", "M", "Ad")  # in the order of the kernels' codes
+_CHOICES = (("A", "M"), ("N", "A", "Ad"), ("N", "A", "M"))
+_PATTERN = re.compile("([AMZ])(N|Ad|A|Z)([NAMZ])")
+
+
+def checked_form(form: Any) -> str:
+    written = re.sub("[ ,]", "", form).upper().replace("D", "d") if isinstance(form, str) else ""
+    if not _PATTERN.fullmatch(written):
+        raise InputError(
+            "form must give the error (A or M), the trend (N, A or Ad) and the season (N, A or M), "
+            f"as in 'MAdM', with Z for any that is to be chosen. It is {form!r}."
+        )
+    if not candidates(written):
+        raise InputError(
+            f"form {written!r} has additive errors and a multiplicative season, whose forecasts "
+            f"have infinite variance. Use {'M' + written[1:]!r}."
+        )
+    return written
+
+
+def candidates(form: str) -> list[tuple[str, ...]]:
+    """Those that it allows, the simplest first."""
+    given = (form[0], form[1:-1], form[-1])
+    allowed = (each if part == ANY else [part] for part, each in zip(given, _CHOICES, strict=True))
+    return [each for each in itertools.product(*allowed) if (each[0], each[2]) != ("A", "M")]

@@ -1,0 +1,120 @@
+"""The `Ets` and `Theta` models."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from chronofit._checks import Floats
+from chronofit._errors import InputError
+from chronofit._wording import argument
+from chronofit.models.estimates import Estimates
+from chronofit.models.ets.forms import ANY, checked_form
+from chronofit.models.optional_seasons import OptionallySeasonal
+from chronofit.tables.calendar import Calendar
+from chronofit.tables.panel import Panel
+
+_MOST_SEASONS = 400  # each has a first state to estimate, and the work grows with their cube
+
+
+@dataclass(frozen=True, repr=False)
+class Ets(OptionallySeasonal):
+    """Exponential smoothing by maximum likelihood, in a given form or the one of least AICc.
+
+    The parameters are `alpha`, `beta`, `gamma` and `phi`. One that the form lacks is held at 0, or
+    `phi` at 1. The statistic `form` says what was chosen.
+
+    Parameters
+    ----------
+    period : int, optional
+        The number of seasons. By default it follows from the dates; without dates, or with 1,
+        there are none.
+    form : str
+        The error (A or M), the trend (N, A or Ad) and the season (N, A or M), as in `"MAdM"`.
+        These stand for none, additive, additive damped and multiplicative. Z leaves a part to be
+        chosen for each series.
+
+    References
+    ----------
+    Hyndman, R. J., Koehler, A. B., Snyder, R. D. and Grose, S. (2002). A state space framework for
+    automatic forecasting using exponential smoothing methods.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.Ets().fit(cf.datasets.airline()).stats["form"]
+    'MAM'
+    """
+
+    form: str = "ZZZ"
+
+    chunk_values: ClassVar[int] = 50_000
+
+    def __post_init__(self) -> None:
+        if isinstance(self.period, str):
+            raise InputError(
+                f"period must be a whole number, not {self.period!r}. For a form, use "
+                f"{argument('form', self.period)}."
+            )
+        super().__post_init__()
+        self._set("form", checked_form(self.form))
+        if self.period == 1 and self._needs_seasons:
+            raise InputError(f"form {self.form!r} has a season, so needs a period above 1.")
+
+    @classmethod
+    def warm_up(cls, y: Floats) -> None:
+        cls(form="ANN").fit_many(y, horizon=1, components=True)
+
+    def estimate(self, panel: Panel) -> Estimates:
+        from chronofit.models.ets.estimates import EtsEstimates
+
+        period = self.period_in(panel) if self._needs_seasons else self._period(panel.calendar)
+        if period > _MOST_SEASONS:
+            raise InputError(
+                f"Ets takes at most {_MOST_SEASONS} seasons, not {period:,}. Give a shorter "
+                f"{argument('period')}, or use Theta."
+            )
+        return EtsEstimates(panel, self.form, period)
+
+    @property
+    def _needs_seasons(self) -> bool:
+        return self.form[-1] not in ("N", ANY)
+
+    def _period(self, calendar: Calendar) -> int:
+        return 1 if self.form.endswith("N") else super()._period(calendar)
+
+
+@dataclass(frozen=True, repr=False)
+class Theta(OptionallySeasonal):
+    """The Theta method: simple smoothing, with a drift of half the series' least-squares slope.
+
+    A series whose seasonal autocorrelation is significant at 10% is adjusted first, by ratios to a
+    moving average, or by differences unless it is positive. The statistic `scheme` says which. The
+    parameters are `alpha` and `drift`.
+
+    Parameters
+    ----------
+    period : int, optional
+        The number of seasons. By default it follows from the dates; without dates, or with 1,
+        there are none.
+
+    References
+    ----------
+    Assimakopoulos, V. and Nikolopoulos, K. (2000). The theta model: a decomposition approach to
+    forecasting.
+
+    Hyndman, R. J. and Billah, B. (2003). Unmasking the Theta method.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.Theta().fit(cf.datasets.airline()).forecast(3)["mean"].round(1).tolist()
+    [440.1, 428.4, 489.7]
+    """
+
+    @classmethod
+    def warm_up(cls, y: Floats) -> None:
+        cls(4).fit_many(y, horizon=1, components=True)
+
+    def estimate(self, panel: Panel) -> Estimates:
+        from chronofit.models.ets.theta_lines import ThetaEstimates
+
+        return ThetaEstimates(panel, self._period(panel.calendar))

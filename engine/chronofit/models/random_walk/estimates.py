@@ -1,0 +1,97 @@
+"""Random walks for a whole panel."""
+
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats, Ints
+from chronofit.kernels.random_walk import changes as kernels
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.refitting import normal_draws
+from chronofit.models.status_messages import empty_season_message
+from chronofit.tables.panel import Panel
+
+
+class WalkEstimates(Estimates):
+    @np.errstate(all="ignore")
+    def __init__(self, panel: Panel, period: int, drift: bool) -> None:
+        self.period = period
+        self.sums, self.latest = kernels.walk(panel.values, panel.offsets, period, drift)
+        self.drift, changes = self.sums[kernels.DRIFT], self.sums[kernels.CHANGES]
+        self.df = changes - drift
+        self.sigma2 = self.sums[kernels.SQUARES] / self.df
+        self.drift_variance = drift * self.sigma2 / (period**2 * self.sums[kernels.CYCLES])
+        seasons_seen = panel.count_in_series(~np.isnan(panel.values)) - changes
+        status = np.select(
+            [self.df < 1, seasons_seen < period], [Status.TOO_SHORT, Status.EMPTY_SEASON], Status.OK
+        ).astype(np.int8)
+        super().__init__(panel, ["drift"][:drift], self.drift[None][:drift].copy(), status)
+        self.status[(self.status == Status.OK) & (self.sigma2 == 0)] = Status.EXACT_FIT
+        self.blank_unfitted(self.sums, self.df, self.sigma2, self.drift_variance)
+
+    @property
+    @np.errstate(all="ignore")
+    def stats(self) -> dict[str, Any]:
+        changes, squares = self.sums[kernels.CHANGES], self.sums[kernels.SQUARES]
+        deviance = changes * (np.log(2 * np.pi * squares / changes) + 1)
+        return {
+            "nobs": self.nobs,
+            "df_resid": self.df,
+            "sigma2": self.sigma2,
+            "loglik": -(deviance + self.sums[kernels.LOG_CYCLES]) / 2,
+        }
+
+    def covariance(self) -> Floats:
+        return self.drift_variance[None, None][: len(self.names), : len(self.names)].copy()
+
+    def fitted(self) -> Floats:
+        series, position = self.panel.places()
+        source = np.where(position >= self.period, np.roll(self.latest, self.period), -1)
+        return self._values_at(source) + self.drift[series] * (np.arange(len(source)) - source)
+
+    @np.errstate(all="ignore")
+    def forecast(self, horizon: int, level: float) -> Forecasts:
+        mean, steps = self._carried(horizon)
+        variance = steps * (
+            self.sigma2[:, None] / self.period + steps * self.drift_variance[:, None]
+        )
+        return Forecasts.around(mean, variance, self.critical_values(level))
+
+    def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        mean, steps = self._carried(horizon)
+        cycles = np.where(np.arange(horizon) < self.period, steps[0] / self.period, 1)
+        return mean + self._summed(normal_draws(rng, count, horizon) * np.sqrt(cycles))
+
+    def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+        length = len(self.panel.values) + horizon
+        return self.drift * np.arange(length) + self._summed(normal_draws(rng, count, length))
+
+    def explain(self, series: int) -> str | None:
+        if self.status[series] == Status.EMPTY_SEASON:
+            return empty_season_message(self.panel, series, self.period)
+        if self.status[series] == Status.TOO_SHORT:
+            needed = self.period + 1 + len(self.names)
+            return f"The series is too short: it needs {needed:,} values, to measure its noise."
+        return None
+
+    @property
+    def _exact_intervals(self) -> bool:
+        return True
+
+    def _values_at(self, places: Ints) -> Floats:
+        return np.append(self.panel.values, np.nan)[places]
+
+    def _carried(self, horizon: int) -> tuple[Floats, Ints]:
+        """The forecasts, and how many steps each is from the value that it carries on."""
+        ahead, ends = np.arange(horizon), self.panel.offsets[1:, None]
+        last_cycle = np.maximum(ends - self.period + ahead % self.period, -1)
+        source = np.append(self.latest, -1)[last_cycle]
+        steps = ends + ahead - source
+        return self._values_at(source) + self.drift[:, None] * steps, steps
+
+    def _summed(self, draws: Floats) -> Floats:
+        """A lone series' noise, from standard draws."""
+        for season in range(min(self.period, draws.shape[1])):
+            draws[:, season :: self.period] = draws[:, season :: self.period].cumsum(axis=1)
+        return np.sqrt(self.sigma2) * draws

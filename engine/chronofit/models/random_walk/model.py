@@ -1,0 +1,51 @@
+"""The `Naive` model."""
+
+from dataclasses import dataclass
+
+from chronofit._checks import Floats, flag
+from chronofit.models.estimates import Estimates
+from chronofit.models.optional_seasons import OptionallySeasonal
+from chronofit.tables.calendar import Calendar
+from chronofit.tables.panel import Panel
+
+
+@dataclass(frozen=True, repr=False)
+class Naive(OptionallySeasonal):
+    """The last value, or each season's last value, as a random walk would forecast.
+
+    Parameters
+    ----------
+    period : int, optional
+        The number of seasons, for the seasonal naive forecast. It does not follow from the dates:
+        without it, every forecast is the last value.
+    drift : bool
+        Whether to add the mean change in a step, which is then the parameter `drift`.
+
+    References
+    ----------
+    Hyndman, R. J. and Athanasopoulos, G. (2021). *Forecasting: Principles and Practice*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> cf.Naive(12).fit(cf.datasets.airline()).forecast(3)["mean"].tolist()
+    [417.0, 391.0, 419.0]
+    """
+
+    drift: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("drift", flag("drift", self.drift))
+
+    @classmethod
+    def warm_up(cls, y: Floats) -> None:
+        cls().fit_many(y)
+
+    def estimate(self, panel: Panel) -> Estimates:
+        from chronofit.models.random_walk.estimates import WalkEstimates
+
+        return WalkEstimates(panel, self._period(panel.calendar), self.drift)
+
+    def _period(self, calendar: Calendar) -> int:
+        return self.period or 1
