@@ -24,6 +24,7 @@ FAMILIES = [
     cf.QuasiGlm(trend=1, harmonics=2, ar=1),
     cf.LatentPoisson(1, 2),
     cf.Ets(),
+    cf.Combination(["ets", "theta"]),
     cf.Theta(),
     cf.Naive(12, drift=True),
 ]

@@ -78,7 +78,7 @@ models = [
     cf.PolynomialTrend("auto"), cf.QuasiGlm("mu2", trend=1, ar=1),
     cf.LatentPoisson(1, solver="exact"), cf.Arima((1, 1, 0), method="css"),
     cf.Arima((0, 1, 1), (0, 1, 1, 12), inputs=[cf.Pulse(40, decay=1)]),
-    cf.Ets(12), cf.Theta(12), cf.Naive(12, drift=True),
+    cf.AutoArima(12), cf.Ets(12), cf.Theta(12), cf.Naive(12, drift=True),
 ]
 cf.fit_many(models, [y, gappy], horizon=2, components=True)
 cf.backtest(models, [y, gappy], horizon=2).compare()

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from chronofit.batch.backtests import backtest
     from chronofit.batch.many import fit_many
     from chronofit.kernels.status import Status
+    from chronofit.models.arima.automatic import AutoArima
+    from chronofit.models.arima.chosen_fit import AutoArimaFit
     from chronofit.models.arima.diagnosis import Diagnosis
     from chronofit.models.arima.fit import ArimaFit
     from chronofit.models.arima.forecast_errors import ForecastErrors
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from chronofit.models.base import Model
     from chronofit.models.bootstrap import Bootstrap
     from chronofit.models.classical.model import Classical, ClassicalFit
+    from chronofit.models.ensemble.model import Combination
     from chronofit.models.estimates import Estimates, Forecasts
     from chronofit.models.ets.model import Ets, Theta
     from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
@@ -62,10 +65,13 @@ _HOMES = {
     "Arima": "models.arima.model",
     "ArimaFit": "models.arima.fit",
     "ArimaProcess": "models.arima.process",
+    "AutoArima": "models.arima.automatic",
+    "AutoArimaFit": "models.arima.chosen_fit",
     "BatchFit": "results.batch_fit",
     "Bootstrap": "models.bootstrap",
     "Classical": "models.classical.model",
     "ClassicalFit": "models.classical.model",
+    "Combination": "models.ensemble.model",
     "Comparison": "analysis.comparison",
     "CountFit": "models.quasi.fit",
     "Diagnosis": "models.arima.diagnosis",
@@ -120,12 +126,15 @@ __all__ = [
     "Arima",
     "ArimaFit",
     "ArimaProcess",
+    "AutoArima",
+    "AutoArimaFit",
     "BatchFit",
     "Bootstrap",
     "ChronofitError",
     "ChronofitWarning",
     "Classical",
     "ClassicalFit",
+    "Combination",
     "Comparison",
     "ConvergenceWarning",
     "CountFit",

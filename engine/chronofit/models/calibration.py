@@ -38,7 +38,7 @@ def calibrated_intervals(
     `options` go to the family's `forecast`, and to its resampling.
     """
     draws = draws_for(bootstrap, levels, horizon)
-    names, values, _ = quantities_of(estimates)
+    names, values, errors = quantities_of(estimates)
     bounds = usual_bounds(estimates, levels)
     usual = [estimates.forecast(horizon, level, **options) for level in levels if horizon]
     bands = np.array(usual).reshape(len(levels), 3, len(estimates.panel), horizon)
@@ -53,6 +53,8 @@ def calibrated_intervals(
         found = dict(
             zip(quantities_of(resampling.observed).names, own.transpose(2, 0, 1), strict=True)
         )
+        held = errors[:, series] == 0  # such as a term that this series' own model lacks
+        bounds[:, :, held, series] = values[held, series]
         for name, ends in (found | resampling.by_formula(levels)).items():
             bounds[:, :, names.index(name), series] = ends
         bands[:, 1:, series] = ahead

@@ -16,9 +16,11 @@ FAMILIES = {
     "arima": "chronofit.models.arima.model:Arima",
     "quasi": "chronofit.models.quasi.model:QuasiGlm",
     "latent-poisson": "chronofit.models.quasi.model:LatentPoisson",
+    "auto-arima": "chronofit.models.arima.automatic:AutoArima",
     "ets": "chronofit.models.ets.model:Ets",
     "theta": "chronofit.models.ets.model:Theta",
     "naive": "chronofit.models.random_walk.model:Naive",
+    "combination": "chronofit.models.ensemble.model:Combination",
 }
 
 

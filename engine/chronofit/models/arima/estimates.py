@@ -43,13 +43,14 @@ def transform_for(transform: str | float | None, panel: Panel, period: int | Non
 class ArimaEstimates(Estimates):
     whole_stats = ("nobs_effective", "df_resid", "iterations")
 
-    def __init__(self, model: "Arima", panel: Panel) -> None:
+    def __init__(self, model: "Arima", panel: Panel, transform: Transform | None = None) -> None:
+        """`transform` is for powers that have been chosen already."""
         self.model, self.panel = model, panel
         seasonal = model.seasonal_order
         period = period_for(seasonal[3] if seasonal[3:] else None, panel) if seasonal else 1
         self.structure = form = structure_of(model, period, tuple(panel.regressors))
         self.period = period if seasonal else panel.calendar.period
-        self.transform = transform_for(model.transform, panel, self.period)
+        self.transform = transform or transform_for(model.transform, panel, self.period)
         self.y, status = self.transform.forward(panel)
         found = screened(panel)[0]
         status = np.where(found >= Status.EMPTY, found, status)

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
     from chronofit.models.arima.fit import ArimaFit
 
-_INPUT_FLAGS = Repeatable(
-    (Step, Pulse, Ramp, Input), "input", example="1982-08,name=law,lags=[0,3]"
-)
+INPUT_FLAGS = Repeatable((Step, Pulse, Ramp, Input), "input", example="1982-08,name=law,lags=[0,3]")
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,7 +77,7 @@ class Arima(Model):
     seasonal_order: Any = None
     constant: bool | None = None
     transform: str | float | None = None
-    inputs: tuple[Transfer, ...] = field(default=(), metadata={REPEATABLE: _INPUT_FLAGS})
+    inputs: tuple[Transfer, ...] = field(default=(), metadata={REPEATABLE: INPUT_FLAGS})
     method: str = "ml"
     _: KW_ONLY
     fixed: Any = ()

@@ -115,7 +115,7 @@ class Structure:
         )
 
 
-structure_of = functools.lru_cache(maxsize=256)(Structure)
+structure_of = functools.lru_cache(maxsize=4096)(Structure)
 
 
 def _product_lags(first: Ints, second: Ints) -> Ints:

@@ -1,0 +1,111 @@
+"""Chooses an ARIMA model for each series of a panel."""
+
+import functools
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chronofit._checks import Floats, Ints
+from chronofit.kernels.arima.stationarity import roots_are_beyond
+from chronofit.kernels.status import Status
+from chronofit.models.arima import stepwise
+from chronofit.models.arima.differences import needed_differences
+from chronofit.models.arima.estimates import ArimaEstimates, transform_for
+from chronofit.models.arima.model import Arima
+from chronofit.models.estimates import screened
+from chronofit.tables.panel import Panel
+from chronofit.tables.slicing import chosen_series
+
+if TYPE_CHECKING:
+    from chronofit.models.arima.automatic import AutoArima
+
+_LEAST_MODULUS = 1.01  # of a root, in steps
+_MOST_STEPS = 12  # by which that compounds for a seasonal root: at 52, no |Θ| over 0.6 would pass
+_VALUES_PER_LAG = 3
+
+
+class OrderChoice:
+    """The differences that each series takes, and the criterion of each candidate that it tried.
+
+    Attributes
+    ----------
+    differences
+        As rows d and D.
+    scores
+        As from `stepwise.search`.
+    """
+
+    def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
+        self.model, self.period = model, period
+        self.transform = transform_for(model.transform, panel, period if period > 1 else None)
+        y, faults = self.transform.forward(panel)
+        self._panel = replace(panel, values=y, _memo={})
+        seasonal = (model.max_seasonal_p, model.max_seasonal_q) if period > 1 else (0, 0)
+        self._largest = (model.max_p, model.max_q, *seasonal, 1)
+        self._shape = tuple(order + 1 for order in self._largest)
+        self.candidates = stepwise.candidates_in(self._shape)
+        self.differences = needed_differences(
+            panel, self._noise(), period, model.d, model.seasonal_d
+        )
+        self.scores = np.full((len(panel), len(self.candidates)), np.nan)
+        waiting = np.flatnonzero((faults == Status.OK) & (screened(panel)[0] < Status.EMPTY))
+        while len(waiting):
+            for (d, seasonal_d), series in self.by_differences(waiting):
+                score = functools.partial(self._score, d, seasonal_d, series)
+                limits = self._limits(series, d + seasonal_d)
+                self.scores[series] = stepwise.search(self._shape, limits, score)
+            waiting = self._with_fewer_differences(waiting)
+
+    def by_differences(self, series: Ints) -> list[tuple[list[int], Ints]]:
+        pairs, which = np.unique(self.differences[:, series].T, axis=0, return_inverse=True)
+        return [(pairs[k].tolist(), each) for k, each in stepwise.grouped(which.ravel(), series)]
+
+    def arima(self, d: int, seasonal_d: int, candidate: Ints) -> Arima:
+        return _candidate(self.model._simplest, self.period, d, seasonal_d, *candidate.tolist())
+
+    def _noise(self) -> Floats:
+        """What the tests see: the series, less its regression on any inputs."""
+        if not (self.model.inputs or self._panel.regressors):
+            return self._panel.values
+        return ArimaEstimates(_untransformed(self.model._simplest), self._panel).residuals()
+
+    def _limits(self, series: Ints, differences: int) -> Ints:
+        """No lag reaches over a third of the series, and no ordinary lag reaches a seasonal one."""
+        reach = screened(self._panel)[1][series, None] // _VALUES_PER_LAG
+        limits = np.minimum(self._largest, reach // [1, 1, self.period, self.period, 1])
+        limits[:, :2] = np.where(
+            limits[:, 2:4] > 0, np.minimum(limits[:, :2], self.period - 1), limits[:, :2]
+        )
+        limits[:, 4] = differences <= 1
+        return limits
+
+    def _score(self, d: int, seasonal_d: int, series: Ints, candidate: Ints, some: Ints) -> Floats:
+        model = _untransformed(self.arima(d, seasonal_d, candidate))
+        found = ArimaEstimates(model, chosen_series(self._panel, series[some]))
+        moduli = _LEAST_MODULUS ** np.repeat([1, min(self.period, _MOST_STEPS)], 2)
+        clear = roots_are_beyond(found._kept, found.structure.polynomials.groups, moduli)
+        # With no AR or MA term, a remark is about an input, and so no reason to pass it over.
+        sound = found.status < (Status.CONSTANT if candidate[:4].any() else Status.EMPTY)
+        return np.where(sound & clear, found.stats[self.model.criterion], np.inf)
+
+    def _with_fewer_differences(self, series: Ints) -> Ints:
+        """Differences can leave too few values, or wipe out a regressor. Returns who retries."""
+        failed = series[~(self.scores[series] < np.inf).any(axis=1)]
+        d, seasonal_d = self.differences[:, failed]
+        seasonal = (seasonal_d > 0) & (self.model.seasonal_d is None)
+        ordinary = (d > 0) & (self.model.d is None) & ~seasonal
+        self.differences[:, failed] -= np.array([ordinary, seasonal])
+        return failed[seasonal | ordinary]
+
+
+@functools.lru_cache(maxsize=4096)
+def _candidate(simplest: Arima, period: int, d: int, seasonal_d: int, *candidate: int) -> Arima:
+    p, q, seasonal_p, seasonal_q, constant = candidate
+    seasonal = (seasonal_p, seasonal_d, seasonal_q, period)
+    return replace(simplest, order=(p, d, q), seasonal_order=seasonal, constant=bool(constant))
+
+
+@functools.lru_cache(maxsize=4096)
+def _untransformed(model: Arima) -> Arima:
+    return replace(model, transform=None, bias_correction=False)
