@@ -89,7 +89,31 @@ def random_model(rng):
 @pytest.mark.parametrize("seed", range(100))
 def test_no_silent_nan_and_no_effect_of_neighbors(seed):
     rng = np.random.default_rng(seed)
-    model, series = random_model(rng), awkward_series(rng)
+    check_batch(random_model(rng), awkward_series(rng))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "model",
+    [
+        cf.Ets(4),
+        cf.Ets(2, "MAdM"),
+        cf.Ets(5, "AAA"),
+        cf.Theta(4),
+        cf.Naive(),
+        cf.Naive(3, drift=True),
+        cf.AutoArima(4),
+        cf.AutoArima(2, transform="auto", average=True),
+        cf.AutoArima(inputs=[cf.Step(9)]),
+        cf.Combination(["ets", "naive"], period=4),
+    ],
+    ids=repr,
+)
+def test_the_same_of_the_automatic_models(model, seed):
+    check_batch(model, awkward_series(np.random.default_rng(seed)))
+
+
+def check_batch(model, series):
     batch = model.fit_many(series, horizon=3, components=True, workers=1)
     table, forecasts = (
         batch.table,

@@ -1,39 +1,54 @@
-"""Tools for choosing an ARIMA model: differencing, autocorrelations and an order search."""
+"""Tools for choosing an ARIMA model: unit-root tests, autocorrelations and an order search."""
 
 import itertools
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from chronofit._checks import one_of, whole_number
+from chronofit._checks import Floats, flag, one_of, whole_number
 from chronofit._errors import InputError, caution
 from chronofit.kernels.status import Status
 from chronofit.models import correlation
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, lags_of
 from chronofit.models.arima.model import Arima
+from chronofit.models.arima.unit_roots import UnitRootTest, dickey_fuller_test, kpss_test
 from chronofit.models.base import checked_period, period_for
 from chronofit.models.correlation import Correlogram
 from chronofit.models.pipeline import estimated, given_periods, located, with_cautions, with_extras
 from chronofit.models.status_messages import GENERAL, raise_or_warn
 from chronofit.models.transforms import checked_transform
 from chronofit.readers.arrays import one_series
+from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chronofit.models.arima.fit import ArimaFit
 
-__all__ = ["Correlogram", "Differencing", "OrderSearch", "correlogram", "differencing", "search"]
+__all__ = [
+    "Correlogram",
+    "Differencing",
+    "OrderSearch",
+    "UnitRootTest",
+    "adf",
+    "correlogram",
+    "differencing",
+    "kpss",
+    "search",
+    "seasonal_strength",
+]
 
 _CRITERIA = ("aicc", "aic", "bic")
 _SOUND = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
 _MAX_CANDIDATES = 2_000
+_MAX_LAGS = 1_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Differencing:
-    """A series under each order of differencing. The least `sd` usually marks the right one.
+    """A series under each order of differencing.
 
     Attributes
     ----------
@@ -44,6 +59,8 @@ class Differencing:
         The differenced series, a column each.
     power : float
         The transform's: 0 for the logarithm, 1 for none.
+    by_tests : (d, seasonal_d)
+        The choice of `seasonal_strength` and `kpss`, which `AutoArima` takes.
 
     Examples
     --------
@@ -55,10 +72,14 @@ class Differencing:
     table: pd.DataFrame
     series: pd.DataFrame
     power: float
+    by_tests: tuple[int, int] | None = None
 
     @property
     def best(self) -> tuple[int, int]:
-        """The `(d, seasonal_d)` with the least standard deviation."""
+        """The `(d, seasonal_d)` with the least standard deviation.
+
+        This differences a stationary series whose first autocorrelation is over ½. See `by_tests`.
+        """
         d, seasonal_d = self.table["sd"].idxmin()
         return int(d), int(seasonal_d)
 
@@ -169,12 +190,8 @@ def correlogram(
     >>> found.table.loc[[1, 12], "acf"].round(2).tolist()
     [-0.34, -0.39]
     """
-    series, period, _ = _transformed(y, transform, period, seasonal=bool(seasonal_d))
-    orders = {"d": d, "seasonal_d": seasonal_d}
-    d, seasonal_d = (whole_number(name, k, 0, MAX_DIFFERENCES) for name, k in orders.items())
-    return correlation.correlogram(
-        _differenced(series, d, seasonal_d, period).to_numpy(), lags, level, period
-    )
+    values, period, _ = _prepared(y, d, seasonal_d, period, transform)
+    return correlation.correlogram(values, lags, level, period)
 
 
 def differencing(
@@ -201,6 +218,8 @@ def differencing(
     >>> cf.identify.differencing(cf.datasets.airline(), transform="log").best
     (1, 1)
     """
+    from chronofit.models.arima.differences import needed_differences
+
     series, period, power = _transformed(y, transform, period, seasonal=False)
     orders = itertools.product(range(2 if period else 1), range(4))
     tried = {(d, big): _differenced(series, d, big, period) for big, d in orders}
@@ -211,7 +230,124 @@ def differencing(
     centered = frame - frame.mean()
     acf = (centered * centered.shift()).sum() / (centered**2).sum()
     table = {"nobs": frame.count(), "mean": frame.mean(), "sd": frame.std(), "acf1": acf}
-    return Differencing(pd.DataFrame(table), frame, power)
+    panel = Panel.from_rows([series.to_numpy()])
+    d, seasonal_d = needed_differences(panel, panel.values, period or 1, None, None)[:, 0].tolist()
+    return Differencing(pd.DataFrame(table), frame, power, (d, seasonal_d))
+
+
+def kpss(
+    y: Any,
+    lags: int | None = None,
+    *,
+    d: int = 0,
+    seasonal_d: int = 0,
+    period: int | None = None,
+    transform: str | float | None = None,
+) -> UnitRootTest:
+    """Test that a series is stationary about a level, against a unit root.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        Gaps are closed up.
+    lags : int, optional
+        Of the long-run variance. By default, ⌊3√n/13⌋.
+    d, seasonal_d, period, transform
+        As for `correlogram`.
+
+    Returns
+    -------
+    UnitRootTest
+
+    References
+    ----------
+    Kwiatkowski, D., Phillips, P. C. B., Schmidt, P. and Shin, Y. (1992). Testing the null
+    hypothesis of stationarity against the alternative of a unit root.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> round(cf.identify.kpss(cf.datasets.airline(), seasonal_d=1, transform="log").statistic, 4)
+    0.5367
+    """
+    values, _, size = _prepared(y, d, seasonal_d, period, transform)
+    return kpss_test(values, _checked_lags(lags), size)
+
+
+def adf(
+    y: Any,
+    lags: int | None = None,
+    *,
+    trend: bool = False,
+    d: int = 0,
+    seasonal_d: int = 0,
+    period: int | None = None,
+    transform: str | float | None = None,
+) -> UnitRootTest:
+    """The augmented Dickey-Fuller test of a unit root, with a constant.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    lags : int, optional
+        The past changes in the regression. By default, ⌊∛(n − 1)⌋.
+    trend : bool
+        Whether the alternative is stationary about a line.
+    d, seasonal_d, period, transform
+        As for `correlogram`.
+
+    Returns
+    -------
+    UnitRootTest
+
+    References
+    ----------
+    MacKinnon, J. G. (2010). *Critical Values for Cointegration Tests*.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> round(cf.identify.adf(cf.datasets.airline(), 12, trend=True, transform="log").statistic, 4)
+    -1.5325
+    """
+    values = _prepared(y, d, seasonal_d, period, transform)[0]
+    return dickey_fuller_test(values, _checked_lags(lags), flag("trend", trend))
+
+
+def seasonal_strength(
+    y: Any, *, period: int | None = None, transform: str | float | None = None
+) -> float:
+    """The share of the detrended series' variance that its seasons explain, by STL.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        Of over two cycles. NaN is a gap.
+    period, transform
+        As for `correlogram`.
+
+    Returns
+    -------
+    float
+        From 0 to 1. Over 0.64, `AutoArima` takes a seasonal difference.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> round(cf.identify.seasonal_strength(cf.datasets.airline()), 4)
+    0.9407
+    """
+    from chronofit.kernels.arima.stationarity import seasonal_strengths
+
+    series, period, _ = _transformed(y, transform, period, seasonal=True)
+    panel = Panel.from_rows([series.to_numpy()])
+    strength = float(seasonal_strengths(panel.values, panel.offsets, period or 1)[0])
+    if np.isnan(strength):
+        raise InputError(
+            f"This needs over two cycles of {period} values, and some in every season."
+        )
+    return strength
 
 
 def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc") -> OrderSearch:
@@ -272,6 +408,21 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
 
 def _smaller(order: Order) -> list[Order]:
     return [k if isinstance(order, int) else order[:k] or 0 for k in range(len(lags_of(order)) + 1)]
+
+
+def _checked_lags(lags: int | None) -> int | None:
+    return None if lags is None else whole_number("lags", lags, 0, _MAX_LAGS)
+
+
+def _prepared(
+    y: Any, d: int, seasonal_d: int, period: int | None, transform: str | float | None
+) -> tuple[Floats, int | None, float]:
+    """The transformed and differenced values, the period, and the size before differences."""
+    series, period, _ = _transformed(y, transform, period, seasonal=bool(seasonal_d))
+    orders = {"d": d, "seasonal_d": seasonal_d}
+    d, seasonal_d = (whole_number(name, k, 0, MAX_DIFFERENCES) for name, k in orders.items())
+    values = _differenced(series, d, seasonal_d, period).to_numpy(copy=True)
+    return values, period, float(series.abs().max())
 
 
 def _transformed(

@@ -9,6 +9,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.batch.data import Chunk
+from chronofit.batch.functions import FunctionModel
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.bootstrap import Bootstrap
@@ -25,6 +26,7 @@ from chronofit.tables.slicing import values_ahead, window
 
 BASELINE = "seasonal naive"
 METRICS = ("mase", "smape", "rmse", "coverage", "msis")
+_OF_INTERVALS = METRICS.index("coverage")  # and those after it
 SCENARIO_KEY = "0" * 16
 
 
@@ -73,8 +75,17 @@ class BacktestJob:
         values = np.stack(
             [self._errors(actual, scale, each) for each in forecasts.values()], axis=1
         )
-        for k, outcome in enumerate(outcomes.values()):
+        for k, (name, outcome) in enumerate(outcomes.items()):
+            if isinstance(self.models.get(name), FunctionModel):
+                unbounded = np.isinf(np.hstack([each.upper for each in forecasts[name]])).any(
+                    axis=1
+                )
+            else:
+                unbounded = np.zeros(count, bool)
+            of_intervals = values[_OF_INTERVALS:, k]
+            of_intervals[:, unbounded] = 0.0
             outcome.fail_unless_finite(values[:, k].sum(axis=0), "A forecast")
+            of_intervals[:, unbounded] = np.nan  # they do not apply
             outcome.notes = {row: note for row, note in outcome.notes.items() if not excluded[row]}
             values[:, k, outcome.failed | excluded] = np.nan
         everyone = np.ones(len(outcomes), bool)

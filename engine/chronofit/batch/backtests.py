@@ -143,7 +143,9 @@ def checked_job(
     calibrate: Calibrate,
 ) -> BacktestJob:
     """Its period is 0 until the data have been read."""
-    named, horizon = named_models(models), whole_number("horizon", horizon, 1, MAX_HORIZON)
+    horizon, level = whole_number("horizon", horizon, 1, MAX_HORIZON), probability("level", level)
+    bootstrap = checked_bootstrap(calibrate)
+    named = named_models(models, horizon, [level], bootstrap is not None)
     if BASELINE in named:
         raise InputError(f"{BASELINE!r} is the baseline's name. Give the model another.")
     origins = whole_number("origins", origins, 1, MAX_ORIGINS)
@@ -152,8 +154,7 @@ def checked_job(
     )
     step = horizon if step is None else whole_number("origin_step", step, 1, MAX_HORIZON)
     period = 0 if period is None else whole_number("period", period, 1, MAX_PERIOD)
-    level = probability("level", level)
-    if bootstrap := checked_bootstrap(calibrate):
+    if bootstrap:
         draws_for(bootstrap, [level], horizon)
     return BacktestJob(named, horizon, origins, step, period, level, bootstrap)
 

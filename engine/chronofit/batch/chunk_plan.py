@@ -19,8 +19,12 @@ from chronofit.runtime.shards import Shard
 Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
 
 # Keys of an identity whose values are too long to show, and what a change to each is called.
-MODELS, DATA = "the models", "the data"
-_CHANGED = {MODELS: "the models differ", DATA: "the data differ"}
+MODELS, DATA, PREVIOUS = "the models", "the data", "the previous choices"
+_CHANGED = {
+    MODELS: "the models differ",
+    DATA: "the data differ",
+    PREVIOUS: "the previous choices differ",
+}
 CALIBRATED_IN_A_CHUNK = 32  # series, which take about as long as a chunk of plain fits
 _MOST_CHANGES = 3  # in a message
 

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import Ints, whole_number
+from chronofit._checks import Floats, Ints, whole_number
 from chronofit._errors import InputError, caution
 from chronofit._wording import either, flag_for, in_python
+from chronofit.batch.functions import FunctionModel
 from chronofit.matching.extras import CONTINUES, Extras
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
@@ -28,6 +29,7 @@ from chronofit.readers.overview import in_one_line
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.plain_digest import plain_digest
+from chronofit.runtime.usercode import Wrapper, keywords
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, chunk_cuts, value_ticks
 from chronofit.tables.slicing import some_series
@@ -54,26 +56,41 @@ class Request:
     say: Say = lambda phrase: None
 
 
-def named_models(models: Any) -> dict[str, Model]:
-    """One model, a list or a mapping. Those without a name are named after their family."""
+def named_models(
+    models: Any, horizon: int, levels: Sequence[float], calibrated: bool
+) -> dict[str, Model]:
+    """One, a list or a mapping. Those without a name are named after their family or function."""
     if not isinstance(models, Mapping):
         listed = list(models) if isinstance(models, list | tuple) else [models]
-        families = [type(model).__name__ for model in listed]
+        families = [getattr(model, "__name__", type(model).__name__) for model in listed]
         models = {
             f if families.count(f) == 1 else repr(m): m
             for f, m in zip(families, listed, strict=True)
         }
+        if any(callable(m) and name not in families for name, m in models.items()):
+            raise InputError("Two functions have one name. Give a mapping of names to them.")
     whole_number("The number of models", len(models), 1, MAX_METHODS - 1)
     for name, model in models.items():
         if isinstance(model, MarkedModel):
             raise InputError(
                 "That is for studies. Here, give the model itself, and any calibrate=True."
             )
-        if not isinstance(model, Model) or not isinstance(name, str):
+        if isinstance(model, Wrapper):
+            raise InputError(f"{name!r} is blockwise. Here, a function takes one series at a time.")
+        is_function = callable(model) and not isinstance(model, type)
+        if not (isinstance(model, Model) or is_function) or not isinstance(name, str):
             raise InputError(
-                f"models must be chronofit models, named by text, and one is {name!r}: {model!r}."
+                "models must be chronofit models or functions, named by text, and one is "
+                f"{name!r}: {model!r}."
             )
-    return dict(models)
+        if is_function and horizon and "horizon" not in keywords(model):
+            raise InputError(f"To forecast, the function {name!r} must take (y, horizon).")
+        if is_function and calibrated:
+            raise InputError(f"The intervals of the function {name!r} cannot be calibrated.")
+    return {
+        name: model if isinstance(model, Model) else FunctionModel(model, horizon, tuple(levels))
+        for name, model in models.items()
+    }
 
 
 class Batch:
@@ -93,7 +110,8 @@ class Batch:
         out: str | os.PathLike[str] | None,
     ) -> None:
         self.models, self.inferred = models, list[str]()
-        self._horizon = horizon
+        self._horizon, self._say = horizon, request.say
+        self._remembered: list[dict[str, Floats]] = [{} for _ in models]
         self._given = {name: given for name, given in request.extras.items() if given is not None}
         time = request.time
         table = as_table(request.data, by_position=time is not None and not column_names(time))
@@ -110,19 +128,17 @@ class Batch:
                     )
                 )
 
-        def say(phrase: str) -> None:
-            self.inferred.append(in_python(phrase))
-            request.say(phrase)
-
         self._table: SeriesReader | None = None
         columns = self._columns(
             Columns.of(request.id, None if table is None else time, request.value)
         )
         if table is not None:
             options, periods = request.read or ReadOptions(), given_periods(models)
-            self._table = SeriesReader(table, columns, options, say, _scratch_folder(out), periods)
+            self._table = SeriesReader(
+                table, columns, options, self.say, _scratch_folder(out), periods
+            )
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
-            say(READ + in_one_line(self._table))
+            self.say(READ + in_one_line(self._table))
             for message in self._table.cautions:
                 self._caution(message)
         elif columns.named:
@@ -138,6 +154,14 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def say(self, phrase: str) -> None:
+        self.inferred.append(in_python(phrase))
+        self._say(phrase)
+
+    def remember(self, model: int, choices: dict[str, Floats]) -> None:
+        """Give a model's panels these further values, one for each series."""
+        self._remembered[model] = choices
 
     def digest(self) -> str:
         """Changes if the data do."""
@@ -217,10 +241,12 @@ class Batch:
     def _prepared(self, panel: Panel, first: int) -> list[Panel]:
         laid = {extras: extras.beside(panel, first) for extras in dict.fromkeys(self._extras)}
         memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
-        return [
-            located(model, LabeledPanel(replace(laid[extras], _memo=memo)))
-            for model, extras in zip(self.models, self._extras, strict=True)
-        ]
+        panels = []
+        for model, extras, choices in zip(self.models, self._extras, self._remembered, strict=True):
+            own = {name: column[first : first + len(panel)] for name, column in choices.items()}
+            whole = replace(laid[extras], per_series={**laid[extras].per_series, **own}, _memo=memo)
+            panels.append(located(model, LabeledPanel(whole)))
+        return panels
 
     def _caution(self, message: str | None) -> None:
         if message and in_python(message) not in self.inferred:

@@ -1,27 +1,29 @@
 """One chunk of a batch, from its panels to its rows of each table."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import Codes, Floats, Ints
+from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit._errors import InputError
 from chronofit.batch.data import Chunk
+from chronofit.batch.functions import without_false_bounds
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.bootstrap import Bootstrap
 from chronofit.models.calibration import calibrated_intervals, uncalibrated
-from chronofit.models.estimates import Estimates
+from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals import Intervals, Levels, quantities_of
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel, future_ticks, value_ticks
+from chronofit.tables.slicing import chosen_series
 
 _REPETITIVE = ("id", "model", "status", "step", "time")
 
@@ -33,6 +35,13 @@ class FitJob:
     levels: Levels
     components: bool
     bootstrap: Bootstrap | None
+    fallback: Model | None = None
+    previous: str | None = None  # a digest of what an earlier batch passed on
+
+    @property
+    def all_models(self) -> list[Model]:
+        """In the order of a chunk's panels."""
+        return [*self.models.values(), *filter(None, [self.fallback])]
 
     def __call__(self, chunk: Chunk) -> Part:
         tables = self.tables(chunk)
@@ -42,9 +51,9 @@ class FitJob:
 
     def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
         found: dict[str, list[pa.Table]] = {}
-        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
+        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=False):
             estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
-            for dataset, (series, columns) in self._columns(model, estimates).items():
+            for dataset, (series, columns) in self._columns(model, estimates, chunk).items():
                 front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
                 if len(self.models) > 1:
                     front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
@@ -71,12 +80,12 @@ class FitJob:
         return [[*model, *key, series] for key, series in counted.items() if series]
 
     def _columns(
-        self, model: Model, estimates: Estimates
+        self, model: Model, estimates: Estimates, chunk: Chunk
     ) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
         """For each table, the series of each row, and the other columns."""
         panel, names, status = estimates.panel, estimates.names, estimates.status
         tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
-        levels, bounds = self.levels, {}
+        levels, bounds, marks = self.levels, {}, {}
         forecasts = [estimates.forecast(self.horizon, x) for x in levels.values if self.horizon]
         finite = forecasts[0].usable if forecasts else np.ones((0, 0), bool)
         if self.bootstrap:
@@ -87,15 +96,21 @@ class FitJob:
             status = _remarked(status, uncalibrated(estimates, found), Status.NOT_CALIBRATED)
         if self.horizon:
             status = _remarked(status, np.any(~finite, axis=1), Status.NO_FORECAST)
-            bands = {"mean": forecasts[0].mean, **levels.columns(each[1:] for each in forecasts)}
+            forecasts = [without_false_bounds(model, each) for each in forecasts]
+            bands = {
+                name: np.where(finite, x, np.nan) for name, x in self._bands(forecasts).items()
+            }
+            if self.fallback:
+                marks["fallback"] = self._fall_back(
+                    self.fallback, chunk, np.any(~finite, axis=1), bands
+                )
             tables[FORECASTS] = (
                 np.arange(len(panel)).repeat(self.horizon),
                 {
                     "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
                     "time": _times(panel, future_ticks(panel, self.horizon).ravel()),
-                    **{
-                        name: np.where(finite, band, np.nan).ravel() for name, band in bands.items()
-                    },
+                    **{name: band.ravel() for name, band in bands.items()},
+                    **{name: mark.repeat(self.horizon) for name, mark in marks.items()},
                 },
             )
         if self.components:
@@ -104,7 +119,7 @@ class FitJob:
                 np.arange(len(panel)).repeat(panel.lengths),
                 columns | estimates.components(),
             )
-        described = {"status": _labels(status), **estimates.stats}
+        described = {"status": _labels(status), **marks, **estimates.stats}
         if taken := (described.keys() | bounds.keys()) & set(names):
             raise InputError(
                 f"The results have a column {taken.pop()!r} already. Rename that regressor."
@@ -117,6 +132,27 @@ class FitJob:
             **described,
         }
         return {PARAMETERS: (None, parameters), **tables}
+
+    def _bands(self, forecasts: Sequence[Forecasts]) -> dict[str, Floats]:
+        return {"mean": forecasts[0].mean, **self.levels.columns(each[1:] for each in forecasts)}
+
+    def _fall_back(
+        self, model: Model, chunk: Chunk, lacking: Bools, bands: dict[str, Floats]
+    ) -> Bools:
+        """Replace whole forecasts in `bands`, and return where. No path mixes two models."""
+        series, used = np.flatnonzero(lacking), np.zeros(len(lacking), bool)
+        if len(series) == 0:
+            return used
+        panel, levels = chosen_series(chunk.panels[-1], series), self.levels.values
+        estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
+        if self.bootstrap:
+            found = calibrated_intervals(model, estimates, levels, self.horizon, self.bootstrap)[1]
+        else:
+            found = [estimates.forecast(self.horizon, level) for level in levels]
+        used[series] = whole = found[0].usable.all(axis=1)
+        for name, band in self._bands(found).items():
+            bands[name][used] = band[whole]
+        return used
 
     def _bounds(self, estimates: Estimates, found: Intervals) -> dict[str, Floats]:
         """Those of each parameter; and what the family derives from them, with its own."""

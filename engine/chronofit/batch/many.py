@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 
 from chronofit._checks import flag, whole_number
+from chronofit._errors import InputError
+from chronofit._wording import argument
 from chronofit.batch.chunk_plan import (
     CALIBRATED_IN_A_CHUNK,
     DATA,
     MODELS,
+    PREVIOUS,
     ChunkPlan,
     calibration_identity,
     checked_shard,
 )
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.fit_job import FitJob
-from chronofit.models.base import MAX_HORIZON
+from chronofit.batch.previous import carry_over, checked_previous
+from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.models.intervals import Level, Levels
 from chronofit.readers.options import ReadOptions
@@ -31,6 +35,7 @@ from chronofit.runtime.shards import Shard
 from chronofit.runtime.workers import Execution, run_tasks
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
+_SLOW = 150_000  # values in a chunk, below which a model counts as slow
 _ALONE = 16  # chunks taken together when they are neither shared out nor stored
 
 
@@ -46,6 +51,8 @@ def fit_many(
     level: Level = 0.95,
     calibrate: Calibrate = False,
     components: bool = False,
+    previous: BatchFit | str | os.PathLike[str] | None = None,
+    fallback: Model | None = None,
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -59,6 +66,7 @@ def fit_many(
     Parameters
     ----------
     models : model, list of models, or mapping of names to models
+        A function `(y, horizon)` that returns `{"forecast": ...}` may stand for a model.
     data
         A 2-D array with a series per row, or a list of series of any lengths. Or a table, long or
         wide: a pandas or Polars frame, an Arrow table, or the path of a file or a Parquet folder.
@@ -75,6 +83,12 @@ def fit_many(
         series. The table then has `PARAM_lower` and `PARAM_upper` too.
     components : bool
         Whether to keep the fitted values, the residuals and whatever else the family derives.
+    previous : BatchFit or path, optional
+        An earlier batch. Each series that it has keeps the form that was chosen then, without a
+        search, unless that can no longer be fitted. The column `kept_form` says which did.
+    fallback : model, optional
+        Forecasts the series that a model cannot. They keep their status, and the column `fallback`
+        marks their rows.
     read : ReadOptions, optional
         Overrides for what would be inferred from a table.
     out : path, optional
@@ -107,20 +121,34 @@ def fit_many(
     1   line         ok       1
     2   line  too short       1
     """
-    job = checked_job(models, horizon, level, components, calibrate)
+    job = checked_job(models, horizon, level, components, calibrate, fallback)
+    earlier = checked_previous(previous, out)
     execution, share = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
     request = Request(data, id, time, value, read, extras)
-    batch = Batch(request, list(job.models.values()), job.horizon, out)
-    return fit_batch(job, batch, out, overwrite, execution, share)
+    batch = Batch(request, job.all_models, job.horizon, out)
+    return fit_batch(with_previous(job, batch, earlier), batch, out, overwrite, execution, share)
 
 
 def checked_job(
-    models: Any, horizon: int, level: Level, components: bool, calibrate: Calibrate
+    models: Any, horizon: int, level: Level, components: bool, calibrate: Calibrate, fallback: Any
 ) -> FitJob:
     horizon, levels = whole_number("horizon", horizon, 0, MAX_HORIZON), Levels.checked(level)
     if bootstrap := checked_bootstrap(calibrate):
         draws_for(bootstrap, levels.values, horizon)
-    return FitJob(named_models(models), horizon, levels, flag("components", components), bootstrap)
+    if fallback is not None and not isinstance(fallback, Model):
+        raise InputError(f"{argument('fallback')} must be a model, not {fallback!r}.")
+    if fallback is not None and not horizon:
+        raise InputError(
+            f"{argument('fallback')} gives forecasts, so needs a {argument('horizon')}."
+        )
+    named = named_models(models, horizon, levels.values, bootstrap is not None)
+    return FitJob(named, horizon, levels, flag("components", components), bootstrap, fallback)
+
+
+def with_previous(job: FitJob, batch: Batch, previous: BatchFit | None) -> FitJob:
+    return (
+        job if previous is None else replace(job, previous=carry_over(previous, job.models, batch))
+    )
 
 
 def fit_batch(
@@ -174,10 +202,15 @@ def _chunk_size(job: FitJob, batch: Batch, stored: bool, execution: Execution) -
         return CALIBRATED_IN_A_CHUNK
     usual = int(np.diff(batch.cuts()).max())
     shared_out = stored or execution.workers > 1 or execution.progress
-    if not (shared_out or job.horizon or job.components):
+    if not (shared_out or job.horizon or job.components or _is_slow(job)):
         return _ALONE * usual
     most = max(_FORECASTS_IN_A_CHUNK // max(job.horizon, 1), 1)
     return most if usual > most else None
+
+
+def _is_slow(job: FitJob) -> bool:
+    """Such models gain nothing from larger chunks, and need much memory for each series."""
+    return any(model.chunk_values < _SLOW for model in job.all_models)
 
 
 def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, Any]:
@@ -185,6 +218,8 @@ def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, A
     return {
         **{name: getattr(manifest, name) for name in settings},
         **calibration_identity(job.bootstrap),
+        **({"fallback": describe_method(job.fallback)} if job.fallback else {}),
+        **({PREVIOUS: job.previous} if job.previous else {}),
         MODELS: list(map(list, manifest.models.items())),
         DATA: batch.digest(),
     }

@@ -53,6 +53,13 @@ def fit(
     components: Annotated[
         bool, Option("--components", help="Also store fitted values, residuals and the like.")
     ] = False,
+    previous: Annotated[
+        Path | None, Option(metavar="DIR", help="An earlier batch, whose chosen forms are kept.")
+    ] = None,
+    fallback: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="Forecasts the series that get none: 'naive', say."),
+    ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Save one series' plot: PNG, SVG or PDF.")
     ] = None,
@@ -73,23 +80,30 @@ def fit(
     with resumable(), Inferences() as say:
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
-        from chronofit.batch.many import checked_job, fit_batch
+        from chronofit.batch.many import checked_job, fit_batch, with_previous
+        from chronofit.batch.previous import checked_previous
+        from chronofit.cli.model_flags import one_model
         from chronofit.models.fit import Fit, drawn
         from chronofit.runtime.shards import Shard
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(context, [], read, say)
         levels = levels_from(level)
-        job = checked_job(models, horizon, levels, components, calibrate)
+        spare = None if fallback is None else one_model("--fallback", fallback)
+        job = checked_job(models, horizon, levels, components, calibrate, spare)
         one_of("format", format, ("parquet", "csv"))
         execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
         folder = out or folder_for(
             request.data, "-".join(name for name in models if "(" not in name), share
         )
-        batch = Batch(request, list(models.values()), horizon, folder)
+        earlier = checked_previous(previous, folder)
+        batch = Batch(request, job.all_models, horizon, folder)
+        job = with_previous(job, batch, earlier)
         if plot and (len(batch) > 1 or len(models) > 1 or shard):
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")
-        alone = len(batch) == 1 and not shard
+        if plot and fallback:
+            raise InputError("--plot draws the model's own fit. Leave out --fallback.")
+        alone = len(batch) == 1 and not (shard or fallback)
         fits = batch.lone_fits() if alone else []
         forecasts = [
             Fit.forecast(each, horizon, levels, calibrate=calibrate) if horizon else None

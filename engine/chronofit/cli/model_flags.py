@@ -37,15 +37,27 @@ def parse(
             )
     models = _build(names, options, shared)
     for text in also:
-        try:
-            (names, *stray), options = _split(shlex.split(text))
-        except ValueError as error:
-            raise InputError(f"Cannot read --also {text!r}: {error}.") from None
-        if stray:
-            raise InputError(f"--also takes a model and its options, and {stray[0]!r} is neither.")
-        for name, model in _build(names, options, shared).items():
+        for name, model in _quoted("--also", text, shared).items():
             models[repr(model) if name in models else name] = model
     return models, others
+
+
+def one_model(flag: str, text: str) -> Model:
+    first, *others = _quoted(flag, text, []).values()
+    if others:
+        raise InputError(f"{flag} takes one model, not {text!r}.")
+    return first
+
+
+def _quoted(flag: str, text: str, shared: Options) -> dict[str, Model]:
+    """Models and their options, as the value of a flag."""
+    try:
+        (names, *stray), options = _split(shlex.split(text))
+    except ValueError as error:
+        raise InputError(f"Cannot read {flag} {text!r}: {error}.") from None
+    if stray:
+        raise InputError(f"{flag} takes a model and its options, and {stray[0]!r} is neither.")
+    return _build(names, options, shared)
 
 
 def option_help(names: str) -> Iterator[str]:

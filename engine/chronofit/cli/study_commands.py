@@ -138,12 +138,15 @@ def report(
     from chronofit.results.scored import Results
 
     results = load(folder)
-    if not isinstance(results, Results):
-        raise ResultsError(f"{folder} holds a batch of fits, which has tables but no report.")
+    if not isinstance(results, Results) and (by or set(export or ()) - {"csv"}):
+        raise ResultsError(
+            f"{folder} holds a batch of fits, whose tables are exported only as csv."
+        )
     if not results.finished:
         tell("Warning: This run is unfinished. The report covers what is done so far.")
     for format in export or (["latex"] if by else ()):
-        for path in results.export(out and out / "tables", format=format, by=by):
+        options = {"format": format, "by": by} if isinstance(results, Results) else {}
+        for path in results.export(out and out / "tables", **options):
             print(printable(path))
     print(printable(results.report(out and out / REPORT)))
 

@@ -54,6 +54,7 @@ class Status(IntEnum):
     OUT_OF_RANGE = 36
     ALL_ZERO = 37
     SEPARATION = 38
+    FAILED = 39
 
     @property
     def label(self) -> str:

@@ -16,6 +16,8 @@ from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import REGRESSOR, Panel
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from chronofit.models.fit import Fit
     from chronofit.results.batch_fit import BatchFit
 
@@ -238,6 +240,11 @@ class Model(Description, ABC):
         """Where in each series the times lie that the model names."""
         return {}
 
+    def _choices(self, table: "pd.DataFrame") -> dict[str, Floats]:
+        """From rows of an earlier batch, what `estimate` should find in `panel.per_series` so as
+        to keep each series' form. A new series' row is empty."""
+        return {}
+
     def _terms(self, panel: Panel) -> dict[str, Floats]:
         """The values of each term that could be left out, by its parameter's name."""
         return panel.regressors
@@ -247,6 +254,16 @@ class Model(Description, ABC):
         dropped = {REGRESSOR + name for name in terms}
         kept = {key: column for key, column in panel.per_value.items() if key not in dropped}
         return self, replace(panel, per_value=kept, _memo={}), list(terms)
+
+
+def choices_from(model: Model, table: "pd.DataFrame") -> dict[str, Floats]:
+    return model._choices(table)
+
+
+def members_of(model: Model) -> list[Model]:
+    """The models among its options."""
+    listed = (value for value in vars(model).values() if isinstance(value, tuple))
+    return [each for values in listed for each in values if isinstance(each, Model)]
 
 
 def checked_period(period: Any, name: str = "period") -> int | None:

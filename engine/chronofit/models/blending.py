@@ -25,6 +25,10 @@ class Share(NamedTuple):
         return estimates
 
 
+def applied_shares(shares: Sequence[Share], panel: Panel) -> list[Share]:
+    return [share._replace(estimates=share.estimates._applied(panel)) for share in shares]
+
+
 @np.errstate(all="ignore")
 def blended(shares: Sequence[Share], whole: Panel, horizon: int, level: float) -> Forecasts:
     """The ends of the intervals are averaged too. A series with no share gets NaN."""

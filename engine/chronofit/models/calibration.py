@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Bools, Floats
-from chronofit._errors import caution
+from chronofit._errors import InputError, caution
 from chronofit.kernels.status import Status
 from chronofit.models.bootstrap import Bootstrap, draws_for, rounds
 from chronofit.models.estimates import Estimates, Forecasts
@@ -37,6 +37,8 @@ def calibrated_intervals(
 
     `options` go to the family's `forecast`, and to its resampling.
     """
+    if estimates._is_applied:
+        raise InputError("A fit that was applied to other data cannot be calibrated. Fit it again.")
     draws = draws_for(bootstrap, levels, horizon)
     names, values, errors = quantities_of(estimates)
     bounds = usual_bounds(estimates, levels)

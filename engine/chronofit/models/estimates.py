@@ -102,6 +102,7 @@ class Estimates(ABC):
     """
 
     whole_stats: ClassVar[tuple[str, ...]] = ("df_resid",)
+    _is_applied = False  # to other data than it was estimated from
 
     def __init__(
         self, panel: Panel, names: list[str], params: Floats, status: Codes | None = None
@@ -379,6 +380,10 @@ class Estimates(ABC):
     def _shortfall(self, series: int) -> str | None:
         """Where the usual intervals are known to cover too little, the cause and any remedy."""
         return None
+
+    def _applied(self, panel: Panel) -> "Estimates":
+        """A lone series' parameters and variance, on another panel."""
+        raise InputError("This model's fit cannot be carried to other data. Fit it again.")
 
     def _resampling(self, model: "Model", series: int) -> "Resampling":
         from chronofit.models.refitting import Resampling

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from chronofit._errors import InputError, caution
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
 from chronofit.matching.extras import CONTINUES
+from chronofit.models.applying import forget_derived
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.bootstrap import (
     MAX_DRAWN_FUTURES,
@@ -26,7 +27,7 @@ from chronofit.models.bootstrap import (
 from chronofit.models.calibration import lone_intervals
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals import Level, Levels, quantities_of, usual_bounds
-from chronofit.models.pipeline import drift_of, with_futures
+from chronofit.models.pipeline import drift_of, labeled_for, located, with_futures, with_gaps
 from chronofit.models.status_messages import shortfall_message, status_message
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, lone_span
@@ -218,6 +219,43 @@ class Fit:
             for rng, count in rounds(seed, paths, len(estimates.panel.values))
         ]
         return pd.DataFrame(np.vstack(futures).T, index, pd.RangeIndex(paths, name="path"))
+
+    def apply(self, y: Any, **data: Any) -> Self:
+        """The same parameters and variance, on newer data. Nothing is estimated again.
+
+        This is for the models whose forecasts follow the latest values: ARIMA, exponential
+        smoothing, Theta, the naive ones, and means of those.
+
+        Parameters
+        ----------
+        y : array_like or pandas.Series
+            The whole series, with its old values. For smoothing, it must start where it did.
+        **data
+            As for the model's `fit`, such as `exog`.
+
+        Returns
+        -------
+        Fit
+            Its fitted values, residuals and forecasts are those of y. Its `params` and `stats` are
+            those of this fit.
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> y = cf.datasets.airline()
+        >>> newer = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(y[:-12]).apply(y)
+        >>> newer.forecast(1)["mean"].round().tolist()
+        [451.0]
+        """
+        for name in data:
+            known("argument of apply", name, ["y", *self.model.takes])
+        found = copy.copy(self)
+        forget_derived(found)
+        found._labeled = labeled_for(self.model, y, data)
+        found.estimates = self.estimates._applied(
+            with_gaps(self.model, located(self.model, found._labeled))
+        )
+        return found
 
     def summary(self, *, calibrate: Calibrate = False) -> str:
         """The estimates, their 95% intervals, the statistics and any caution.

@@ -98,6 +98,8 @@ class _Patched(Estimates):
         stats = {name: np.array(column) for name, column in self._whole.stats.items()}
         for series, _, estimates, _ in self._refits:
             for name in stats.keys() & estimates.stats.keys():
+                kind = np.result_type(stats[name], estimates.stats[name])  # text may be longer
+                stats[name] = stats[name].astype(kind)
                 stats[name][series] = estimates.stats[name]
         return stats
 

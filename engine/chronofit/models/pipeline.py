@@ -103,14 +103,18 @@ def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
     return {name: values for name, values in found.items() if values.any()}
 
 
+def with_gaps(model: "Model", panel: Panel) -> Panel:
+    """Wherever a regressor is unknown."""
+    gaps = np.any(list(unknown_regressors(model, panel).values()), axis=0)
+    return replace(panel, values=np.where(gaps, np.nan, panel.values), _memo={})
+
+
 def estimated(model: "Model", panel: Panel) -> Estimates:
     """With a gap wherever a regressor is unknown."""
     if not (unknown := unknown_regressors(model, panel)):
         return model.estimate(panel)
     gaps = np.any(list(unknown.values()), axis=0)
-    estimates = model.estimate(
-        replace(panel, values=np.where(gaps, np.nan, panel.values), _memo={})
-    )
+    estimates = model.estimate(with_gaps(model, panel))
     remarked = (estimates.status == Status.OK) & (panel.count_in_series(gaps) > 0)
     estimates.status = np.where(remarked, np.int8(Status.MISSING_REGRESSOR), estimates.status)
     return estimates
@@ -129,6 +133,15 @@ def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = Tru
     """The fit of a lone series, for a model's `fit` to return."""
     labeled = one_series(y, regular, given_periods([model]))
     return fit_labeled(model, with_extras(model, labeled, data))
+
+
+def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
+    """A lone series as `fit_one` takes it, after any warnings."""
+    labeled = with_extras(model, one_series(y, True, given_periods([model])), data)
+    labeled = with_cautions(model, labeled)
+    for message in labeled.cautions:
+        caution(message)
+    return labeled
 
 
 def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:

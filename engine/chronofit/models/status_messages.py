@@ -49,6 +49,7 @@ GENERAL = {
     Status.OUT_OF_RANGE: "The series has a value that this model cannot take.",
     Status.ALL_ZERO: "The series is all zeros, which this model cannot fit.",
     Status.SEPARATION: "Some estimate would be infinite. Use fewer terms.",
+    Status.FAILED: "The function raised an exception, or returned no usable result.",
 }
 LONG_SERIES = 200  # values, from which usual intervals that allow for correlation cover about 92%
 OUT_OF_ITERATIONS = f"{GENERAL[Status.NOT_CONVERGED]} Raise {argument('max_iterations')}."

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -24,14 +25,20 @@ from chronofit.study.discovery import published_studies
 MOST_PLOTTED = 5  # metrics, and likewise parameters; the rest get tables alone
 
 
-def write_report(view: ResultsView, path: Path) -> Path:
+def write_page(path: Path, **content: Any) -> Path:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     source = resources.files("chronofit.report").joinpath("page.html.jinja").read_text("utf-8")
-    manifest = view.manifest
-    filters = _filters(view)
-    page = environment.from_string(source).render(
+    save(path, environment.from_string(source).render(content).encode(errors="replace"))
+    return path
+
+
+def write_report(view: ResultsView, path: Path) -> Path:
+    manifest, filters = view.manifest, _filters(view)
+    return write_page(
+        path,
+        unit="replicates",
         title=manifest.name,
         question=manifest.description.partition("\n\n")[0],
         finished=manifest.finished,
@@ -40,8 +47,6 @@ def write_report(view: ResultsView, path: Path) -> Path:
         filters=filters,
         marks=[_marks(filters, levels) for levels in view.levels],
     )
-    save(path, page.encode(errors="replace"))
-    return path
 
 
 def _filters(view: ResultsView) -> dict[str, list[Level]]:

@@ -1,7 +1,7 @@
 """`BatchFit`: the tables of a batch, in memory or in a folder."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from chronofit.results.folder import (
     COMPONENTS,
     FORECASTS,
     PARAMETERS,
+    REPORT,
     ResultsFolder,
     chunk_name,
 )
@@ -148,10 +149,46 @@ class BatchFit:
         kept = (True, self._manifest.horizon, self._manifest.components)
         written = []
         for dataset in (name for name, there in zip(BATCH_DATASETS, kept, strict=True) if there):
-            frames = (table.to_pandas() for table in self._tables(dataset))
+            frames = pieces_of(self, dataset)
+            if (
+                dataset == PARAMETERS
+            ):  # a function's numbers are absent from a chunk that all failed
+                names = list(
+                    dict.fromkeys(x for t in self._tables(dataset) for x in t.column_names)
+                )
+                frames = (frame.reindex(columns=names) for frame in frames)
             written.append(target / f"{dataset}{'' if self.finished else '-unfinished'}.csv")
             save(written[-1], (csv_bytes(frame, header=k == 0) for k, frame in enumerate(frames)))
         return written
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write one self-contained HTML page: statuses, forms, estimates, and some series' plots.
+
+        The plots show the series' own values if the batch kept its `components`.
+
+        Parameters
+        ----------
+        path : path, optional
+            By default, `report.html` in the results folder.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> fits = cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]], horizon=1)
+        >>> fits.report("levels.html").name
+        'levels.html'
+        """
+        from chronofit.report.batch_page import write_batch_report
+
+        if path is not None:
+            return write_batch_report(self, Path(path))
+        if self.path is None:
+            raise InputError("These results have no folder of their own, so name a file.")
+        return write_batch_report(self, self.path / REPORT)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -197,3 +234,13 @@ class BatchFit:
         if self._span is not None and dataset != PARAMETERS:
             frame["time"] = frame["time"].dt.to_period(self._span)
         return frame
+
+
+def models_of(batch: BatchFit) -> Mapping[str, str]:
+    """Each one's description, by name."""
+    return batch._manifest.models
+
+
+def pieces_of(batch: BatchFit, dataset: str) -> Iterator[pd.DataFrame]:
+    """A table, a chunk at a time, with its times as they are stored."""
+    return (table.to_pandas() for table in batch._tables(dataset))

@@ -8,7 +8,7 @@ from typing import Any
 
 from chronofit._errors import caution
 from chronofit._version import __version__
-from chronofit.models.base import Model
+from chronofit.models.base import Model, members_of
 from chronofit.models.estimates import is_built_in
 from chronofit.models.marked import MarkedModel
 from chronofit.runtime.plain_digest import plain_digest
@@ -24,14 +24,18 @@ def describe_method(method: Any) -> str:
         return f"function {plain_digest(method)}"
     author = next(kind for kind in type(method).__mro__ if "estimate" in vars(kind))
     if is_built_in(author):
-        return repr(method)
+        others = [
+            describe_method(each) for each in members_of(method) if not is_built_in_model(each)
+        ]
+        return "; ".join([repr(method), *others])
     return f"{method!r}, code {plain_digest(method.estimate)}"  # a family that may yet be edited
 
 
 def is_built_in_model(method: Any) -> bool:
     """Whether `describe_method` says all there is to say of it."""
     method = method.model if isinstance(method, MarkedModel) else method
-    return isinstance(method, Model) and is_built_in(type(method))
+    built_in = isinstance(method, Model) and is_built_in(type(method))
+    return built_in and all(map(is_built_in_model, members_of(method)))
 
 
 def current_versions() -> dict[str, str]:

@@ -42,9 +42,13 @@ _EARLY = (10, 1 << 62)  # the values that give each start its line
 
 @kernel
 def choose(
-    values: Floats, offsets: Ints, forms: Ints, period: int
+    values: Floats, offsets: Ints, forms: Ints, kept: Ints, period: int
 ) -> tuple[Ints, Floats, Floats, Floats, Codes]:
-    """Return, with a row per series, its form, parameters, covariance, statistics and status."""
+    """Return, with a row per series, its form, parameters, covariance, statistics and status.
+
+    A series tries its form in `kept` first, unless that is −1, and searches only if that fails.
+    It then gets −1 there.
+    """
     count, work = len(offsets) - 1, new_scratch(longest(offsets), period)
     chosen, status = np.zeros((count, 3), np.int64), np.zeros(count, np.int8)
     params, statistics = np.zeros((count, SEASONS + period)), np.zeros((count, STATISTICS))
@@ -53,7 +57,14 @@ def choose(
         y = values[offsets[s] : offsets[s + 1]]
         start, stop = observed_span(y)
         y = y[start:stop]
-        best, status[s] = _search(y, forms, period, params[s], statistics[s], work)
+        best, status[s] = kept[s], Status.EMPTY
+        if best >= 0:
+            status[s] = _search(y, forms[best : best + 1], period, params[s], statistics[s], work)[
+                1
+            ]
+        if status[s] >= Status.NOT_CONVERGED:
+            kept[s] = -1
+            best, status[s] = _search(y, forms, period, params[s], statistics[s], work)
         if status[s] < Status.EMPTY:
             copy(chosen[s], forms[best])
             form = form_of(forms[best], period)

@@ -4,6 +4,9 @@ from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+import pandas as pd
+
 from chronofit._checks import Floats, flag, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Transfer
@@ -75,7 +78,7 @@ class AutoArima(OptionallySeasonal):
     bias_correction: bool = False
 
     takes: ClassVar[tuple[str, ...]] = Arima.takes
-    chunk_values: ClassVar[int] = 200_000
+    chunk_values: ClassVar[int] = 140_000
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,6 +151,16 @@ class AutoArima(OptionallySeasonal):
 
     def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
         return self._simplest._located(labeled)
+
+    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
+        from chronofit.models.arima.choosing import KEPT
+
+        form = table["form"].fillna("").astype(str)
+        columns = [
+            table[name] for name in ("d", "seasonal_d", "p", "q", "seasonal_p", "seasonal_q")
+        ]
+        columns += [form.str.endswith("constant"), form.str.extract(r"\[(\d+)\]")[0]]
+        return {KEPT: np.column_stack([column.astype(float) for column in columns])}
 
     def _terms(self, panel: Panel) -> dict[str, Floats]:
         return self._simplest._terms(panel)

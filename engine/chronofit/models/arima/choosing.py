@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _LEAST_MODULUS = 1.01  # of a root, in steps
 _MOST_STEPS = 12  # by which that compounds for a seasonal root: at 52, no |Θ| over 0.6 would pass
 _VALUES_PER_LAG = 3
+KEPT = "previous:orders"  # in a panel's `per_series`: d, D, a candidate and the period, or NaN
 
 
 class OrderChoice:
@@ -34,6 +35,8 @@ class OrderChoice:
         As rows d and D.
     scores
         As from `stepwise.search`.
+    kept
+        Whether a series kept an earlier batch's choice, and so tried nothing else.
     """
 
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
@@ -45,11 +48,14 @@ class OrderChoice:
         self._largest = (model.max_p, model.max_q, *seasonal, 1)
         self._shape = tuple(order + 1 for order in self._largest)
         self.candidates = stepwise.candidates_in(self._shape)
-        self.differences = needed_differences(
-            panel, self._noise(), period, model.d, model.seasonal_d
-        )
+        self.differences = np.zeros((2, len(panel)), np.int64)
         self.scores = np.full((len(panel), len(self.candidates)), np.nan)
-        waiting = np.flatnonzero((faults == Status.OK) & (screened(panel)[0] < Status.EMPTY))
+        self.kept = np.zeros(len(panel), bool)
+        if KEPT in panel.per_series:
+            self._keep(panel.per_series[KEPT])
+        usable = (faults == Status.OK) & (screened(panel)[0] < Status.EMPTY)
+        if len(waiting := np.flatnonzero(usable & ~self.kept)):
+            self.differences[:, waiting] = self._tested(chosen_series(self._panel, waiting))
         while len(waiting):
             for (d, seasonal_d), series in self.by_differences(waiting):
                 score = functools.partial(self._score, d, seasonal_d, series)
@@ -64,11 +70,34 @@ class OrderChoice:
     def arima(self, d: int, seasonal_d: int, candidate: Ints) -> Arima:
         return _candidate(self.model._simplest, self.period, d, seasonal_d, *candidate.tolist())
 
-    def _noise(self) -> Floats:
-        """What the tests see: the series, less its regression on any inputs."""
-        if not (self.model.inputs or self._panel.regressors):
-            return self._panel.values
-        return ArimaEstimates(_untransformed(self.model._simplest), self._panel).residuals()
+    def _tested(self, panel: Panel) -> Ints:
+        """The tests see the series less its regression on any inputs."""
+        noise, model = panel.values, self.model
+        if model.inputs or panel.regressors:
+            noise = ArimaEstimates(_untransformed(model._simplest), panel).residuals()
+        return needed_differences(panel, noise, self.period, model.d, model.seasonal_d)
+
+    def _keep(self, earlier: Floats) -> None:
+        """Those earlier choices that the model allows, and that can still be fitted."""
+        differences, orders, period = earlier[:, :2], earlier[:, 2:-1], earlier[:, -1]
+        allowed = (orders <= self._largest).all(axis=1) & (
+            np.isnan(period) | (period == self.period)
+        )
+        for column, given in zip(differences.T, (self.model.d, self.model.seasonal_d), strict=True):
+            allowed &= given is None or column == given
+        self.differences[:, allowed] = differences[allowed].T
+        for (d, seasonal_d), series in self.by_differences(np.flatnonzero(allowed)):
+            numbers = np.ravel_multi_index(tuple(orders[series].T.astype(np.int64)), self._shape)
+            for number, some in stepwise.grouped(np.asarray(numbers), series):
+                found = self._estimated(d, seasonal_d, self.candidates[number], some)
+                self.kept[some] = stands = found.status < Status.NOT_CONVERGED
+                # A criterion is infinite where the series is too short for it.
+                criterion = np.minimum(found.stats[self.model.criterion], np.finfo(float).max)
+                self.scores[some, number] = np.where(stands, criterion, np.nan)
+
+    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> ArimaEstimates:
+        model = _untransformed(self.arima(d, seasonal_d, candidate))
+        return ArimaEstimates(model, chosen_series(self._panel, series))
 
     def _limits(self, series: Ints, differences: int) -> Ints:
         """No lag reaches over a third of the series, and no ordinary lag reaches a seasonal one."""
@@ -81,8 +110,7 @@ class OrderChoice:
         return limits
 
     def _score(self, d: int, seasonal_d: int, series: Ints, candidate: Ints, some: Ints) -> Floats:
-        model = _untransformed(self.arima(d, seasonal_d, candidate))
-        found = ArimaEstimates(model, chosen_series(self._panel, series[some]))
+        found = self._estimated(d, seasonal_d, candidate, series[some])
         moduli = _LEAST_MODULUS ** np.repeat([1, min(self.period, _MOST_STEPS)], 2)
         clear = roots_are_beyond(found._kept, found.structure.polynomials.groups, moduli)
         # With no AR or MA term, a remark is about an input, and so no reason to pass it over.

@@ -8,12 +8,13 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.status import Status
-from chronofit.models.arima.choosing import OrderChoice
+from chronofit.models.applying import moved
+from chronofit.models.arima.choosing import KEPT, OrderChoice
 from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.stepwise import grouped
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model
-from chronofit.models.blending import Share, blended, blended_paths
+from chronofit.models.blending import Share, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import Resampling
 from chronofit.models.transforms import Transform
@@ -61,6 +62,8 @@ class ChosenEstimates(Estimates):
         stats = {"form": np.where(fitted, forms, "").astype(str)} | dict(
             zip(_ORDERS, orders, strict=True)
         )
+        if KEPT in self.panel.per_series:
+            stats["kept_form"] = self.choice.kept
         for series, part, _ in self.parts:
             for name, column in part.stats.items():
                 stats.setdefault(name, np.zeros(len(self.panel), column.dtype))[series] = column
@@ -129,6 +132,11 @@ class ChosenEstimates(Estimates):
             for name, pair in part._derived.items():
                 found.setdefault(name, np.empty((2, len(self.panel))))[:, series] = pair
         return {name: (values, errors) for name, (values, errors) in found.items()}
+
+    def _applied(self, panel: Panel) -> "ChosenEstimates":
+        found = moved(self, panel)
+        found.parts, found._shares = (applied_shares(x, panel) for x in (self.parts, self._shares))
+        return found
 
     def _resampling(self, model: Model, series: int) -> Resampling:
         part, place = self.part_of(series)

@@ -66,6 +66,7 @@ class AutoArimaFit(ArimaFit):
         best = super()._continued(futures, horizon)
         if not self._chosen.model.average:
             return best
-        averaged = copy.copy(self._chosen)
+        chosen = self._chosen
+        averaged = chosen._applied(best.panel) if best._is_applied else copy.copy(chosen)
         averaged.panel = best.panel
         return averaged

@@ -4,10 +4,10 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.arima.stationarity import kpss_statistics, seasonal_strengths
+from chronofit.models.arima.unit_roots import KPSS_AT_5
 from chronofit.tables.panel import Panel
 
-STRONG_SEASONS = 0.64
-KPSS_CRITICAL = {0.1: 0.347, 0.05: 0.463, 0.025: 0.574, 0.01: 0.739}  # by the test's size
+_STRONG_SEASONS = 0.64
 _MOST = 2
 
 
@@ -20,7 +20,7 @@ def needed_differences(
     if seasonal_d is not None:
         found[1] = seasonal_d
     elif period > 1:
-        found[1] = seasonal_strengths(y, panel.offsets, period) > STRONG_SEASONS
+        found[1] = seasonal_strengths(y, panel.offsets, period) > _STRONG_SEASONS
     if d is not None:
         found[0] = d
         return found
@@ -33,7 +33,7 @@ def needed_differences(
     for k in range(found[1].max(initial=0)):
         y = np.where(found[1, series] > k, differenced(y, period), y)
     for k in range(_MOST):
-        rejected = kpss_statistics(y, panel.offsets, sizes, -1) > KPSS_CRITICAL[0.05]
+        rejected = kpss_statistics(y, panel.offsets, sizes, -1) > KPSS_AT_5
         found[0] += rejected & (found[0] == k)
         y = differenced(y, 1)
     return found

@@ -14,6 +14,7 @@ from chronofit.kernels.arima.power import stabilizing_powers
 from chronofit.kernels.arima.specification import SHOCK
 from chronofit.kernels.arima.workspace import Capacity
 from chronofit.kernels.status import Status
+from chronofit.models.applying import moved
 from chronofit.models.arima.draws import future_paths, new_series
 from chronofit.models.arima.inputs import Intervention, Transfer
 from chronofit.models.arima.process import ArimaProcess
@@ -22,7 +23,7 @@ from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model, period_for
 from chronofit.models.estimates import Estimates, Forecasts, roots, screened
 from chronofit.models.regressors import LATER_ROWS
-from chronofit.models.status_messages import LONG_SERIES
+from chronofit.models.status_messages import GENERAL, LONG_SERIES
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -262,6 +263,19 @@ class ArimaEstimates(Estimates):
         )
         return cause if length < LONG_SERIES else None
 
+    def _applied(self, panel: Panel) -> "ArimaEstimates":
+        found = moved(self, panel)
+        found.y, status = self.transform.forward(panel)
+        found.culprit = self.culprit.copy()
+        found._checked_terms(status)
+        if status[0] not in (Status.OK, Status.OUTSIDE_SAMPLE):
+            raise InputError(GENERAL[Status(status[0])])
+        if screened(panel)[1][0] <= self.structure.lost:
+            raise InputError(
+                f"The series needs over {self.structure.lost:,} values, for the differences."
+            )
+        return found
+
     def _resampling(self, model: Model, series: int) -> ArimaResampling:
         return ArimaResampling(self, series)
 
@@ -293,7 +307,8 @@ class ArimaEstimates(Estimates):
     def _pulses(self) -> Ints:
         """For each series, at least the number of its starting values that are missing."""
         reach = self.structure.polynomials.integrated_lags.max(initial=0)
-        return np.where(self.nobs > 0, np.minimum(self.panel.lengths - self.nobs, reach), 0)
+        seen = screened(self.panel)[1]
+        return np.where(seen > 0, np.minimum(self.panel.lengths - seen, reach), 0)
 
     def _capacity(self, status: Codes) -> Capacity:
         """Of the series that will be fitted. One that is too long gets that status."""

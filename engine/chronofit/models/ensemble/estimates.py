@@ -7,8 +7,9 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
+from chronofit.models.applying import moved
 from chronofit.models.base import Model
-from chronofit.models.blending import Share, blended, blended_paths
+from chronofit.models.blending import Share, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import Resampling
 from chronofit.models.status_messages import status_message
@@ -48,6 +49,11 @@ class CombinedEstimates(Estimates):
             if share.estimates.status[series] == self.status[series]:
                 return f"{type(model).__name__}: {status_message(share.estimates, series)}"
         return None
+
+    def _applied(self, panel: Panel) -> "CombinedEstimates":
+        found = moved(self, panel)
+        found.shares = applied_shares(self.shares, panel)
+        return found
 
     def _resampling(self, model: Model, series: int) -> Resampling:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from chronofit._checks import Floats
+from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.ets import projection, selection
 from chronofit.kernels.ets.specification import (
@@ -18,8 +19,9 @@ from chronofit.kernels.ets.specification import (
     SMOOTHING,
 )
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, moved
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.ets.forms import LETTERS, candidates
+from chronofit.models.ets.forms import ALL_FORMS, KEPT, LETTERS, candidates
 from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import LONG_SERIES, empty_season_message
 from chronofit.tables.panel import Panel
@@ -32,8 +34,11 @@ class EtsEstimates(Estimates):
         self.period = period
         self.tried = [each for each in candidates(form) if period > 1 or each[2] == "N"]
         codes = np.array([[LETTERS.index(part) for part in each] for each in self.tried])
+        self.kept = np.full(len(panel), -1)
+        for k, each in enumerate(self.tried if KEPT in panel.per_series else ()):
+            self.kept[panel.per_series[KEPT] == ALL_FORMS.index("".join(each))] = k
         self.forms, self.vectors, self.unscaled, statistics, status = selection.choose(
-            panel.values, panel.offsets, codes, period
+            panel.values, panel.offsets, codes, self.kept, period
         )
         self.statistics = statistics.T.copy()
         self.sigma2 = self.statistics[selection.SIGMA2]
@@ -46,6 +51,7 @@ class EtsEstimates(Estimates):
         loglik, estimated = self.statistics[[selection.LOGLIK, selection.ESTIMATED]]
         return {
             "form": np.where(self.status < Status.EMPTY, _NAMES[tuple(self.forms.T)], ""),
+            **({"kept_form": self.kept >= 0} if KEPT in self.panel.per_series else {}),
             "nobs": self.nobs,
             "df_resid": self.nobs - estimated,
             "sigma2": self.sigma2,
@@ -117,6 +123,15 @@ class EtsEstimates(Estimates):
         if self.nobs[series] >= LONG_SERIES:
             return None
         return "Forecasts take the smoothing parameters as known, and the series is short."
+
+    def _applied(self, panel: Panel) -> "EtsEstimates":
+        found = moved(self, panel)
+        check_same_start(self.panel, panel)
+        if self.forms[0, 0] == MULTIPLICATIVE and (panel.values <= 0).any():
+            raise InputError(
+                "The new series has a zero or negative value, which this form cannot take."
+            )
+        return found
 
     def _resampling(self, model: Any, series: int) -> Resampling:
         """Every draw is fitted in the series' own form, in which each parameter has a meaning."""

@@ -7,6 +7,7 @@ from typing import Any
 from chronofit._errors import InputError
 
 ANY = "Z"
+KEPT = "previous:form"  # in a panel's `per_series`: a place in ALL_FORMS, or −1
 LETTERS = ("N", "A", "M", "Ad")  # in the order of the kernels' codes
 _CHOICES = (("A", "M"), ("N", "A", "Ad"), ("N", "A", "M"))
 _PATTERN = re.compile("([AMZ])(N|Ad|A|Z)([NAMZ])")
@@ -32,3 +33,6 @@ def candidates(form: str) -> list[tuple[str, ...]]:
     given = (form[0], form[1:-1], form[-1])
     allowed = (each if part == ANY else [part] for part, each in zip(given, _CHOICES, strict=True))
     return [each for each in itertools.product(*allowed) if (each[0], each[2]) != ("A", "M")]
+
+
+ALL_FORMS = ["".join(each) for each in candidates(3 * ANY)]

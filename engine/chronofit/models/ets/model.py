@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import pandas as pd
+
 from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.estimates import Estimates
-from chronofit.models.ets.forms import ANY, checked_form
+from chronofit.models.ets.forms import ALL_FORMS, ANY, KEPT, checked_form
 from chronofit.models.optional_seasons import OptionallySeasonal
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
@@ -73,6 +75,9 @@ class Ets(OptionallySeasonal):
                 f"{argument('period')}, or use Theta."
             )
         return EtsEstimates(panel, self.form, period)
+
+    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
+        return {KEPT: pd.Index(ALL_FORMS).get_indexer(table["form"]).astype(float)}
 
     @property
     def _needs_seasons(self) -> bool:

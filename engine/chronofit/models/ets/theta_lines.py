@@ -9,6 +9,7 @@ from chronofit._checks import Floats
 from chronofit.kernels.ets import theta as kernels
 from chronofit.kernels.ets.specification import MULTIPLICATIVE
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, moved
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.ets.estimates import EtsEstimates
 from chronofit.tables.panel import Panel
@@ -74,6 +75,18 @@ class ThetaEstimates(Estimates):
 
     def explain(self, series: int) -> str | None:
         return self.smoothed.explain(series)
+
+    @np.errstate(all="ignore")
+    def _applied(self, panel: Panel) -> "ThetaEstimates":
+        found, y = moved(self, panel), panel.values
+        check_same_start(self.panel, panel)
+        found.seasonal = np.resize(self.seasonal[: self.period], len(y))
+        found.ratios = np.resize(self.ratios, len(y))
+        adjusted = np.where(found.ratios, y / found.seasonal, y - found.seasonal)
+        found.smoothed = self.smoothed._applied(replace(panel, values=adjusted, _memo={}))
+        by_series, found.multiples = kernels.find_drifts(adjusted, panel.offsets, self.params[0])
+        found.next_multiple = by_series[2]
+        return found
 
     def _shortfall(self, series: int) -> str | None:
         return "Forecasts take the drift and the seasons as known."

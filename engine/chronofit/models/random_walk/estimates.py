@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from chronofit._checks import Floats, Ints
+from chronofit._errors import InputError
 from chronofit.kernels.random_walk import changes as kernels
 from chronofit.kernels.status import Status
+from chronofit.models.applying import moved
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import normal_draws
 from chronofit.models.status_messages import empty_season_message
@@ -78,6 +80,13 @@ class WalkEstimates(Estimates):
     @property
     def _exact_intervals(self) -> bool:
         return True
+
+    def _applied(self, panel: Panel) -> "WalkEstimates":
+        found = moved(self, panel)
+        if message := empty_season_message(panel, 0, self.period):
+            raise InputError(message)
+        found.latest = kernels.walk(panel.values, panel.offsets, self.period, False)[1]
+        return found
 
     def _values_at(self, places: Ints) -> Floats:
         return np.append(self.panel.values, np.nan)[places]

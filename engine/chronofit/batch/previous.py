@@ -1,0 +1,72 @@
+"""Hands each series what an earlier batch chose for it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from chronofit._errors import InputError
+from chronofit._wording import argument
+from chronofit.batch.data import Batch
+from chronofit.models.base import Model, choices_from
+from chronofit.results.batch_fit import BatchFit, models_of
+from chronofit.results.loading import load
+from chronofit.runtime.plain_digest import plain_digest
+
+
+def checked_previous(previous: Any, out: Any) -> BatchFit | None:
+    if previous is None:
+        return None
+    found = load(previous) if isinstance(previous, str | os.PathLike) else previous
+    if not isinstance(found, BatchFit):
+        raise InputError(f"{argument('previous')} must be a batch of fits, or its folder.")
+    if not found.finished:
+        raise InputError(f"{argument('previous')} is unfinished. Resume it, or merge its shards.")
+    if out is not None and found.path and Path(out).expanduser().resolve() == found.path.resolve():
+        raise InputError(
+            f"{found.path} holds the previous results, which a resumed run would need again. "
+            f"Give another {argument('out')}."
+        )
+    return found
+
+
+def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) -> str:
+    """Returns a digest of all that was carried. Ids are matched as text, since files differ."""
+    ids, carried = pd.Index(batch.ids.to_pandas().astype(str)), []
+    table = previous.table.set_index(previous.table["id"].astype(str))
+    kept, before = int(ids.isin(table.index).sum()), table.index.nunique()
+    if not kept:
+        raise InputError(
+            f"No series is in {argument('previous')}: its first id is {table.index[0]!r}, and the "
+            f"data's is {ids[0]!r}."
+        )
+    for k, (name, model) in enumerate(models.items()):
+        earlier = _counterpart(name, model, models_of(previous))
+        if earlier is not None:
+            rows = table[table["model"] == earlier] if len(models_of(previous)) > 1 else table
+            carried.append(choices_from(model, rows.reindex(ids)))
+            batch.remember(k, carried[-1])
+    if not carried:
+        raise InputError(
+            f"{argument('previous')} has no model like these. It has "
+            f"{', '.join(models_of(previous).values())}."
+        )
+    batch.say(
+        f"Of the series, {kept:,} were in the previous batch and {len(ids) - kept:,} are new. "
+        f"{before - kept:,} have vanished."
+    )
+    return plain_digest(carried)
+
+
+def _counterpart(name: str, model: Model, earlier: Mapping[str, str]) -> str | None:
+    """The very same model; or else one of its family, with its name if there are several."""
+    family = repr(model).partition("(")[0]
+    alike = [key for key, text in earlier.items() if text.partition("(")[0] == family]
+    same = [key for key in alike if earlier[key] == repr(model)]
+    if not same and len(alike) > 1 and name not in alike:
+        raise InputError(
+            f"{argument('previous')} has several of {family}. Name this one among {alike}."
+        )
+    return next(iter(same or [key for key in alike if key == name] or alike), None)

@@ -1,0 +1,57 @@
+"""Carries a fit's parameters and variance to other data."""
+
+import copy
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from chronofit._errors import InputError
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates, screened
+from chronofit.models.status_messages import GENERAL
+from chronofit.tables.panel import Panel
+
+Kind = TypeVar("Kind", bound=Estimates)
+
+
+def forget_derived(owner: object) -> None:
+    for name in list(vars(owner)):
+        if isinstance(getattr(type(owner), name, None), cached_property):
+            delattr(owner, name)
+
+
+def moved(estimates: Kind, panel: Panel) -> Kind:
+    """A copy on a lone series' new panel, which has forgotten what it derived from the old one.
+
+    Its count of values, and so its statistics, stay those of the estimation.
+    """
+    old, status = estimates.panel, Status(screened(panel)[0][0])
+    if status >= Status.EMPTY:
+        raise InputError(GENERAL[status])
+    if list(panel.regressors) != list(old.regressors):
+        raise InputError(
+            f"The fit has the regressors {list(old.regressors)}, and the new data have "
+            f"{list(panel.regressors)}."
+        )
+    if old.calendar.dated and panel.calendar.dated and old.calendar.period != panel.calendar.period:
+        raise InputError("The new series has another frequency than the one that was fitted.")
+    found = copy.copy(estimates)
+    forget_derived(found)
+    found.panel, found.nobs, found._is_applied = panel, estimates.nobs, True
+    return found
+
+
+def check_same_start(old: Panel, new: Panel) -> None:
+    """For a fit whose first states belong to its first time. Without dates, the values must show
+    that."""
+    if old.calendar.dated and new.calendar.dated:
+        same = old.calendar.labels(old.starts).equals(new.calendar.labels(new.starts))
+    else:
+        first = slice(np.argmax(~np.isnan(old.values)) + 2)
+        same = np.array_equal(old.values[first], new.values[first], equal_nan=True)
+    if not same or np.argmax(~np.isnan(old.values)) != np.argmax(~np.isnan(new.values)):
+        raise InputError(
+            "The new series must start where the fitted one does, since the first states belong "
+            "to that time. Give the old values and the new ones together."
+        )
