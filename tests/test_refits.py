@@ -128,7 +128,7 @@ class TestPrevious:
         assert again.table["form"][:10].tolist() != fresh.table["form"][:10].tolist()
         assert again.table["form"][10:].tolist() == fresh.table["form"][10:].tolist()
         assert again.table["kept_form"].tolist() == [True] * 10 + [False] * 3
-        assert "10 were in the previous batch and 3 are new. 2 have vanished" in again.inferred[-1]
+        assert "10 continued, 3 new, 2 vanished" in again.inferred[-1]
 
     def test_a_form_that_cannot_be_fitted_is_chosen_again(self, model):
         first = model.fit_many(sales(["ccccc"]))

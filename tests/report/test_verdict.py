@@ -150,7 +150,7 @@ def test_the_page_in_a_browser(tmp_path):
         assert (
             f"n=54, {nasty[0]}={nasty[1]}" in page.locator("figure.scenario:visible").inner_text()
         )
-        page.get_by_text("Show all").click()
+        page.locator("input[type=reset]").click()
         assert shown() == (500, 500)
         assert page.title() == "large · chronofit" and page.locator("script").count() == 0
         with page.expect_download() as saved:
