@@ -166,3 +166,18 @@ def test_the_report_of_a_batch(options, tmp_path):
     assert "<b>" not in page and "<i>" not in page
     assert all(words in page for words in ("&lt;i&gt;: the forms chosen", "too short", "alpha"))
     assert ("Series that need a look" in page) == bool(options)
+
+
+def test_the_report_draws_series_that_start_in_the_year_one(cli, tmp_path):
+    rows = [
+        f"{name},{1 + t // 12:04}-{1 + t % 12:02}-01,{50 + t * t % 7}"
+        for name in "ab"
+        for t in range(40)
+    ]
+    (tmp_path / "early.csv").write_text("\n".join(["unique_id,ds,y", *rows]))
+    assert (
+        cli("fit", "theta", "early.csv", "--horizon", "3", "--components", "--out", "out").status
+        == 0
+    )
+    assert cli("report", "out", "--export", "csv").status == 0
+    assert "Typical series" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -14,6 +14,12 @@ def _in_python(problem: BaseException, arguments: tuple[object, ...]) -> tuple[o
     return (in_python(arguments[0]),)
 
 
+NO_COMPILER = (
+    "NUMBA_DISABLE_JIT is set, and chronofit's kernels run only when compiled. Unset it. To "
+    "debug a compiled function of your own, call its py_func."
+)
+
+
 class ChronofitError(Exception):
     """A problem whose message is complete: the command line prints it without a traceback.
 

@@ -172,6 +172,13 @@ class TestSearch:
     def test_series_without_noise_are_continued(self, y, ahead):
         assert_allclose(cf.AutoArima().fit(y).forecast(1), ahead, atol=1e-9)
 
+    @pytest.mark.parametrize("average", [False, True])
+    def test_a_short_series_is_never_given_a_mean_of_zero(self, average):
+        series = [[100.0, 103, 99, 101][:n] for n in (1, 2, 3, 4)]
+        batch = cf.AutoArima(average=average).fit_many(series, horizon=1)
+        assert batch.table["status"].tolist() == ["too short"] * 3 + ["ok"]
+        assert_allclose(batch.forecasts["mean"], [np.nan] * 3 + [100.75])
+
     def test_a_calibrated_batch_has_intervals_for_absent_terms(self):
         table = (
             cf.AutoArima()
@@ -194,6 +201,11 @@ class TestCombination:
         found = cf.Combination([arima, cf.Naive()]).fit(y, exog={"x": x[:60]})
         own = arima.fit(y, exog={"x": x[:60]}).forecast(2, exog={"x": x[60:]})
         assert_allclose(found.forecast(2, exog={"x": x[60:]})["mean"], (own["mean"] + y[-1]) / 2)
+
+    def test_names_may_be_written_as_on_the_command_line(self):
+        model = cf.Combination("ets,theta", period=4)
+        assert model.models == (cf.Ets(4), cf.Theta(4))
+        assert "DataFrame" not in model.fit(simulated()).summary()
 
     def test_a_members_failure_is_named(self):
         with pytest.raises(cf.InputError, match="Ets: The series is too short"):

@@ -20,7 +20,7 @@ import numba
 import platformdirs
 from numba.core import caching, event
 
-from chronofit._errors import ChronofitError
+from chronofit._errors import NO_COMPILER, ChronofitError
 from chronofit.kernels.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,10 +30,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
 
 if numba.config.DISABLE_JIT:
-    raise ChronofitError(
-        "NUMBA_DISABLE_JIT is set, and chronofit's kernels run only when compiled. Unset it. To "
-        "debug a compiled function of your own, call its py_func."
-    )
+    raise ChronofitError(NO_COMPILER)
 
 
 def kernel(function: Function) -> Function:

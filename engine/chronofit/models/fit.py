@@ -295,7 +295,7 @@ class Fit:
         status += "".join(f"\nCaution: {in_python(each)}" for each in self._labeled.cautions)
         parts = [
             f"{self.model!r}\n{status}",
-            table.to_string(float_format="{:.6g}".format),
+            *[table.to_string(float_format="{:.6g}".format)] * (not table.empty),
             "\n".join(stats),
             *filter(None, [in_python(remark)]),
         ]

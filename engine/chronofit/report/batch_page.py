@@ -28,7 +28,8 @@ def write_batch_report(batch: BatchFit, path: Path) -> Path:
         if elements
     ]
     if batch.inferred:
-        sections.append(Section("How the data were read", map(Paragraph, batch.inferred)))
+        rows = [[phrase] for phrase in batch.inferred]
+        sections.append(Section("The data", [ReportTable("How they were read.", [], rows)]))
     return write_page(
         path,
         title=f"Fits of {len(batch):,} series",

@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from chronofit._text import printable
 from chronofit.report.style import BLUE, INK, WIDTH, styled
 
 _BINS = 30
+_EARLY = 1000  # a year
 _MOST_VALUES = 400  # of a series' past
 _TITLE_LENGTH = 48
 
@@ -36,18 +38,38 @@ def plot_series(
     ]
     figure, panels = _grid(titles, 3, 2.0)
     for axes, name in zip(panels, statuses.index, strict=True):
+        times = pd.concat(
+            [each["time"][each["id"] == name] for each in (past, ahead) if each is not None]
+        )
+        early = times.dtype.kind == "M" and times.dt.year.min() < _EARLY
         if past is not None:
             rows = past[past["id"] == name].tail(_MOST_VALUES)
             axes.plot(
-                rows["time"], rows["observed"], ".-", color=INK, linewidth=0.7, markersize=1.5
+                _placed(rows["time"], early),
+                rows["observed"],
+                ".-",
+                color=INK,
+                linewidth=0.7,
+                markersize=1.5,
             )
         if ahead is not None:
             rows = ahead[ahead["id"] == name]
             lower, upper = (rows.filter(regex=f"^{end}").iloc[:, -1] for end in ("lower", "upper"))
-            axes.fill_between(rows["time"], lower, upper, color=BLUE, alpha=0.2, linewidth=0)
-            axes.plot(rows["time"], rows["mean"], ".-", color=BLUE, markersize=1.5)
+            axes.fill_between(
+                _placed(rows["time"], early), lower, upper, color=BLUE, alpha=0.2, linewidth=0
+            )
+            axes.plot(_placed(rows["time"], early), rows["mean"], ".-", color=BLUE, markersize=1.5)
         axes.tick_params(labelsize=7)
+        if isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):
+            locator = AutoDateLocator(minticks=2, maxticks=6)
+            axes.xaxis.set_major_locator(locator)
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return figure
+
+
+def _placed(times: pd.Series, early: bool) -> pd.Series:
+    """A date axis fails near the year 1, where some files start. Those get plain years."""
+    return times.dt.year + (times.dt.dayofyear - 1) / 366 if early else times
 
 
 def _grid(titles: Sequence[str], columns: int, height: float) -> tuple[Figure, list[Axes]]:

@@ -1,6 +1,7 @@
 """Runs a job's tasks on threads or a cluster, and yields the results in task order."""
 
 import itertools
+import os
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from functools import cache
@@ -11,6 +12,7 @@ import numpy as np
 import threadpoolctl
 
 from chronofit._checks import whole_number
+from chronofit._errors import NO_COMPILER, ChronofitError
 from chronofit.runtime.shipping import ShippedJob
 
 Task = TypeVar("Task")
@@ -28,6 +30,9 @@ class Execution(NamedTuple):
 
     @classmethod
     def checked(cls, workers: int | None, scheduler: Any, progress: bool | None) -> "Execution":
+        # Said here, since threads that fail in one import can see each other's half-made module.
+        if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+            raise ChronofitError(NO_COMPILER)
         if workers is None:
             return cls(int(joblib.cpu_count()), scheduler, progress)
         return cls(whole_number("workers", workers, 1, MAX_WORKERS), scheduler, progress)

@@ -115,6 +115,9 @@ class OrderChoice:
         clear = roots_are_beyond(found._kept, found.structure.polynomials.groups, moduli)
         # With no AR or MA term, a remark is about an input, and so no reason to pass it over.
         sound = found.status < (Status.CONSTANT if candidate[:4].any() else Status.EMPTY)
+        if d + seasonal_d == 0 and not candidate[4]:
+            # A mean of zero must not win only because a constant would leave no AICc.
+            sound &= found.stats["nobs_effective"] > len(found.structure.free) + 3
         return np.where(sound & clear, found.stats[self.model.criterion], np.inf)
 
     def _with_fewer_differences(self, series: Ints) -> Ints:

@@ -101,6 +101,11 @@ class ChosenEstimates(Estimates):
         return blended_paths(self._shares, self.panel, rng, count, horizon)
 
     def explain(self, series: int) -> str | None:
+        if self.status[series] == Status.TOO_SHORT:
+            return (
+                "The series is too short to choose a model for. It needs four values, and more "
+                "for each regressor, input and given difference."
+            )
         part, place = self.part_of(series)
         return part.explain(place)
 
@@ -151,6 +156,8 @@ class ChosenEstimates(Estimates):
                 model = choice.arima(differences[0], differences[1], choice.candidates[candidate])
                 transform = Transform(None if powers is None else powers[series[own]])
                 estimates = ArimaEstimates(model, chosen_series(self.panel, series[own]), transform)
+                unjudged = self.scores[series[own], candidate] == np.inf
+                estimates.status[unjudged & (estimates.status < Status.EMPTY)] = Status.TOO_SHORT
                 shares.append(Share(series[own], estimates, weights[own]))
         return shares
 

@@ -54,6 +54,8 @@ class Combination(Model):
 
     def __post_init__(self) -> None:
         self._set("period", checked_period(self.period))
+        if isinstance(self.models, str):
+            self._set("models", [name.strip() for name in self.models.split(",")])
         listed = isinstance(self.models, list | tuple)
         if not (listed and len(self.models) >= 2):
             raise InputError(f"{argument('models')} must list two or more, not {self.models!r}.")
