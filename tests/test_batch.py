@@ -337,7 +337,8 @@ class TestCommandLine:
         assert table["model"].nunique() == 7 and table["price"].count() == 9
         assert table["id"][:3].tolist() == ["'=1+1", "<b>", "[red]"]
         assert pd.read_parquet("out/parameters")["id"][:3].tolist() == RISKY
-        cli("report", "out").refused("no report")
+        assert cli("report", "out").status == 0
+        cli("report", "out", "--export", "latex").refused("only as csv")
 
     def test_an_id_stays_text_in_the_terminal(self, cli):
         pd.concat([panel(["[red]\x1b[2J"])] * 2).to_csv("twice.csv", index=False)

@@ -29,6 +29,8 @@ FAMILIES = {
     "LatentPoisson": (cf.LatentPoisson(), {"exog": ["kind", "x"], "offset": "o"}),
     "PolynomialTrend": (cf.PolynomialTrend(2), {"weights": "w"}),
     "Multiplicative": (cf.Multiplicative(5), {"trend": "line"}),
+    "AutoArima": (cf.AutoArima(1, d=0, max_p=0, max_q=0, average=True), {"exog": ["x", "kind"]}),
+    "Combination": (cf.Combination([cf.Arima((0, 0, 0)), cf.Naive()]), {"exog": ["x"]}),
 }
 
 
@@ -102,7 +104,8 @@ def test_all_roads_agree(family, labeling):
 
     own = whole[whole["unique_id"] == IDS[0]].set_index("ds")
     fit = model.fit(own["y"].dropna(), **{k: shuffled(own[v]) for k, v in extras.items()})
-    assert_allclose(fit.params, expected.table.loc[0, names].astype(float), rtol=1e-9)
+    params = fit.params.reindex(names, fill_value=0)  # a batch has the terms that were not chosen
+    assert_allclose(params, expected.table.loc[0, names].astype(float), rtol=1e-9)
     ahead = {k: shuffled(own[v]) for k, v in futures(model, extras).items()}
     assert_allclose(
         fit.forecast(HORIZON, **ahead), expected.forecasts.iloc[:HORIZON, 3:], rtol=1e-9

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import chronofit as cf
-from chronofit.models.ets.forms import candidates
+from chronofit.models.ets.notation import candidates
 from helpers import lenient, reference
 from twins import ets as twin
 

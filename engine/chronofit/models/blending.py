@@ -12,7 +12,7 @@ from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.tables.panel import Panel
 
 
-class Share(NamedTuple):
+class WeightedFit(NamedTuple):
     series: Ints  # their places in the whole panel, in order
     estimates: Estimates
     weights: Floats
@@ -25,12 +25,12 @@ class Share(NamedTuple):
         return estimates
 
 
-def applied_shares(shares: Sequence[Share], panel: Panel) -> list[Share]:
+def applied_shares(shares: Sequence[WeightedFit], panel: Panel) -> list[WeightedFit]:
     return [share._replace(estimates=share.estimates._applied(panel)) for share in shares]
 
 
 @np.errstate(all="ignore")
-def blended(shares: Sequence[Share], whole: Panel, horizon: int, level: float) -> Forecasts:
+def blended(shares: Sequence[WeightedFit], whole: Panel, horizon: int, level: float) -> Forecasts:
     """The ends of the intervals are averaged too. A series with no share gets NaN."""
     bands, covered = np.zeros((3, len(whole), horizon)), np.zeros(len(whole), bool)
     for share in shares:
@@ -42,7 +42,7 @@ def blended(shares: Sequence[Share], whole: Panel, horizon: int, level: float) -
 
 
 def blended_paths(
-    shares: Sequence[Share], whole: Panel, rng: np.random.Generator, count: int, horizon: int
+    shares: Sequence[WeightedFit], whole: Panel, rng: np.random.Generator, count: int, horizon: int
 ) -> Floats:
     """Of a lone series. The fits get the same draws, since the same surprises await them all."""
     seed = rng.integers(2**63)

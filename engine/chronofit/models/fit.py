@@ -245,7 +245,7 @@ class Fit:
         >>> y = cf.datasets.airline()
         >>> newer = cf.Arima((0, 1, 1), (0, 1, 1), transform="log").fit(y[:-12]).apply(y)
         >>> newer.forecast(1)["mean"].round().tolist()
-        [451.0]
+        [450.0]
         """
         for name in data:
             known("argument of apply", name, ["y", *self.model.takes])

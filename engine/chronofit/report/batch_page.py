@@ -139,7 +139,7 @@ def _series(batch: BatchFit, name: str, table: pd.DataFrame) -> Iterator[Element
         _rows(batch, kind, name, typical + worst) for kind in (FORECASTS, COMPONENTS)
     )
     if past is None:
-        yield Paragraph("To see the series’ own values here, fit with components (--components).")
+        yield Paragraph("To see the series’ own values here, fit them with their components.")
     if past is None and forecasts is None:
         return
     measure = (

@@ -13,16 +13,26 @@ from chronofit.kernels.triangular import cholesky, solve_back, solve_forward
 from chronofit.kernels.vectors import copy, dot, fill
 
 _MAX_ITERATIONS = 500
-_TOLERANCE = 1e-5  # on the deviance, in which a difference of 1 is a standard error
+_SAME = 0.03  # in each smoothing parameter
+_TOLERANCE = 1e-4  # on the deviance, in which a difference of 1 is a standard error
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-12, 1e8
 _RIDGE = 1e-12  # keeps the variance of a parameter that has no effect finite, though huge
 
 
 @helper
 def minimize(
-    y: Floats, form: Form, point: Floats, exact: float, work: Scratch
+    y: Floats,
+    form: Form,
+    point: Floats,
+    exact: float,
+    known: Floats,
+    known_value: float,
+    work: Scratch,
 ) -> tuple[float, bool]:
-    """Move `point` downhill. Return its deviance, at least `exact`, and whether it converged."""
+    """Move `point` downhill. Return its deviance, at least `exact`, and whether it converged.
+
+    It gives up once it is near a known minimum, and no lower.
+    """
     size = len(point)
     params, trial, gradient = work.vectors[1, :size], work.vectors[2, :size], work.vectors[3]
     least, damping = _evaluate(y, form, point, params, work), _FIRST_DAMPING
@@ -42,7 +52,7 @@ def minimize(
                 damping = max(10 * damping, _FIRST_DAMPING)
         gain, least, damping = least - found, found, max(damping / 5, _LEAST_DAMPING)
         copy(point, trial)
-        if gain < _TOLERANCE:
+        if gain < _TOLERANCE or (least > known_value and _is_near(point, known)):
             return max(least, exact), True
     return least, False
 
@@ -64,6 +74,14 @@ def smoothing_covariance(y: Floats, form: Form, params: Floats, work: Scratch, o
             for j in range(count):
                 if work.free[j] < SMOOTHING:
                     out[work.free[i], work.free[j]] = column[j]
+
+
+@helper
+def _is_near(point: Floats, known: Floats) -> bool:
+    near = True
+    for j in range(SMOOTHING):
+        near &= abs(point[j] - known[j]) < _SAME
+    return near
 
 
 @helper

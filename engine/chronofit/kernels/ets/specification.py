@@ -6,6 +6,7 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.jit import allocator, helper
+from chronofit.kernels.lanes import WIDTH
 
 NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
 # The smoothing parameters, and then the first states. There is a first state for each season.
@@ -39,6 +40,7 @@ class Scratch(NamedTuple):
     factor: Floats
     free: Ints
     movable: Bools
+    alphas: Floats
 
 
 @allocator
@@ -60,6 +62,7 @@ def new_scratch(length: int, period: int) -> Scratch:
         np.zeros((size, size)),
         np.zeros(size, np.int64),
         np.zeros(size, np.bool_),
+        np.zeros((1, WIDTH)),
     )
 
 

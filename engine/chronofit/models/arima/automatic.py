@@ -31,6 +31,8 @@ _HIGHEST = {"max_p": 12, "max_q": 12, "max_seasonal_p": 3, "max_seasonal_q": 3}
 class AutoArima(OptionallySeasonal):
     """ARIMA chosen for each series: differences by tests, and the rest by a stepwise search.
 
+    g(y) = inputs + N, where φ(B)Φ(Bˢ)(∇ᵈ∇ₛᴰN − constant) = θ(B)Θ(Bˢ)a, as for `Arima`.
+
     A batch has the parameters of the largest candidate, with 0 for a term that a series lacks. Its
     column `form` says what was chosen, as do `p`, `d`, `q`, `seasonal_p` and so on.
 

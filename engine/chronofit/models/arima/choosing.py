@@ -11,11 +11,12 @@ from chronofit.kernels.arima.stationarity import roots_are_beyond
 from chronofit.kernels.status import Status
 from chronofit.models.arima import stepwise
 from chronofit.models.arima.differences import needed_differences
-from chronofit.models.arima.estimates import ArimaEstimates, transform_for
+from chronofit.models.arima.estimates import transform_for
 from chronofit.models.arima.model import Arima
+from chronofit.models.arima.trials import Trial, Trials
 from chronofit.models.estimates import screened
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import chosen_series, value_positions
 
 if TYPE_CHECKING:
     from chronofit.models.arima.automatic import AutoArima
@@ -44,6 +45,9 @@ class OrderChoice:
         self.transform = transform_for(model.transform, panel, period if period > 1 else None)
         y, faults = self.transform.forward(panel)
         self._panel = replace(panel, values=y, _memo={})
+        self._simplest = replace(model._simplest, transform=None, bias_correction=False)
+        self._trials = Trials(self._simplest, self._panel)
+        self._moduli = _LEAST_MODULUS ** np.repeat([1, min(period, _MOST_STEPS)], 2)
         seasonal = (model.max_seasonal_p, model.max_seasonal_q) if period > 1 else (0, 0)
         self._largest = (model.max_p, model.max_q, *seasonal, 1)
         self._shape = tuple(order + 1 for order in self._largest)
@@ -51,11 +55,12 @@ class OrderChoice:
         self.differences = np.zeros((2, len(panel)), np.int64)
         self.scores = np.full((len(panel), len(self.candidates)), np.nan)
         self.kept = np.zeros(len(panel), bool)
+        usable = np.maximum(screened(panel)[0], screened(self._panel)[0]) < Status.EMPTY
+        usable &= faults == Status.OK
         if KEPT in panel.per_series:
-            self._keep(panel.per_series[KEPT])
-        usable = (faults == Status.OK) & (screened(panel)[0] < Status.EMPTY)
+            self._keep(np.where(usable[:, None], panel.per_series[KEPT], np.nan))
         if len(waiting := np.flatnonzero(usable & ~self.kept)):
-            self.differences[:, waiting] = self._tested(chosen_series(self._panel, waiting))
+            self.differences[:, waiting] = self._tested(waiting)
         while len(waiting):
             for (d, seasonal_d), series in self.by_differences(waiting):
                 score = functools.partial(self._score, d, seasonal_d, series)
@@ -70,11 +75,12 @@ class OrderChoice:
     def arima(self, d: int, seasonal_d: int, candidate: Ints) -> Arima:
         return _candidate(self.model._simplest, self.period, d, seasonal_d, *candidate.tolist())
 
-    def _tested(self, panel: Panel) -> Ints:
+    def _tested(self, series: Ints) -> Ints:
         """The tests see the series less its regression on any inputs."""
-        noise, model = panel.values, self.model
+        panel, model = chosen_series(self._panel, series), self.model
+        noise = panel.values
         if model.inputs or panel.regressors:
-            noise = ArimaEstimates(_untransformed(model._simplest), panel).residuals()
+            noise = self._trials.regression.residuals()[value_positions(self._panel, series)]
         return needed_differences(panel, noise, self.period, model.d, model.seasonal_d)
 
     def _keep(self, earlier: Floats) -> None:
@@ -92,12 +98,12 @@ class OrderChoice:
                 found = self._estimated(d, seasonal_d, self.candidates[number], some)
                 self.kept[some] = stands = found.status < Status.NOT_CONVERGED
                 # A criterion is infinite where the series is too short for it.
-                criterion = np.minimum(found.stats[self.model.criterion], np.finfo(float).max)
+                criterion = np.minimum(found.criteria[self.model.criterion], np.finfo(float).max)
                 self.scores[some, number] = np.where(stands, criterion, np.nan)
 
-    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> ArimaEstimates:
-        model = _untransformed(self.arima(d, seasonal_d, candidate))
-        return ArimaEstimates(model, chosen_series(self._panel, series))
+    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> Trial:
+        model = _candidate(self._simplest, self.period, d, seasonal_d, *candidate.tolist())
+        return self._trials.fit(model, series)
 
     def _limits(self, series: Ints, differences: int) -> Ints:
         """No lag reaches over a third of the series, and no ordinary lag reaches a seasonal one."""
@@ -111,14 +117,14 @@ class OrderChoice:
 
     def _score(self, d: int, seasonal_d: int, series: Ints, candidate: Ints, some: Ints) -> Floats:
         found = self._estimated(d, seasonal_d, candidate, series[some])
-        moduli = _LEAST_MODULUS ** np.repeat([1, min(self.period, _MOST_STEPS)], 2)
-        clear = roots_are_beyond(found._kept, found.structure.polynomials.groups, moduli)
+        form = found.structure
+        sound = roots_are_beyond(found.coefficients, form.polynomials.groups, self._moduli)
         # With no AR or MA term, a remark is about an input, and so no reason to pass it over.
-        sound = found.status < (Status.CONSTANT if candidate[:4].any() else Status.EMPTY)
+        sound &= found.status < int(Status.CONSTANT if candidate[:4].any() else Status.EMPTY)
         if d + seasonal_d == 0 and not candidate[4]:
             # A mean of zero must not win only because a constant would leave no AICc.
-            sound &= found.stats["nobs_effective"] > len(found.structure.free) + 3
-        return np.where(sound & clear, found.stats[self.model.criterion], np.inf)
+            sound &= found.used > len(form.free) + 3
+        return np.where(sound, found.criteria[self.model.criterion], np.inf)
 
     def _with_fewer_differences(self, series: Ints) -> Ints:
         """Differences can leave too few values, or wipe out a regressor. Returns who retries."""
@@ -135,8 +141,3 @@ def _candidate(simplest: Arima, period: int, d: int, seasonal_d: int, *candidate
     p, q, seasonal_p, seasonal_q, constant = candidate
     seasonal = (seasonal_p, seasonal_d, seasonal_q, period)
     return replace(simplest, order=(p, d, q), seasonal_order=seasonal, constant=bool(constant))
-
-
-@functools.lru_cache(maxsize=4096)
-def _untransformed(model: Arima) -> Arima:
-    return replace(model, transform=None, bias_correction=False)

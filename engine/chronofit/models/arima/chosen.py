@@ -14,7 +14,7 @@ from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.stepwise import grouped
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model
-from chronofit.models.blending import Share, applied_shares, blended, blended_paths
+from chronofit.models.blending import WeightedFit, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import Resampling
 from chronofit.models.transforms import Transform
@@ -124,7 +124,7 @@ class ChosenEstimates(Estimates):
         return weights / weights.sum(axis=1, keepdims=True)
 
     @cached_property
-    def _shares(self) -> list[Share]:
+    def _shares(self) -> list[WeightedFit]:
         if not self.model.average:
             return self.parts
         series, candidates = np.nonzero(self.weights)
@@ -147,7 +147,7 @@ class ChosenEstimates(Estimates):
         part, place = self.part_of(series)
         return part._resampling(part.model, place)
 
-    def _fitted(self, series: Ints, candidates: Ints, weights: Floats) -> list[Share]:
+    def _fitted(self, series: Ints, candidates: Ints, weights: Floats) -> list[WeightedFit]:
         """Each series under the candidate beside it, in groups that share a model."""
         choice, powers, shares = self.choice, self.choice.transform.powers, []
         for differences, members in choice.by_differences(np.unique(series)):
@@ -158,7 +158,7 @@ class ChosenEstimates(Estimates):
                 estimates = ArimaEstimates(model, chosen_series(self.panel, series[own]), transform)
                 unjudged = self.scores[series[own], candidate] == np.inf
                 estimates.status[unjudged & (estimates.status < Status.EMPTY)] = Status.TOO_SHORT
-                shares.append(Share(series[own], estimates, weights[own]))
+                shares.append(WeightedFit(series[own], estimates, weights[own]))
         return shares
 
     def _rows(self, part: Estimates) -> Ints:

@@ -41,6 +41,17 @@ def transform_for(transform: str | float | None, panel: Panel, period: int | Non
     return Transform(stabilizing_powers(panel.values, panel.offsets, period or _USUAL_GROUP))
 
 
+@np.errstate(all="ignore")
+def criteria(loglik: Floats, used: Floats, k: int) -> dict[str, Floats]:
+    """Of `k` parameters, with the variance, fitted to `used` values."""
+    aic = 2 * k - 2 * loglik
+    return {
+        "aic": aic,
+        "aicc": np.where(used <= k + 1, np.inf, aic + 2 * k * (k + 1) / (used - k - 1)),
+        "bic": k * np.log(used) - 2 * loglik,
+    }
+
+
 class ArimaEstimates(Estimates):
     whole_stats = ("nobs_effective", "df_resid", "iterations")
 
@@ -93,19 +104,14 @@ class ArimaEstimates(Estimates):
         used, sigma2, loglik, iterations = np.where(
             unfitted, np.nan, self.statistics[: kernels.CULPRIT]
         )
-        k = len(self.structure.free) + 1
-        aic = 2 * k - 2 * loglik
-        with np.errstate(all="ignore"):
-            stats = {
-                "nobs": self.nobs,
-                "nobs_effective": used,
-                "sigma2": sigma2,
-                "loglik": loglik,
-                "aic": aic,
-                "aicc": np.where(used <= k + 1, np.inf, aic + 2 * k * (k + 1) / (used - k - 1)),
-                "bic": k * np.log(used) - 2 * loglik,
-                "iterations": iterations,
-            }
+        stats = {
+            "nobs": self.nobs,
+            "nobs_effective": used,
+            "sigma2": sigma2,
+            "loglik": loglik,
+            **criteria(loglik, used, len(self.structure.free) + 1),
+            "iterations": iterations,
+        }
         if self.model.method == "reml":
             stats["df_resid"] = used - (len(self.structure.free) - len(self.structure.free_arma))
         return stats | ({"power": self.transform.powers} if self.model.transform == "auto" else {})

@@ -1,8 +1,8 @@
 """The stepwise search of Hyndman and Khandakar (2008), for many series in step.
 
 A candidate is (p, q, P, Q, constant), and is known by its number in the grid of all of them. In
-each round, every series tries the first untried neighbor of its best candidate so far. The series
-that try the same one go to the kernel together, and none affects another's path.
+each round, every series wants the first untried neighbor of its best candidate so far. The series
+that want the same one go to the kernel together, and none affects another's path.
 """
 
 import functools
@@ -15,6 +15,7 @@ from chronofit._checks import Bools, Floats, Ints
 Shape = tuple[int, ...]  # the number of values that each of the five can take
 
 _STARTS = ((0, 0, 0, 0, 1), (0, 0, 0, 0, 0), (2, 2, 1, 1, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1))
+_WORTH_A_CALL = 0.5  # of the largest group: a smaller one waits, for others may join it
 _PAIR_MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 _MOVES = (
     *((0, 0, *move, 0) for move in _PAIR_MOVES),
@@ -56,7 +57,10 @@ def search(shape: Shape, limits: Ints, score: Callable[[Ints, Ints], Floats]) ->
         options = is_open(series, near)
         going = options.any(axis=1)
         series = series[going]
-        attempt(series, near[going, options[going].argmax(axis=1)])
+        wanted = near[going, options[going].argmax(axis=1)]
+        company = np.bincount(wanted)[wanted]
+        ready = company >= _WORTH_A_CALL * company.max(initial=0)
+        attempt(series[ready], wanted[ready])
     return scores
 
 

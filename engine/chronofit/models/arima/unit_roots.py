@@ -30,7 +30,7 @@ _DICKEY_FULLER = (
 class UnitRootTest(NamedTuple):
     """The result of `kpss` or `adf`, whose null hypotheses are opposite.
 
-    Attributes
+    Parameters
     ----------
     statistic : float
     stationary : bool

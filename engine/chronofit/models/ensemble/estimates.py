@@ -9,7 +9,7 @@ from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
 from chronofit.models.base import Model
-from chronofit.models.blending import Share, applied_shares, blended, blended_paths
+from chronofit.models.blending import WeightedFit, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import Resampling
 from chronofit.models.status_messages import status_message
@@ -20,7 +20,7 @@ class CombinedEstimates(Estimates):
     def __init__(self, panel: Panel, models: Sequence[Model], weights: Sequence[float]) -> None:
         self.models, everyone = models, np.arange(len(panel))
         self.shares = [
-            Share(everyone, model.estimate(panel), np.full(len(panel), weight))
+            WeightedFit(everyone, model.estimate(panel), np.full(len(panel), weight))
             for model, weight in zip(models, weights, strict=True)
         ]
         status = np.max([share.estimates.status for share in self.shares], axis=0)

@@ -23,6 +23,8 @@ from chronofit.tables.panel import Panel
 class Combination(Model):
     """The weighted mean of several models' forecasts, and of the ends of their intervals.
 
+    forecast = Σ wᵢ·forecastᵢ, where Σ wᵢ = 1.
+
     It has no parameters. A series has the gravest of its members' statuses, so it gets no forecast
     unless every member gives one. Regressors go to the members that take them.
 

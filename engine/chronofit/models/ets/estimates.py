@@ -9,7 +9,7 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.kernels.ets import projection, selection
+from chronofit.kernels.ets import entry, projection
 from chronofit.kernels.ets.specification import (
     LEVEL,
     MULTIPLICATIVE,
@@ -21,7 +21,7 @@ from chronofit.kernels.ets.specification import (
 from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, moved
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.ets.forms import ALL_FORMS, KEPT, LETTERS, candidates
+from chronofit.models.ets.notation import ALL_FORMS, KEPT, LETTERS, candidates
 from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import LONG_SERIES, empty_season_message
 from chronofit.tables.panel import Panel
@@ -37,18 +37,18 @@ class EtsEstimates(Estimates):
         self.kept = np.full(len(panel), -1)
         for k, each in enumerate(self.tried if KEPT in panel.per_series else ()):
             self.kept[panel.per_series[KEPT] == ALL_FORMS.index("".join(each))] = k
-        self.forms, self.vectors, self.unscaled, statistics, status = selection.choose(
+        self.forms, self.vectors, self.unscaled, statistics, status = entry.choose(
             panel.values, panel.offsets, codes, self.kept, period
         )
         self.statistics = statistics.T.copy()
-        self.sigma2 = self.statistics[selection.SIGMA2]
+        self.sigma2 = self.statistics[entry.SIGMA2]
         params = self.vectors[:, :SMOOTHING].T.copy()
         super().__init__(panel, ["alpha", "beta", "gamma", "phi"], params, status)
         self.blank_unfitted(self.vectors.T, self.statistics)
 
     @property
     def stats(self) -> dict[str, Any]:
-        loglik, estimated = self.statistics[[selection.LOGLIK, selection.ESTIMATED]]
+        loglik, estimated = self.statistics[[entry.LOGLIK, entry.ESTIMATED]]
         return {
             "form": np.where(self.status < Status.EMPTY, _NAMES[tuple(self.forms.T)], ""),
             **({"kept_form": self.kept >= 0} if KEPT in self.panel.per_series else {}),
@@ -57,7 +57,7 @@ class EtsEstimates(Estimates):
             "sigma2": self.sigma2,
             "loglik": loglik,
             "aic": 2 * (estimated + 1) - 2 * loglik,
-            "aicc": self.statistics[selection.AICC],
+            "aicc": self.statistics[entry.AICC],
             "bic": np.log(np.maximum(self.nobs, 1)) * (estimated + 1) - 2 * loglik,
         }
 

@@ -9,7 +9,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.estimates import Estimates
-from chronofit.models.ets.forms import ALL_FORMS, ANY, KEPT, checked_form
+from chronofit.models.ets.notation import ALL_FORMS, ANY, KEPT, checked_form
 from chronofit.models.optional_seasons import OptionallySeasonal
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
@@ -20,6 +20,8 @@ _MOST_SEASONS = 400  # each has a first state to estimate, and the work grows wi
 @dataclass(frozen=True, repr=False)
 class Ets(OptionallySeasonal):
     """Exponential smoothing by maximum likelihood, in a given form or the one of least AICc.
+
+    In the form AAdA, y = l + φb + s + e, and then l ← l + φb + αe, b ← φb + βe and s ← s + γe.
 
     The parameters are `alpha`, `beta`, `gamma` and `phi`. One that the form lacks is held at 0, or
     `phi` at 1. The statistic `form` says what was chosen.
@@ -90,6 +92,8 @@ class Ets(OptionallySeasonal):
 @dataclass(frozen=True, repr=False)
 class Theta(OptionallySeasonal):
     """The Theta method: simple smoothing, with a drift of half the series' least-squares slope.
+
+    forecast = level + drift·(h − 1 + (1 − (1 − α)ⁿ)/α), at step h after n values.
 
     A series whose seasonal autocorrelation is significant at 10% is adjusted first, by ratios to a
     moving average, or by differences unless it is positive. The statistic `scheme` says which. The

@@ -6,7 +6,7 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
-from chronofit.kernels.random_walk import changes as kernels
+from chronofit.kernels.random_walk import entry as kernels
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
 from chronofit.models.estimates import Estimates, Forecasts

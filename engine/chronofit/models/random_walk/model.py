@@ -13,6 +13,8 @@ from chronofit.tables.panel import Panel
 class Naive(OptionallySeasonal):
     """The last value, or each season's last value, as a random walk would forecast.
 
+    yₜ = yₜ₋ₘ + m·drift + noise, where m is the period, or 1.
+
     Parameters
     ----------
     period : int, optional

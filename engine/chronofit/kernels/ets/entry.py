@@ -9,7 +9,9 @@ from chronofit.kernels.ets.bounds import MARGIN, from_box
 from chronofit.kernels.ets.first_states import early_line, seasonal_indices
 from chronofit.kernels.ets.marquardt import minimize, smoothing_covariance
 from chronofit.kernels.ets.recursion import deviance
+from chronofit.kernels.ets.simple import profile_level
 from chronofit.kernels.ets.specification import (
+    ADDITIVE,
     ALPHA,
     BETA,
     DAMPED,
@@ -139,6 +141,11 @@ def _fit(y: Floats, form: Form, best: Floats, exact: float, work: Scratch) -> tu
     """The better of the searches from each start. No form's fit depends on another's."""
     point, indices = work.vectors[6, : len(best)], work.vectors[7, : form.period]
     divide, least, converged = form.season == MULTIPLICATIVE, np.inf, False
+    if form.error == ADDITIVE and form.trend == NONE and form.season == NONE:
+        fill(best, 0.0)
+        best[PHI] = 1.0
+        profile_level(y, best, work.alphas)
+        return minimize(y, form, best, exact, best, np.inf, work)
     fill(indices, 0.0)
     if form.season != NONE:
         seasonal_indices(y, divide, indices, work.vectors[0], work.errors)
@@ -154,7 +161,7 @@ def _fit(y: Floats, form: Form, best: Floats, exact: float, work: Scratch) -> tu
             point[LEVEL], point[SLOPE] = (intercept, slope) if sloped else (mean, 0.0)
             for i in range(form.period):
                 point[SEASONS + i] = 0.0 if cautious and not divide else indices[i]
-            found, done = minimize(y, form, point, exact, work)
+            found, done = minimize(y, form, point, exact, best, least, work)
             if found < np.inf:
                 break
         if found < least:
