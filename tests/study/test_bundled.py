@@ -109,3 +109,11 @@ def test_order_selection(tmp_path):
     small, large = right["mean"].to_numpy().reshape(2, 3)
     assert large[0] == pytest.approx(module.SHIBATA, abs=0.035) and large[2] > 0.98
     assert small[1] > small[2] > small[0]
+
+
+def test_automatic_choice(tmp_path):
+    found = some_of("automatic_choice", tmp_path, 100, {"process": "IMA(1,1)", "n": 200})
+    means = found.pivot(index="metric", columns="method", values="mean")
+    assert means.loc["right_order", "true order"] == 1
+    assert 0.4 < means.loc["right_order", "AICc"] < means.loc["right_order", "BIC"] < 1
+    assert means.loc["forecast_mse", "AICc"] < 1.15 * means.loc["forecast_mse", "true order"]

@@ -25,6 +25,8 @@ def run(y, form, alpha, beta, gamma, phi, level, slope, seasons):
 def loglik(y, form, vector):
     means, errors = run(y, form, *vector[:6], vector[6:])
     seen = ~np.isnan(y)
+    if form[0] == "M" and means[seen].min() <= 0:
+        return -1e6  # outside the model, and finite so that a search can turn back
     n, jacobian = seen.sum(), np.log(means[seen]).sum() if form[0] == "M" else 0
     return -n / 2 * (np.log(2 * np.pi * (errors @ errors) / n) + 1) - jacobian
 
