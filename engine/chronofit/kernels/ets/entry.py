@@ -38,7 +38,7 @@ STATISTICS = 4
 LOGLIK, AICC, SIGMA2, ESTIMATED = range(STATISTICS)
 _ROUNDING = 1e-13  # errors this small beside the largest value are zero but for rounding
 # α, β/α and γ/(1 − α). The likelihood often has one peak with states that adapt, and one without.
-_STARTS = ((0.5, 0.1, 0.1), (0.05, 0.01, 0.01))
+_STARTS = ((0.5, 0.1, 0.1), (MARGIN, MARGIN, MARGIN))
 _EARLY = (10, 1 << 62)  # the values that give each start its line
 
 
