@@ -13,7 +13,7 @@ from chronofit.models.arima import stepwise
 from chronofit.models.arima.differences import needed_differences
 from chronofit.models.arima.estimates import transform_for
 from chronofit.models.arima.model import Arima
-from chronofit.models.arima.trials import Trial, Trials
+from chronofit.models.arima.trials import CandidateFit, Trials
 from chronofit.models.estimates import screened
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
@@ -101,7 +101,7 @@ class OrderChoice:
                 criterion = np.minimum(found.criteria[self.model.criterion], np.finfo(float).max)
                 self.scores[some, number] = np.where(stands, criterion, np.nan)
 
-    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> Trial:
+    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> CandidateFit:
         model = _candidate(self._simplest, self.period, d, seasonal_d, *candidate.tolist())
         return self._trials.fit(model, series)
 

@@ -19,7 +19,7 @@ from chronofit.tables.panel import Panel
 _PASSED_OVER = int(Status.EMPTY)  # as the kernel fits only the series that are OK
 
 
-class Trial(NamedTuple):
+class CandidateFit(NamedTuple):
     structure: Structure
     status: Codes
     coefficients: Floats  # a row per series, as the kernels keep them
@@ -37,7 +37,7 @@ class Trials:
         self._terms = self.regression._checked_terms(self._faults)
         self._lengths, self._gaps = panel.lengths, panel.lengths - self.regression.nobs
 
-    def fit(self, model: Arima, series: Ints) -> Trial:
+    def fit(self, model: Arima, series: Ints) -> CandidateFit:
         """The series must have values that can be fitted."""
         form = structure_of(model, model.seasonal_period or 1, self._regressors)
         lengths, gaps = self._lengths[series], self._gaps[series]
@@ -63,4 +63,4 @@ class Trials:
         )
         used, loglik = statistics[series, kernels.USED], statistics[series, kernels.LOGLIK]
         found = criteria(loglik, used, len(form.free) + 1)
-        return Trial(form, status[series], coefficients[series], used, found)
+        return CandidateFit(form, status[series], coefficients[series], used, found)
