@@ -13,7 +13,7 @@ from chronofit.models.arima import stepwise
 from chronofit.models.arima.differences import needed_differences
 from chronofit.models.arima.estimates import transform_for
 from chronofit.models.arima.model import Arima
-from chronofit.models.arima.trials import CandidateFit, CandidateFitter
+from chronofit.models.arima.trials import CandidateFit, PreparedPanel
 from chronofit.models.estimates import screened
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
@@ -46,7 +46,7 @@ class OrderChoice:
         y, faults = self.transform.forward(panel)
         self._panel = replace(panel, values=y, _memo={})
         self._simplest = replace(model._simplest, transform=None, bias_correction=False)
-        self._trials = CandidateFitter(self._simplest, self._panel)
+        self._trials = PreparedPanel(self._simplest, self._panel)
         self._moduli = _LEAST_MODULUS ** np.repeat([1, min(period, _MOST_STEPS)], 2)
         seasonal = (model.max_seasonal_p, model.max_seasonal_q) if period > 1 else (0, 0)
         self._largest = (model.max_p, model.max_q, *seasonal, 1)

@@ -27,7 +27,7 @@ class CandidateFit(NamedTuple):
     criteria: dict[str, Floats]
 
 
-class CandidateFitter:
+class PreparedPanel:
     """`simplest` is white noise about a constant, with all the candidates' inputs."""
 
     def __init__(self, simplest: Arima, panel: Panel) -> None:
