@@ -137,7 +137,10 @@ def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = Tru
 
 def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
     """A lone series as `fit_one` takes it, after any warnings."""
-    labeled = with_extras(model, one_series(y, True, given_periods([model])), data)
+    return _warned(model, with_extras(model, one_series(y, True, given_periods([model])), data))
+
+
+def _warned(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
     labeled = with_cautions(model, labeled)
     for message in labeled.cautions:
         caution(message)
@@ -145,9 +148,7 @@ def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel
 
 
 def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
-    labeled = with_cautions(model, labeled)
-    for message in labeled.cautions:
-        caution(message)
+    labeled = _warned(model, labeled)
     estimates = estimated(model, located(model, labeled))
     raise_or_warn(estimates)
     return model.fit_type()(model, labeled, estimates)
