@@ -391,7 +391,7 @@ def test_plots(payphones, tmp_path):
 def test_the_vector_exponential():
     import numba
 
-    from chronofit.kernels.windows import exponentiate
+    from chronofit.kernels.elementary import exponentiate
 
     x = np.r_[np.random.default_rng(0).uniform(-708, 709, 99_995), 0, np.nan, np.inf, -np.inf, 800]
     out = np.empty_like(x)

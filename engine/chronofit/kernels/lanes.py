@@ -90,6 +90,12 @@ def as_lanes(_: Any, floats: Any) -> Any:
 
 
 @intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """A float in every lane. A variable that starts as a plain float is typed twice."""
+    return LANES(LANES), lambda _, __, ___, given: given[0]
+
+
+@intrinsic
 def lane(_: Any, lanes: Any, which: Any) -> Any:
     """One of the floats."""
     return types.float64(LANES, which), lambda _, build, __, given: build.extract_element(*given)
@@ -128,7 +134,7 @@ def _of_each_lane(name: str) -> Any:
     return intrinsic(lambda _, value: (value(value), generate))
 
 
-log, magnitude, square_root = map(_of_each_lane, ("log", "fabs", "sqrt"))
+magnitude, square_root = map(_of_each_lane, ("fabs", "sqrt"))
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:

@@ -1,7 +1,19 @@
 """Loops over vectors that several families use. Each runs the length of its first argument."""
 
+import numpy as np
+
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.jit import helper, reduction
+from chronofit.kernels.jit import allocator, helper, reduction
+
+_CACHE_LINE = 64  # bytes
+
+
+@allocator
+def aligned(size: int) -> Floats:
+    """Zeros that start on a cache line. Lanes that straddle two cost twice as much to move."""
+    spare = np.zeros(size + _CACHE_LINE // 8)
+    skipped = -np.intp(spare.ctypes.data) % _CACHE_LINE // 8
+    return spare[skipped : skipped + size]
 
 
 @reduction
@@ -62,3 +74,14 @@ def longest(offsets: Ints) -> int:
 def multiply(x: Floats, factors: Floats) -> None:
     for k in range(len(x)):
         x[k] *= factors[k]
+
+
+@helper
+def observed_span(y: Floats) -> tuple[int, int]:
+    """From the first observed value to just after the last."""
+    start, stop = 0, len(y)
+    while start < stop and np.isnan(y[start]):
+        start += 1
+    while start < stop and np.isnan(y[stop - 1]):
+        stop -= 1
+    return start, stop

@@ -8,7 +8,6 @@ Nothing is checked. Such a loop reads and writes up to a window past n, so it ru
 that are that much longer, padded with whatever leaves its result alone.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -19,11 +18,6 @@ from numba.extending import intrinsic
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, if_less, magnitude
-
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_TAYLOR = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
@@ -78,15 +72,6 @@ def total(_: Any, lanes: Any) -> Any:
     return types.float64(LANES), generate
 
 
-@intrinsic
-def _power_of_two(_: Any, rounded: Any) -> Any:
-    """2^k, from k + _ROUNDER."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        biased = builder.add(builder.bitcast(arguments[0], _INTEGERS), _INTEGERS([1023] * WIDTH))
-        return builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), VECTOR)
-
-    return LANES(LANES), generate
 
 
 @helper
@@ -126,15 +111,3 @@ def dots(out: Floats, x: Floats, rows: Floats) -> None:
         out[i], out[second], out[third] = _three_dots(x, rows[i], rows[second], rows[third])
 
 
-@helper
-def exponentiate(out: Floats, x: Floats) -> None:
-    """e^x = 2^k·e^r with |r| ≤ ½ log 2, to one unit in the last place; 0 or ∞ beyond ±708."""
-    for start in range(0, len(out), WIDTH):
-        value = window(x, start)
-        rounded = value * (1 / math.log(2)) + _ROUNDER
-        k = rounded - _ROUNDER
-        r, series = value - k * _LN2_HIGH - k * _LN2_LOW, 0.0
-        for j in range(len(_TAYLOR)):
-            series = series * r + _TAYLOR[j]
-        power = if_less(value, -708.0, 0.0, series * _power_of_two(rounded))
-        put(out, start, if_less(709.0, value, np.inf, power))

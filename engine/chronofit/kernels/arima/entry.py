@@ -22,7 +22,7 @@ from chronofit.kernels.arima.innovations import (
 from chronofit.kernels.arima.lag_polynomials import order
 from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate
 from chronofit.kernels.arima.multistart import maximize
-from chronofit.kernels.arima.prepare import difference, fill_gaps
+from chronofit.kernels.arima.prepare import difference, fill_gaps, plan_gaps
 from chronofit.kernels.arima.quadratic import lay_stencil
 from chronofit.kernels.arima.specification import DifferencedSeries, Polynomials, SearchSpace
 from chronofit.kernels.arima.workspace import Capacity, Optimizer, allocate
@@ -72,8 +72,8 @@ def estimate(
         for term in range(m):
             held[term] = not np.isnan(fixed[term])
             provisional[term] = fixed[term] if held[term] else 0.0
-        complete = seen == stop - first
-        series = DifferencedSeries(data, decays, held, provisional, observed, first, stop, complete)
+        pulsed, needs_kalman = plan_gaps(first, stop, seen, model, exact)
+        series = DifferencedSeries(data, decays, held, provisional, observed, first, stop, pulsed, needs_kalman)
         problem = Likelihood(
             model, search.kinds, series, exact, restricted, noise, columns[1:], columns[0], factor
         )
@@ -102,12 +102,12 @@ def _fit(
     if degeneracy.too_short(n, series.stop - start, model, search, series.held):
         return Status.TOO_SHORT
     pulses = 0
-    for t in range(series.first, given):
+    for t in range(series.first, series.pulsed):
         pulses += not series.observed[t]
 
     copy(optimizer.points[-1], search.starts[0])
     squares = dot(series.data[0, start : series.stop], series.data[0, start : series.stop])
-    if len(series.held) or not series.complete or degeneracy.is_only_rounding(squares, sizes[0]):
+    if len(series.held) or seen < series.stop - series.first or degeneracy.is_only_rounding(squares, sizes[0]):
         squares = _fit_linear_terms(problem, optimizer)
         status, statistics[CULPRIT] = degeneracy.find_dependent(
             problem.factor, pulses, series, start, sizes, problem.exact

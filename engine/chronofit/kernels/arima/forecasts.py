@@ -13,10 +13,10 @@ from chronofit.kernels.arima.innovations import (
     DIFFUSE,
     LEAST_RATIO,
     NoiseFilter,
-    kalman,
     stationary_variance,
     vector_size,
 )
+from chronofit.kernels.arima.kalman import kalman
 from chronofit.kernels.arima.lag_polynomials import divide, expand, multiply, order, state_size
 from chronofit.kernels.arima.likelihood import lay_pulses, orthogonalize
 from chronofit.kernels.arima.prepare import fill_gaps

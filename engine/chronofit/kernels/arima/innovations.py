@@ -1,10 +1,9 @@
-"""Three ways to turn differenced columns into their innovations, in place.
+"""Two ways to turn complete, differenced columns into their innovations, in place.
 
     v_t = w_t − E(w_t | the values before it),    var v_t = σ²·f_t
 
 `conditional` is the residual recursion a = φ(B)/θ(B)·w of Box and Jenkins (1976), with f = 1.
-`chandrasekhar` is exact for complete series, by the recursions of Morf, Sidhu and Kailath (1974).
-`kalman` is exact with gaps, on the state of forecasts that Jones (1980) uses. Each also gives
+`chandrasekhar` is exact, by the recursions of Morf, Sidhu and Kailath (1974). Each also gives
 `weights`, which are 1/f.
 """
 
@@ -12,25 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chronofit._checks import Bools, Ints
+from chronofit.kernels.arima import presample
 from chronofit.kernels.arima.lag_polynomials import (
     autocovariances,
-    continued,
-    divide,
     multiply,
     order,
-    product,
     recur,
     state_size,
 )
 from chronofit.kernels.arima.specification import Polynomials
+from chronofit.kernels.elementary import log
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import Numbers, largest, log
+from chronofit.kernels.lanes import Numbers, filled, largest
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
 # The state's variance, over σ², at which the filter has reached its steady state. What the simpler
 # recursion then leaves out of each log f is of this size.
-_SETTLED = 1e-12
+SETTLED = 1e-12
 # Several roots near the unit circle make the stationary variance vast beside the shocks'. Its
 # rounding costs the log-likelihood about 1e-13 of their ratio, which is felt from the first of
 # these ratios, and spoils the fit from the second.
@@ -91,161 +88,76 @@ def _shocks(x: Numbers, given: int, model: Polynomials, noise: NoiseFilter) -> N
 def chandrasekhar(
     columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: NoiseFilter
 ) -> tuple[Numbers, Numbers]:
-    """The exact innovations of complete columns, in O(r) a step.
+    """The exact innovations, in O(q) a step. Returns Σ log f, and the squares as `conditional` does.
 
-    Returns the log-determinant, and the sum of squares as `conditional` does.
-
-    `forward` and `backward` are the covariances of the next r values with the latest innovation,
-    and with the error of predicting the first value from those after it.
+    It runs on z = φ(B)w from rest, which has the innovations of w, and is a moving average after p
+    values (Ansley, 1979). `forward` and `backward` are the covariances of the next values of z with
+    the latest innovation, and with the error of predicting the first value from those after it.
     """
-    ar, ar_lags, r, n = noise.ar, model.ar_lags, state_size(model, False), len(weights)
-    gamma, backward = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1]
-    autocovariances(ar, ar_lags, noise.ma, model.ma_lags, gamma, noise.vectors[2])
-    variance, forward = gamma[0], gamma[1:]
-    copy(backward[:r], forward)
+    p, q, n = order(model.ar_lags), order(model.ma_lags), len(weights)
+    variance = _first_covariances(model, noise)
+    forward, backward = noise.vectors[0, 1:], noise.vectors[1, 1:]
     for c in range(len(columns)):
-        fill(noise.states[c, :r], 0.0)
+        multiply(columns[c, start:n], noise.ar, model.ar_lags)
+        fill(noise.states[c, : state_size(model, False) + 1], 0.0)
+    theta1, theta2 = presample.two_lags(noise.ma, model.ma_lags)
+    last = start + p if 0 < q <= 2 and presample.suits(theta1, n - start - p) else n
 
-    t, determinant, logarithm, squares = start, variance, 0.0, 0.0
-    while t < n and (t % 4 > 0 or largest(variance) > 1.0 + _SETTLED):
+    t, state, zero = start, noise.states[0], filled(0.0)
+    determinant, logarithm, squares = filled(1.0), zero, zero
+    while t < last and (t % 4 > 0 or largest(variance) > 1.0 + SETTLED):
         weights[t] = weight = 1.0 / variance
-        for c in range(len(columns)):
-            state = noise.states[c]
-            columns[c, t] = innovation = columns[c, t] - state[0]
-            state[r] = continued(state, r, ar, ar_lags)
-            later, step = state[1:], innovation * weight
-            for i in range(r):
-                state[i] = later[i] + step * forward[i]
-            if c == 0:
-                squares += innovation * step
-        t += 1
-        if t == n:
-            break
-        partial = backward[0] * weight
-        variance -= partial * backward[0]
-        backward[r] = continued(backward, r, ar, ar_lags)
-        later = backward[1:]
-        for i in range(r):
-            ahead, behind = forward[i], later[i]
-            forward[i], backward[i] = ahead - partial * behind, behind - partial * ahead
         determinant *= variance
+        size = max(q, p - (t - start) - 1)
+        for c in range(1, len(columns)):
+            other = noise.states[c]
+            columns[c, t] = innovation = columns[c, t] - other[0]
+            for i in range(size):
+                other[i] = other[np.uint64(i + 1)] + innovation * weight * forward[i]
+            other[size] = 0.0
+        columns[0, t] = innovation = columns[0, t] - state[0]
+        step, partial = innovation * weight, backward[0] * weight
+        squares += innovation * step
+        variance -= backward[0] * backward[0] * weight
+        for i in range(size):
+            ahead, behind = forward[i], backward[np.uint64(i + 1)]
+            state[i] = state[np.uint64(i + 1)] + step * ahead
+            forward[i], backward[i] = ahead - partial * behind, behind - partial * ahead
+        state[size] = backward[size] = 0.0
+        t += 1
         if t % 4 == 0 and largest(determinant) > LARGE_PRODUCT:
-            determinant, logarithm = 1.0, logarithm + log(determinant)
+            determinant, logarithm = filled(1.0), logarithm + log(determinant)
 
-    # From here the innovations are the shocks: the sparse recursion finishes from the state.
-    for c in range(len(columns) if t < n else 0):
-        column, state = columns[c, t:n], noise.states[c, :r]
-        multiply(state, ar, ar_lags)
-        multiply(column, ar, ar_lags)
-        add_multiple(column[:r], -1.0, state)
-        rest = recur(column, 0.0 * variance, 0.0 * variance, noise.ma, model.ma_lags)
-        squares += rest if c == 0 else 0.0
+    for c in range(len(columns)):
+        add_multiple(columns[c, t:n][: max(p, q)], -1.0, noise.states[c])
+    if t == last < n:
+        excess = presample.excess_covariance(variance, forward, backward[0], q, theta1)
+        ratio, rest = presample.whiten(columns, t, n, theta1, theta2, excess)
+        determinant, squares = determinant * ratio, squares + rest
+    else:  # the innovations are now the shocks
+        for c in range(len(columns)):
+            rest = recur(columns[c, t:n], zero, zero, noise.ma, model.ma_lags)
+            squares += rest if c == 0 else 0.0
     fill(weights[t if len(columns) > 1 else n :], 1.0)
     return logarithm + log(determinant), squares
 
 
 @helper
-def kalman(
-    columns: Numbers,
-    start: int,
-    weights: Numbers,
-    model: Polynomials,
-    noise: NoiseFilter,
-    observed: Bools,
-    exact: bool,
-) -> None:
-    """The innovations of columns with gaps, in O(r²) a step.
-
-    A gap spoils several differences but only one level, so the filter runs on levels. Where nothing
-    is observed, the result is the filler less its forecast.
-    """
-    r, n, lags = state_size(model, True), len(weights), model.integrated_lags
-    psi, gain, covariance = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1], noise.covariance
-    fill(psi, 0.0)
-    psi[0] = 1.0
-    multiply(psi, noise.ma, model.ma_lags)
-    divide(psi, noise.ar, model.ar_lags)
-    if exact:
-        autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, gain, noise.vectors[2])
-        _initial_covariance(gain[:r], psi, model, covariance)
-    else:
-        for i in range(r):
-            fill(covariance[i, :r], 0.0)
-    divide(psi, model.differences, model.difference_lags)
-    integrated = noise.vectors[3, : len(lags)]
-    product(noise.ar, model.differences, integrated)
-
-    first = start if exact else start + order(model.ar_lags)
-    for c in range(len(columns)):
-        fill(noise.states[c, :r], 0.0)
-        if not exact:
-            multiply(columns[c, start:n], noise.ar, model.ar_lags)
-            divide(columns[c, first:n], noise.ar, model.ar_lags)
-        divide(columns[c, first:n], model.differences, model.difference_lags)
-
-    settled = False
-    for t in range(first, n):
-        _extend(covariance, r, integrated, lags)
-        weights[t] = weight = 1.0 / (1.0 + covariance[0, 0])
-        if not observed[t]:
-            weight, settled = 0.0, False
-        for i in range(r):
-            gain[i] = covariance[i + 1, 0] + psi[i + 1]
-        for c in range(len(columns)):
-            state = noise.states[c]
-            columns[c, t] = innovation = columns[c, t] - state[0]
-            state[r] = continued(state, r, integrated, lags)
-            later, step = state[1:], innovation * weight
-            for i in range(r):
-                state[i] = later[i] + step * gain[i]
-        if not settled:
-            settled = largest(_riccati_step(covariance, psi[1:], gain, weight)) < _SETTLED**2
+def _first_covariances(model: Polynomials, noise: NoiseFilter) -> Numbers:
+    """Lay `forward` and `backward` from place 1 of the first two vectors. Returns the variance."""
+    r = state_size(model, False)
+    forward, backward = noise.vectors[0, : r + 1], noise.vectors[1, : r + 1]
+    autocovariances(noise.ar, model.ar_lags, noise.ma, model.ma_lags, forward, noise.vectors[2])
+    copy(backward, forward)
+    backward[0] = noise.vectors[1, r + 1] = 0.0
+    multiply(forward, noise.ar, model.ar_lags)
+    multiply(backward, noise.ar, model.ar_lags)
+    return forward[0]
 
 
-@helper
-def _initial_covariance(
-    gamma: Numbers, psi: Numbers, model: Polynomials, covariance: Numbers
-) -> None:
-    """The covariance of the first r levels' forecasts from the infinite past."""
-    r, lags = len(gamma), model.difference_lags
-    for i in range(r):
-        for j in range(i + 1):
-            earlier = gamma[i] if j == 0 else covariance[i - 1, j - 1]
-            covariance[i, j] = covariance[j, i] = earlier - psi[i] * psi[j]
-    for i in range(r):
-        divide(covariance[i, :r], model.differences, lags)
-        for k in range(len(lags)):
-            if i >= lags[k]:
-                add_multiple(covariance[i, :r], model.differences[k], covariance[i - lags[k]])
 
 
-@helper
-def _extend(covariance: Numbers, r: int, ar: Numbers, lags: Ints) -> None:
-    """Add row r to the lower triangle, for the forecast that the autoregression implies."""
-    for j in range(r):
-        total = 0.0
-        for i in range(len(lags)):
-            k = r - lags[i]
-            total += ar[i] * covariance[np.uint64(max(k, j)), np.uint64(min(k, j))]
-        covariance[r, j] = total
-    covariance[r, r] = continued(covariance[r], r, ar, lags)
 
 
-@helper
-def _riccati_step(covariance: Numbers, psi: Numbers, gain: Numbers, weight: Numbers) -> Numbers:
-    """Riccati's step, on the lower triangle. Returns the diagonal's sum of squares.
 
-    Rounding can leave that diagonal negative. Later steps mend it, so it must not pass for settled.
-    """
-    squares = 0.0
-    for i in range(len(psi)):
-        row, below, shock, scaled_gain = (
-            covariance[i],
-            covariance[i + 1, 1:],
-            psi[i],
-            gain[i] * weight,
-        )
-        for j in range(i + 1):
-            row[j] = below[j] + shock * psi[j] - scaled_gain * gain[j]
-        squares += row[i] * row[i]
-    return squares
+

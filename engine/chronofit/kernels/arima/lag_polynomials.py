@@ -14,6 +14,8 @@ from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import Numbers
 from chronofit.kernels.vectors import copy, fill
 
+_ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)
+
 
 @helper
 def order(lags: Ints) -> int:
@@ -28,13 +30,18 @@ def multiply(x: Numbers, coefficients: Numbers, lags: Ints) -> None:
     """Pass x through a polynomial, in place and from rest."""
     if len(lags) == 0:
         return
-    if len(lags) == 1:
-        coefficient, later = coefficients[0], x[lags[0] :]
-        for t in range(len(later) - 1, -1, -1):
-            later[np.uint64(t)] -= coefficient * x[np.uint64(t)]
-        return
-    for t in range(len(x) - 1, 0, -1):
-        value = x[np.uint64(t)]  # unsigned, which spares a test for Python's negative indices
+    stop, reach = len(x), order(lags)
+    while stop - 4 >= reach:  # four values share the cost of the loop over the lags
+        stop -= 4
+        block = x[stop:]
+        first, second, third, fourth = block[0], block[1], block[2], block[3]
+        for i in range(len(lags)):
+            at, c = np.uint64(stop - lags[i]), coefficients[i]  # unsigned: Python's −1 is the last
+            first, second = first - c * x[at], second - c * x[at + _ONE]
+            third, fourth = third - c * x[at + _TWO], fourth - c * x[at + _THREE]
+        block[0], block[1], block[2], block[3] = first, second, third, fourth
+    for t in range(stop - 1, 0, -1):
+        value = x[np.uint64(t)]
         for i in range(len(lags)):
             if t >= lags[i]:
                 value -= coefficients[i] * x[np.uint64(t - lags[i])]
@@ -136,10 +143,10 @@ def autocovariances(
     c, both_sides = work[:p], work[p : p + len(out) + 2 * q]
     gamma = both_sides[q:]
     to_partials(ar, ar_lags, c)
-    variance = 1.0
+    unexplained = 1.0
     for k in range(p):
-        variance /= (1.0 - c[k]) * (1.0 + c[k])
-    gamma[0] = variance
+        unexplained *= (1.0 - c[k]) * (1.0 + c[k])
+    gamma[0] = variance = 1.0 / unexplained
     for k in range(p):
         total = c[k] * variance
         for j in range(k):

@@ -5,17 +5,20 @@
 Innovations v are linear in the data, so y and each linear term x are filtered alike, and β comes
 from weighted least squares on the results. See Durbin and Koopman (2001), on regression estimation.
 
+A few gaps are each one more term, a pulse whose size is integrated out, which keeps the fast
+recursions (Gómez, Maravall and Peña, 1999). Many gaps go to the Kalman filter.
+
 The restricted likelihood of Patterson and Thompson (1971) is that of the contrasts free of β. With
 p terms it has n − p for n, and adds ½·log|X′V⁻¹X| − ½·log|X′X|, as in Harville (1974). The last
 part is constant, and left out, unless X depends on the coefficients.
 """
 
-import math
 from typing import NamedTuple
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.arima import innovations
 from chronofit.kernels.arima.innovations import NoiseFilter
+from chronofit.kernels.arima.kalman import kalman
 from chronofit.kernels.arima.lag_polynomials import divide, expand, multiply, order, step_up
 from chronofit.kernels.arima.specification import (
     PARTIALS,
@@ -24,8 +27,9 @@ from chronofit.kernels.arima.specification import (
     DifferencedSeries,
     Polynomials,
 )
+from chronofit.kernels.elementary import exp, log
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, LaneArray, Numbers, as_lanes, largest, log
+from chronofit.kernels.lanes import LaneArray, Numbers, as_lanes, filled, largest
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
 # A result's last two places. The coefficients come first, and then the linear terms.
@@ -40,7 +44,7 @@ class Likelihood(NamedTuple):
     exact: bool
     restricted: bool
     noise: NoiseFilter
-    columns: LaneArray  # y, a pulse for each gap among the starting values, then the free terms
+    columns: LaneArray  # y, pulses for gaps, then the free terms
     weights: LaneArray
     factor: LaneArray  # R of the columns' weighted QR; its diagonal holds their sums of squares
 
@@ -56,12 +60,10 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
     given = start if problem.exact else start + order(model.ar_lags)
     weights, factor = problem.weights[: series.stop], problem.factor
     for each in range(len(results)):
-        _to_coefficients(results[each], model.groups, problem.kinds)
         result = as_lanes(results[each])
+        _to_coefficients(result, model.groups, problem.kinds)
         expand(result, model.groups, noise.ar, noise.ma)
-        pulses = lay_pulses(
-            problem.columns, series.observed[: series.stop], series.first, given, model
-        )
+        pulses = lay_pulses(problem.columns, series.observed[: series.stop], series.first, series.pulsed, model)
         count = _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
         of_design = 0.0
         if problem.restricted and _design_varies(series):
@@ -70,10 +72,8 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
         columns = problem.columns[:count]
 
         used, determinant, squares = series.stop - given - pulses, 0.0, 0.0
-        if not series.complete:
-            innovations.kalman(
-                columns, start, weights, model, noise, series.observed, problem.exact
-            )
+        if series.needs_kalman:
+            kalman(columns, start, weights, model, noise, series.observed, problem.exact)
             determinant = _leave_out_gaps(weights, series, given)
             for t in range(given, series.stop):
                 used -= not series.observed[t]
@@ -83,10 +83,10 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
             squares = innovations.conditional(columns, start, weights, model, noise)
 
         factor[0, 0] = squares + _TINY
-        if len(columns) > 1 or not series.complete:
+        if len(columns) > 1 or series.needs_kalman:
             orthogonalize(columns, given, weights, factor)
         for c in range(1, 1 + pulses if problem.exact else 0):
-            determinant += log(factor[c, c])  # a missing start is integrated out, not estimated
+            determinant += log(factor[c, c])  # a missing value is integrated out, not estimated
         for c in range(1 + pulses, len(columns) if problem.restricted else 0):
             determinant += log(factor[c, c])
             used -= 1
@@ -97,17 +97,19 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
 
 @helper
 def lay_pulses(
-    columns: Numbers, observed: Bools, first: int, given: int, model: Polynomials
+    columns: Numbers, observed: Bools, first: int, stop: int, model: Polynomials
 ) -> int:
-    """From row 1, a differenced pulse for each gap before `given`. Returns how many."""
+    """From row 1, a differenced pulse for each gap before `stop`. Returns how many."""
     pulses = 0
-    for t in range(first, given):
+    for t in range(first, stop):
         if not observed[t]:
             pulses += 1
             pulse = columns[pulses, : len(observed)]
             fill(pulse, 0.0)
             pulse[t] = 1.0
-            multiply(pulse, model.differences, model.difference_lags)
+            for i in range(len(model.differences)):
+                if t + model.difference_lags[i] < len(pulse):
+                    pulse[t + model.difference_lags[i]] = -model.differences[i]
     return pulses
 
 
@@ -164,16 +166,15 @@ def _weighted_dot(weights: Numbers, x: Numbers, y: Numbers) -> Numbers:
 
 
 @helper
-def _to_coefficients(result: Floats, groups: Ints, kinds: Ints) -> None:
+def _to_coefficients(result: LaneArray, groups: Ints, kinds: Ints) -> None:
     for g in range(len(kinds)):
         group = result[groups[g] : groups[g + 1]]
         if kinds[g] == STRETCHED:
             for i in range(len(group)):
-                for j in range(WIDTH):
-                    group[i, j] = 1.0 - 2.0 / (math.exp(2.0 * group[i, j]) + 1.0)  # tanh
+                group[i] = 1.0 - 2.0 / (exp(2.0 * group[i]) + 1.0)  # tanh
         if kinds[g] == PARTIALS or kinds[g] == STRETCHED:
             for k in range(1, len(group)):
-                step_up(as_lanes(group), k)
+                step_up(group, k)
 
 
 @helper
@@ -205,12 +206,12 @@ def _lay_terms(
 @helper
 def _leave_out_gaps(weights: LaneArray, series: DifferencedSeries, start: int) -> Numbers:
     """Give gaps no weight, and return the log-determinant of the rest."""
-    determinant, logarithm = 1.0, 0.0
+    determinant, logarithm = filled(1.0), filled(0.0)
     for t in range(start, series.stop):
         if series.observed[t]:
             determinant /= weights[t]
             if largest(determinant) > innovations.LARGE_PRODUCT:
-                determinant, logarithm = 1.0, logarithm + log(determinant)
+                determinant, logarithm = filled(1.0), logarithm + log(determinant)
         else:
             weights[t] = 0.0
     return logarithm + log(determinant)

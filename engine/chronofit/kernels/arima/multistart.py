@@ -71,7 +71,7 @@ def maximize(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> 
 
 @helper
 def _has_conditional_start(problem: Likelihood, search: SearchSpace) -> bool:
-    """It is cheap only without gaps, and needs over two residuals for each coefficient."""
+    """It is cheap only with few gaps, and needs over two residuals for each coefficient."""
     series = problem.series
     df = series.stop - series.first - order(problem.model.integrated_lags) - len(series.held)
-    return problem.exact and series.complete and df > 2 * len(search.free)
+    return problem.exact and not series.needs_kalman and df > 2 * len(search.free)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
-from chronofit.kernels.arima.lag_polynomials import multiply
+from chronofit.kernels.arima.lag_polynomials import multiply, order, state_size
 from chronofit.kernels.arima.specification import CONSTANT, SHOCK, Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import copy, dot, fill
+
+_MOST_PULSES = 8  # their cost grows with the square of their number
 
 
 @helper
@@ -26,6 +28,20 @@ def fill_gaps(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int
     fill(filled[:first], filled[first])
     fill(filled[len(y) :], latest)
     return first, stop, count
+
+
+@helper
+def plan_gaps(first: int, stop: int, seen: int, model: Polynomials, exact: bool) -> tuple[int, bool]:
+    """The position before which each gap gets a pulse, and whether Kalman's filter is needed.
+
+    Gaps among the starting values always get one. So there are no more than `state_size`.
+    """
+    gaps = stop - first - seen
+    if gaps == 0:
+        return first, False
+    if exact and gaps <= min(state_size(model, True), _MOST_PULSES):
+        return stop, False
+    return min(first + order(model.difference_lags if exact else model.integrated_lags), stop), True
 
 
 @helper

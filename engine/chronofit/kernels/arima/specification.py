@@ -50,4 +50,5 @@ class DifferencedSeries(NamedTuple):
     observed: Bools
     first: int  # the first observed position
     stop: int  # one past the last
-    complete: bool
+    pulsed: int  # each gap before this position gets a pulse
+    needs_kalman: bool  # for the gaps after that

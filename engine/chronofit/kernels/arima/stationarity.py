@@ -13,7 +13,7 @@ import numpy as np
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.arima import stl
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.vectors import dot, longest
+from chronofit.kernels.vectors import dot, longest, observed_span
 
 _ROUNDING = 1e-13  # a spread this small beside the values that it came from is none
 
@@ -45,12 +45,8 @@ def seasonal_strengths(values: Floats, offsets: Ints, period: int) -> Floats:
     found = np.full(len(offsets) - 1, np.nan)
     work = np.empty((stl.ROWS + 1, longest(offsets) + 2 * period + 2))
     for s in range(len(found)):
-        start, stop = offsets[s], offsets[s + 1]
-        while start < stop and np.isnan(values[start]):
-            start += 1
-        while start < stop and np.isnan(values[stop - 1]):
-            stop -= 1
-        y, filled = values[start:stop], work[stl.ROWS, : stop - start]
+        start, stop = observed_span(values[offsets[s] : offsets[s + 1]])
+        y, filled = values[offsets[s] :][start:stop], work[stl.ROWS, : stop - start]
         if _centered(y, filled) <= 2 * period or not _bridge_seasons(y, period, filled):
             continue
         stl.decompose(filled, period, work)

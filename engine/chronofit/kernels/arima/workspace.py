@@ -11,13 +11,14 @@ from chronofit.kernels.arima.quadratic import Quadratic
 from chronofit.kernels.arima.specification import Polynomials, SearchSpace
 from chronofit.kernels.jit import allocator
 from chronofit.kernels.lanes import WIDTH, LaneArray, as_lanes
+from chronofit.kernels.vectors import aligned
 
 
 class Capacity(NamedTuple):
     """The most that any series of the panel needs."""
 
     length: int
-    missing_starts: int  # gaps among the values that differencing takes as given
+    pulses: int  # gaps that get a column of their own
     has_gaps: bool  # and so needs the Kalman filter's covariance
 
 
@@ -47,15 +48,15 @@ def allocate(
 ) -> ArimaWorkspace:
     free, coefficients, p = len(search.free), len(model.lags), len(model.ar_lags)
     parameters, states = coefficients + terms, state_size(model, True) + 1
-    columns = 2 + capacity.missing_starts + terms  # with y, and one to work in
+    columns = 2 + capacity.pulses + terms  # with y, and one to work in
 
-    expanded = as_lanes(np.empty((p + len(model.ma_lags), WIDTH)))
+    expanded = _lanes(1, p + len(model.ma_lags))[0]
     noise = NoiseFilter(
         expanded[:p],
         expanded[p:],
-        as_lanes(np.empty((columns, states, WIDTH))),
-        as_lanes(np.empty((4, vector_size(model), WIDTH))),
-        as_lanes(np.empty((states if capacity.has_gaps else 0, states, WIDTH))),
+        _lanes(columns, states),
+        _lanes(4, vector_size(model)),
+        _lanes(states if capacity.has_gaps else 0, states),
     )
     scratch = np.empty(states + order(model.lags) + columns + 2 * parameters)
     optimizer = Optimizer(
@@ -67,8 +68,8 @@ def allocate(
     )
     return ArimaWorkspace(
         noise,
-        as_lanes(np.empty((1 + columns, capacity.length, WIDTH))),
-        as_lanes(np.empty((columns, columns, WIDTH))),
+        _lanes(1 + columns, capacity.length),
+        _lanes(columns, columns),
         optimizer,
         np.empty((1 + terms) * capacity.length),
         np.empty(1 + terms),
@@ -76,3 +77,8 @@ def allocate(
         np.empty(capacity.length, np.bool_),
         np.empty(terms, np.bool_),
     )
+
+
+@allocator
+def _lanes(rows: int, columns: int) -> LaneArray:
+    return as_lanes(aligned(rows * columns * WIDTH).reshape((rows, columns, WIDTH)))

@@ -28,11 +28,10 @@ from chronofit.kernels.ets.specification import (
     count_estimated,
     form_of,
     new_scratch,
-    observed_span,
 )
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.status import Status
-from chronofit.kernels.vectors import copy, dot, fill, longest
+from chronofit.kernels.vectors import copy, dot, fill, longest, observed_span
 
 STATISTICS = 4
 LOGLIK, AICC, SIGMA2, ESTIMATED = range(STATISTICS)

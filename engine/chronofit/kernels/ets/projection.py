@@ -23,10 +23,9 @@ from chronofit.kernels.ets.specification import (
     Path,
     form_of,
     new_path,
-    observed_span,
 )
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.vectors import copy, fill, longest
+from chronofit.kernels.vectors import copy, fill, longest, observed_span
 
 
 @kernel

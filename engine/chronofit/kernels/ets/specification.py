@@ -91,12 +91,3 @@ def count_estimated(form: Form) -> int:
     return count
 
 
-@helper
-def observed_span(y: Floats) -> tuple[int, int]:
-    """From the first observed value to just after the last."""
-    start, stop = 0, len(y)
-    while start < stop and np.isnan(y[start]):
-        start += 1
-    while start < stop and np.isnan(y[stop - 1]):
-        stop -= 1
-    return start, stop

@@ -11,9 +11,9 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.ets.first_states import seasonal_indices
-from chronofit.kernels.ets.specification import ADDITIVE, MULTIPLICATIVE, NONE, observed_span
+from chronofit.kernels.ets.specification import ADDITIVE, MULTIPLICATIVE, NONE
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.vectors import dot, longest
+from chronofit.kernels.vectors import dot, longest, observed_span
 
 _CRITICAL = 1.6448536269514722  # of the normal, for a two-sided test at 10%
 

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from chronofit._checks import Floats
+from chronofit.kernels.elementary import exponentiate
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import WIDTH, if_less, magnitude
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.vectors import copy, fill
-from chronofit.kernels.windows import exponentiate, total, window
+from chronofit.kernels.windows import total, window
 
 _NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more to the division
 

@@ -311,10 +311,9 @@ class ArimaEstimates(Estimates):
 
     @cached_property
     def _pulses(self) -> Ints:
-        """For each series, at least the number of its starting values that are missing."""
-        reach = self.structure.polynomials.integrated_lags.max(initial=0)
+        """For each series, at least the number of gaps that get a pulse."""
         seen = screened(self.panel)[1]
-        return np.where(seen > 0, np.minimum(self.panel.lengths - seen, reach), 0)
+        return np.where(seen > 0, np.minimum(self.panel.lengths - seen, self.structure.state_size), 0)
 
     def _capacity(self, status: Codes) -> Capacity:
         """Of the series that will be fitted. One that is too long gets that status."""

@@ -41,7 +41,7 @@ class PreparedPanel:
         """The series must have values that can be fitted."""
         form = structure_of(model, model.seasonal_period or 1, self._regressors)
         lengths, gaps = self._lengths[series], self._gaps[series]
-        pulses = np.minimum(gaps, form.polynomials.integrated_lags.max(initial=0))
+        pulses = np.minimum(gaps, form.state_size)
         fits = lengths * (3 + pulses + len(form.terms)) <= MAX_CELLS
         status = np.full(len(self._lengths), _PASSED_OVER, np.int8)
         status[series] = np.where(fits, self._faults[series], _PASSED_OVER)
