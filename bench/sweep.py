@@ -51,6 +51,9 @@ def models() -> Iterator[Any]:
         yield cf.QuasiGlm(**options)
     for options in grid(solver=["filtered", "exact"], ar=[1, 3], **terms):
         yield cf.LatentPoisson(**options)
+    for options in grid(transform=[None, "auto"], average=[False, True]):
+        yield cf.AutoArima(12, **options)
+    yield from (cf.Ets(12), cf.Theta(12), cf.Naive(), cf.Naive(12, drift=True))
 
 
 def faults(model: Any, series: list[np.ndarray]) -> pd.DataFrame:

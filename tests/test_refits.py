@@ -109,15 +109,34 @@ def test_a_fallback_fills_and_marks_only_what_is_missing():
     assert_allclose(batch.forecasts[2:4][expected.columns], expected)
 
 
+def test_arima_starts_from_the_previous_estimates():
+    model, y = cf.Arima((1, 0, 1), (1, 0, 0), multistart=False), sales("abcdef")
+    first = model.fit_many(y[y["id"] != "a"])
+    again, fresh = model.fit_many(y, previous=first).table, model.fit_many(y).table
+    assert again["iterations"][1:].eq(1).all() and again.iloc[0].equals(fresh.iloc[0])
+    assert_allclose(again["loglik"], fresh["loglik"], atol=1e-4)
+
+
+def test_the_members_of_a_combination_keep_their_forms():
+    model = cf.Combination([cf.AutoArima(), "theta", cf.Ets(), cf.AutoArima(max_p=0)])
+    first, data = model.fit_many(sales(range(8), 24)), sales(range(9), 80)
+    again, forms = model.fit_many(data, previous=first).table, ["form_1", "form_3", "form_4"]
+    assert again[forms][:8].equals(first.table[forms])
+    assert not again[forms].equals(model.fit_many(data).table[forms])
+    assert again["kept_form"].tolist() == [True] * 8 + [False]
+
+
 @pytest.mark.parametrize("model", [cf.AutoArima(), cf.Ets()], ids=repr)
 class TestPrevious:
     def test_the_same_data_give_the_same_fits(self, model):
         first = model.fit_many(sales(["a", "bbb", "ccccc"]), horizon=2)
         again = model.fit_many(sales(["ccccc", "a", "bbb"]), horizon=2, previous=first)
         assert again.table["kept_form"].all()
+        columns = first.table.columns.difference(["id", "iterations"])
         pd.testing.assert_frame_equal(
-            again.table.drop(columns="kept_form").set_index("id").sort_index(),
-            first.table.set_index("id"),
+            again.table.set_index("id").sort_index()[columns],
+            first.table.set_index("id")[columns],
+            atol=1e-4,  # the search goes on from where it had stopped
         )
 
     def test_old_series_keep_their_form_and_new_ones_are_searched(self, model, tmp_path):
@@ -166,6 +185,18 @@ def test_the_report_of_a_batch(options, tmp_path):
     assert "<b>" not in page and "<i>" not in page
     assert all(words in page for words in ("&lt;i&gt;: the forms chosen", "too short", "alpha"))
     assert ("Series that need a look" in page) == bool(options)
+    assert ("To see the series’ own values" in page) == (not options)
+
+
+def test_a_stored_batch_keeps_a_few_series_for_its_report(tmp_path):
+    y = 50 + np.random.default_rng(0).normal(size=(60, 450)) * np.arange(1, 61)[:, None] / 9
+    y[7] = 3.0
+    cf.PolynomialTrend(0).fit_many(y, horizon=2, out=tmp_path)
+    kept = pd.read_parquet(tmp_path / "examples")
+    assert {7, 59} < set(kept["id"]) and kept["id"].nunique() <= 14
+    assert_allclose(kept.query("id == 59")["observed"], y[59, -400:])
+    cf.PolynomialTrend(0).fit_many(y, components=True, out=tmp_path, overwrite=True)
+    assert not list(tmp_path.glob("examples/*"))
 
 
 def test_the_report_draws_series_that_start_in_the_year_one(cli, tmp_path):

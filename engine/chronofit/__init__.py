@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from chronofit.models.ensemble.model import Combination
     from chronofit.models.estimates import Estimates, Forecasts
     from chronofit.models.ets.model import Ets, Theta
-    from chronofit.models.fit import Fit, RegressionFit, SeasonalFit
+    from chronofit.models.fit import Fit
     from chronofit.models.marked import calibrated, renamed
     from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from chronofit.models.quasi.fit import CountFit, QuasiFit
     from chronofit.models.quasi.model import LatentPoisson, QuasiGlm
     from chronofit.models.random_walk.model import Naive
+    from chronofit.models.special_fits import RegressionFit, SeasonalFit
     from chronofit.readers.long_form import read_series
     from chronofit.readers.options import ReadOptions
     from chronofit.results.batch_fit import BatchFit
@@ -96,11 +97,11 @@ _HOMES = {
     "QuasiGlm": "models.quasi.model",
     "Ramp": "models.arima.inputs",
     "ReadOptions": "readers.options",
-    "RegressionFit": "models.fit",
+    "RegressionFit": "models.special_fits",
     "Results": "results.scored",
     "Sample": "study.sample",
     "ScenarioComparisons": "results.by_scenario",
-    "SeasonalFit": "models.fit",
+    "SeasonalFit": "models.special_fits",
     "Status": "kernels.status",
     "Step": "models.arima.inputs",
     "Study": "study.definition",

@@ -10,7 +10,7 @@ import types
 from importlib.machinery import ModuleSpec
 from typing import Any
 
-# Modules that are gone. For each name in one, where it is now.
+# Modules that are gone, or that now only import. For each name in one, where it is now.
 _MOVED = {
     "chronofit.batch.files": {
         "load": "chronofit.results.loading.load",
@@ -18,6 +18,13 @@ _MOVED = {
     },
     "chronofit.batch.fits": {"fit_many": "chronofit.batch.many.fit_many"},
     "chronofit.batch.results": {"BatchFit": "chronofit.results.batch_fit.BatchFit"},
+    "chronofit.identify": {
+        "OrderSearch": "chronofit.identify._search.OrderSearch",
+        "search": "chronofit.identify._search.search",
+        "Differencing": "chronofit.identify._spreads.Differencing",
+        "correlogram": "chronofit.identify._spreads.correlogram",
+        "differencing": "chronofit.identify._spreads.differencing",
+    },
     "chronofit.kernels.arima.layout": {
         "Polynomials": "chronofit.kernels.arima.specification.Polynomials",
         "Search": "chronofit.kernels.arima.specification.SearchSpace",

@@ -35,6 +35,10 @@ def autoregression(phi: float, **inputs: Any) -> Draw:
     return lambda rng, count, n: cf.simulate.arima(rng, count, n + AHEAD, ar=[phi], **inputs)
 
 
+def wandering(rng: np.random.Generator, count: int, n: int) -> np.ndarray:
+    return 100 + cf.simulate.arima(rng, count, n + AHEAD, ma=[-0.5], d=1)
+
+
 def counts(rho: float) -> Draw:
     def draw(rng: np.random.Generator, count: int, n: int) -> np.ndarray:
         mean = 5 * np.exp(0.5 * np.arange(1, n + AHEAD + 1) / n)
@@ -72,6 +76,9 @@ def cases(n: int) -> dict[str, Case]:
         "quasi: forecast": Case(*filtered),
         "latent: trend": Case(*latent, "trend", 0.5 / n),
         "latent: forecast": Case(*latent),
+        "auto-arima: forecast": Case(autoregression(0.8), cf.AutoArima()),
+        "ets: forecast": Case(wandering, cf.Ets()),
+        "theta: forecast": Case(wandering, cf.Theta()),
     }
 
 

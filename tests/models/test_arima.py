@@ -35,7 +35,7 @@ def random_model(seed):
 
 
 class TestTwins:
-    @pytest.mark.parametrize("gaps", [0, 6])
+    @pytest.mark.parametrize("gaps", [0, 1, 6, 15])
     @pytest.mark.parametrize("seed", range(40))
     def test_likelihood_and_forecasts(self, seed, gaps):
         rng, y, params, orders, shape = random_model(seed)
@@ -55,6 +55,24 @@ class TestTwins:
         assert np.nansum(fit.components["standardized"] ** 2) == pytest.approx(
             fit.stats["nobs_effective"]
         )
+
+    @pytest.mark.parametrize("ar", [{}, {"ar1": 0.99}, {"ar1": 0.2, "ar2": -0.5, "ar3": 0.3}])
+    @pytest.mark.parametrize("ma", [[1e-9], [-1], [0, 1], [-1.85, 0.85], [1.89, 1], [-1.95, 0.96]])
+    @pytest.mark.parametrize("n", [9, 400])
+    def test_a_short_moving_average_up_to_the_unit_circle(self, ar, ma, n):
+        params = ar | {f"ma{k + 1}": c for k, c in enumerate(ma)}
+        y = lfilter([1, *ma], [1, *(-c for c in ar.values())], simulated(n, n + 500))[500:]
+        for constant in (False, True):
+            fit = cf.Arima((len(ar), 0, len(ma)), None, constant, fixed=params).fit(y)
+            twin = Dense(fit.params.to_dict(), n).loglik(y)[0]
+            assert fit.stats["loglik"] == pytest.approx(twin, abs=1e-6)
+
+    def test_a_regressor_keeps_its_units_through_a_moving_average(self):
+        x, y = simulated(1, 80), simulated(2, 80, ma=[0.5])
+        exog = {"x": np.array([x, 1e-90 * x, 0 * x])}
+        table = cf.Arima((0, 0, 1)).fit_many(np.array([y] * 3), exog=exog).table
+        assert table["status"].tolist() == ["ok", "ok", "term left out"]
+        assert table["x"][1] == pytest.approx(1e90 * table["x"][0])
 
     @pytest.mark.parametrize("seed", range(20))
     def test_conditional_residuals(self, seed):

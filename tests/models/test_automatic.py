@@ -2,6 +2,7 @@
 
 import pickle
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +12,7 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import STL
 
 import chronofit as cf
-from chronofit.kernels.arima.stationarity import roots_are_beyond
-from chronofit.models.arima import stepwise
+from chronofit.kernels.arima.stepwise import roots_are_beyond
 from chronofit.models.arima.differences import needed_differences
 from helpers import lenient, reference, simulated
 
@@ -84,21 +84,42 @@ class TestUnitRoots:
 
 class TestSearch:
     def test_roots_agree_with_numpy(self):
-        rows = np.random.default_rng(0).uniform(-0.7, 0.7, (300, 5))
-        found = roots_are_beyond(rows, np.array([0, 4, 5]), np.array([1.1, 2.0]))
-        least = np.array([abs(np.roots(np.r_[-row[3::-1], 1])).min() for row in rows])
-        np.testing.assert_array_equal(found, (least > 1.1) & (abs(rows[:, 4]) < 0.5))
+        rows = np.random.default_rng(0).uniform(-0.7, 0.7, (300, 4))
+        beyond = numba.njit(lambda row: roots_are_beyond(row, 1.1, np.empty(4)))
+        least = np.array([abs(np.roots(np.r_[-row[::-1], 1])).min() for row in rows])
+        np.testing.assert_array_equal([beyond(row) for row in rows], least > 1.1)
 
-    def test_it_ends_where_no_neighbor_is_better(self):
-        shape, rng = (4, 4, 3, 3, 2), np.random.default_rng(0)
-        truth, limits = rng.normal(size=(30, *shape)), rng.integers(0, shape, (30, 5))
-        scores = stepwise.search(shape, limits, lambda at, series: truth[(series, *at)])
-        grid = stepwise.candidates_in(shape)
-        for row, table, most in zip(scores, truth.reshape(30, -1), limits, strict=True):
-            moves, inside = abs(grid - grid[np.nanargmin(row)]), (grid <= most).all(axis=1)
-            groups = np.stack([moves[:, :2].max(axis=1), moves[:, 2:4].max(axis=1), moves[:, 4]])
-            assert table[inside & (groups.sum(axis=0) <= 1)].min() == np.nanmin(row)
-            assert np.isnan(row[~inside]).all()
+    @lenient
+    @pytest.mark.parametrize("criterion", ["aicc", "aic", "bic"])
+    def test_it_ends_where_no_neighbor_is_better(self, criterion):
+        names = ["p", "q", "seasonal_p", "seasonal_q", "constant"]
+        grid = np.indices((4, 3, 2, 3, 2)).reshape(5, -1).T
+        model = cf.AutoArima(4, max_p=3, max_q=2, max_seasonal_p=1, d=0, criterion=criterion)
+        for seed in range(6):
+            fit = model.fit(simulated(seed, 90, ar=[0.5, -0.3], sma=[0.4], period=4) + seed % 2)
+            tried = fit.candidates[names].to_numpy(int)
+            moves = abs(grid - tried[0])
+            groups = moves[:, :2].max(axis=1) + moves[:, 2:4].max(axis=1) + moves[:, 4]
+            assert (
+                set(map(tuple, grid[groups <= 1]))
+                <= set(map(tuple, tried))
+                <= set(map(tuple, grid))
+            )
+            assert fit.candidates[criterion][0] == pytest.approx(fit.stats[criterion], rel=1e-12)
+
+    @lenient
+    def test_a_screened_candidate_has_nearly_the_criterion_of_its_own_fit(self):
+        misses = []
+        for seed in range(8):
+            y = simulated(seed, 120, ar=[0.6], sma=[0.4], period=4) + 3 * (np.arange(120) >= 50)
+            y[[7, 60][: seed % 3]] = np.nan
+            inputs = [cf.Step(50, decay=1)] * (seed % 2)
+            found = cf.AutoArima(4, inputs=inputs).fit(y).candidates
+            for row in found[np.isfinite(found["aicc"])].itertuples():
+                orders = (row.p, row.d, row.q), (row.seasonal_p, row.seasonal_d, row.seasonal_q, 4)
+                own = cf.Arima(*orders, row.constant, inputs=inputs, multistart=False).fit(y)
+                misses.append(abs(row.aicc - own.stats["aicc"]))
+        assert len(misses) > 80 and np.quantile(misses, 0.85) < 0.02  # the rest are other maxima
 
     def test_the_airline_model_is_chosen_as_in_r(self):
         fit = cf.AutoArima(transform="log").fit(AIRLINE)
@@ -239,6 +260,12 @@ CARRIED = [
     cf.Theta(),
     cf.Naive(12, drift=True),
     cf.Combination(["ets", "theta"]),
+    cf.Multiplicative(covariance="sandwich"),
+    cf.Multiplicative(method="ratio-to-trend"),
+    cf.Classical(scheme="auto"),
+    cf.PolynomialTrend("auto", transform="log"),
+    cf.QuasiGlm(trend=1, harmonics=2, ar=1),
+    cf.LatentPoisson(trend=1, solver="exact"),
 ]
 
 
@@ -251,9 +278,11 @@ class TestApply:
         assert_allclose(blank.forecast(3), before[7:], rtol=1e-9)
         new = old.apply(AIRLINE)
         assert new.params.equals(old.params) and new.stats == old.stats
-        assert_allclose(new.fitted[:137], fitted)
+        assert_allclose(new.fitted[:137].where(fitted.notna()), fitted)
         assert new.forecast(1).index[0].year == 1961
-        assert not np.allclose(new.forecast(12), blank.forecast(12))
+        of_time = isinstance(model, cf.Multiplicative | cf.Classical | cf.PolynomialTrend)
+        assert np.allclose(new.forecast(12), blank.forecast(12)) == of_time
+        assert new.std_errors.equals(old.std_errors) and len(new.components) == 144
         assert old.forecast(10).equals(before)
 
     def test_arima_equals_a_fit_with_all_fixed(self):
@@ -266,15 +295,45 @@ class TestApply:
         with pytest.raises(cf.InputError, match="regressors"):
             old.apply(y)
 
-    @pytest.mark.parametrize("model", [cf.Ets(12), cf.Theta(12)], ids=repr)
+    @pytest.mark.parametrize(
+        "model",
+        [
+            cf.Ets(12),
+            cf.Theta(12),
+            cf.Classical(12),
+            cf.Multiplicative(12),
+            cf.PolynomialTrend(1),
+            cf.QuasiGlm(trend=1),
+        ],
+        ids=repr,
+    )
     @pytest.mark.parametrize("y", [AIRLINE, AIRLINE.to_numpy()], ids=["dated", "plain"])
-    def test_smoothing_needs_the_same_start(self, model, y):
+    def test_a_model_that_counts_time_needs_the_same_start(self, model, y):
         with pytest.raises(cf.InputError, match="must start where"):
             model.fit(y[:-7]).apply(y[7:])
 
+    def test_inference_stays_that_of_the_estimation(self):
+        trend, counts = (
+            cf.PolynomialTrend(2).fit(AIRLINE[:99]),
+            cf.QuasiGlm(trend=2).fit(AIRLINE[:99]),
+        )
+        newer = trend.apply(AIRLINE[:120]).apply(AIRLINE)
+        assert newer.power_coefficients().equals(trend.power_coefficients())
+        assert newer.anova().equals(trend.anova())
+        assert counts.apply(AIRLINE).score_test("trend2") == counts.score_test("trend2")
+        assert counts.apply(AIRLINE).deviance_test("trend2") == counts.deviance_test("trend2")
+
+    def test_a_known_trend_is_given_again(self):
+        curve = np.linspace(110, 480, 147)
+        old = cf.Multiplicative().fit(AIRLINE[:120], trend=curve[:120])
+        newer = old.apply(AIRLINE, trend=curve[:144]).forecast(3, trend=curve[144:])
+        assert_allclose(newer, old.forecast(27, trend=curve[120:])[24:])
+
     def test_refusals(self):
-        with pytest.raises(cf.InputError, match="Fit it again"):
-            cf.Classical().fit(AIRLINE).apply(AIRLINE)
+        with pytest.raises(cf.InputError, match="negative"):
+            cf.QuasiGlm().fit(AIRLINE).apply(AIRLINE - 200)
+        with pytest.raises(cf.InputError, match="offset to both"):
+            cf.QuasiGlm().fit(AIRLINE, offset=np.log(AIRLINE.rolling(9, 1).mean())).apply(AIRLINE)
         with pytest.raises(cf.InputError, match="cannot be calibrated"):
             cf.Ets().fit(AIRLINE).apply(AIRLINE).forecast(1, calibrate=True)
         with pytest.raises(cf.InputError, match="another frequency"):

@@ -400,6 +400,25 @@ def test_the_vector_exponential():
         assert_allclose(out, np.exp(x), rtol=4.5e-16)
 
 
+def test_the_vector_logarithm():
+    import numba
+
+    from chronofit.kernels.elementary import log
+    from chronofit.kernels.windows import put, window
+
+    @numba.njit
+    def logarithms(x):
+        for k in range(0, len(x), 8):
+            put(x, k, log(window(x, k)))
+        return x
+
+    rng = np.random.default_rng(0)
+    powers = np.r_[rng.uniform(-708, 709, 50_000), rng.normal(size=49_994) ** 7 / 99]
+    x = np.r_[np.exp(powers.clip(-708, 709)), 0, 1, -1, np.nan, np.inf, -np.inf]
+    with np.errstate(all="ignore"):
+        assert_allclose(logarithms(x.copy()), np.log(x), rtol=4.5e-16)
+
+
 def test_a_filtered_fit_that_drifts_off_is_not_called_ok():
     rng = np.random.default_rng(0)
     y = cf.simulate.latent_poisson(rng, 5000, 60, mean=200, sigma2=2, rho=0.97)

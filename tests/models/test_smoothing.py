@@ -250,4 +250,7 @@ def test_seasons_follow_from_the_dates(model, freq, period):
 def test_accuracy_on_m3():
     data = pd.read_csv(reference("m3_monthly.csv.gz")).drop(columns="split")
     results = cf.backtest({"ets": cf.Ets(), "theta": cf.Theta()}, data, horizon=18, origins=1)
-    assert (results.replicates().groupby("method")["mase"].mean()[["ets", "theta"]] < 0.87).all()
+    assert (
+        results.replicates().groupby("method", observed=True)["mase"].mean()[["ets", "theta"]]
+        < 0.87
+    ).all()

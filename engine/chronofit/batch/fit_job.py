@@ -11,6 +11,7 @@ import pyarrow as pa
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit._errors import InputError
 from chronofit.batch.data import Chunk
+from chronofit.batch.examples import examples_among
 from chronofit.batch.functions import without_false_bounds
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
@@ -20,7 +21,14 @@ from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals import Intervals, Levels, quantities_of
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
-from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS, chunk_name
+from chronofit.results.folder import (
+    COMPONENTS,
+    EXAMPLES,
+    FORECASTS,
+    MOST_PLOTTED,
+    PARAMETERS,
+    chunk_name,
+)
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel, future_ticks, value_ticks
 from chronofit.tables.slicing import chosen_series
@@ -37,6 +45,7 @@ class FitJob:
     bootstrap: Bootstrap | None
     fallback: Model | None = None
     previous: str | None = None  # a digest of what an earlier batch passed on
+    examples: bool = False  # whether to keep some series' values, unless the components have all
 
     @property
     def all_models(self) -> list[Model]:
@@ -85,7 +94,7 @@ class FitJob:
         """For each table, the series of each row, and the other columns."""
         panel, names, status = estimates.panel, estimates.names, estimates.status
         tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
-        levels, bounds, marks = self.levels, {}, {}
+        levels, bounds, marks, bands = self.levels, {}, {}, {}
         forecasts = [estimates.forecast(self.horizon, x) for x in levels.values if self.horizon]
         finite = forecasts[0].usable if forecasts else np.ones((0, 0), bool)
         if self.bootstrap:
@@ -119,6 +128,9 @@ class FitJob:
                 np.arange(len(panel)).repeat(panel.lengths),
                 columns | estimates.components(),
             )
+        elif self.examples:
+            series = examples_among(status, bands)
+            tables[EXAMPLES] = _last_values(chosen_series(panel, series), series)
         described = {"status": _labels(status), **marks, **estimates.stats}
         if taken := (described.keys() | bounds.keys()) & set(names):
             raise InputError(
@@ -162,6 +174,13 @@ class FitJob:
                 columns |= {name: value, f"{name}_se": se}
             columns |= self.levels.columns(found.quantities[:, :, k], f"{name}_")
         return columns
+
+
+def _last_values(panel: Panel, series: Ints) -> tuple[Ints, dict[str, Any]]:
+    which, position = panel.places()
+    late = position >= panel.lengths[which] - MOST_PLOTTED
+    times = _times(panel, value_ticks(panel)[late])
+    return series[which[late]], {"time": times, "observed": panel.values[late]}
 
 
 def _remarked(status: Codes, where: Any, remark: Status) -> Codes:

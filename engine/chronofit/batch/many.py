@@ -160,6 +160,7 @@ def fit_batch(
     shard: Shard | None,
 ) -> BatchFit:
     batch.check_seasons(job.horizon)
+    job = replace(job, examples=out is not None or job.horizon > 0)
     size = _chunk_size(job, batch, out is not None, execution)
     sizes = {chunk_name(k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())}
     chunks, title = batch.chunks(size), ", ".join(job.models)

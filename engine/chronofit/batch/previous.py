@@ -54,8 +54,8 @@ def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) ->
             f"{', '.join(models_of(previous).values())}."
         )
     batch.say(
-        f"Series since the previous batch: {kept:,} continued, {len(ids) - kept:,} new, "
-        f"{before - kept:,} vanished."
+        f"series since the previous batch: {kept:,} continued, {len(ids) - kept:,} new, "
+        f"{before - kept:,} vanished"
     )
     return plain_digest(carried)
 

@@ -7,6 +7,7 @@ package and the modules beside this one.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import sys
@@ -21,7 +22,7 @@ import platformdirs
 from numba.core import caching, event
 
 from chronofit._errors import NO_COMPILER, ChronofitError
-from chronofit.kernels.linking import HelperCompiler
+from chronofit.kernels.linking import HelperCompiler, KernelCompiler, ignore_literals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,7 +41,10 @@ def kernel(function: Function) -> Function:
         users_setting = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder or users_setting  # read once, as the function is wrapped
         try:
-            compiled = numba.njit(fastmath=False, **_OPTIONS)(function)
+            compiled = numba.njit(fastmath=False, pipeline_class=KernelCompiler, **_OPTIONS)(
+                function
+            )
+            ignore_literals(compiled)
             if folder is not None:
                 compiled._cache = _ForgivingCache(function)  # all that `cache=True` would set
             return cast(Function, compiled)
@@ -78,7 +82,9 @@ def _compile_helper(
         pipeline_class=HelperCompiler,
         **_OPTIONS,
     )
-    return cast(Function, compiler(function))
+    compiled = compiler(function)
+    ignore_literals(compiled)
+    return cast(Function, compiled)
 
 
 def cache_root() -> Path | None:
@@ -141,8 +147,7 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        function = compilation.data["dispatcher"].py_func
-        if self.said or not (function.__module__ or "").startswith(__package__):
+        if self.said or not _is_ours(compilation):
             return
         self.said = True
         if cache_root() is None:
@@ -155,4 +160,25 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects, and a search for garbage would take a tenth of it."""
+
+    paused_for = None
+
+    def on_start(self, compilation: Any) -> None:
+        if _is_ours(compilation) and gc.isenabled():
+            self.paused_for = compilation.data
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
+def _is_ours(compilation: Any) -> bool:
+    return (compilation.data["dispatcher"].py_func.__module__ or "").startswith(__package__)
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CollectorPause())

@@ -1,8 +1,12 @@
-"""Spares helpers the optimization and code generation that their kernel will do again.
+"""Compiles a kernel and its helpers as one program.
 
 Numba optimizes and assembles every function together with all that it calls, so code five calls
-deep is compiled six times. A helper's own machine code is never run. This leans on two private
-methods, so Numba versions that it has not been tested with take the ordinary, slower way.
+deep is compiled six times. Here a helper is only translated. Its kernel then takes it as a private
+function, which lets LLVM drop the arguments that it does not use: a named tuple of arrays is passed
+as hundreds of them.
+
+This leans on private methods, so Numba versions that it has not been tested with take the ordinary,
+slower way.
 """
 
 from typing import Any
@@ -11,11 +15,19 @@ import numba
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types.misc import unliteral
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager(opt=1)
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         self._for_callers = _with_linkage(self._final_module.clone(), Linkage.linkonce_odr)
         _with_linkage(self._final_module, Linkage.available_externally)  # which emits no code
@@ -25,11 +37,27 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         return self._for_callers
 
 
-class _LinkOnlyCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        name = self.state.func_id.func_qualname
-        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), name)
-        return super().define_pipelines()
+class _WholeProgramLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if (
+                function.linkage == Linkage.linkonce_odr
+                and "chronofit" in function.name
+                and not __import__("os").environ.get("SYM")
+            ):
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+def _compiler(library: type[JITCodeLibrary]) -> type[Compiler]:
+    class WithLibrary(Compiler):
+        def define_pipelines(self) -> Any:
+            name = self.state.func_id.func_qualname
+            self.state.library = library(self.state.targetctx.codegen(), name)
+            self.state.library.enable_object_caching()
+            return super().define_pipelines()
+
+    return WithLibrary if _TESTED else Compiler
 
 
 def _with_linkage(module: Any, linkage: Linkage) -> Any:
@@ -42,4 +70,10 @@ def _with_linkage(module: Any, linkage: Linkage) -> Any:
     return module
 
 
-HelperCompiler = _LinkOnlyCompiler if _TESTED else Compiler
+def ignore_literals(function: Any) -> None:
+    """Otherwise a function is compiled again for each constant that it is given."""
+    template_for = function.get_call_template
+    function.get_call_template = lambda args, kws: template_for(tuple(map(unliteral, args)), kws)
+
+
+HelperCompiler, KernelCompiler = _compiler(_LinkOnlyLibrary), _compiler(_WholeProgramLibrary)

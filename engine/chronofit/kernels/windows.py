@@ -72,8 +72,6 @@ def total(_: Any, lanes: Any) -> Any:
     return types.float64(LANES), generate
 
 
-
-
 @helper
 def finite_or_zero(x: Lanes) -> Lanes:
     return if_less(magnitude(x), np.inf, x, 0.0)
@@ -109,5 +107,3 @@ def dots(out: Floats, x: Floats, rows: Floats) -> None:
     for i in range(0, len(out), 3):
         second, third = min(i + 1, last), min(i + 2, last)
         out[i], out[second], out[third] = _three_dots(x, rows[i], rows[second], rows[third])
-
-

@@ -168,7 +168,8 @@ class Model(Description, ABC):
         >>> cf.Classical().fit_type() is cf.ClassicalFit
         True
         """
-        from chronofit.models.fit import Fit, RegressionFit
+        from chronofit.models.fit import Fit
+        from chronofit.models.special_fits import RegressionFit
 
         return RegressionFit if "exog" in self.takes else Fit
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -102,7 +102,7 @@ class Estimates(ABC):
     """
 
     whole_stats: ClassVar[tuple[str, ...]] = ("df_resid",)
-    _is_applied = False  # to other data than it was estimated from
+    _origin: Any = None  # if these were carried to other data, the estimates that they came from
 
     def __init__(
         self, panel: Panel, names: list[str], params: Floats, status: Codes | None = None
@@ -366,6 +366,15 @@ class Estimates(ABC):
         if np.count_nonzero(self.status):  # which is far quicker than a comparison with an enum
             for array in arrays:
                 array[..., self.status >= Status.EMPTY] = np.nan
+
+    @property
+    def _is_applied(self) -> bool:
+        return self._origin is not None
+
+    @property
+    def _as_estimated(self) -> Self:
+        """On the data that gave the parameters."""
+        return self if self._origin is None else self._origin
 
     @property
     def _derived(self) -> dict[str, tuple[Floats, Floats]]:

@@ -12,7 +12,7 @@ from chronofit.report.batch_plots import plot_series, plot_spreads
 from chronofit.report.elements import Element, Paragraph, Picture, ReportTable, Section
 from chronofit.report.page import write_page
 from chronofit.results.batch_fit import BatchFit, models_of, pieces_of
-from chronofit.results.folder import COMPONENTS, FORECASTS
+from chronofit.results.folder import COMPONENTS, EXAMPLES, FORECASTS
 
 _MEANINGS = {status.label: text for status, text in GENERAL.items()}
 _MOST_FORMS, _MOST_PARAMETERS, _SHOWN = 15, 12, 6
@@ -83,11 +83,14 @@ def _statuses(table: pd.DataFrame) -> Iterator[Element]:
 
 
 def _forms(table: pd.DataFrame) -> Iterator[Element]:
-    for column in ("form", "scheme", "degree"):
+    for column in table.filter(regex=r"^(form(_\d+)?|scheme|degree)$"):
         counts = table[column].replace("", np.nan).value_counts() if column in table else []
         if isinstance(counts, pd.Series) and len(counts):
-            rows = [(str(form), count) for form, count in counts[:_MOST_FORMS].items()]
-            if len(rest := counts[_MOST_FORMS:]):
+            rows = [
+                (str(form).removesuffix(".0"), count)
+                for form, count in counts.iloc[:_MOST_FORMS].items()
+            ]
+            if len(rest := counts.iloc[_MOST_FORMS:]):
                 rows.append((f"{len(rest):,} others", rest.sum()))
             yield ReportTable(
                 f"The {column} of each series that has estimates.",
@@ -127,29 +130,29 @@ def _estimates(table: pd.DataFrame) -> Iterator[Element]:
 def _series(batch: BatchFit, name: str, table: pd.DataFrame) -> Iterator[Element]:
     doubt = pd.concat([pd.Series(dtype=float), *_doubts(batch, name)]).dropna().sort_values()
     status = table.set_index("id")["status"].astype(str)
-    sound = doubt[status.reindex(doubt.index).to_numpy() == Status.OK.label]
-    typical = list(sound.index[max((len(sound) - _SHOWN) // 2, 0) :][:_SHOWN])
+    sound = status.index[status == Status.OK.label]
+    ranked = doubt.index[doubt.index.isin(sound)] if len(doubt) else sound
+    central = ranked[np.argsort(np.abs(np.arange(len(ranked)) - len(ranked) / 2), kind="stable")]
     remarked = status[status != Status.OK.label].drop_duplicates().index[: _SHOWN // 2]
-    worst = [
-        each
-        for each in dict.fromkeys([*remarked, *doubt.index[::-1][:_SHOWN]])
-        if each not in typical
-    ][:_SHOWN]
+    suspect = remarked.append(doubt.index[::-1]) if len(doubt) else remarked
+    if examples := [_of_model(piece, name)["id"] for piece in pieces_of(batch, EXAMPLES)]:
+        central, suspect = (ids[ids.isin(pd.concat(examples))] for ids in (central, suspect))
+    typical = list(central[:_SHOWN])
+    worst = list(suspect[~suspect.isin(typical)].unique()[:_SHOWN])
     forecasts, past = (
-        _rows(batch, kind, name, typical + worst) for kind in (FORECASTS, COMPONENTS)
+        _rows(batch, kind, name, typical + worst)
+        for kind in (FORECASTS, EXAMPLES if examples else COMPONENTS)
     )
     if past is None:
         yield Paragraph("To see the series’ own values here, fit them with their components.")
     if past is None and forecasts is None:
         return
-    measure = (
-        "the widest intervals beside their forecasts"
-        if forecasts is not None
-        else "the largest residuals beside their spread"
-    )
+    measure = ", and those with the largest residuals beside their spread" * (len(doubt) > 0)
+    if forecasts is not None:
+        measure = ", and those with the widest intervals beside their forecasts"
     captions = (
-        "Typical series.",
-        f"Series that need a look: one for each remark, and those with {measure}.",
+        "Typical series." if len(doubt) else "Some series with no remark.",
+        f"Series that need a look: one for each remark{measure}.",
     )
     for ids, caption in zip((typical, worst), captions, strict=True):
         if ids:

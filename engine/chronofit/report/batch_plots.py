@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from chronofit._text import printable
 from chronofit.report.style import BLUE, INK, WIDTH, styled
+from chronofit.results.folder import MOST_PLOTTED
 
 _BINS = 30
 _EARLY = 1000  # a year
-_MOST_VALUES = 400  # of a series' past
 _TITLE_LENGTH = 48
 
 
@@ -43,7 +43,7 @@ def plot_series(
         )
         early = times.dtype.kind == "M" and times.dt.year.min() < _EARLY
         if past is not None:
-            rows = past[past["id"] == name].tail(_MOST_VALUES)
+            rows = past[past["id"] == name].tail(MOST_PLOTTED)
             axes.plot(
                 _placed(rows["time"], early),
                 rows["observed"],

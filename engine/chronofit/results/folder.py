@@ -17,6 +17,8 @@ TABLES = ("summary", "anova", "pairs", "groups", "performance", "failures")
 # Datasets, which are folders with a Parquet file for each part.
 REPLICATES = "replicates"
 PARAMETERS, FORECASTS, COMPONENTS = BATCH_DATASETS = ("parameters", "forecasts", "components")
+EXAMPLES = "examples"  # a few of each chunk's series, for a batch's report
+MOST_PLOTTED = 400  # of the last values of each
 _SCHEMA_FILE = f"{REPLICATES}/0-schema.parquet"  # of format 1, where parts' columns could differ
 
 
@@ -51,7 +53,7 @@ class ResultsFolder(Store):
 
     def clear(self) -> None:
         """Remove every part and what was derived from it, and nothing else."""
-        self.remove_parts([REPLICATES, *BATCH_DATASETS])
+        self.remove_parts([REPLICATES, EXAMPLES, *BATCH_DATASETS])
         self.remove_tables()
         for name in (*TABLES, REPLICATES, *BATCH_DATASETS):
             for suffix in (".parquet", ".csv"):

@@ -20,14 +20,14 @@ from chronofit.kernels.arima.innovations import (
     stationary_variance,
 )
 from chronofit.kernels.arima.lag_polynomials import order
-from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate
+from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate, to_coefficients
 from chronofit.kernels.arima.multistart import maximize
 from chronofit.kernels.arima.prepare import difference, fill_gaps, plan_gaps
 from chronofit.kernels.arima.quadratic import lay_stencil
 from chronofit.kernels.arima.specification import DifferencedSeries, Polynomials, SearchSpace
 from chronofit.kernels.arima.workspace import Capacity, Optimizer, allocate
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import lane
+from chronofit.kernels.lanes import as_lanes, lane
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import copy, dot, fill, scale
 
@@ -43,6 +43,7 @@ def estimate(
     terms: Floats,
     decays: Ints,
     fixed: Floats,
+    guesses: Floats,
     model: Polynomials,
     search: SearchSpace,
     exact: bool,
@@ -52,8 +53,9 @@ def estimate(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients and linear terms, their covariance, and the statistics, by series.
 
-    `terms` has a row per linear term, along `values`; `fixed` is its coefficient, or NaN. Only
-    series whose `status` is OK are fitted.
+    `terms` has a row per linear term, along `values`; `fixed` is its coefficient, or NaN.
+    `guesses` has a row per series, of coefficients to start from, or of none. Only series whose
+    `status` is OK are fitted.
     """
     count, m, k = len(offsets) - 1, len(decays), len(model.lags) + len(decays)
     params, covariance = np.empty((count, k)), np.empty((count, k, k))
@@ -73,12 +75,22 @@ def estimate(
             held[term] = not np.isnan(fixed[term])
             provisional[term] = fixed[term] if held[term] else 0.0
         pulsed, needs_kalman = plan_gaps(first, stop, seen, model, exact)
-        series = DifferencedSeries(data, decays, held, provisional, observed, first, stop, pulsed, needs_kalman)
+        series = DifferencedSeries(
+            data, decays, held, provisional, observed, first, stop, pulsed, needs_kalman
+        )
         problem = Likelihood(
             model, search.kinds, series, exact, restricted, noise, columns[1:], columns[0], factor
         )
         status[s] = _fit(
-            problem, search, optimizer, seen, sizes, params[s], covariance[s], statistics[s]
+            problem,
+            search,
+            optimizer,
+            guesses[s],
+            seen,
+            sizes,
+            params[s],
+            covariance[s],
+            statistics[s],
         )
     return params, covariance, statistics
 
@@ -88,6 +100,7 @@ def _fit(
     problem: Likelihood,
     search: SearchSpace,
     optimizer: Optimizer,
+    guess: Floats,
     seen: int,
     sizes: Floats,
     params: Floats,
@@ -107,7 +120,11 @@ def _fit(
 
     copy(optimizer.points[-1], search.starts[0])
     squares = dot(series.data[0, start : series.stop], series.data[0, start : series.stop])
-    if len(series.held) or seen < series.stop - series.first or degeneracy.is_only_rounding(squares, sizes[0]):
+    if (
+        len(series.held)
+        or seen < series.stop - series.first
+        or degeneracy.is_only_rounding(squares, sizes[0])
+    ):
         squares = _fit_linear_terms(problem, optimizer)
         status, statistics[CULPRIT] = degeneracy.find_dependent(
             problem.factor, pulses, series, start, sizes, problem.exact
@@ -124,8 +141,15 @@ def _fit(
         unit = math.sqrt(squares / n)  # so that no tolerance depends on the units of y
         scale(series.data[0], 1 / unit)
         scale(series.provisional, 1 / unit)
-        statistics[ITERATIONS], converged = maximize(problem, search, optimizer)
-        sigma2, statistics[LOGLIK] = _evaluate_at_maximum(problem, search, optimizer, n, unit)
+        if len(search.free):
+            value, statistics[ITERATIONS], converged = maximize(problem, search, optimizer, guess)
+            if search.screening:
+                statistics[LOGLIK] = _loglik(value, n, unit)
+                _coefficients_at(optimizer, problem, params)
+                return Status.OK if converged else Status.NOT_CONVERGED
+        _evaluate_at_maximum(problem, search, optimizer)
+        sigma2 = optimizer.results[0, SQUARES, 0] / n
+        statistics[LOGLIK] = _loglik(optimizer.results[0, VALUE, 0], n, unit)
 
     scratch = optimizer.local.work
     uncertainty.of_linear_terms(
@@ -136,7 +160,7 @@ def _fit(
         for i in search.free:
             uncertainty.blank(covariance, i)
     else:
-        local, results, points = optimizer
+        local, results, points, _ = optimizer
         remark = uncertainty.add_nonlinear(
             points[-1], search, n, results, local, covariance, problem.restricted
         )
@@ -159,16 +183,26 @@ def _fit_linear_terms(problem: Likelihood, optimizer: Optimizer) -> float:
 
 
 @helper
-def _evaluate_at_maximum(
-    problem: Likelihood, search: SearchSpace, optimizer: Optimizer, n: int, unit: float
-) -> tuple[float, float]:
-    """On the whole stencil, for the covariance. Returns σ²/unit², and the log-likelihood of y."""
-    local, results, points = optimizer
+def _evaluate_at_maximum(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> None:
+    """On the whole stencil, for the covariance."""
+    local, results, points, _ = optimizer
     lay_stencil(points[-1], search, problem.series.stop - problem.series.first, local, results)
     for each in range(len(results) - 1, -1, -1):  # the center last, to keep its factor
         evaluate(results[each : each + 1], problem)
-    constant = math.log(2 * math.pi / n) + 1 + 2 * math.log(unit)
-    return results[0, SQUARES, 0] / n, -results[0, VALUE, 0] - 0.5 * n * constant
+
+
+@helper
+def _coefficients_at(optimizer: Optimizer, problem: Likelihood, params: Floats) -> None:
+    """Those of the best point."""
+    x, result = optimizer.points[-1], as_lanes(optimizer.results[0])
+    copy(result[: len(x)], x)
+    to_coefficients(result, problem.model.groups, problem.kinds)
+    copy(params, optimizer.results[0, :, 0])
+
+
+@helper
+def _loglik(value: float, n: int, unit: float) -> float:
+    return -value - 0.5 * n * (math.log(2 * math.pi / n) + 1 + 2 * math.log(unit))
 
 
 @helper

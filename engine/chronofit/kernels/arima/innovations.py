@@ -88,7 +88,7 @@ def _shocks(x: Numbers, given: int, model: Polynomials, noise: NoiseFilter) -> N
 def chandrasekhar(
     columns: Numbers, start: int, weights: Numbers, model: Polynomials, noise: NoiseFilter
 ) -> tuple[Numbers, Numbers]:
-    """The exact innovations, in O(q) a step. Returns Σ log f, and the squares as `conditional` does.
+    """The exact innovations, in O(q) a step. Returns Σ log f, and squares as `conditional` does.
 
     It runs on z = φ(B)w from rest, which has the innovations of w, and is a moving average after p
     values (Ansley, 1979). `forward` and `backward` are the covariances of the next values of z with
@@ -153,11 +153,3 @@ def _first_covariances(model: Polynomials, noise: NoiseFilter) -> Numbers:
     multiply(forward, noise.ar, model.ar_lags)
     multiply(backward, noise.ar, model.ar_lags)
     return forward[0]
-
-
-
-
-
-
-
-

@@ -121,6 +121,12 @@ def to_partials(coefficients: Numbers, lags: Ints, partials: Numbers) -> None:
     fill(partials, 0.0)
     for i in range(len(lags)):
         partials[lags[i] - 1] += coefficients[i]
+    step_down(partials)
+
+
+@helper
+def step_down(partials: Numbers) -> None:
+    """Levinson's recursion, backward: from the coefficients of every lag, in place."""
     for k in range(len(partials) - 1, 0, -1):
         partial = partials[k]
         growth = 1.0 / ((1.0 - partial) * (1.0 + partial))

@@ -61,9 +61,11 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
     weights, factor = problem.weights[: series.stop], problem.factor
     for each in range(len(results)):
         result = as_lanes(results[each])
-        _to_coefficients(result, model.groups, problem.kinds)
+        to_coefficients(result, model.groups, problem.kinds)
         expand(result, model.groups, noise.ar, noise.ma)
-        pulses = lay_pulses(problem.columns, series.observed[: series.stop], series.first, series.pulsed, model)
+        pulses = lay_pulses(
+            problem.columns, series.observed[: series.stop], series.first, series.pulsed, model
+        )
         count = _lay_terms(problem.columns, 1 + pulses, series, result, model, noise)
         of_design = 0.0
         if problem.restricted and _design_varies(series):
@@ -96,9 +98,7 @@ def evaluate(results: Floats, problem: Likelihood) -> None:
 
 
 @helper
-def lay_pulses(
-    columns: Numbers, observed: Bools, first: int, stop: int, model: Polynomials
-) -> int:
+def lay_pulses(columns: Numbers, observed: Bools, first: int, stop: int, model: Polynomials) -> int:
     """From row 1, a differenced pulse for each gap before `stop`. Returns how many."""
     pulses = 0
     for t in range(first, stop):
@@ -166,7 +166,7 @@ def _weighted_dot(weights: Numbers, x: Numbers, y: Numbers) -> Numbers:
 
 
 @helper
-def _to_coefficients(result: LaneArray, groups: Ints, kinds: Ints) -> None:
+def to_coefficients(result: LaneArray, groups: Ints, kinds: Ints) -> None:
     for g in range(len(kinds)):
         group = result[groups[g] : groups[g + 1]]
         if kinds[g] == STRETCHED:

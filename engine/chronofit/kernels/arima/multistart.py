@@ -6,10 +6,11 @@ The further starts are those of `models.arima.starts`.
 
 import numpy as np
 
+from chronofit._checks import Floats
 from chronofit.kernels.arima.lag_polynomials import order
 from chronofit.kernels.arima.likelihood import VALUE, Likelihood, evaluate
 from chronofit.kernels.arima.newton import minimize
-from chronofit.kernels.arima.region import restore
+from chronofit.kernels.arima.region import restore, to_coordinates
 from chronofit.kernels.arima.specification import SearchSpace
 from chronofit.kernels.arima.workspace import Optimizer
 from chronofit.kernels.jit import helper
@@ -18,34 +19,41 @@ from chronofit.kernels.vectors import copy
 
 # Gains in log-likelihood, where ½ is a move of one standard error.
 _TOLERANCE = 1e-4  # a step of 0.014 standard errors, which is then taken, and leaves its square
+_SCREENING_TOLERANCE = 0.01  # and the gain that it predicts is added
 _START_TOLERANCE = 0.05  # a third of a standard error, since the exact maximum lies elsewhere
 _HIGHER = 1e-6  # less than this is the same maximum, found again
 # Bounds on partial autocorrelations.
-_CONDITIONAL_EDGE = 0.98  # the conditional estimate may be on the circle, where an exact one sticks
+_FIRST_EDGE = (
+    0.98  # a conditional estimate or a guess may be on the circle, where an exact one sticks
+)
 _START_EDGE = 0.9999  # beyond every further start's own, so it moves only what they inherit
 
 
 @helper
-def maximize(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> tuple[int, bool]:
-    """Move the best point from the first start to the maximum.
+def maximize(
+    problem: Likelihood, search: SearchSpace, optimizer: Optimizer, guess: Floats
+) -> tuple[float, int, bool]:
+    """Move the best point from the first start, or from guessed coefficients, to the maximum.
 
-    Returns the iterations from the start that won, and whether they converged.
+    Returns the value, the iterations from the start that won, and whether they converged.
     """
-    local, results, points = optimizer
-    best, x, candidates, trials = points[-1], points[-2], points[WIDTH + 1 :], points[: WIDTH + 1]
-    if len(search.free) == 0:
-        return 0, True
-    if _has_conditional_start(problem, search):
+    local, results, points, minima = optimizer
+    best, x, candidates = points[-1], points[-2], points[WIDTH + 1 :]
+    tolerance = _SCREENING_TOLERANCE if search.screening else _TOLERANCE
+    if len(guess) and to_coordinates(guess, search, x, local.work):
+        copy(best, x)
+        restore(best, search, _FIRST_EDGE, local.work)
+    elif _has_conditional_start(problem, search):
         model, kinds, series, _, _, noise, columns, weights, factor = problem
         conditional = Likelihood(
             model, kinds, series, False, False, noise, columns, weights, factor
         )
-        minimize(best, conditional, search, _START_TOLERANCE, x, np.inf, local, results, trials)
-        restore(best, search, _CONDITIONAL_EDGE, local.work)
-    value, iterations, converged = minimize(
-        best, problem, search, _TOLERANCE, x, np.inf, local, results, trials
-    )
-    value = np.inf if np.isnan(value) else value
+        minimize(best, conditional, search, optimizer, _START_TOLERANCE, minima[:0])
+        restore(best, search, _FIRST_EDGE, local.work)
+    value, iterations, converged = minimize(best, problem, search, optimizer, tolerance, minima[:0])
+    value, known = np.inf if np.isnan(value) else value, 1
+    copy(minima[0, :-1], best)
+    minima[0, -1] = value
 
     # The further starts are screened eight at a time, by the likelihood at the start itself.
     for first in range(1, len(search.starts), WIDTH):
@@ -61,12 +69,15 @@ def maximize(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> 
             if lane(at_starts, j) < value + search.margins[first + j]:
                 copy(x, candidates[j])
                 found, taken, finished = minimize(
-                    x, problem, search, _TOLERANCE, best, value, local, results, trials
+                    x, problem, search, optimizer, tolerance, minima[:known]
                 )
+                if found < np.inf:
+                    copy(minima[known, :-1], x)
+                    minima[known, -1], known = found, known + 1
                 if found < value - _HIGHER:
                     copy(best, x)
                     value, iterations, converged = found, taken, finished
-    return iterations, converged
+    return value, iterations, converged
 
 
 @helper

@@ -1,5 +1,7 @@
 """Makes a series ready for the filters: w = ∇ᵈ∇ₛᴰy from rest, and the same of each linear term."""
 
+import math
+
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
@@ -8,7 +10,7 @@ from chronofit.kernels.arima.specification import CONSTANT, SHOCK, Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import copy, dot, fill
 
-_MOST_PULSES = 8  # their cost grows with the square of their number
+_PULSES_PER_STATE = 0.8  # at which the two ways cost the same, as both grow with a square
 
 
 @helper
@@ -31,7 +33,9 @@ def fill_gaps(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int
 
 
 @helper
-def plan_gaps(first: int, stop: int, seen: int, model: Polynomials, exact: bool) -> tuple[int, bool]:
+def plan_gaps(
+    first: int, stop: int, seen: int, model: Polynomials, exact: bool
+) -> tuple[int, bool]:
     """The position before which each gap gets a pulse, and whether Kalman's filter is needed.
 
     Gaps among the starting values always get one. So there are no more than `state_size`.
@@ -39,7 +43,7 @@ def plan_gaps(first: int, stop: int, seen: int, model: Polynomials, exact: bool)
     gaps = stop - first - seen
     if gaps == 0:
         return first, False
-    if exact and gaps <= min(state_size(model, True), _MOST_PULSES):
+    if exact and gaps <= math.ceil(_PULSES_PER_STATE * state_size(model, True)):
         return stop, False
     return min(first + order(model.difference_lags if exact else model.integrated_lags), stop), True
 

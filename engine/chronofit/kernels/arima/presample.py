@@ -3,7 +3,7 @@
     z = θ(B)a + u,    θ(B)⁻¹z = a + H·u,    var(a + H·u) = I + HPH′
 
 Here u is what the past adds to the first two values, and P its covariance. H's columns are h, the
-impulse response of 1/θ(B), and h one step later. See Newbold (1974) and Ljung and Box (1979). With
+impulse response of 1/θ(B), and h one step later. See Ljung and Box (1979). With
 K = H′H and M = I + PK, which are 2 × 2,
 
     |I + HPH′| = |M|,    (I + HPH′)⁻¹ = I − H·M⁻¹P·H′,    (I + HPH′)^−½ = I − H·(M + √M)⁻¹P·H′
@@ -17,7 +17,7 @@ from chronofit.kernels.lanes import LaneArray, Lanes, filled, largest, magnitude
 
 _DOUBLE_ROOT = 1.9  # beyond this |θ₁|, h can grow past 10, and rounding with its square
 _FEWEST = 8  # values, below which nothing is saved
-_TRICKLE = 1e-100  # keeps h from fading into subnormal numbers, on which processors are slow
+_TRICKLE = 1e-30  # keeps h from fading into subnormal numbers, on which processors are slow
 
 
 class Symmetric(NamedTuple):
@@ -101,10 +101,13 @@ def _from_rest(z: LaneArray, theta1: Lanes, theta2: Lanes) -> tuple[Lanes, Lanes
 
 
 @helper
-def _subtract_response(z: LaneArray, first: Lanes, second: Lanes, theta1: Lanes, theta2: Lanes) -> None:
+def _subtract_response(
+    z: LaneArray, first: Lanes, second: Lanes, theta1: Lanes, theta2: Lanes
+) -> None:
     """z −= H·(first, second)′"""
     z[0] -= first
     response, before = second + theta1 * first, first
+    trickle = _TRICKLE * (magnitude(first) + magnitude(second))  # so that zeros stay zeros
     for t in range(1, len(z)):
         z[t] -= response
-        response, before = _TRICKLE + theta2 * before + theta1 * response, response
+        response, before = trickle + theta2 * before + theta1 * response, response

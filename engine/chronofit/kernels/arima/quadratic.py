@@ -3,7 +3,11 @@
     g_i = (f(+i) − f(−i))/2h_i,    H_ii = Δ_i/h_i²,    H_ij = (Δ_ij − Δ_i − Δ_j)/2h_i·h_j
 
 where Δ_i = f(+i) − 2f + f(−i), and Δ_ij moves both coordinates together. That takes 1 + k + k²
-points for k coordinates. See Nocedal and Wright (2006), on finite differences.
+points for k coordinates. Near a minimum, the first 1 + k will do: they give the gradient, whose
+change y over the last step s mends the Hessian by the formula of Broyden, Fletcher, Goldfarb and
+Shanno. See Nocedal and Wright (2006), on finite differences and quasi-Newton methods.
+
+    g_i = (f(+i) − f)/h_i − H_ii·h_i/2,    H ← H − Hss′H/s′Hs + yy′/y′s
 """
 
 import math
@@ -12,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chronofit._checks import Floats
+from chronofit.kernels import triangular
 from chronofit.kernels.arima.likelihood import VALUE
 from chronofit.kernels.arima.region import margin, outward_normal
 from chronofit.kernels.arima.specification import AR, PARTIALS, RAW, SEASONAL_AR, SearchSpace
@@ -24,6 +29,7 @@ _SHARE_OF_MARGIN = 0.005  # the most that a difference spans of the distance to 
 _LEAST_MARGIN = 1e-6  # which is as near as `region.EDGE` lets a point come
 _STIFFNESS = 1e8  # a curvature across the boundary that leaves no step in that direction
 _DIAGONAL = 1e-16  # an element's square, over its diagonals' product, that no longer moves them
+_MOST_MISS = 2.0  # the factor by which the curvature along a step may differ from the model's
 _MOST_SWEEPS = 30  # Jacobi's method converges quadratically, and stops long before this
 
 
@@ -32,8 +38,10 @@ class Quadratic(NamedTuple):
 
     spacing: Floats
     gradient: Floats
-    hessian: Floats  # `find_axes` leaves the curvatures on its diagonal
+    hessian: Floats
+    rotated: Floats  # `find_axes` leaves the curvatures on its diagonal
     axes: Floats  # the eigenvectors, as rows
+    move: Floats  # the last step
     work: Floats
 
 
@@ -54,12 +62,27 @@ def lay_stencil(x: Floats, search: SearchSpace, n: int, local: Quadratic, result
             j += 1
     for each in range(len(results)):
         copy(as_lanes(results[each])[: len(x)], x)
-    for point in range(len(search.stencil)):
-        each, lane = point // WIDTH, point % WIDTH
-        for side in range(2):
-            j = search.stencil[point, side]
-            if j >= 0:
-                results[each, search.free[j], lane] += search.stencil[point, 2] * local.spacing[j]
+    k, point = len(search.free), 1 + 2 * len(search.free)
+    for i in range(k):
+        _shift(results, 1 + i, search.free[i], local.spacing[i])
+        _shift(results, 1 + k + i, search.free[i], -local.spacing[i])
+        for j in range(i):
+            for sign in (1.0, -1.0):
+                _shift(results, point, search.free[i], sign * local.spacing[i])
+                _shift(results, point, search.free[j], sign * local.spacing[j])
+                point += 1
+
+
+@helper
+def passes_for(k: int, with_hessian: bool) -> int:
+    """Of the likelihood, to cover the stencil of k coordinates."""
+    return (k + k * k * with_hessian) // WIDTH + 1
+
+
+@helper
+def _shift(results: Floats, point: int, place: int, by: float) -> None:
+    if point // WIDTH < len(results):
+        results[point // WIDTH, place, point % WIDTH] += by
 
 
 @helper
@@ -70,31 +93,68 @@ def at_point(results: Floats, point: int, place: int) -> float:
 @helper
 def slope(results: Floats, place: int, j: int, spacing: Floats) -> float:
     """The derivative of any result by free coordinate j."""
-    rise = at_point(results, 2 * j + 1, place) - at_point(results, 2 * j + 2, place)
+    rise = at_point(results, 1 + j, place) - at_point(results, 1 + len(spacing) + j, place)
     return rise / (2 * spacing[j])
 
 
 @helper
 def read_stencil(results: Floats, local: Quadratic) -> None:
-    """The stencil is the center, ± each coordinate, and then ± each pair together."""
+    """The stencil is the center, + each coordinate, − each, and then ± each pair together."""
     h, hessian, k = local.spacing, local.hessian, len(local.gradient)
-    for j in range(k):
-        local.gradient[j] = slope(results, VALUE, j, h)
-        hessian[j, j] = _second_difference(results, 2 * j + 1) / h[j] ** 2
-    point = 2 * k + 1
+    alone, point = local.work[:k], 1 + 2 * k
     for i in range(k):
+        local.gradient[i] = slope(results, VALUE, i, h)
+        alone[i] = _second_difference(results, 1 + i, 1 + k + i)
+        hessian[i, i] = alone[i] / (h[i] * h[i])
         for j in range(i):
-            alone = _second_difference(results, 2 * i + 1) + _second_difference(results, 2 * j + 1)
-            hessian[i, j] = hessian[j, i] = (_second_difference(results, point) - alone) / (
-                2 * h[i] * h[j]
-            )
+            together = _second_difference(results, point, point + 1)
+            hessian[i, j] = hessian[j, i] = (together - (alone[i] + alone[j])) / (2 * h[i] * h[j])
             point += 2
 
 
 @helper
-def follow_boundary(x: Floats, search: SearchSpace, local: Quadratic) -> None:
-    """Where the boundary blocks the descent, confine the model to its tangent plane."""
-    gradient, hessian = local.gradient, local.hessian
+def update_by_secant(results: Floats, local: Quadratic) -> bool:
+    """From the start of the stencil, after `local.move`. False if H was too far off to mend."""
+    h, hessian, k = local.spacing, local.hessian, len(local.gradient)
+    change, expected = local.work[:k], local.work[k : 2 * k]
+    for i in range(k):
+        rise = at_point(results, 1 + i, VALUE) - results[0, VALUE, 0]
+        expected[i] = dot(hessian[i], local.move)
+        gradient = rise / h[i] - 0.5 * hessian[i, i] * h[i]
+        change[i], local.gradient[i] = gradient - local.gradient[i], gradient
+    found, foreseen = dot(change, local.move), dot(expected, local.move)
+    if not foreseen / _MOST_MISS < found < foreseen * _MOST_MISS:
+        return False
+    for i in range(k):
+        add_multiple(hessian[i], change[i] / found, change)
+        add_multiple(hessian[i], -expected[i] / foreseen, expected)
+    return True
+
+
+@helper
+def newton_step(
+    x: Floats, search: SearchSpace, local: Quadratic, out: Floats
+) -> tuple[float, float]:
+    """To the model's minimum. Returns the distance, which is ∞ if there is none, and the gain."""
+    factor, move = local.rotated, local.move
+    for i in range(len(move)):
+        copy(factor[i], local.hessian[i])
+        move[i] = -local.gradient[i]
+    if not triangular.cholesky(factor, len(move)):
+        return np.inf, np.inf
+    triangular.solve_forward(factor, move)
+    gain = 0.5 * dot(move, move)
+    triangular.solve_back(factor, move)
+    copy(out, x)
+    for j in range(len(move)):
+        out[search.free[j]] += move[j]
+    return math.sqrt(dot(move, move)), gain
+
+
+@helper
+def follow_boundary(x: Floats, search: SearchSpace, local: Quadratic) -> bool:
+    """Where the boundary blocks the descent, confine the model to its tangent plane, and say so."""
+    gradient, hessian, blocked = local.gradient, local.hessian, False
     for g in range(len(search.kinds)):
         for i in range(search.groups[g], search.groups[g + 1]):
             normal = local.axes[0]
@@ -103,6 +163,7 @@ def follow_boundary(x: Floats, search: SearchSpace, local: Quadratic) -> None:
             outward = dot(gradient, normal)
             if outward > 0.0:
                 continue
+            blocked = True
             add_multiple(gradient, -outward, normal)
             curved = local.work[: len(normal)]
             for j in range(len(normal)):
@@ -111,13 +172,15 @@ def follow_boundary(x: Floats, search: SearchSpace, local: Quadratic) -> None:
             for j in range(len(normal)):
                 add_multiple(hessian[j], stiffness * normal[j] - curved[j], normal)
                 add_multiple(hessian[j], -normal[j], curved)
+    return blocked
 
 
 @helper
 def find_axes(local: Quadratic) -> float:
     """Jacobi's rotations. Returns the least curvature, which is NaN if any is."""
-    a, axes, k = local.hessian, local.axes, len(local.gradient)
+    a, axes, k = local.rotated, local.axes, len(local.gradient)
     for i in range(k):
+        copy(a[i], local.hessian[i])
         fill(axes[i], 0.0)
         axes[i, i] = 1.0
     for _ in range(_MOST_SWEEPS):
@@ -157,7 +220,7 @@ def step(
     copy(out, x)
     longest = gain = 0.0
     for i in range(len(local.gradient)):
-        directional, curvature = dot(local.gradient, local.axes[i]), local.hessian[i, i]
+        directional, curvature = dot(local.gradient, local.axes[i]), local.rotated[i, i]
         move = abs(directional) / curvature if abs(directional) < radius * curvature else radius
         longest = max(longest, move)
         gain += move * (abs(directional) - 0.5 * curvature * move)
@@ -167,10 +230,9 @@ def step(
 
 
 @helper
-def _second_difference(results: Floats, point: int) -> float:
+def _second_difference(results: Floats, up: int, down: int) -> float:
     center = results[0, VALUE, 0]
-    up, down = at_point(results, point, VALUE), at_point(results, point + 1, VALUE)
-    return (up - center) + (down - center)
+    return (at_point(results, up, VALUE) - center) + (at_point(results, down, VALUE) - center)
 
 
 @helper

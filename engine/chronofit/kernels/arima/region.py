@@ -59,6 +59,23 @@ def restore(x: Floats, search: SearchSpace, edge: float, work: Floats) -> None:
 
 
 @helper
+def to_coordinates(coefficients: Floats, search: SearchSpace, x: Floats, work: Floats) -> bool:
+    """False unless every polynomial is stable. Fixed coefficients keep their own values."""
+    copy(x, search.starts[0])
+    for i in search.free:
+        x[i] = coefficients[i]
+    for g in range(len(search.kinds)):
+        low, high, kind = search.groups[g], search.groups[g + 1], search.kinds[g]
+        if kind != RAW and kind != HELD:
+            to_partials(coefficients[low:high], search.lags[low:high], x[low:high])
+        for i in range(low, high if kind == STRETCHED else low):
+            x[i] = 0.5 * math.log((1 + x[i]) / (1 - x[i]))
+        if not margin(x, search, g, work) > 0.0:
+            return False
+    return True
+
+
+@helper
 def outward_normal(
     x: Floats, search: SearchSpace, g: int, i: int, normal: Floats, work: Floats
 ) -> bool:

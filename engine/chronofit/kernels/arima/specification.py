@@ -36,8 +36,8 @@ class SearchSpace(NamedTuple):
     free: Ints  # which coefficients are estimated
     starts: Floats  # a row each. The first is stable. In the others, NaN means the best so far.
     margins: Floats  # a start is tried if its log-likelihood is within this of the best
-    stencil: Ints  # for each point of the finite differences, two coordinates (or −1) and a sign
     max_iterations: int
+    screening: bool  # only the likelihood is wanted, roughly, and only of a maximum in the interior
 
 
 class DifferencedSeries(NamedTuple):

@@ -1,4 +1,4 @@
-"""Whether a series needs differences, and whether a fit's roots are clear of the unit circle.
+"""Whether a series needs differences.
 
     KPSS = Σ Sₜ²/(n²s²)    strength = 1 − var(remainder)/var(season + remainder)
 
@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from chronofit._checks import Bools, Floats, Ints
+from chronofit._checks import Floats, Ints
 from chronofit.kernels.arima import stl
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.vectors import dot, longest, observed_span
@@ -59,24 +59,6 @@ def seasonal_strengths(values: Floats, offsets: Ints, period: int) -> Floats:
         whole, left = dot(detrended[:n], detrended), dot(remainder[:n], remainder)
         varies = whole > _ROUNDING**2 * dot(filled, filled)
         found[s] = max(1 - left / whole, 0.0) if varies else 0.0
-    return found
-
-
-@kernel
-def roots_are_beyond(coefficients: Floats, groups: Ints, moduli: Floats) -> Bools:
-    """For each row, whether every root of each group's 1 − c₁z − c₂z²… is beyond its modulus."""
-    found, work = np.ones(len(coefficients), np.bool_), np.empty(coefficients.shape[1])
-    for s in range(len(found)):
-        for g in range(len(moduli)):
-            c = work[: groups[g + 1] - groups[g]]
-            for k in range(len(c)):
-                c[k] = coefficients[s, groups[g] + k] * moduli[g] ** (k + 1)
-            for last in range(len(c) - 1, -1, -1):  # Durbin and Levinson's recursion, backward
-                found[s] &= abs(c[last]) < 1.0
-                for k in range((last + 1) // 2):
-                    low, high = c[k], c[last - 1 - k]
-                    c[k] = (low + c[last] * high) / (1 - c[last] ** 2)
-                    c[last - 1 - k] = (high + c[last] * low) / (1 - c[last] ** 2)
     return found
 
 

@@ -80,7 +80,7 @@ def add_nonlinear(
                     continue
                 slope = quadratic.slope(results, place, j, local.spacing)
                 direction[place] += local.axes[i, j] * slope
-        _add_outer(covariance, 1 / local.hessian[i, i], direction)
+        _add_outer(covariance, 1 / local.rotated[i, i], direction)
 
     status = Status.OK if peaked else Status.FLAT_LIKELIHOOD
     for g in range(len(search.kinds)):

@@ -7,11 +7,13 @@ import numpy as np
 from chronofit._checks import Bools, Floats
 from chronofit.kernels.arima.innovations import NoiseFilter, vector_size
 from chronofit.kernels.arima.lag_polynomials import order, state_size
-from chronofit.kernels.arima.quadratic import Quadratic
+from chronofit.kernels.arima.quadratic import Quadratic, passes_for
 from chronofit.kernels.arima.specification import Polynomials, SearchSpace
 from chronofit.kernels.jit import allocator
 from chronofit.kernels.lanes import WIDTH, LaneArray, as_lanes
 from chronofit.kernels.vectors import aligned
+
+MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
 
 
 class Capacity(NamedTuple):
@@ -28,6 +30,7 @@ class Optimizer(NamedTuple):
     local: Quadratic
     results: Floats  # of the likelihood at each point of the stencil: see `likelihood.evaluate`
     points: Floats  # rows of coordinates: see `multistart.maximize`. The last is the best so far.
+    minima: Floats  # where the starts have led: rows of coordinates, and then the value
 
 
 class ArimaWorkspace(NamedTuple):
@@ -58,22 +61,24 @@ def allocate(
         _lanes(4, vector_size(model)),
         _lanes(states if capacity.has_gaps else 0, states),
     )
-    scratch = np.empty(states + order(model.lags) + columns + 2 * parameters)
+    vectors, matrices = aligned(3 * free).reshape((3, free)), _stack(3, free, free)
+    scratch = aligned(states + order(model.lags) + columns + 2 * parameters)
     optimizer = Optimizer(
         Quadratic(
-            np.empty(free), np.empty(free), np.empty((free, free)), np.empty((free, free)), scratch
+            vectors[0], vectors[1], matrices[0], matrices[1], matrices[2], vectors[2], scratch
         ),
-        np.empty((len(search.stencil) // WIDTH, parameters + 2, WIDTH)),
-        np.empty((2 * WIDTH + 3, coefficients)),
+        _stack(passes_for(free, True), parameters + 2, WIDTH),
+        _stack(1, 2 * WIDTH + 3, coefficients)[0],
+        _stack(1, len(search.starts), coefficients + 1)[0],
     )
     return ArimaWorkspace(
         noise,
         _lanes(1 + columns, capacity.length),
         _lanes(columns, columns),
         optimizer,
-        np.empty((1 + terms) * capacity.length),
-        np.empty(1 + terms),
-        np.empty(terms),
+        aligned((1 + terms) * capacity.length),
+        aligned(1 + terms),
+        aligned(terms),
         np.empty(capacity.length, np.bool_),
         np.empty(terms, np.bool_),
     )
@@ -81,4 +86,9 @@ def allocate(
 
 @allocator
 def _lanes(rows: int, columns: int) -> LaneArray:
-    return as_lanes(aligned(rows * columns * WIDTH).reshape((rows, columns, WIDTH)))
+    return as_lanes(_stack(rows, columns, WIDTH))
+
+
+@allocator
+def _stack(count: int, rows: int, columns: int) -> Floats:
+    return aligned(count * rows * columns).reshape((count, rows, columns))

@@ -7,7 +7,7 @@ that maps onto it, whose coordinates are α, β/α, γ/(1 − α), φ and the fi
 from chronofit._checks import Floats
 from chronofit.kernels.ets.specification import ALPHA, BETA, GAMMA, NONE, PHI, Form
 from chronofit.kernels.jit import helper
-from chronofit.kernels.vectors import add_multiple, copy, fill, scale
+from chronofit.kernels.vectors import copy, fill
 
 MARGIN = 1e-4
 LOWEST, HIGHEST = (MARGIN, MARGIN, MARGIN, 0.8), (1 - MARGIN, 1 - MARGIN, 1 - MARGIN, 0.98)
@@ -22,11 +22,14 @@ def from_box(params: Floats, point: Floats) -> None:
 
 
 @helper
-def chain_to_box(jacobian: Floats, n: int, point: Floats) -> None:
-    add_multiple(jacobian[ALPHA, :n], point[BETA], jacobian[BETA])
-    add_multiple(jacobian[ALPHA, :n], -point[GAMMA], jacobian[GAMMA])
-    scale(jacobian[BETA, :n], point[ALPHA])
-    scale(jacobian[GAMMA, :n], 1 - point[ALPHA])
+def to_box(point: Floats, smoothing: Floats) -> None:
+    """Move those coordinates that the form has to these smoothing parameters, within the walls."""
+    alpha = min(max(smoothing[ALPHA], LOWEST[ALPHA]), HIGHEST[ALPHA])
+    for j, share in enumerate((alpha, smoothing[BETA] / alpha, smoothing[GAMMA] / (1 - alpha))):
+        if point[j] > 0.0:
+            point[j] = min(max(share, LOWEST[j]), HIGHEST[j])
+    if point[PHI] < 1.0:
+        point[PHI] = min(max(smoothing[PHI], LOWEST[PHI]), HIGHEST[PHI])
 
 
 @helper

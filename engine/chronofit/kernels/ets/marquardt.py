@@ -5,12 +5,26 @@ import math
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.kernels.ets.bounds import HIGHEST, LOWEST, chain_to_box, from_box, is_forecastable
-from chronofit.kernels.ets.recursion import deviance, differentiate
-from chronofit.kernels.ets.specification import SEASONS, SMOOTHING, Form, Scratch, is_estimated
+from chronofit.kernels.ets.bounds import HIGHEST, LOWEST, from_box, is_forecastable
+from chronofit.kernels.ets.derivatives import normal_equations
+from chronofit.kernels.ets.recursion import deviance
+from chronofit.kernels.ets.specification import (
+    GRADIENT,
+    MOVABLE,
+    PARAMS,
+    SEASONS,
+    SMOOTHING,
+    SPARE,
+    STEP,
+    TRIAL,
+    Form,
+    Scratch,
+    is_estimated,
+)
 from chronofit.kernels.jit import helper
-from chronofit.kernels.triangular import cholesky, solve_back, solve_forward
-from chronofit.kernels.vectors import copy, dot, fill
+from chronofit.kernels.lanes import WIDTH, if_less
+from chronofit.kernels.vectors import add_multiple, copy, dot, fill
+from chronofit.kernels.windows import put, window
 
 _MAX_ITERATIONS = 500
 _SAME = 0.03  # in each smoothing parameter
@@ -34,19 +48,17 @@ def minimize(
     It gives up once it is near a known minimum, and no lower.
     """
     size = len(point)
-    params, trial, gradient = work.vectors[1, :size], work.vectors[2, :size], work.vectors[3]
+    params, trial = work.vectors[PARAMS, :size], work.vectors[TRIAL, :size]
     least, damping = _evaluate(y, form, point, params, work), _FIRST_DAMPING
     for _ in range(_MAX_ITERATIONS):
         if not exact < least < np.inf:
             return max(least, exact), True
-        differentiate(y, form, params, work)
-        chain_to_box(work.jacobian, len(y), point)
-        count = _normal_equations(len(y), form, gradient, work)
+        normal_equations(len(y), form, params, point, work)
         found = np.inf
         while not found < least:
             if damping > _MOST_DAMPING:
                 return least, True
-            if _step(point, gradient, count, damping, trial, work):
+            if _step(point, form, damping, trial, work):
                 found = _evaluate(y, form, trial, params, work)
             if not found < least:
                 damping = max(10 * damping, _FIRST_DAMPING)
@@ -58,22 +70,21 @@ def minimize(
 
 
 @helper
-def smoothing_covariance(y: Floats, form: Form, params: Floats, work: Scratch, out: Floats) -> None:
+def smoothing_covariance(n: int, form: Form, params: Floats, work: Scratch, out: Floats) -> None:
     """Their part of (J′J)⁻¹, after `deviance`. Those that the form lacks get zeros."""
-    differentiate(y, form, params, work)
-    count = _normal_equations(len(y), form, work.vectors[3], work)
-    for i in range(count):
-        work.information[i, i] = work.information[i, i] * (1 + _RIDGE) or 1.0
-    sound, column = cholesky(work.information, count), work.vectors[4, :count]
-    for i in range(count):
-        if work.free[i] < SMOOTHING:
+    normal_equations(n, form, params, params[:0], work)
+    column = work.vectors[STEP, : SEASONS + form.period]
+    for j in range(len(column)):
+        work.vectors[MOVABLE, j] = is_estimated(form, j)
+        work.information[j, j] = work.information[j, j] or 1.0
+    for i in range(SMOOTHING):
+        if is_estimated(form, i):
             fill(column, 0.0)
-            column[i] = 1.0 if sound else np.nan
-            solve_forward(work.information, column)
-            solve_back(work.information, column)
-            for j in range(count):
-                if work.free[j] < SMOOTHING:
-                    out[work.free[i], work.free[j]] = column[j]
+            column[i] = 1.0
+            if not _solve(column, _RIDGE, work):
+                fill(column, np.nan)
+            for j in range(SMOOTHING):
+                out[i, j] = column[j] if is_estimated(form, j) else 0.0
 
 
 @helper
@@ -87,54 +98,70 @@ def _is_near(point: Floats, known: Floats) -> bool:
 @helper
 def _evaluate(y: Floats, form: Form, point: Floats, params: Floats, work: Scratch) -> float:
     from_box(params, point)
-    if not is_forecastable(form, params, work.vectors[0]):
+    if not is_forecastable(form, params, work.vectors[SPARE]):
         return np.inf
     return deviance(y, form, params, work)
 
 
 @helper
-def _normal_equations(n: int, form: Form, gradient: Floats, work: Scratch) -> int:
-    """J′J and J′e of the estimated parameters, which it lists in `work.free` and counts."""
-    count = 0
-    for parameter in range(SEASONS + form.period):
-        if is_estimated(form, parameter):
-            row, work.free[count] = work.jacobian[parameter, :n], parameter
-            gradient[count] = dot(row, work.errors)
-            for j in range(count + 1):
-                work.information[count, j] = dot(row, work.jacobian[work.free[j]])
-            count += 1
-    return count
+def _step(point: Floats, form: Form, damping: float, trial: Floats, work: Scratch) -> bool:
+    """The damped step. A coordinate that it would take out of the box stops at the wall, and the
+    step of the others is solved again."""
+    step, movable = work.vectors[STEP, : len(point)], work.vectors[MOVABLE]
+    gradient, information = work.vectors[GRADIENT, : len(point)], work.information
+    copy(trial, point)
+    for j in range(len(point)):
+        acts = is_estimated(form, j) and information[j, j] > 0.0
+        movable[j] = acts and not _presses(point, j, gradient[j])
+    while True:
+        copy(step, gradient)
+        for j in range(SMOOTHING):
+            for i in range(len(step) if trial[j] != point[j] else 0):
+                step[i] -= information[max(i, j), min(i, j)] * (trial[j] - point[j])
+        if not _solve(step, damping, work):
+            return False
+        first, wall, share = -1, 0.0, 1.0
+        for j in range(SMOOTHING):
+            if step[j] != 0.0:
+                bound = HIGHEST[j] if step[j] > 0.0 else LOWEST[j]
+                if (bound - point[j]) / step[j] < share:
+                    first, wall, share = j, bound, (bound - point[j]) / step[j]
+        if first < 0:
+            break
+        trial[first], movable[first] = wall, 0.0
+    add_multiple(trial, 1.0, step)
+    return math.isfinite(dot(step, step))
 
 
 @helper
-def _step(
-    point: Floats, gradient: Floats, count: int, damping: float, trial: Floats, work: Scratch
-) -> bool:
-    """The damped step. A coordinate that it would take out of the box stops at the wall, and the
-    step of the others is solved again."""
-    step, movable = work.vectors[4, :count], work.movable
-    copy(trial, point)
-    for i in range(count):
-        movable[i] = work.information[i, i] > 0.0 and not _presses(point, work.free[i], gradient[i])
-    while True:
-        _damped_system(point, gradient, damping, trial, step, work)
-        if not cholesky(work.factor, count):
+def _solve(x: Floats, damping: float, work: Scratch) -> bool:
+    """x ← (J′J + damping·diag J′J)⁻¹x in the movable coordinates, and 0 in the others.
+
+    This is Gauss's elimination from the last row up, which stays in the lower triangle. It is False
+    unless the matrix is positive definite.
+    """
+    a, movable = work.factor, work.vectors[MOVABLE]
+    for i in range(len(x)):
+        for k in range(0, i + 1, WIDTH):
+            put(a[i], k, if_less(0.0, window(movable, k), window(work.information[i], k), 0.0))
+    for last in range(len(x) - 1, -1, -1):
+        if not movable[last]:
+            continue
+        row = a[last]
+        pivot = row[last] + damping * work.information[last, last]
+        if not pivot > 0.0:
             return False
-        solve_forward(work.factor, step)
-        solve_back(work.factor, step)
-        first, wall, share = -1, 0.0, 1.0
-        for i in range(count):
-            j = work.free[i]
-            if j < SMOOTHING and movable[i] and step[i] != 0.0:
-                bound = HIGHEST[j] if step[i] > 0.0 else LOWEST[j]
-                if (bound - point[j]) / step[i] < share:
-                    first, wall, share = i, bound, (bound - point[j]) / step[i]
-        if first < 0:
-            break
-        trial[work.free[first]], movable[first] = wall, False
-    for i in range(count):
-        trial[work.free[i]] += step[i]
-    return math.isfinite(dot(step, step))
+        inverse = 1 / pivot
+        x[last] *= inverse
+        for i in range(last - 1, -1, -1):
+            share = row[i] * inverse
+            x[i] -= row[i] * x[last]
+            for k in range(0, i + 1, WIDTH):
+                put(a[i], k, window(a[i], k) - share * window(row, k))
+        work.vectors[SPARE, last] = inverse
+    for i in range(len(x)):
+        x[i] = x[i] - dot(x[:i], a[i]) * work.vectors[SPARE, i] if movable[i] else 0.0
+    return True
 
 
 @helper
@@ -143,22 +170,3 @@ def _presses(point: Floats, j: int, downhill: float) -> bool:
     if j >= SMOOTHING:
         return False
     return point[j] >= HIGHEST[j] if downhill > 0.0 else point[j] <= LOWEST[j]
-
-
-@helper
-def _damped_system(
-    point: Floats, gradient: Floats, damping: float, trial: Floats, right: Floats, work: Scratch
-) -> None:
-    """For the movable coordinates, given the moves that the others have made in `trial`."""
-    count, movable = len(right), work.movable
-    for i in range(count):
-        for j in range(i):
-            work.factor[i, j] = work.information[i, j] if movable[i] and movable[j] else 0.0
-        work.factor[i, i] = work.information[i, i] * (1 + damping) if movable[i] else 1.0
-        right[i] = gradient[i] if movable[i] else 0.0
-    for j in range(count):
-        moved = trial[work.free[j]] - point[work.free[j]]
-        if moved != 0.0:
-            for i in range(count):
-                if movable[i]:
-                    right[i] -= work.information[max(i, j), min(i, j)] * moved

@@ -2,16 +2,23 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from chronofit._checks import Bools, Floats, Ints
+from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import allocator, helper
 from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.vectors import aligned
 
 NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
 # The smoothing parameters, and then the first states. There is a first state for each season.
 ALPHA, BETA, GAMMA, PHI, LEVEL, SLOPE, SEASONS = range(7)
 SMOOTHING = LEVEL  # how many come before the states
+
+# Rows of `Scratch.vectors`. MOVABLE is 1 for a parameter that a step may change, and otherwise 0.
+VECTORS = 9
+SPARE, PARAMS, TRIAL, GRADIENT, STEP, MOVABLE, BEST, POINT, INDICES = range(VECTORS)
+# Rows of `Scratch.along`. The first two are 0 in a gap; `derivatives` explains the rest.
+ALONG = 11
+VALUE, PRESENT, ERROR, TO_TREND, TO_SEASON, TREND_BY_S, SEASON_BY_Q, MEAN_BY_Q, MEAN_BY_S = range(9)
+INVERSE, WEIGHT = range(9, ALONG)
 
 
 class Form(NamedTuple):
@@ -33,37 +40,40 @@ class Path(NamedTuple):
 class Scratch(NamedTuple):
     path: Path
     vectors: Floats  # rows as long as the parameters
-    errors: Floats
-    jacobian: Floats  # (parameter, time)
-    derivatives: Floats  # of the level, the slope and each season, by parameter
-    information: Floats
+    along: Floats  # rows along the series, padded for windows
+    jacobian: Floats  # (window of parameters, time, lane)
+    seasons: Floats  # (season, lane): the derivatives of each by one window of parameters
+    information: Floats  # the lower triangle of J′J
     factor: Floats
-    free: Ints
-    movable: Bools
     alphas: Floats
 
 
 @allocator
 def new_path(length: int, period: int) -> Path:
-    rows = np.zeros((4, length + period))
+    rows = _padded(4, length + period + WIDTH)
     return Path(rows[0], rows[1], rows[2], rows[3])
 
 
 @allocator
 def new_scratch(length: int, period: int) -> Scratch:
-    size = SEASONS + period
+    vectors = _padded(VECTORS, SEASONS + period)
+    size = vectors.shape[1]
     return Scratch(
         new_path(length, period),
-        np.zeros((8, size)),
-        np.zeros(length),
-        np.zeros((size, length)),
-        np.zeros((period + 2, size)),
-        np.zeros((size, size)),
-        np.zeros((size, size)),
-        np.zeros(size, np.int64),
-        np.zeros(size, np.bool_),
-        np.zeros((1, WIDTH)),
+        vectors,
+        _padded(ALONG, length + WIDTH),
+        aligned(size * length).reshape((size // WIDTH, length, WIDTH)),
+        _padded(period, WIDTH),
+        _padded(size, size),
+        _padded(size, size),
+        _padded(1, WIDTH),
     )
+
+
+@allocator
+def _padded(rows: int, columns: int) -> Floats:
+    columns += -columns % WIDTH
+    return aligned(rows * columns).reshape((rows, columns))
 
 
 @helper
@@ -89,5 +99,3 @@ def count_estimated(form: Form) -> int:
     for parameter in range(SEASONS + form.period):
         count += is_estimated(form, parameter)
     return count
-
-

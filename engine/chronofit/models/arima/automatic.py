@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 # The search keeps a criterion for every candidate and series.
 _HIGHEST = {"max_p": 12, "max_q": 12, "max_seasonal_p": 3, "max_seasonal_q": 3}
+_FORM = (
+    r"\((?P<p>\d+),(?P<d>\d+),(?P<q>\d+)\)(?:\((?P<P>\d+),(?P<D>\d+),(?P<Q>\d+)\)\[(?P<s>\d+)\])?"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,11 +161,10 @@ class AutoArima(OptionallySeasonal):
         from chronofit.models.arima.choosing import KEPT
 
         form = table["form"].fillna("").astype(str)
-        columns = [
-            table[name] for name in ("d", "seasonal_d", "p", "q", "seasonal_p", "seasonal_q")
-        ]
-        columns += [form.str.endswith("constant"), form.str.extract(r"\[(\d+)\]")[0]]
-        return {KEPT: np.column_stack([column.astype(float) for column in columns])}
+        parts = form.str.extract(_FORM).astype(float)
+        orders = parts[["d", "D", "p", "q", "P", "Q"]].fillna({"D": 0, "P": 0, "Q": 0})
+        kept = np.column_stack([orders, form.str.endswith("constant"), parts["s"]])
+        return {KEPT: kept, **self._simplest._choices(table)}
 
     def _terms(self, panel: Panel) -> dict[str, Floats]:
         return self._simplest._terms(panel)

@@ -1,20 +1,24 @@
 """Chooses an ARIMA model for each series of a panel."""
 
 import functools
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.arima.stationarity import roots_are_beyond
+from chronofit.kernels.arima import stepwise
 from chronofit.kernels.status import Status
-from chronofit.models.arima import stepwise
+from chronofit.models.arima.candidates import layout, numbers_of, starts_within
 from chronofit.models.arima.differences import needed_differences
-from chronofit.models.arima.estimates import transform_for
+from chronofit.models.arima.estimates import ArimaEstimates, transform_for
 from chronofit.models.arima.model import Arima
-from chronofit.models.arima.trials import CandidateFit, PreparedPanel
+from chronofit.models.arima.structure import structure_of
+from chronofit.models.blending import WeightedFit
 from chronofit.models.estimates import screened
+from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
 
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 _LEAST_MODULUS = 1.01  # of a root, in steps
 _MOST_STEPS = 12  # by which that compounds for a seasonal root: at 52, no |Θ| over 0.6 would pass
 _VALUES_PER_LAG = 3
+LEAST_WEIGHT = 0.01  # beside the best candidate's: one below it would barely move an average
 KEPT = "previous:orders"  # in a panel's `per_series`: d, D, a candidate and the period, or NaN
 
 
@@ -35,27 +40,28 @@ class OrderChoice:
     differences
         As rows d and D.
     scores
-        As from `stepwise.search`.
-    kept
-        Whether a series kept an earlier batch's choice, and so tried nothing else.
+        As from `kernels.arima.stepwise.search`.
+    kept, kept_fits
+        Whether a series kept an earlier batch's choice, and so tried nothing else; and those fits.
     """
 
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
-        self.model, self.period = model, period
+        self.model, self.period, self._given = model, period, panel
         self.transform = transform_for(model.transform, panel, period if period > 1 else None)
         y, faults = self.transform.forward(panel)
         self._panel = replace(panel, values=y, _memo={})
         self._simplest = replace(model._simplest, transform=None, bias_correction=False)
-        self._trials = PreparedPanel(self._simplest, self._panel)
+        self._regression = ArimaEstimates(self._simplest, self._panel)
         self._moduli = _LEAST_MODULUS ** np.repeat([1, min(period, _MOST_STEPS)], 2)
         seasonal = (model.max_seasonal_p, model.max_seasonal_q) if period > 1 else (0, 0)
         self._largest = (model.max_p, model.max_q, *seasonal, 1)
         self._shape = tuple(order + 1 for order in self._largest)
-        self.candidates = stepwise.candidates_in(self._shape)
+        self.candidates, self._neighbors = layout(self._shape)
         self.differences = np.zeros((2, len(panel)), np.int64)
         self.scores = np.full((len(panel), len(self.candidates)), np.nan)
-        self.kept = np.zeros(len(panel), bool)
+        self.kept, self.kept_fits = np.zeros(len(panel), bool), list[WeightedFit]()
         usable = np.maximum(screened(panel)[0], screened(self._panel)[0]) < Status.EMPTY
+        self._terms = self._regression._checked_terms(faults)
         usable &= faults == Status.OK
         if KEPT in panel.per_series:
             self._keep(np.where(usable[:, None], panel.per_series[KEPT], np.nan))
@@ -63,24 +69,30 @@ class OrderChoice:
             self.differences[:, waiting] = self._tested(waiting)
         while len(waiting):
             for (d, seasonal_d), series in self.by_differences(waiting):
-                score = functools.partial(self._score, d, seasonal_d, series)
-                limits = self._limits(series, d + seasonal_d)
-                self.scores[series] = stepwise.search(self._shape, limits, score)
+                self.scores[series] = self._searched(d, seasonal_d, series)
             waiting = self._with_fewer_differences(waiting)
 
     def by_differences(self, series: Ints) -> list[tuple[list[int], Ints]]:
         pairs, which = np.unique(self.differences[:, series].T, axis=0, return_inverse=True)
-        return [(pairs[k].tolist(), each) for k, each in stepwise.grouped(which.ravel(), series)]
+        return [(pairs[k].tolist(), each) for k, each in grouped(which.ravel(), series)]
 
     def arima(self, d: int, seasonal_d: int, candidate: Ints) -> Arima:
         return _candidate(self.model._simplest, self.period, d, seasonal_d, *candidate.tolist())
+
+    def fit(
+        self, d: int, seasonal_d: int, number: int, series: Ints, guessed: bool = False
+    ) -> ArimaEstimates:
+        """Of some series under one candidate: from the earlier batch's estimates, if `guessed`."""
+        model, powers = self.arima(d, seasonal_d, self.candidates[number]), self.transform.powers
+        transform = Transform(None if powers is None else powers[series])
+        return ArimaEstimates(model, chosen_series(self._given, series), transform, guessed)
 
     def _tested(self, series: Ints) -> Ints:
         """The tests see the series less its regression on any inputs."""
         panel, model = chosen_series(self._panel, series), self.model
         noise = panel.values
         if model.inputs or panel.regressors:
-            noise = self._trials.regression.residuals()[value_positions(self._panel, series)]
+            noise = self._regression.residuals()[value_positions(self._panel, series)]
         return needed_differences(panel, noise, self.period, model.d, model.seasonal_d)
 
     def _keep(self, earlier: Floats) -> None:
@@ -93,17 +105,20 @@ class OrderChoice:
             allowed &= given is None or column == given
         self.differences[:, allowed] = differences[allowed].T
         for (d, seasonal_d), series in self.by_differences(np.flatnonzero(allowed)):
-            numbers = np.ravel_multi_index(tuple(orders[series].T.astype(np.int64)), self._shape)
-            for number, some in stepwise.grouped(np.asarray(numbers), series):
-                found = self._estimated(d, seasonal_d, self.candidates[number], some)
-                self.kept[some] = stands = found.status < Status.NOT_CONVERGED
-                # A criterion is infinite where the series is too short for it.
-                criterion = np.minimum(found.criteria[self.model.criterion], np.finfo(float).max)
-                self.scores[some, number] = np.where(stands, criterion, np.nan)
+            numbers = numbers_of(orders[series].astype(np.int64), self._shape)
+            for number, some in grouped(numbers, series):
+                self._refit(d, seasonal_d, number, some)
 
-    def _estimated(self, d: int, seasonal_d: int, candidate: Ints, series: Ints) -> CandidateFit:
-        model = _candidate(self._simplest, self.period, d, seasonal_d, *candidate.tolist())
-        return self._trials.fit(model, series)
+    def _refit(self, d: int, seasonal_d: int, number: int, series: Ints) -> None:
+        found = self.fit(d, seasonal_d, number, series, guessed=True)
+        stands = found.status < Status.NOT_CONVERGED
+        if stands.all():
+            # A criterion is infinite where the series is too short for it.
+            criterion = np.minimum(found.stats[self.model.criterion], np.finfo(float).max)
+            self.kept[series], self.scores[series, number] = True, criterion
+            self.kept_fits.append(WeightedFit(series, found, np.ones(len(series))))
+        elif stands.any():
+            self._refit(d, seasonal_d, number, series[stands])
 
     def _limits(self, series: Ints, differences: int) -> Ints:
         """No lag reaches over a third of the series, and no ordinary lag reaches a seasonal one."""
@@ -115,16 +130,27 @@ class OrderChoice:
         limits[:, 4] = differences <= 1
         return limits
 
-    def _score(self, d: int, seasonal_d: int, series: Ints, candidate: Ints, some: Ints) -> Floats:
-        found = self._estimated(d, seasonal_d, candidate, series[some])
-        form = found.structure
-        sound = roots_are_beyond(found.coefficients, form.polynomials.groups, self._moduli)
-        # With no AR or MA term, a remark is about an input, and so no reason to pass it over.
-        sound &= found.status < int(Status.CONSTANT if candidate[:4].any() else Status.EMPTY)
-        if d + seasonal_d == 0 and not candidate[4]:
-            # A mean of zero must not win only because a constant would leave no AICc.
-            sound &= found.used > len(form.free) + 3
-        return np.where(sound, found.criteria[self.model.criterion], np.inf)
+    def _searched(self, d: int, seasonal_d: int, series: Ints) -> Floats:
+        model = _candidate(self._simplest, self.period, d, seasonal_d, *self._largest)
+        form = structure_of(model, self.period, tuple(self._panel.regressors))
+        contest = stepwise.Contest(
+            self.candidates,
+            self._neighbors,
+            self._moduli,
+            stepwise.CRITERIA.index(self.model.criterion),
+            -2 * math.log(LEAST_WEIGHT) if self.model.average else 0.0,
+        )
+        limits = self._limits(series, d + seasonal_d)
+        return stepwise.search(
+            self._panel.values,
+            np.column_stack([self._panel.offsets[series], self._panel.offsets[series + 1]]),
+            stepwise.LargestModel(
+                self._terms, form.decays, form.fixed_terms, form.polynomials, form.search
+            ),
+            contest,
+            limits,
+            starts_within(limits, self._shape),
+        )
 
     def _with_fewer_differences(self, series: Ints) -> Ints:
         """Differences can leave too few values, or wipe out a regressor. Returns who retries."""
@@ -134,6 +160,12 @@ class OrderChoice:
         ordinary = (d > 0) & (self.model.d is None) & ~seasonal
         self.differences[:, failed] -= np.array([ordinary, seasonal])
         return failed[seasonal | ordinary]
+
+
+def grouped(keys: Ints, members: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each key, with the members that have it."""
+    for key in np.unique(keys).tolist():
+        yield key, members[keys == key]
 
 
 @functools.lru_cache(maxsize=4096)

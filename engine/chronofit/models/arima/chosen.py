@@ -9,22 +9,19 @@ import numpy as np
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
-from chronofit.models.arima.choosing import KEPT, OrderChoice
+from chronofit.models.arima.choosing import KEPT, LEAST_WEIGHT, OrderChoice, grouped
 from chronofit.models.arima.estimates import ArimaEstimates
-from chronofit.models.arima.stepwise import grouped
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model
 from chronofit.models.blending import WeightedFit, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.refitting import Resampling
-from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import chosen_series, value_positions
+from chronofit.tables.slicing import value_positions
 
 if TYPE_CHECKING:
     from chronofit.models.arima.automatic import AutoArima
 
-_LEAST_WEIGHT = 0.01  # beside the best candidate's: one below it would barely move the mean
 _ORDERS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")
 
 
@@ -119,7 +116,7 @@ class ChosenEstimates(Estimates):
     def weights(self) -> Floats:
         """Akaike's, as (series, candidate)."""
         weights = np.exp((self.scores.min(axis=1, keepdims=True) - self.scores) / 2)
-        weights[~(weights >= _LEAST_WEIGHT)] = 0.0
+        weights[~(weights >= LEAST_WEIGHT)] = 0.0
         weights[np.arange(len(weights)), self.best] = 1.0
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -149,13 +146,11 @@ class ChosenEstimates(Estimates):
 
     def _fitted(self, series: Ints, candidates: Ints, weights: Floats) -> list[WeightedFit]:
         """Each series under the candidate beside it, in groups that share a model."""
-        choice, powers, shares = self.choice, self.choice.transform.powers, []
-        for differences, members in choice.by_differences(np.unique(series)):
+        choice, shares = self.choice, list(self.choice.kept_fits)
+        for (d, seasonal_d), members in choice.by_differences(np.flatnonzero(~choice.kept)):
             entries = np.flatnonzero(np.isin(series, members))
             for candidate, own in grouped(candidates[entries], entries):
-                model = choice.arima(differences[0], differences[1], choice.candidates[candidate])
-                transform = Transform(None if powers is None else powers[series[own]])
-                estimates = ArimaEstimates(model, chosen_series(self.panel, series[own]), transform)
+                estimates = choice.fit(d, seasonal_d, candidate, series[own])
                 unjudged = self.scores[series[own], candidate] == np.inf
                 estimates.status[unjudged & (estimates.status < Status.EMPTY)] = Status.TOO_SHORT
                 shares.append(WeightedFit(series[own], estimates, weights[own]))

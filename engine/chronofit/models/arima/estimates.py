@@ -12,7 +12,7 @@ from chronofit.kernels.arima import entry as kernels
 from chronofit.kernels.arima.forecasts import decay, predict, spread
 from chronofit.kernels.arima.power import stabilizing_powers
 from chronofit.kernels.arima.specification import SHOCK
-from chronofit.kernels.arima.workspace import Capacity
+from chronofit.kernels.arima.workspace import MAX_CELLS, Capacity
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
 from chronofit.models.arima.draws import future_paths, new_series
@@ -30,7 +30,6 @@ from chronofit.tables.panel import Panel, for_kernel
 if TYPE_CHECKING:
     from chronofit.models.arima.model import Arima
 
-MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
 _LONG_FOR_REML = 100  # values, from which its 95% intervals cover 93% or more
 _USUAL_GROUP = 12  # values in each group whose spread is measured, if there is no period
 
@@ -55,8 +54,11 @@ def criteria(loglik: Floats, used: Floats, k: int) -> dict[str, Floats]:
 class ArimaEstimates(Estimates):
     whole_stats = ("nobs_effective", "df_resid", "iterations")
 
-    def __init__(self, model: "Arima", panel: Panel, transform: Transform | None = None) -> None:
-        """`transform` is for powers that have been chosen already."""
+    def __init__(
+        self, model: "Arima", panel: Panel, transform: Transform | None = None, guessed: bool = True
+    ) -> None:
+        """`transform` is for powers that have been chosen already. If `guessed`, the search starts
+        from any estimates that the panel has from an earlier batch."""
         self.model, self.panel = model, panel
         seasonal = model.seasonal_order
         period = period_for(seasonal[3] if seasonal[3:] else None, panel) if seasonal else 1
@@ -74,6 +76,7 @@ class ArimaEstimates(Estimates):
             terms,
             form.decays,
             form.fixed_terms,
+            form.guesses(panel.per_series if guessed else {}, len(panel)),
             form.polynomials,
             form.search,
             model.method != "css",
@@ -313,7 +316,9 @@ class ArimaEstimates(Estimates):
     def _pulses(self) -> Ints:
         """For each series, at least the number of gaps that get a pulse."""
         seen = screened(self.panel)[1]
-        return np.where(seen > 0, np.minimum(self.panel.lengths - seen, self.structure.state_size), 0)
+        return np.where(
+            seen > 0, np.minimum(self.panel.lengths - seen, self.structure.state_size), 0
+        )
 
     def _capacity(self, status: Codes) -> Capacity:
         """Of the series that will be fitted. One that is too long gets that status."""

@@ -16,9 +16,9 @@ from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_erro
 from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.process import ArimaProcess
 from chronofit.models.bootstrap import Calibrate, checked_bootstrap
-from chronofit.models.fit import RegressionFit
 from chronofit.models.intervals import Level, Levels
 from chronofit.models.pipeline import located
+from chronofit.models.special_fits import RegressionFit
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:

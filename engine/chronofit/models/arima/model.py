@@ -1,8 +1,11 @@
 """The `Arima` model."""
 
+import re
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
 
 from chronofit._checks import Floats, finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
@@ -171,6 +174,13 @@ class Arima(Model):
 
     def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
         return {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
+
+    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
+        from chronofit.models.arima.structure import GUESS
+
+        decays = [name for each in self.inputs for name in each._deltas]
+        names = [name for name in table if name in decays or re.fullmatch(r"s?(ar|ma)\d+", name)]
+        return {GUESS + name: table[name].to_numpy(float) for name in names}
 
     def _terms(self, panel: Panel) -> dict[str, Floats]:
         terms = {name: x for name, x in panel.regressors.items() if name not in self._lags}

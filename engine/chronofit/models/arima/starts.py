@@ -14,7 +14,6 @@ import numpy as np
 from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
 from chronofit.kernels.arima import specification as codes
-from chronofit.kernels.lanes import WIDTH
 
 _FIRST_DECAY = 0.5  # not 0, where a decaying pulse could not be told from a plain one
 # Screening margins, in log-likelihood. They are wider where a start says less of where it leads.
@@ -66,8 +65,8 @@ def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> co
         free,
         np.array(starts),
         np.array(margins),
-        _stencil(len(free)),
         max_iterations,
+        False,
     )
 
 
@@ -133,9 +132,3 @@ def _first_start(g: int, group: Group) -> Floats:
         fixed = ", ".join(itertools.compress(group.names, ~free))
         raise InputError(f"With {fixed} fixed as given, the model cannot be {quality}.")
     return start
-
-
-def _stencil(k: int) -> Ints:
-    moves = [(j, -1) for j in range(k)] + [(i, j) for i in range(k) for j in range(i)]
-    points = [(-1, -1, 0)] + [(i, j, sign) for i, j in moves for sign in (1, -1)]
-    return np.array(points + points[:1] * (-len(points) % WIDTH))

@@ -1,6 +1,7 @@
 """A model's parameters: their names, their order, and their form for the kernels."""
 
 import functools
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from chronofit.models.regressors import check_names
 
 if TYPE_CHECKING:
     from chronofit.models.arima.model import Arima
+
+GUESS = "previous:estimate:"  # and a coefficient's name, in a panel's `per_series`
 
 
 class Term(NamedTuple):
@@ -91,6 +94,13 @@ class Structure:
     @property
     def free_arma(self) -> list[str]:
         return [name for group in self.groups[:4] for name in group.names if name in self.free]
+
+    def guesses(self, per_series: Mapping[str, Floats], count: int) -> Floats:
+        """A row per series: an earlier batch's coefficients if it had them all, or else none."""
+        keys = [(GUESS + name, group.sign) for group in self.groups for name in group.names]
+        if not keys or any(key not in per_series for key, _ in keys):
+            return np.empty((count, 0))
+        return np.column_stack([sign * per_series[key] for key, sign in keys])
 
     def _add_group(self, names: list[str], lags: Ints, sign: float) -> None:
         self.groups.append(Group(names, lags, sign, sign * self._fixed_values(names)))

@@ -12,6 +12,7 @@ from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
 from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
 from chronofit.models.refitting import Resampling, normal_draws
@@ -138,6 +139,14 @@ class ClassicalEstimates(Estimates):
                     f"1. Use {argument('scheme', 'additive')}."
                 )
         return None
+
+    def _applied(self, panel: Panel) -> "ClassicalEstimates":
+        """The indices and the line stay. The moving average is that of the new series."""
+        found = moved(self, panel)
+        check_same_start(self.panel, panel)
+        found.variation, found._lines = self.variation, self._lines
+        check_usable(found, found._decompose(self.multiplicative)[3])
+        return found
 
     def _resampling(self, model: Model, series: int) -> Resampling:
         """Under the scheme that was chosen, as the indices of the other are in other units."""

@@ -11,8 +11,8 @@ from chronofit._checks import Floats, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
-from chronofit.models.fit import SeasonalFit
 from chronofit.models.pipeline import fit_one
+from chronofit.models.special_fits import SeasonalFit
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:

@@ -1,6 +1,8 @@
 """Several models' fits of a whole panel, as one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +17,28 @@ from chronofit.models.refitting import Resampling
 from chronofit.models.status_messages import status_message
 from chronofit.tables.panel import Panel
 
+MEMBER = "member {}:"  # before a key of `per_series` that is for one member alone
+
 
 class CombinedEstimates(Estimates):
     def __init__(self, panel: Panel, models: Sequence[Model], weights: Sequence[float]) -> None:
         self.models, everyone = models, np.arange(len(panel))
         self.shares = [
-            WeightedFit(everyone, model.estimate(panel), np.full(len(panel), weight))
-            for model, weight in zip(models, weights, strict=True)
+            WeightedFit(
+                everyone, model.estimate(_for_member(panel, k)), np.full(len(panel), weight)
+            )
+            for k, (model, weight) in enumerate(zip(models, weights, strict=True), 1)
         ]
         status = np.max([share.estimates.status for share in self.shares], axis=0)
         super().__init__(panel, [], np.empty((0, len(panel))), status.astype(np.int8))
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """With the form of each member that chooses one, as `form_1` and so on."""
+        each = [share.estimates.stats for share in self.shares]
+        forms = {f"form_{k}": own["form"] for k, own in enumerate(each, 1) if "form" in own}
+        kept = [own["kept_form"] for own in each if "kept_form" in own]
+        return forms | ({"kept_form": np.all(kept, axis=0)} if kept else {}) | super().stats
 
     def covariance(self) -> Floats:
         return np.empty((0, 0, len(self.panel)))
@@ -60,3 +74,8 @@ class CombinedEstimates(Estimates):
             "A mean of models is no model to draw series from, so its intervals cannot be "
             "calibrated. Check their coverage with a backtest."
         )
+
+
+def _for_member(panel: Panel, number: int) -> Panel:
+    own = {key.removeprefix(MEMBER.format(number)): x for key, x in panel.per_series.items()}
+    return replace(panel, per_series=own)

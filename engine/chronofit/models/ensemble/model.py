@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandas.api.types import is_list_like
 
 from chronofit._checks import Floats, finite_number
@@ -129,6 +130,16 @@ class Combination(Model):
                     name = key.partition(":")[2]
                     raise InputError(f"Two members' inputs are named {name!r}, but differ in time.")
         return found
+
+    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
+        from chronofit.models.ensemble.estimates import MEMBER
+
+        return {
+            MEMBER.format(k) + key: column
+            for k, model in enumerate(self.models, 1)
+            if f"form_{k}" in table
+            for key, column in model._choices(pd.DataFrame({"form": table[f"form_{k}"]})).items()
+        }
 
     def _terms(self, panel: Panel) -> dict[str, Floats]:
         return {name: x for name, x in panel.regressors.items() if name not in self._lags}

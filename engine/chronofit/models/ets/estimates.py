@@ -21,12 +21,12 @@ from chronofit.kernels.ets.specification import (
 from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, moved
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.ets.notation import ALL_FORMS, KEPT, LETTERS, candidates
+from chronofit.models.ets.notation import ALL_FORMS, GUESSES, KEPT, LETTERS, NAMES, candidates
 from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import LONG_SERIES, empty_season_message
-from chronofit.tables.panel import Panel
+from chronofit.tables.panel import Panel, for_kernel
 
-_NAMES = np.array([[[e + t + s for s in LETTERS] for t in LETTERS] for e in LETTERS])
+_FORM_NAMES = np.array([[[e + t + s for s in LETTERS] for t in LETTERS] for e in LETTERS])
 
 
 class EtsEstimates(Estimates):
@@ -37,20 +37,21 @@ class EtsEstimates(Estimates):
         self.kept = np.full(len(panel), -1)
         for k, each in enumerate(self.tried if KEPT in panel.per_series else ()):
             self.kept[panel.per_series[KEPT] == ALL_FORMS.index("".join(each))] = k
+        guesses = panel.per_series.get(GUESSES, np.empty((len(panel), 0)))
         self.forms, self.vectors, self.unscaled, statistics, status = entry.choose(
-            panel.values, panel.offsets, codes, self.kept, period
+            panel.values, panel.offsets, codes, self.kept, for_kernel(guesses), period
         )
         self.statistics = statistics.T.copy()
         self.sigma2 = self.statistics[entry.SIGMA2]
         params = self.vectors[:, :SMOOTHING].T.copy()
-        super().__init__(panel, ["alpha", "beta", "gamma", "phi"], params, status)
+        super().__init__(panel, list(NAMES), params, status)
         self.blank_unfitted(self.vectors.T, self.statistics)
 
     @property
     def stats(self) -> dict[str, Any]:
         loglik, estimated = self.statistics[[entry.LOGLIK, entry.ESTIMATED]]
         return {
-            "form": np.where(self.status < Status.EMPTY, _NAMES[tuple(self.forms.T)], ""),
+            "form": np.where(self.status < Status.EMPTY, _FORM_NAMES[tuple(self.forms.T)], ""),
             **({"kept_form": self.kept >= 0} if KEPT in self.panel.per_series else {}),
             "nobs": self.nobs,
             "df_resid": self.nobs - estimated,
@@ -135,7 +136,7 @@ class EtsEstimates(Estimates):
 
     def _resampling(self, model: Any, series: int) -> Resampling:
         """Every draw is fitted in the series' own form, in which each parameter has a meaning."""
-        chosen = replace(model, form=str(_NAMES[tuple(self.forms[series])]))
+        chosen = replace(model, form=str(_FORM_NAMES[tuple(self.forms[series])]))
         return Resampling(chosen, self._alone(chosen, series))
 
     @property

@@ -9,7 +9,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.estimates import Estimates
-from chronofit.models.ets.notation import ALL_FORMS, ANY, KEPT, checked_form
+from chronofit.models.ets.notation import ALL_FORMS, ANY, GUESSES, KEPT, NAMES, checked_form
 from chronofit.models.optional_seasons import OptionallySeasonal
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
@@ -79,7 +79,8 @@ class Ets(OptionallySeasonal):
         return EtsEstimates(panel, self.form, period)
 
     def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
-        return {KEPT: pd.Index(ALL_FORMS).get_indexer(table["form"]).astype(float)}
+        kept = {KEPT: pd.Index(ALL_FORMS).get_indexer(table["form"]).astype(float)}
+        return kept | ({GUESSES: table[NAMES].to_numpy(float)} if set(NAMES) <= set(table) else {})
 
     @property
     def _needs_seasons(self) -> bool:

@@ -8,6 +8,8 @@ from chronofit._errors import InputError
 
 ANY = "Z"
 KEPT = "previous:form"  # in a panel's `per_series`: a place in ALL_FORMS, or −1
+GUESSES = "previous:smoothing"  # there too: the estimates of NAMES
+NAMES = ["alpha", "beta", "gamma", "phi"]
 LETTERS = ("N", "A", "M", "Ad")  # in the order of the kernels' codes
 _CHOICES = (("A", "M"), ("N", "A", "Ad"), ("N", "A", "M"))
 _PATTERN = re.compile("([AMZ])(N|Ad|A|Z)([NAMZ])")

@@ -11,6 +11,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
 from chronofit.models.multiplicative.resampling import SandwichResampling
@@ -198,6 +199,16 @@ class MultiplicativeEstimates(Estimates):
             return "The sandwich takes each index's error from the few values of its own season."
         return None
 
+    def _applied(self, panel: Panel) -> "MultiplicativeEstimates":
+        if "slope" in panel.per_series:
+            raise InputError(f"The fit keeps its own line, so leave {argument('trend')} out.")
+        found = moved(self, panel)
+        check_same_start(self.panel, panel)
+        found.curve = panel.per_value.get("trend", np.empty(0))
+        if found.curved and not np.isfinite(found.curve[~np.isnan(panel.values)]).all():
+            check_usable(found, np.array([Status.INVALID_INPUT], np.int8))
+        return found
+
     def _resampling(self, model: Model, series: int) -> Resampling:
         kind = SandwichResampling if self.model.covariance == "sandwich" else Resampling
         return kind(model, self._alone(model, series))
@@ -295,9 +306,9 @@ class MultiplicativeEstimates(Estimates):
 
         pairs = np.stack(np.broadcast_arrays(left, right), axis=-1)
         entries, squares = covariances(
-            *self._data,
+            *self._as_estimated._data,
             self.theta,
-            self.curve,
+            self._as_estimated.curve,
             (self.raw, self.normalization, self.line_source),
             self._lags,
             self.model.covariance == "sandwich",

@@ -12,10 +12,11 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.base import Model, checked_period
 from chronofit.models.bootstrap import Calibrate
-from chronofit.models.fit import SeasonalFit, checked_horizon
+from chronofit.models.fit import checked_horizon
 from chronofit.models.intervals import Level
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.models.pipeline import fit_one
+from chronofit.models.special_fits import SeasonalFit
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.panel import Panel
 

@@ -10,6 +10,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.polynomial.regression import evaluate, regress
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
 from chronofit.models.polynomial.degrees import DegreeTable
@@ -166,6 +167,17 @@ class PolynomialEstimates(Estimates):
 
     def _shortfall(self, series: int) -> str | None:
         return None if self._exact_intervals else "They take the chosen degree as known."
+
+    def _applied(self, panel: Panel) -> "PolynomialEstimates":
+        found = moved(self, panel)
+        if len(self.times) == 0:
+            check_same_start(self.panel, panel)
+        found.table, found.stats = self.table, self.stats
+        found.times, found.weights = (panel.per_value.get(k, _NONE) for k in ("time", "weights"))
+        found.y, status = self.transform.forward(panel)
+        found._check_extras(status)
+        check_usable(found, status)
+        return found
 
     def _resampling(self, model: Model, series: int) -> Resampling:
         return DegreeResampling(model, self._alone(model, series))

@@ -215,7 +215,7 @@ class PolynomialFit(Fit):
     @cached_property
     def _counted(self) -> tuple[Floats, Floats, Floats]:
         """The times, weights and transformed values of the observations that count."""
-        estimates = self.estimates
+        estimates = self.estimates._as_estimated
         weights = estimates.weights if len(estimates.weights) else np.ones(len(estimates.y))
         counts = (weights > 0) & ~np.isnan(estimates.y)
         return estimates.all_times[counts], weights[counts], estimates.y[counts]

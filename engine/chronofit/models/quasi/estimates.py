@@ -12,6 +12,7 @@ from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
+from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model, period_for
 from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
 from chronofit.models.quasi import draws, prediction
@@ -165,6 +166,18 @@ class QuasiEstimates(Estimates):
         if self.latent or self.options.covariance != codes.CLASSICAL:
             return "In so short a series the standard errors are themselves uncertain."
         return None
+
+    def _applied(self, panel: Panel) -> "QuasiEstimates":
+        found, status = moved(self, panel), np.zeros(1, np.int8)
+        if self.terms.trend or self.terms.harmonics:
+            check_same_start(self.panel, panel)
+        found.unusable = found._check_extras(status)
+        binomial = self.options.variance == codes.BINOMIAL
+        positive = binomial or (self.options.variance == codes.POWER and self.options.power != 0)
+        if (positive and (panel.values < 0).any()) or (binomial and (panel.values > 1).any()):
+            status[0] = Status.OUT_OF_RANGE
+        check_usable(found, status)
+        return found
 
     def _resampling(self, model: Model, series: int, of_mean: bool = False) -> QuasiResampling:
         return QuasiResampling(self._alone(model, series), of_mean)

@@ -10,10 +10,11 @@ from chronofit._checks import one_of
 from chronofit.kernels.quasi import specification as codes
 from chronofit.models.bootstrap import Calibrate
 from chronofit.models.correlation import Correlogram, correlogram
-from chronofit.models.fit import RegressionFit, checked_horizon
+from chronofit.models.fit import checked_horizon
 from chronofit.models.intervals import Level
 from chronofit.models.quasi.estimates import QuasiEstimates
 from chronofit.models.quasi.hypotheses import Hypothesis, Test
+from chronofit.models.special_fits import RegressionFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

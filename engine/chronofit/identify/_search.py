@@ -1,0 +1,130 @@
+"""The search among all ARIMA models up to a largest one."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from chronofit._checks import one_of, whole_number
+from chronofit._errors import InputError, caution
+from chronofit.kernels.status import Status
+from chronofit.models.arima.lags import Order, lags_of
+from chronofit.models.arima.model import Arima
+from chronofit.models.pipeline import estimated, given_periods, located, with_cautions, with_extras
+from chronofit.models.status_messages import raise_or_warn
+from chronofit.readers.arrays import one_series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from chronofit.models.arima.fit import ArimaFit
+
+_CRITERIA = ("aicc", "aic", "bic")
+_SOUND = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
+_MAX_CANDIDATES = 2_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderSearch:
+    """The models tried, and the one chosen.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Best first: `order`, `seasonal_order`, `status`, `loglik`, `aicc`, `aic` and `bic`.
+    fit
+        The best whose status is "ok", or failing that, the best of all.
+    criterion : str
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> len(cf.identify.search(cf.datasets.airline(), cf.Arima((1, 1, 1))).table)
+    4
+    """
+
+    table: pd.DataFrame
+    fit: "ArimaFit"
+    criterion: str
+
+    def plot(self) -> "Figure":
+        """Draw how far the best models are from the least criterion.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> figure = cf.identify.search(cf.datasets.airline(), cf.Arima((1, 1, 1))).plot()
+        """
+        from chronofit.report.arima_plots import plot_search
+
+        return plot_search(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Chosen by {self.criterion}: {self.fit.model!r}\n\n{self.table.head(10).to_string()}"
+        )
+
+
+def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc") -> OrderSearch:
+    """Fit every model whose p, q, P and Q are at most those of one, by exact likelihood.
+
+    Parameters
+    ----------
+    y : array_like or pandas.Series
+        NaN is a gap.
+    largest : Arima
+        All keep its differencing, constant, transform and inputs, so that likelihoods compare.
+    exog : optional
+        As for `Arima.fit`.
+    criterion : {"aicc", "aic", "bic"}
+        Akaike's, with or without the correction for small samples, or Schwarz's.
+
+    Returns
+    -------
+    OrderSearch
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> largest = cf.Arima((1, 1, 1), (1, 1, 1), transform="log")
+    >>> cf.identify.search(cf.datasets.airline(), largest).fit.params.index.tolist()
+    ['ma1', 'sma1']
+    """
+    from chronofit.models.arima.fit import ArimaFit
+
+    one_of("criterion", criterion, _CRITERIA)
+    if not isinstance(largest, Arima):
+        raise InputError(f"search takes the largest model to try, an Arima, not {largest!r}.")
+    (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
+    orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
+    whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
+    labeled = with_extras(largest, one_series(y, periods=given_periods([largest])), {"exog": exog})
+    labeled, period = with_cautions(largest, labeled), (largest.seasonal_order or ())[3:]
+    panel, fits = located(largest, labeled), []
+    for p, q, big_p, big_q in orders:
+        seasonal = (big_p, big_d, big_q, *period)
+        model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
+        fits.append(ArimaFit(model, labeled, estimated(model, panel)))
+    table = pd.DataFrame(
+        {
+            "order": fit.model.order,
+            "seasonal_order": fit.model.seasonal_order,
+            "status": fit.status,
+            **{name: fit.estimates.stats[name][0] for name in ("loglik", *_CRITERIA)},
+        }
+        for fit in fits
+    ).sort_values(criterion, kind="stable")
+    best = fits[table["status"].isin([each.label for each in _SOUND]).idxmax()]
+    for message in labeled.cautions:
+        caution(message)
+    raise_or_warn(best.estimates)
+    return OrderSearch(table.reset_index(drop=True), best, criterion)
+
+
+def _smaller(order: Order) -> list[Order]:
+    return [k if isinstance(order, int) else order[:k] or 0 for k in range(len(lags_of(order)) + 1)]
