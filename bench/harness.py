@@ -1,5 +1,6 @@
 """Timing, and the row that every workload reports."""
 
+import functools
 import json
 import subprocess
 import sys
@@ -12,6 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+import batched
+
+CHUNK_SIZES = (128, 512, 2_048, 8_192)
 
 
 @dataclass
@@ -29,7 +34,8 @@ class Row:
     kind: str = "speed-up"  # or "cost"
     floor: float = np.nan
     goal: float = np.nan
-    agreement: float = np.nan  # the largest difference between the answers
+    agreement: float = np.nan  # see `typical_difference`
+    count: float = np.nan  # of the series in the batch
     unit: str = "s"
     peak_mb: float = np.nan
     note: str = ""
@@ -45,10 +51,14 @@ def race(*contestants: Callable[[], Any], rounds: int = 5) -> list[float]:
     return times[1:].min(axis=0).tolist()
 
 
-def largest_difference(ours: Any, theirs: Any) -> float:
-    """Relative to the peer's value, or absolute where that is below 1."""
+def typical_difference(ours: Any, theirs: Any) -> float:
+    """The median over the series, which are rows, of the largest difference between the answers.
+
+    It is relative to the peer's value, or absolute where that is below 1.
+    """
     ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
-    return float(np.nanmax(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)))
+    differences = np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)
+    return float(np.nanmedian(np.fmax.reduce(differences, axis=1)))
 
 
 @contextmanager
@@ -74,3 +84,29 @@ print([min(seconds), peak_mb()])
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     seconds, peak = json.loads(output.splitlines()[-1])
     return seconds, peak
+
+
+def against_numpy(
+    title: str,
+    model: Any,
+    y: np.ndarray,
+    fit: batched.Fit,
+    theirs: np.ndarray | None = None,
+    rounds: int = 5,
+    **targets: float,
+) -> Row:
+    """A batch's table against a batched peer's, at the best of its chunk sizes.
+
+    `theirs` is what the peer gets in place of y: fewer series, or differenced ones.
+    """
+    theirs = y if theirs is None else theirs
+    sizes = sorted({min(size, len(theirs)) for size in CHUNK_SIZES})
+    sample = theirs[: 2 * sizes[-1]]
+    trials = race(*(functools.partial(batched.table, fit, sample, k) for k in sizes), rounds=1)
+    peer = functools.partial(batched.table, fit, theirs, sizes[np.argmin(trials)])
+    ours, seconds = race(lambda: model.fit_many(y, workers=1).table, peer, rounds=rounds)
+    found, expected = model.fit_many(y[: len(theirs)]).table, peer()
+    shared = found.columns.intersection(expected.columns)
+    agreement = typical_difference(found[shared], expected[shared])
+    times = {"ours": ours / len(y), "theirs": seconds / len(theirs)}
+    return Row(title, peer="batched NumPy", agreement=agreement, count=len(y), **times, **targets)

@@ -83,6 +83,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         ratio = f"{significant(row.ratio)}× {'the cost' if row.kind == 'cost' else 'faster'}"
         return {
             "workload": row.workload,
+            "series": "" if np.isnan(row["count"]) else f"{row['count']:,.0f}",
             "chronofit": amount(row.ours, row.unit),
             "against": f"{row.peer} {amount(row.theirs, row.unit)}".strip(),
             "ratio": "" if np.isnan(row.ratio) else ratio,
@@ -99,10 +100,11 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     if old.quick.iloc[0] != new.quick.iloc[0] or old.machine.iloc[0] != new.machine.iloc[0]:
         print("These runs differ in their mode, machine or versions.", file=sys.stderr)
-    both = old.merge(new, on=["workload", "unit"], how="outer", suffixes=("_old", "_new"))
+    both = old.merge(new, on=["workload", "peer", "unit"], how="outer", suffixes=("_old", "_new"))
     return pd.DataFrame(
         {
             "workload": both.workload,
+            "against": both.peer,
             "old": map(amount, both.ours_old, both.unit),
             "new": map(amount, both.ours_new, both.unit),
             "change": (both.ours_new / both.ours_old - 1)

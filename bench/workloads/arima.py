@@ -1,5 +1,6 @@
 """ARIMA with standard errors, against every peer that is installed."""
 
+import functools
 import importlib.util
 import shutil
 import subprocess
@@ -10,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import chronofit as cf
-from harness import Row, largest_difference, race, scratch
+from batched import arima as batched
+from harness import Row, against_numpy, race, scratch, typical_difference
 
 Result = tuple[float, np.ndarray]  # seconds per fit, and each fit's coefficients
 AIRLINE = {"ma": [-0.4], "sma": [-0.56], "d": 1, "seasonal_d": 1, "period": 12}
@@ -114,28 +116,56 @@ def compared(title: str, model: cf.Arima, y: np.ndarray, peers: list[str], **tar
     fastest = min(found, key=lambda peer: found[peer][0])
     seconds, theirs = found[fastest]
     table = model.fit_many(y[: len(theirs)]).table.filter(regex=r"^s?(ar|ma)\d+$").to_numpy()
-    agreement = float(
-        np.median([largest_difference(*pair) for pair in zip(table, theirs, strict=True)])
+    agreement, note = typical_difference(table, theirs), "; ".join(notes)
+    return Row(
+        title, ours, fastest, seconds, agreement=agreement, count=len(y), note=note, **targets
     )
-    return Row(title, ours, fastest, seconds, agreement=agreement, note="; ".join(notes), **targets)
+
+
+def with_numpy(title: str, model: cf.Arima, y: np.ndarray) -> Row:
+    names = list(model.fit(y[0]).params.index)
+    expand = batched.airline if model.seasonal_order else batched.equal_orders
+    peer = functools.partial(batched.arma, expand=expand, names=names)
+    return against_numpy(title, model, y, peer, differenced(model, y[:2_048]), rounds=3)
+
+
+def in_batches(count: int) -> Iterator[Row]:
+    """Each model is fitted to its own process. So is (2,1,2), and then to one that it overfits."""
+    rng, exact = np.random.default_rng(0), cf.Arima((0, 1, 1), (0, 1, 1, 12))
+    airline = cf.simulate.arima(rng, count, 144, **AIRLINE)
+    small = cf.simulate.arima(rng, count, 200, ar=[0.6], ma=[0.3], d=1)
+    large = cf.simulate.arima(rng, count // 4, 200, ar=[0.9, -0.5], ma=[0.4, 0.3], d=1)
+    several, one = cf.Arima((2, 1, 2)), cf.Arima((2, 1, 2), multistart=False)
+    overfitted, few = small[: len(large)], ["rustima", "R"]
+    for title, model, y, peers, floor, goal in (
+        ("exact airline model, n = 144", exact, airline, list(PEERS), 77, 150),
+        ("exact ARIMA(1,1,1), n = 200", cf.Arima((1, 1, 1)), small, list(PEERS), 10, 30),
+        ("exact ARIMA(2,1,2), n = 200", several, large, few, 6, 20),
+        ("exact ARIMA(2,1,2), multistart=False", one, large, few, np.nan, np.nan),
+        ("exact ARIMA(2,1,2) of ARIMA(1,1,1) series", several, overfitted, few, 6, 20),
+    ):
+        yield with_numpy(title, model, y)
+        yield compared(title, model, y, peers, floor=floor, goal=goal)
+    conditional = cf.Arima((0, 1, 1), (0, 1, 1, 12), method="css")
+    yield compared("conditional airline model, n = 144", conditional, airline, ["R"], floor=40)
+
+    gappy, some = airline.copy(), airline[: count // 10]
+    gappy[np.arange(count), rng.integers(0, 144, count)] = np.nan
+    whole, with_gap, alone = race(
+        lambda: exact.fit_many(airline, workers=1).table,
+        lambda: exact.fit_many(gappy, workers=1).table,
+        lambda: [exact.fit(y) for y in some],
+    )
+    title, usual = "the airline model with one gap", whole / count
+    yield Row(title, with_gap / count, "a complete series", usual, "cost", 2.5, 1.5, count=count)
+    yield Row("one fit of the airline model", alone / len(some), "in a batch", usual, "cost", 6, 3)
 
 
 def measure(quick: bool) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    rng, count = np.random.default_rng(0), 500 if quick else 5_000
-    airline = cf.simulate.arima(rng, count, 144, **AIRLINE)
-    mixed = cf.simulate.arima(rng, count, 200, ar=[0.6], ma=[0.3], d=1)
-    exact, conditional = (cf.Arima((0, 1, 1), (0, 1, 1, 12), method=m) for m in ("ml", "css"))
-    yield compared("exact airline model, n = 144", exact, airline, list(PEERS), floor=20, goal=50)
-    yield compared(
-        "exact ARIMA(1,1,1), n = 200", cf.Arima((1, 1, 1)), mixed, list(PEERS), floor=10, goal=30
-    )
-    yield compared("conditional airline model, n = 144", conditional, airline, ["R"], floor=40)
-    for multistart in (True, False):
-        model = cf.Arima((2, 1, 2), multistart=multistart)
-        title = f"exact ARIMA(2,1,2) on the same series, {multistart=}"
-        yield compared(title, model, mixed[: count // 4], ["rustima", "R"])
+    yield from in_batches(100 if quick else 5_000)
 
+    rng = np.random.default_rng(0)
     changes = (cf.Ramp(0), cf.Step(24), cf.Ramp(24))
     interrupted, short = (
         cf.Arima((1, 0, 0), inputs=changes),

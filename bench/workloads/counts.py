@@ -1,69 +1,57 @@
-"""Quasi-likelihood regression against statsmodels, and Zeger's model against dense matrices."""
+"""Quasi-Poisson regression and Zeger's model, on counts with a latent AR(1)."""
 
-import sys
+import functools
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import statsmodels.api as sm
 
 import chronofit as cf
-from harness import Row, largest_difference, race
-
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
-from twins import quasi as twins
+from batched import counts
+from harness import Row, against_numpy, race, typical_difference
 
 TERMS = {"trend": 1, "harmonics": 2, "period": 12}
+NAMES = ["intercept", "trend", "cos1", "sin1", "cos2", "sin2"]
+TIME = np.arange(1.0, 169)
+WAVES = [wave(np.pi * k * TIME / 6) for k in (1, 2) for wave in (np.cos, np.sin)]
+X = np.column_stack([TIME**0, TIME, *WAVES])
+
+
+def with_statsmodels(y: np.ndarray) -> list[np.ndarray]:
+    fits = (sm.GLM(row, X, sm.families.Poisson()).fit(scale="X2") for row in y)
+    return [np.r_[fit.params, fit.bse] for fit in fits]
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    count, few, t = 1_000 if quick else 10_000, 10 if quick else 50, np.arange(1.0, 169)
-    x = np.column_stack(
-        [t**0, t, *(f(np.pi * k * t / 6) for k in (1, 2) for f in (np.cos, np.sin))]
+    count, few = (300, 3) if quick else (10_000, 50)
+    truth = {"mean": np.exp(X @ [1.2, -0.004, -0.15, -0.5, 0.17, -0.4]), "sigma2": 0.8, "rho": 0.4}
+    y = cf.simulate.latent_poisson(np.random.default_rng(0), count, len(X), **truth)
+
+    title, model = "quasi-Poisson, n = 168, 6 coefficients", cf.QuasiGlm(**TERMS)
+    peer = functools.partial(counts.quasi_poisson, x=X, names=NAMES)
+    yield against_numpy(title, model, y, peer, floor=3, goal=8)
+    ours, theirs = race(
+        lambda: model.fit_many(y, workers=1).table, lambda: with_statsmodels(y[:few])
     )
-    mean = np.exp(x @ [1.2, -0.004, -0.15, -0.5, 0.17, -0.4])
-    y = cf.simulate.latent_poisson(
-        np.random.default_rng(0), count, 168, mean=mean, sigma2=0.8, rho=0.4
+    found = model.fit_many(y[:few]).table.loc[:, "intercept":"sin2_se"]
+    agreement = typical_difference(found, with_statsmodels(y[:few]))
+    yield Row(
+        title,
+        ours / count,
+        "statsmodels",
+        theirs / few,
+        floor=40,
+        goal=100,
+        agreement=agreement,
+        count=count,
     )
 
-    def with_statsmodels() -> list[np.ndarray]:
-        fits = (sm.GLM(row, x, sm.families.Poisson()).fit(scale="X2") for row in y[:few])
-        return [np.r_[fit.params, fit.bse] for fit in fits]
-
-    def with_twin(solver: str) -> list[np.ndarray]:
-        fits = (twins.latent_poisson(row, x, 1, solver, tolerance=1e-6) for row in y[:few])
-        return [np.r_[fit.params, np.sqrt(np.diag(fit.covariance))] for fit in fits]
-
-    cases = [
-        (
-            "QuasiGlm",
-            cf.QuasiGlm(**TERMS),
-            "statsmodels",
-            with_statsmodels,
-            {"floor": 40, "goal": 100},
-        )
-    ]
-    for solver in ("filtered", "exact"):
-        model = cf.LatentPoisson(**TERMS, solver=solver, safeguard=False)  # as the twin
-        cases.append(
-            (
-                f"LatentPoisson, {solver}",
-                model,
-                "dense NumPy",
-                lambda s=solver: with_twin(s),
-                {"floor": 50},
-            )
-        )
-    for title, model, peer, fit, targets in cases:
-        ours, theirs = race(lambda model=model: model.fit_many(y, workers=1).table, fit)
-        agreement = largest_difference(
-            model.fit_many(y[:few]).table.loc[:, "intercept":"sin2_se"], fit()
-        )
+    peer = functools.partial(counts.latent_poisson, x=X, names=NAMES)
+    model = cf.LatentPoisson(**TERMS, safeguard=False)
+    yield against_numpy("LatentPoisson, safeguard=False, n = 168", model, y, peer, rounds=3)
+    for options in ({}, {"solver": "exact"}):
+        model = cf.LatentPoisson(**TERMS, **options)
+        (seconds,) = race(lambda model=model: model.fit_many(y, workers=1).table, rounds=2)
         yield Row(
-            f"{title}, n = 168, 6 coefficients",
-            ours / count,
-            peer,
-            theirs / few,
-            agreement=agreement,
-            **targets,
+            f"LatentPoisson, {options.get('solver', 'by default')}", seconds / count, count=count
         )

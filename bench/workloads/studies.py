@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import chronofit as cf
+from batched.multiplicative import efficiency_study
 from chronofit_studies import efficiency
 from harness import Row, in_new_process, race, scratch
 
@@ -61,14 +62,23 @@ def measure(quick: bool) -> Iterator[Row]:
             "cost",
             floor=5,
         )
-        one, two, noise = race(
+        one, two, noise, *numpy = race(
             runs(study, folder, workers=1, replications=long),
             runs(study, folder, workers=2, replications=long),
             draws(12 * long),
+            *(lambda size=size: efficiency_study(long, size) for size in (1_000, 2_500)),
+            rounds=3,
         )
+        summary = study.run(folder / "means", replications=long, progress=False).summary()
     one, two, noise = (seconds / (12 * long) for seconds in (one, two, noise))
     title = f"efficiency study, {long:,} replications, per series"
-    yield Row(title, one, "drawing 40 normals", noise, "cost", floor=5, goal=2)
+    yield Row(title, one, "drawing 40 normals", noise, "cost", floor=3, goal=2)
+    expected = efficiency_study(long, 2_500)
+    means = summary.astype({"noise": str, "sigma": float, "trend": str, "method": str})
+    means = means.set_index(["noise", "sigma", "trend", "method"]).loc[expected.index]
+    apart = np.abs(means["mean"].to_numpy() - expected.to_numpy()) / (2**0.5 * means["mcse"])
+    note = f"the peer only averages; on its own draws, means differ by {apart.max():.1f} errors at most"
+    yield Row(title, one, "batched NumPy", min(numpy) / (12 * long), note=note)
     yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
 
     yield one_more_method(long // 10)
