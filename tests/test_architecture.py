@@ -132,7 +132,15 @@ def test_private_attributes_stay_in_their_package(package):
         if isinstance(node, ast.Attribute | ast.Name) and isinstance(node.ctx, ast.Store)
     }
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    of_libraries = {"_asdict", "_fields", "_make", "_replace", "_exit", "_current_frames"}
+    of_libraries = {
+        "_asdict",
+        "_fields",
+        "_make",
+        "_replace",
+        "_exit",
+        "_current_frames",
+        "_from_mgr",
+    }
     assert {name for name in used - own - of_libraries if re.match("_[a-z]", name)} == set()
 
 

@@ -400,3 +400,55 @@ def test_ids_are_stored_alike_whichever_kind_of_string_they_came_as(tmp_path):
         out = cf.PolynomialTrend(0).fit_many(table, time="t", out=tmp_path / str(kind)).path
         (file,) = out.glob("parameters/*")
         assert pq.read_schema(file).field("id").type == pa.string()
+
+
+class TestInMemory:
+    @pytest.mark.filterwarnings("ignore")
+    @pytest.mark.parametrize(
+        "ids", [np.arange(900), np.char.add("item", np.arange(900).astype(str))]
+    )
+    @pytest.mark.parametrize(
+        "model",
+        [
+            cf.Multiplicative(),
+            cf.Classical(scheme="auto"),
+            cf.Ets(form="ZNN"),
+            cf.QuasiGlm(trend=1),
+            cf.Naive(),
+        ],
+        ids=repr,
+    )
+    def test_gathered_tables_are_those_of_a_folder(self, model, ids, tmp_path):
+        y = 20.0 + np.random.default_rng(0).poisson(9, (900, 80))
+        y[800], y[801, 9:], y[3, 5] = 4.0, np.nan, np.inf
+        dates = pd.date_range("2001-01", periods=80, freq="QS", tz="Asia/Tokyo")
+        data = pd.DataFrame({"id": ids.repeat(80), "ds": np.tile(dates, 900), "y": y.ravel()})
+        options = {"horizon": 2, "components": True}
+        held = model.fit_many(data, progress=True, **options)
+        stored = model.fit_many(data, out=tmp_path, **options)
+        for name in ("table", "forecasts", "components"):
+            pd.testing.assert_frame_equal(
+                getattr(held, name), getattr(stored, name), check_categorical=False
+            )
+        files = zip(held.export(tmp_path / "held"), stored.export(), strict=True)
+        assert all(ours.read_bytes() == theirs.read_bytes() for ours, theirs in files)
+
+    def test_the_results_share_nothing_with_the_data_or_each_other(self):
+        y = np.arange(24.0).reshape(2, 12) ** 2
+        first, second = (cf.PolynomialTrend(1).fit_many(y, components=True) for _ in range(2))
+        y[:], first.table.columns.name = 0.0, "renamed"
+        first.table.loc[0, "c0"] = first.components.loc[1, "observed"] = -1.0
+        assert second.components["observed"][1] == 1 and second.table.columns.name is None
+
+    @pytest.mark.parametrize("model", [cf.Classical(4), cf.Arima((1, 0, 0))], ids=repr)
+    def test_some_components(self, model, tmp_path):
+        y = 20.0 + np.random.default_rng(0).poisson(9, (3, 24))
+        y[1, 5] = np.nan
+        whole = model.fit_many(y, components=True).components
+        for name in whole.columns[2:]:
+            assert model.fit_many(y, components=name).components.equals(whole[["id", "time", name]])
+        some = model.fit_many(y, components=["residual", "observed"], out=tmp_path)
+        assert list(cf.load(tmp_path).components) == ["id", "time", "residual", "observed"]
+        assert some.report().exists()
+        with pytest.raises(cf.InputError, match="residual"):
+            model.fit_many(y, components=["resid"])

@@ -77,7 +77,7 @@ def measure(quick: bool) -> Iterator[Row]:
     means = summary.astype({"noise": str, "sigma": float, "trend": str, "method": str})
     means = means.set_index(["noise", "sigma", "trend", "method"]).loc[expected.index]
     apart = np.abs(means["mean"].to_numpy() - expected.to_numpy()) / (2**0.5 * means["mcse"])
-    note = f"the peer only averages; on its own draws, means differ by {apart.max():.1f} errors at most"
+    note = f"the peer only averages; its means differ by {apart.max():.1f} errors at most"
     yield Row(title, one, "batched NumPy", min(numpy) / (12 * long), note=note)
     yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
 

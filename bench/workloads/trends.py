@@ -25,12 +25,12 @@ def decomposition(y: np.ndarray) -> Iterator[Row]:
     layouts = (y.T, np.ascontiguousarray(y.T))  # the peer gets whichever suits it
     table, some, whole, numpy, *statsmodels = race(
         lambda: model.fit_many(y, workers=1).table,
-        lambda: model.fit_many(y, workers=1, components=True).components,
+        lambda: model.fit_many(y, workers=1, components=three).components,
         lambda: model.fit_many(y, workers=1, components=True).components,
         lambda: trends.components(y, 12, 256),
         *(lambda x=x: seasonal_decompose(x, "multiplicative", period=12) for x in layouts),
     )
-    found = model.fit_many(y[:99], components=True).components["irregular"].to_numpy()
+    found = model.fit_many(y[:99], components=three).components["irregular"].to_numpy()
     found, peer = found.reshape(99, -1), ("statsmodels", min(statsmodels) / count)
     expected = seasonal_decompose(y[:99].T, "multiplicative", period=12).resid.T
     same = {"agreement": typical_difference(found, expected), "count": count}

@@ -345,3 +345,18 @@ def test_batch_rows_equal_single_fits_on_any_number_of_workers(method):
             assert_array_equal(one.table.loc[row, "intercept_se":"s4_se"], fit.std_errors)
             ahead = one.forecasts[one.forecasts.id == row].set_index("time")
             assert_array_equal(ahead[["mean", "lower", "upper"]], fit.forecast(2))
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-5, 1e-3, 0.2])
+@pytest.mark.parametrize(
+    ("level", "slope"), [(100, 7), (1e9, 1), (-20, 4), (1e-90, 1e-91), (1e90, 0)]
+)
+def test_the_joint_fits_sums_give_its_residuals_and_its_covariance(level, slope, noise):
+    rng, t = np.random.default_rng(0), np.arange(43)
+    y = (level + slope * t / 4) * np.resize([0.8, 1.3, 0.9, 1.0], 43) + noise * level * rng.normal(
+        size=43
+    )
+    y[[0, 6, 7]] = np.nan
+    fit = cf.Multiplicative(4).fit(y)
+    assert fit.stats["rss"] == pytest.approx(np.nansum(fit.residuals**2), rel=1e-10 + 1e-15 / noise)
+    assert_allclose(fit.std_errors, np.sqrt(np.diag(fit.cov)), rtol=1e-9)

@@ -426,3 +426,31 @@ def test_a_filtered_fit_that_drifts_off_is_not_called_ok():
     level = batch.components["fitted"].to_numpy().reshape(y.shape).mean(axis=1) / y.mean(axis=1)
     assert level[batch.table["status"] != "not converged"].max() < 10
     assert (batch.table["status"] == "ok").mean() > 0.99
+
+
+@pytest.mark.parametrize("extras", [(), ("offset",), ("weights",), ("offset", "weights")])
+@pytest.mark.parametrize("level", [0.3, 8, 1e9])
+def test_the_plain_poisson_kernel_agrees_with_the_general_one(level, extras, monkeypatch):
+    rng, t = np.random.default_rng(0), np.arange(60)
+    y = (
+        rng.poisson(
+            level * np.exp(rng.normal(size=(45, 1)) * t / 40) * rng.gamma(4, 0.25, (45, 60))
+        )
+        * 1.0
+    )
+    y[rng.random(y.shape) < 0.1 * (np.arange(45)[:, None] % 2)] = np.nan
+    y[0], y[1, 3], y[2, 4:], y[3], y[4, ::4], y[5, 1:] = 0, -1, np.nan, 7, np.nan, 0
+    given = {"offset": rng.normal(0, 0.3, y.shape), "weights": rng.integers(0, 5, y.shape) / 2}
+    model, data = (
+        cf.QuasiGlm(trend=1, harmonics=2, period=4),
+        {name: given[name] for name in extras},
+    )
+    quick = model.fit_many(y, **data).table
+    monkeypatch.setattr("chronofit.models.quasi.solvers._is_plain_poisson", lambda options: False)
+    general = model.fit_many(y, **data).table
+    assert (
+        not quick.equals(general) and (quick["iterations"] - general["iterations"]).abs().max() <= 1
+    )
+    pd.testing.assert_frame_equal(
+        *(x.drop(columns="iterations") for x in (quick, general)), rtol=1e-6, atol=1e-7
+    )

@@ -191,7 +191,9 @@ def run_backtest(
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
 
-    plan = ChunkPlan("backtest", job, batch.chunks(size), sizes, folder, manifest, shard)
+    plan = ChunkPlan(
+        "backtest", job, batch.chunks(batch.cuts(size).tolist()), sizes, folder, manifest, shard
+    )
     with folder.writing() as stored:
         plan.claim(stored, overwrite)
         resume(plan, folder, execution)

@@ -1,5 +1,6 @@
 """The series of a batch, from an array or a table, in chunks that are ready for each model."""
 
+import itertools
 import os
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -170,14 +171,16 @@ class Batch:
             return plain_digest([self._table.checksum, self._given, *regrouped])
         return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._given])
 
-    def chunks(self, size: int | None = None) -> Iterator[Chunk]:
-        cuts = self.cuts(size)
-        spans = list(zip(cuts.tolist(), cuts[1:].tolist(), strict=False))
-        if self._table is None:
-            whole = self._prepared(self._whole.panel, 0)
-            panels = ([some_series(panel, *span) for panel in whole] for span in spans)
+    def chunks(self, cuts: Sequence[int]) -> Iterator[Chunk]:
+        spans = list(itertools.pairwise(cuts))
+        if self._table is not None:
+            panels = (self._prepared(*read) for read in self._as_read(np.array(cuts)))
         else:
-            panels = (self._prepared(*read) for read in self._as_read(cuts))
+            whole = self._prepared(self._whole.panel, 0)
+            panels = (
+                [some_series(panel, *span) for panel in whole] if len(spans) > 1 else whole
+                for span in spans
+            )
         groups = next(filter(None, (extras.indicator_groups for extras in self._extras)), [])
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
             yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
@@ -190,7 +193,7 @@ class Batch:
 
     def lone_fits(self) -> list["Fit"]:
         """Each model's whole fit, of a batch of one series."""
-        panels, name = next(self.chunks()).panels, self.ids[0].as_py()
+        panels, name = next(self.chunks([0, 1])).panels, self.ids[0].as_py()
         index = self.calendar.labels(value_ticks(panels[0]))
         return [
             fit_labeled(model, LabeledPanel(panel, index, name))
@@ -202,6 +205,14 @@ class Batch:
             chunk_cuts(self.lengths, min(model.chunk_values for model in self.models))
             if size is None
             else np.append(np.arange(0, len(self), size), len(self))
+        )
+
+    def cuts_for_one_worker(self) -> Ints:
+        most = min(model.chunk_values for model in self.models)
+        return (
+            np.array([0, len(self)])
+            if self.lengths.sum() <= most
+            else chunk_cuts(self.lengths, most, 1)
         )
 
     def _columns(self, named: Columns) -> Columns:

@@ -1,6 +1,5 @@
 """One chunk of a batch, from its panels to its rows of each table."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import Bools, Codes, Floats, Ints
+from chronofit._checks import Bools, Codes, Floats, Ints, known
 from chronofit._errors import InputError
 from chronofit.batch.data import Chunk
 from chronofit.batch.examples import examples_among
@@ -17,7 +16,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.bootstrap import Bootstrap
 from chronofit.models.calibration import calibrated_intervals, uncalibrated
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates, Forecasts, some_components
 from chronofit.models.intervals import Intervals, Levels, quantities_of
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
@@ -29,6 +28,7 @@ from chronofit.results.folder import (
     PARAMETERS,
     chunk_name,
 )
+from chronofit.results.rows import STATUS, SeriesRows
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel, future_ticks, value_ticks
 from chronofit.tables.slicing import chosen_series
@@ -41,11 +41,11 @@ class FitJob:
     models: Mapping[str, Model]
     horizon: int
     levels: Levels
-    components: bool
+    components: bool | tuple[str, ...]
     bootstrap: Bootstrap | None
     fallback: Model | None = None
     previous: str | None = None  # a digest of what an earlier batch passed on
-    examples: bool = False  # whether to keep some series' values, unless the components have all
+    examples: bool = False  # whether to keep some series' values, for the report
 
     @property
     def all_models(self) -> list[Model]:
@@ -60,24 +60,28 @@ class FitJob:
 
     def tables(self, chunk: Chunk) -> dict[str, pa.Table]:
         found: dict[str, list[pa.Table]] = {}
-        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=False):
-            estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
-            for dataset, (series, columns) in self._columns(model, estimates, chunk).items():
-                front = {"id": chunk.ids if series is None else chunk.ids.take(series)}
-                if len(self.models) > 1:
-                    front["model"] = _coded(np.zeros(len(front["id"]), np.int8), [name])
-                if taken := front.keys() & columns.keys():
-                    raise InputError(
-                        f"The results have a column {taken.pop()!r} already. Rename that regressor."
-                    )
-                arrays = [*front.values(), *map(_wrapped, columns.values())]
-                found.setdefault(dataset, []).append(
-                    pa.Table.from_arrays(arrays, [*front, *columns])
-                )
+        for name, datasets in self.rows(chunk).items():
+            for dataset, rows in datasets.items():
+                table = rows.to_arrow(chunk.ids, name if len(self.models) > 1 else None)
+                found.setdefault(dataset, []).append(table)
         return {
             name: pa.concat_tables(tables, promote_options="permissive")
             for name, tables in found.items()
         }
+
+    def rows(self, chunk: Chunk) -> dict[str, dict[str, SeriesRows]]:
+        """For each model, its rows of each table."""
+        found, reserved = {}, {"id", "model"} if len(self.models) > 1 else {"id"}
+        for (name, model), panel in zip(self.models.items(), chunk.panels, strict=False):
+            estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
+            found[name] = self._rows(model, estimates, chunk)
+            for rows in found[name].values():
+                _refuse_repeated(reserved & rows.columns.keys())
+        if isinstance(self.components, tuple):
+            given = {name for each in found.values() for name in each[COMPONENTS].columns}
+            for name in (name for name in self.components if name not in given):
+                known("component", name, ["observed", *estimates.components()])
+        return found
 
     def _counts(self, parameters: pa.Table) -> list[list[Any]]:
         """[model, status, series] for each pair that occurs."""
@@ -88,12 +92,9 @@ class FitJob:
         counted = parameters.select(keys).to_pandas(use_threads=False).value_counts(sort=False)
         return [[*model, *key, series] for key, series in counted.items() if series]
 
-    def _columns(
-        self, model: Model, estimates: Estimates, chunk: Chunk
-    ) -> dict[str, tuple[Ints | None, dict[str, Any]]]:
-        """For each table, the series of each row, and the other columns."""
+    def _rows(self, model: Model, estimates: Estimates, chunk: Chunk) -> dict[str, SeriesRows]:
         panel, names, status = estimates.panel, estimates.names, estimates.status
-        tables: dict[str, tuple[Ints | None, dict[str, Any]]] = {}
+        tables: dict[str, SeriesRows] = {}
         levels, bounds, marks, bands = self.levels, {}, {}, {}
         forecasts = [estimates.forecast(self.horizon, x) for x in levels.values if self.horizon]
         finite = forecasts[0].usable if forecasts else np.ones((0, 0), bool)
@@ -113,8 +114,8 @@ class FitJob:
                 marks["fallback"] = self._fall_back(
                     self.fallback, chunk, np.any(~finite, axis=1), bands
                 )
-            tables[FORECASTS] = (
-                np.arange(len(panel)).repeat(self.horizon),
+            tables[FORECASTS] = SeriesRows(
+                self.horizon,
                 {
                     "step": np.tile(np.arange(1, self.horizon + 1), len(panel)),
                     "time": _times(panel, future_ticks(panel, self.horizon).ravel()),
@@ -123,27 +124,27 @@ class FitJob:
                 },
             )
         if self.components:
-            columns = {"time": _times(panel, value_ticks(panel)), "observed": panel.values}
-            tables[COMPONENTS] = (
-                np.arange(len(panel)).repeat(panel.lengths),
-                columns | estimates.components(),
-            )
-        elif self.examples:
-            series = examples_among(status, bands)
-            tables[EXAMPLES] = _last_values(chosen_series(panel, series), series)
-        described = {"status": _labels(status), **marks, **estimates.stats}
-        if taken := (described.keys() | bounds.keys()) & set(names):
-            raise InputError(
-                f"The results have a column {taken.pop()!r} already. Rename that regressor."
-            )
+            tables[COMPONENTS] = SeriesRows(panel.lengths, self._components(estimates))
+        if self.examples:
+            tables[EXAMPLES] = _last_values(panel, examples_among(status, bands))
+        described = {STATUS: status.astype(np.int8, copy=False), **marks, **estimates.stats}
+        _refuse_repeated((described.keys() | bounds.keys()) & set(names))
         parameters = {
-            "status": described.pop("status"),
+            STATUS: described.pop(STATUS),
             **dict(zip(names, estimates.params, strict=True)),
             **{f"{name}_se": se for name, se in zip(names, estimates.std_errors, strict=True)},
             **bounds,
             **described,
         }
-        return {PARAMETERS: (None, parameters), **tables}
+        return {PARAMETERS: SeriesRows(1, parameters, coded=True), **tables}
+
+    def _components(self, estimates: Estimates) -> dict[str, Any]:
+        panel = estimates.panel
+        time, observed = {"time": _times(panel, value_ticks(panel))}, {"observed": panel.values}
+        if not isinstance(self.components, tuple):
+            return time | observed | estimates.components()
+        found = observed | some_components(estimates, self.components)
+        return time | {name: found[name] for name in self.components if name in found}
 
     def _bands(self, forecasts: Sequence[Forecasts]) -> dict[str, Floats]:
         return {"mean": forecasts[0].mean, **self.levels.columns(each[1:] for each in forecasts)}
@@ -176,44 +177,32 @@ class FitJob:
         return columns
 
 
-def _last_values(panel: Panel, series: Ints) -> tuple[Ints, dict[str, Any]]:
+def _last_values(whole: Panel, series: Ints) -> SeriesRows:
+    panel, repeats = chosen_series(whole, series), np.zeros(len(whole), np.int64)
     which, position = panel.places()
     late = position >= panel.lengths[which] - MOST_PLOTTED
+    repeats[series] = np.minimum(panel.lengths, MOST_PLOTTED)
     times = _times(panel, value_ticks(panel)[late])
-    return series[which[late]], {"time": times, "observed": panel.values[late]}
+    return SeriesRows(repeats, {"time": times, "observed": panel.values[late]})
+
+
+def _refuse_repeated(names: set[str]) -> None:
+    if names:
+        raise InputError(
+            f"The results have a column {min(names)!r} already. Rename that regressor."
+        )
 
 
 def _remarked(status: Codes, where: Any, remark: Status) -> Codes:
     return np.where(where & (status < Status.NOT_CONVERGED), remark, status)
 
 
-def _times(panel: Panel, ticks: Ints) -> pa.Array:
+def _times(panel: Panel, ticks: Ints) -> Any:
     """Periods are stored as their first instants, which every reader understands."""
+    if panel.calendar.unit == "number":
+        return ticks
     labels = panel.calendar.labels(ticks)
     return pa.array(labels.to_timestamp() if hasattr(labels, "to_timestamp") else labels)
-
-
-def _labels(status: Codes) -> pa.Array:
-    present = np.bincount(status) > 0
-    labels = [Status(code).label for code in np.flatnonzero(present).tolist()]
-    return _coded((np.cumsum(present) - 1).astype(np.int8)[status], labels)
-
-
-def _coded(codes: Codes, labels: list[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(_wrapped(codes), _dictionary(tuple(labels)), safe=False)
-
-
-@functools.lru_cache(maxsize=256)
-def _dictionary(labels: tuple[str, ...]) -> pa.Array:
-    return pa.array(labels, pa.string())
-
-
-def _wrapped(column: Any) -> pa.Array:
-    """Numbers go to Arrow as they lie, which is several times quicker than asking it to look."""
-    if isinstance(column, pa.Array) or column.dtype.kind not in "if":
-        return column if isinstance(column, pa.Array) else pa.array(column)
-    data = pa.py_buffer(np.ascontiguousarray(column))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, data])
 
 
 def _encoded(table: pa.Table) -> pa.Buffer:

@@ -1,6 +1,8 @@
 """`fit_many`: one or more models, on every series of a batch."""
 
+import itertools
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +22,7 @@ from chronofit.batch.chunk_plan import (
 )
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.fit_job import FitJob
+from chronofit.batch.in_memory import in_memory
 from chronofit.batch.previous import carry_over, checked_previous
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
@@ -28,15 +31,13 @@ from chronofit.readers.options import ReadOptions
 from chronofit.results.batch_fit import BatchFit
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.manifest import BatchManifest
-from chronofit.results.provenance import describe_method
-from chronofit.runtime.progress import progress_bar
+from chronofit.results.provenance import describe_method, is_built_in_model
 from chronofit.runtime.resume import resume
 from chronofit.runtime.shards import Shard
-from chronofit.runtime.workers import Execution, run_tasks
+from chronofit.runtime.workers import Execution
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
-_SLOW = 150_000  # values in a chunk, below which a model counts as slow
-_ALONE = 16  # chunks taken together when they are neither shared out nor stored
+_TOGETHER = 16  # chunks of several models, when they are neither shared out nor stored
 
 
 def fit_many(
@@ -50,7 +51,7 @@ def fit_many(
     workers: int | None = None,
     level: Level = 0.95,
     calibrate: Calibrate = False,
-    components: bool = False,
+    components: bool | Sequence[str] = False,
     previous: BatchFit | str | os.PathLike[str] | None = None,
     fallback: Model | None = None,
     read: ReadOptions | None = None,
@@ -81,8 +82,9 @@ def fit_many(
     calibrate : bool or Bootstrap
         Whether to calibrate the intervals by a parametric bootstrap, at about a thousand fits a
         series. The table then has `PARAM_lower` and `PARAM_upper` too.
-    components : bool
-        Whether to keep the fitted values, the residuals and whatever else the family derives.
+    components : bool or list of str
+        Whether to keep the values, the fitted values, the residuals and whatever else the family
+        derives. A list keeps only those columns, such as `["observed", "trend"]`.
     previous : BatchFit or path, optional
         An earlier batch. Each series that it has keeps the form that was chosen then, without a
         search, unless that can no longer be fitted. The column `kept_form` says which did.
@@ -130,7 +132,7 @@ def fit_many(
 
 
 def checked_job(
-    models: Any, horizon: int, level: Level, components: bool, calibrate: Calibrate, fallback: Any
+    models: Any, horizon: int, level: Level, components: Any, calibrate: Calibrate, fallback: Any
 ) -> FitJob:
     horizon, levels = whole_number("horizon", horizon, 0, MAX_HORIZON), Levels.checked(level)
     if bootstrap := checked_bootstrap(calibrate):
@@ -142,7 +144,14 @@ def checked_job(
             f"{argument('fallback')} gives forecasts, so needs a {argument('horizon')}."
         )
     named = named_models(models, horizon, levels.values, bootstrap is not None)
-    return FitJob(named, horizon, levels, flag("components", components), bootstrap, fallback)
+    return FitJob(named, horizon, levels, _checked_components(components), bootstrap, fallback)
+
+
+def _checked_components(given: Any) -> bool | tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if isinstance(names, list | tuple) and names and all(isinstance(x, str) for x in names):
+        return tuple(dict.fromkeys(names))
+    return flag("components", given)
 
 
 def with_previous(job: FitJob, batch: Batch, previous: BatchFit | None) -> FitJob:
@@ -160,15 +169,17 @@ def fit_batch(
     shard: Shard | None,
 ) -> BatchFit:
     batch.check_seasons(job.horizon)
-    job = replace(job, examples=out is not None or job.horizon > 0)
-    size = _chunk_size(job, batch, out is not None, execution)
-    sizes = {chunk_name(k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())}
-    chunks, title = batch.chunks(size), ", ".join(job.models)
+    job = replace(job, examples=job.components is not True and (out is not None or job.horizon > 0))
+    cuts = _cuts(job, batch, out is not None, execution)
+    sizes = {
+        chunk_name(k): stop - start for k, (start, stop) in enumerate(itertools.pairwise(cuts))
+    }
+    chunks, title = batch.chunks(cuts), ", ".join(job.models)
     manifest = BatchManifest(
         models={name: describe_method(model) for name, model in job.models.items()},
         horizon=job.horizon,
         level=job.levels.as_given,
-        components=job.components,
+        components=list(job.components) if isinstance(job.components, tuple) else job.components,
         series=len(batch),
         parts=len(sizes),
         inferred=batch.inferred,
@@ -177,12 +188,12 @@ def fit_batch(
         finished=out is None,
     )
     if out is None:
-        tables, workers = [], min(execution.workers, len(sizes))
-        with progress_bar(title, "series", execution.progress) as show:
-            for found in run_tasks(job.tables, chunks, workers, execution.scheduler):
-                tables.append(found)
-                show(len(batch) * len(tables) // len(sizes), len(batch))
-        return BatchFit(manifest, tables, batch.calendar.span)
+        needed = execution._replace(workers=min(execution.workers, len(sizes)))
+        return BatchFit(
+            manifest,
+            in_memory(job, batch, chunks, list(sizes.values()), needed),
+            batch.calendar.span,
+        )
 
     folder, manifest = (
         ResultsFolder(out),
@@ -197,21 +208,28 @@ def fit_batch(
     return BatchFit(manifest, folder, batch.calendar.span)
 
 
-def _chunk_size(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> int | None:
-    """The series in each chunk, or None to divide them by their numbers of values."""
+def _cuts(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> list[int]:
+    """Where the chunks part. Those that are neither shared out nor stored need not be many."""
     if job.bootstrap:
-        return CALIBRATED_IN_A_CHUNK
-    usual = int(np.diff(batch.cuts()).max())
-    shared_out = stored or execution.workers > 1 or execution.progress
-    if not (shared_out or job.horizon or job.components or _is_slow(job)):
-        return _ALONE * usual
+        return batch.cuts(CALIBRATED_IN_A_CHUNK).tolist()
+    (model, *others), apart = (
+        job.models.values(),
+        stored or execution.progress or execution.scheduler,
+    )
+    if not (apart or others) and (execution.workers == 1 or _is_over_at_once(model, batch)):
+        cuts = batch.cuts_for_one_worker()
+    elif apart or execution.workers > 1 or job.horizon or job.components:
+        cuts = batch.cuts()
+    else:  # the rows come by chunk and then by model, so this size is promised
+        cuts = batch.cuts(_TOGETHER * int(np.diff(batch.cuts()).max()))
     most = max(_FORECASTS_IN_A_CHUNK // max(job.horizon, 1), 1)
-    return most if usual > most else None
+    return (batch.cuts(most) if job.horizon and np.diff(cuts).max() > most else cuts).tolist()
 
 
-def _is_slow(job: FitJob) -> bool:
-    """Such models gain nothing from larger chunks, and need much memory for each series."""
-    return any(model.chunk_values < _SLOW for model in job.all_models)
+def _is_over_at_once(model: Model, batch: Batch) -> bool:
+    """Whether starting threads would take longer than they save."""
+    quick = is_built_in_model(model) and model.chunk_values == Model.chunk_values
+    return quick and batch.lengths.sum() <= model.chunk_values
 
 
 def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, Any]:

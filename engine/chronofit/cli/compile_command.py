@@ -22,6 +22,7 @@ def compile(
     from chronofit.analysis.comparison import compare
     from chronofit.kernels.jit import cache_root
     from chronofit.models.registry import family, installed_families
+    from chronofit.simulate import Normal
 
     kinds = {name: family(name) for name in models or installed_families()}
     if (folder := cache_root()) is None:
@@ -31,6 +32,7 @@ def compile(
         started = time.perf_counter()
         kind.warm_up(y)
         print(f"{name:<15} {time.perf_counter() - started:5.1f} s", flush=True)
+    Normal()(np.random.default_rng(0), 1_000_000)
     table = {"value": y[0], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
     print(f"Kept in {folder}")

@@ -50,6 +50,10 @@ def fit(
     horizon: Annotated[int, Option(metavar="H", help="The steps to forecast.")] = 0,
     level: Coverages = "0.95",
     calibrate: Calibrate = False,
+    component: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Store only this one of them. May be repeated."),
+    ] = None,
     components: Annotated[
         bool, Option("--components", help="Also store fitted values, residuals and the like.")
     ] = False,
@@ -90,7 +94,7 @@ def fit(
         models, request = models_and_request(context, [], read, say)
         levels = levels_from(level)
         spare = None if fallback is None else one_model("--fallback", fallback)
-        job = checked_job(models, horizon, levels, components, calibrate, spare)
+        job = checked_job(models, horizon, levels, component or components, calibrate, spare)
         one_of("format", format, ("parquet", "csv"))
         execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
         folder = out or folder_for(
@@ -114,7 +118,7 @@ def fit(
 
             save_figure(drawn(fits[0], forecasts[0], levels), plot)
         results = None
-        if not alone or out or components or format == "csv":
+        if not alone or out or job.components or format == "csv":
             results = fit_batch(
                 job,
                 batch,

@@ -9,25 +9,23 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, if_less
+from chronofit.kernels.lanes import INTEGERS, LANES, VECTOR, WIDTH, Lanes, filled, if_less
 from chronofit.kernels.windows import put, window
 
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, 1, -1)])
 _ARTANH_SERIES = np.array([2 / k for k in range(21, 1, -2)])
 _LEAST_NORMAL = float(np.finfo(float).tiny)
 
 
 def _each(number: int) -> Any:
-    return _INTEGERS([number] * WIDTH)
+    return INTEGERS([number] * WIDTH)
 
 
 def _bits(value: float) -> Any:
@@ -39,7 +37,7 @@ def _power_of_two(_: Any, rounded: Any) -> Any:
     """2^k, from k + _ROUNDER."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        biased = builder.add(builder.bitcast(arguments[0], _INTEGERS), _each(1023))
+        biased = builder.add(builder.bitcast(arguments[0], INTEGERS), _each(1023))
         return builder.bitcast(builder.shl(biased, _each(52)), VECTOR)
 
     return LANES(LANES), generate
@@ -50,7 +48,7 @@ def _split(_: Any, x: Any) -> Any:
     """The m and k + _ROUNDER of a positive x = 2^k·m."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], _INTEGERS)
+        bits = builder.bitcast(arguments[0], INTEGERS)
         k = builder.ashr(builder.sub(bits, _bits(math.sqrt(0.5))), _each(52))
         parts = builder.sub(bits, builder.shl(k, _each(52))), builder.add(k, _bits(_ROUNDER))
         floats = [builder.bitcast(part, VECTOR) for part in parts]
@@ -64,9 +62,11 @@ def exp(x: Lanes) -> Lanes:
     """0 or ∞ beyond ±708."""
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
-    r, series = x - k * _LN2_HIGH - k * _LN2_LOW, 0.0
-    for j in range(len(_EXP_SERIES)):
-        series = series * r + _EXP_SERIES[j]
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    square, odd, even = r * r, filled(_EXP_SERIES[0]), filled(_EXP_SERIES[1])
+    for j in range(2, len(_EXP_SERIES), 2):  # two sums, so that neither waits as long
+        odd, even = odd * square + _EXP_SERIES[j], even * square + _EXP_SERIES[j + 1]
+    series = (odd * r + even) * square + r + 1.0
     power = if_less(x, -708.0, 0.0, series * _power_of_two(rounded))
     return if_less(709.0, x, np.inf, power)
 
@@ -75,11 +75,13 @@ def exp(x: Lanes) -> Lanes:
 def log(x: Lanes) -> Lanes:
     """A subnormal number counts as 0."""
     m, rounded = _split(x)
-    k, rise, series = rounded - _ROUNDER, m - 1.0, 0.0
+    k, rise, series = rounded - _ROUNDER, m - 1.0, filled(0.0)
     s = rise / (m + 1.0)
     for j in range(len(_ARTANH_SERIES)):
-        series = (series + _ARTANH_SERIES[j]) * (s * s)
-    found = k * _LN2_HIGH + (rise - (s * (rise - series) - k * _LN2_LOW))  # as 2s = rise·(1 − s)
+        series = series * (s * s) + _ARTANH_SERIES[j]
+    found = k * _LN2_HIGH + (
+        rise - (s * (rise - series * (s * s)) - k * _LN2_LOW)
+    )  # as 2s = rise·(1 − s)
     found = if_less(x, _LEAST_NORMAL, if_less(x, 0.0, np.nan, -np.inf), found)
     return if_less(x, np.inf, found, x)
 

@@ -31,6 +31,7 @@ LaneArray: TypeAlias = Any
 Numbers: TypeAlias = Any  # an array of floats, or of lanes
 
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _SCALARS = (types.Float, types.Integer)
 
 
@@ -53,12 +54,16 @@ class _LanesModel(models.PrimitiveModel):
 
 @lower_cast(types.Number, _LanesType)
 def _fill_lanes(context: Any, builder: Any, kind: types.Type, _: types.Type, number: Any) -> Any:
-    value, index = context.cast(builder, number, kind, types.float64), ir.IntType(32)
-    first = builder.insert_element(VECTOR(ir.Undefined), value, index(0))
+    return in_every_lane(builder, context.cast(builder, number, kind, types.float64))
+
+
+def in_every_lane(builder: Any, value: Any) -> Any:
+    index = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
-def _call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments
@@ -108,7 +113,7 @@ def largest(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         if value != LANES:
             return arguments[0]
-        return _call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), arguments)
+        return call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), arguments)
 
     return types.float64(value), generate
 
@@ -129,7 +134,7 @@ def _of_each_lane(name: str) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         suffix = f"v{WIDTH}f64" if signature.return_type == LANES else "f64"
-        return _call_llvm(builder, f"{name}.{suffix}", arguments[0].type, arguments)
+        return call_llvm(builder, f"{name}.{suffix}", arguments[0].type, arguments)
 
     return intrinsic(lambda _, value: (value(value), generate))
 

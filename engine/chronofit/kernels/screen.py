@@ -4,7 +4,9 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lanes import WIDTH, filled, if_less, largest, magnitude
 from chronofit.kernels.status import Status
+from chronofit.kernels.windows import total, window_until
 
 # Within these magnitudes no sum of squares overflows or underflows.
 LARGEST = 1e100
@@ -18,52 +20,22 @@ def screen(values: Floats, offsets: Ints) -> tuple[Codes, Ints]:
     status = np.empty(count, np.int8)
     observed = np.empty(count, np.int64)
     for s in range(count):
+        present, low, high = filled(0.0), filled(np.inf), filled(-np.inf)
         y = values[offsets[s] : offsets[s + 1]]
-        present, large, ordinary = _count_magnitudes(y)
-        observed[s] = present
-        if present == 0:
-            status[s] = Status.EMPTY
-        elif large > 0:
-            status[s] = Status.INFINITE if _has_infinity(y) else Status.TOO_LARGE
-        elif _is_constant(y):
-            tiny = ordinary == 0 and _first_observed(y) != 0.0
-            status[s] = Status.TOO_SMALL if tiny else Status.CONSTANT
-        else:
-            status[s] = Status.OK if ordinary > 0 else Status.TOO_SMALL
+        for k in range(0, len(y), WIDTH):
+            value = window_until(y, k, np.nan)
+            present += if_less(-1.0, magnitude(value), 1.0, 0.0)
+            low, high = if_less(value, low, value, low), if_less(high, value, value, high)
+        observed[s] = total(present)
+        status[s] = _judge(-largest(0.0 - low), largest(high)) if observed[s] else Status.EMPTY
     return status, observed
 
 
 @helper
-def _count_magnitudes(y: Floats) -> tuple[int, int, int]:
-    present = large = ordinary = 0
-    for k in range(len(y)):
-        size = abs(y[k])
-        present += size >= 0.0
-        large += size > LARGEST
-        ordinary += size >= SMALLEST
-    return present, large, ordinary
-
-
-@helper
-def _has_infinity(y: Floats) -> bool:
-    found = False
-    for k in range(len(y)):
-        found |= abs(y[k]) == np.inf
-    return found
-
-
-@helper
-def _first_observed(y: Floats) -> float:
-    for k in range(len(y)):
-        if not np.isnan(y[k]):
-            return y[k]
-    return np.nan
-
-
-@helper
-def _is_constant(y: Floats) -> bool:
-    first = _first_observed(y)
-    k = 0
-    while k < len(y) and not abs(y[k] - first) > 0.0:
-        k += 1
-    return k == len(y)
+def _judge(least: float, most: float) -> Status:
+    size = max(most, -least)
+    if size > LARGEST:
+        return Status.INFINITE if size == np.inf else Status.TOO_LARGE
+    if 0.0 < size < SMALLEST:
+        return Status.TOO_SMALL
+    return Status.CONSTANT if least == most else Status.OK

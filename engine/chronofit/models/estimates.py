@@ -1,6 +1,7 @@
 """A model's answer for a whole panel. Single fits, batches and studies are all views of this."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -390,6 +391,10 @@ class Estimates(ABC):
         """Where the usual intervals are known to cover too little, the cause and any remedy."""
         return None
 
+    def _components_among(self, names: Collection[str]) -> dict[str, Floats]:
+        """At least those of these components that the family has."""
+        return self.components()
+
     def _applied(self, panel: Panel) -> "Estimates":
         """A lone series' parameters and variance, on another panel."""
         raise InputError("This model's fit cannot be carried to other data. Fit it again.")
@@ -404,6 +409,10 @@ class Estimates(ABC):
         if len(self.panel) == 1:
             return self
         return model.estimate(chosen_series(self.panel, np.array([series])))
+
+
+def some_components(estimates: Estimates, names: Collection[str]) -> dict[str, Floats]:
+    return estimates._components_among(names)
 
 
 def is_built_in(kind: type) -> bool:

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -74,16 +74,12 @@ class Fit:
     @cached_property
     def params(self) -> pd.Series:
         """The estimates, by name."""
-        return pd.Series(
-            self.estimates.params[: len(self._names), 0].copy(), self._names, name="estimate"
-        )
+        return self._by_name(self.estimates.params, "estimate")
 
     @cached_property
     def std_errors(self) -> pd.Series:
         """Their standard errors."""
-        return pd.Series(
-            self.estimates.std_errors[: len(self._names), 0].copy(), self._names, name="std_error"
-        )
+        return self._by_name(self.estimates.std_errors, "std_error")
 
     @cached_property
     def cov(self) -> pd.DataFrame:
@@ -430,8 +426,18 @@ class Fit:
             )
         return estimates
 
+    def _by_name(self, table: Floats, title: str) -> pd.Series:
+        index = _index_of(tuple(self._names)).view()
+        return pd.Series(table[: len(index), 0].copy(), index, name=title, copy=False)
+
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._labeled.index, name=name)
+
+
+@lru_cache(maxsize=64)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Making one takes longer than a fit."""
+    return pd.Index(list(names))
 
 
 def checked_horizon(horizon: Any) -> int:

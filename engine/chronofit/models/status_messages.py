@@ -81,7 +81,7 @@ def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
 
 def raise_or_warn(estimates: Estimates) -> None:
     """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
-    status = estimates.status[0]
+    status = int(estimates.status[0])  # a NumPy integer is slow to compare with an enum
     if status >= Status.EMPTY:
         raise InputError(status_message(estimates, 0))
     if status in (Status.OK, Status.MISSING_REGRESSOR):  # whose own caution names the regressor

@@ -11,7 +11,7 @@ from chronofit.models.status_messages import GENERAL
 from chronofit.report.batch_plots import plot_series, plot_spreads
 from chronofit.report.elements import Element, Paragraph, Picture, ReportTable, Section
 from chronofit.report.page import write_page
-from chronofit.results.batch_fit import BatchFit, models_of, pieces_of
+from chronofit.results.batch_fit import BatchFit, has_all_components, models_of, pieces_of
 from chronofit.results.folder import COMPONENTS, EXAMPLES, FORECASTS
 
 _MEANINGS = {status.label: text for status, text in GENERAL.items()}
@@ -143,7 +143,8 @@ def _series(batch: BatchFit, name: str, table: pd.DataFrame) -> Iterator[Element
         _rows(batch, kind, name, typical + worst)
         for kind in (FORECASTS, EXAMPLES if examples else COMPONENTS)
     )
-    if past is None:
+    if not (examples or has_all_components(batch)):
+        past = None
         yield Paragraph("To see the series’ own values here, fit them with their components.")
     if past is None and forecasts is None:
         return
@@ -172,7 +173,9 @@ def _doubts(batch: BatchFit, name: str) -> Iterator[pd.Series]:
             .sum()
         )
         yield sums["width"] / sums["size"]
-    for piece in () if has_forecasts else pieces_of(batch, COMPONENTS):
+    for piece in (
+        pieces_of(batch, COMPONENTS) if has_all_components(batch) and not has_forecasts else ()
+    ):
         rows = _of_model(piece, name)
         errors = rows["observed"] - rows["fitted"]
         yield errors.abs().groupby(rows["id"]).max() / errors.groupby(rows["id"]).std()

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -21,9 +21,17 @@ from chronofit.results.folder import (
     ResultsFolder,
     chunk_name,
 )
+from chronofit.results.gathered import GatheredTable
 from chronofit.results.manifest import BatchManifest
 from chronofit.runtime.atomic import save
 from chronofit.runtime.parts import PartRecord
+
+
+class HeldTables(NamedTuple):
+    """A batch in memory. Each table is in one form or the other."""
+
+    pieces: list[dict[str, pa.Table]]
+    gathered: dict[str, GatheredTable]
 
 
 class BatchFit:
@@ -43,7 +51,7 @@ class BatchFit:
     def __init__(
         self,
         manifest: BatchManifest,
-        source: ResultsFolder | list[dict[str, pa.Table]],
+        source: ResultsFolder | HeldTables,
         span: Any = None,
     ) -> None:
         self._manifest, self._source, self._span = manifest, source, span
@@ -164,7 +172,8 @@ class BatchFit:
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write one self-contained HTML page: statuses, forms, estimates, and some series' plots.
 
-        The plots show the series' own values if the batch kept its `components`.
+        The plots show the series' own values unless the batch is in memory, with no forecasts and
+        no `components`.
 
         Parameters
         ----------
@@ -192,6 +201,8 @@ class BatchFit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if isinstance(self._source, list):
+            self._source = HeldTables(self._source, {})
         if isinstance(stored := state["_manifest"], dict):  # as release c4912e9 pickled it
             self._manifest = BatchManifest.from_json(
                 {"versions": [], "identity": {}, "shard": None} | stored, ""
@@ -217,7 +228,9 @@ class BatchFit:
 
     def _tables(self, dataset: str) -> Iterator[pa.Table]:
         if not isinstance(self._source, ResultsFolder):
-            yield from (tables[dataset] for tables in self._source if dataset in tables)
+            pieces, gathered = self._source
+            yield from (tables[dataset] for tables in pieces if dataset in tables)
+            yield from [gathered[dataset].to_arrow()] if dataset in gathered else ()
             return
         for name, record in self._records:
             if dataset in record.checksums:
@@ -227,13 +240,20 @@ class BatchFit:
                     self._source.report_damage(name, self.finished)
 
     def _frame(self, dataset: str) -> pd.DataFrame:
-        tables = list(self._tables(dataset))
-        if not tables:
+        if isinstance(self._source, HeldTables) and dataset in self._source.gathered:
+            frame = self._source.gathered[dataset].to_pandas()
+        elif tables := list(self._tables(dataset)):
+            whole = pa.concat_tables(tables, promote_options="permissive")
+            frame = whole.to_pandas(use_threads=False)
+        else:
             return pd.DataFrame()
-        frame = pa.concat_tables(tables, promote_options="permissive").to_pandas(use_threads=False)
         if self._span is not None and dataset != PARAMETERS:
             frame["time"] = frame["time"].dt.to_period(self._span)
         return frame
+
+
+def has_all_components(batch: BatchFit) -> bool:
+    return batch._manifest.components is True
 
 
 def models_of(batch: BatchFit) -> Mapping[str, str]:

@@ -127,7 +127,7 @@ class BatchManifest(Manifest):
     models: Mapping[str, str]
     horizon: int
     level: float | Sequence[float]
-    components: bool
+    components: bool | Sequence[str]
     series: int
     parts: int
     inferred: Sequence[str]

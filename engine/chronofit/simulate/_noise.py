@@ -8,6 +8,7 @@ import numpy as np
 
 from chronofit._checks import Floats, float_array, known, positive_number, probability
 from chronofit._errors import InputError
+from chronofit.simulate._normals import standard_normal
 from chronofit.tables.panel import for_kernel
 
 Size = int | tuple[int, ...]
@@ -27,7 +28,7 @@ class Normal:
     """
 
     def __call__(self, rng: np.random.Generator, size: Size) -> Floats:
-        return rng.standard_normal(size)
+        return standard_normal(rng, size)
 
 
 @dataclass(frozen=True)

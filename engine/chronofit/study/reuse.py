@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from chronofit._errors import caution
+from chronofit._version import __version__
 from chronofit.results.code_pieces import GENERATOR, METHOD
 from chronofit.results.manifest import StudyManifest
 from chronofit.results.method_records import unpack_records
@@ -58,6 +59,7 @@ def _checks(
     keys = [scenario.key for scenario in study._scenarios]
     budget, deadline = Budget(len(stored.keys() & keys)), time.monotonic() + _LONGEST
     same = list(earlier.versions) == [current_versions()]
+    other_release = any(each.get("chronofit") != __version__ for each in earlier.versions)
     by_key = {entry.key: entry for entry in earlier.scenarios}
     for position in in_shuffled_order(keys, len(holdings.in_results)):
         names, chosen = stored.get(keys[position]), editions.chosen[position]
@@ -94,6 +96,5 @@ def _checks(
         recipe = Recipe(position, chosen, {}, signature, False)
         task = BlockTask(recipe, int(name.partition("-")[2]), count, False, True, outcomes, former)
         same_rule = bool(record and signature_in(record) == signature)
-        yield CheckTask(
-            task, record, same_rule, rows, _SAME_LIBRARIES if same else _OTHER_LIBRARIES
-        )
+        tolerance = _SAME_LIBRARIES if same else _OTHER_LIBRARIES
+        yield CheckTask(task, record, same_rule, rows, tolerance, other_release)

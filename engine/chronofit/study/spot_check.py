@@ -14,6 +14,7 @@ from chronofit.results.code_pieces import EXCLUDE, GENERATOR, METHOD, METRIC
 from chronofit.results.folder import block_name
 from chronofit.results.method_records import DEFAULT_EDITION, MethodRecord, metric_key
 from chronofit.results.outcome import Note
+from chronofit.results.provenance import is_built_in_model
 from chronofit.runtime.attempts import CRASHED, TIMEOUT
 from chronofit.runtime.parts import PartRecord
 from chronofit.study.assembly import assemble, judged
@@ -25,6 +26,9 @@ from chronofit.study.methods import Trial
 
 # A method's reruns may take this share of the time that its stored results did, within bounds.
 _SHARE, _LEAST_SECONDS, _MOST_SECONDS = 0.02, 1.0, 60.0
+
+# Another release's search may stop elsewhere near the same maximum, above all where that is flat.
+_OPTIMIZED = 1e-2
 
 
 class Findings(NamedTuple):
@@ -64,6 +68,7 @@ class CheckTask(NamedTuple):
     same_rule: bool  # whether that part is of this very study, so has the same exclusions
     rows: Mapping[str, int]  # to rerun, by method
     tolerance: float
+    other_release: bool = False  # of chronofit, than the one that stored the results
 
     def run(self, job: BlockJob) -> Findings:
         task, findings = self.stored, Findings(set(), set())
@@ -82,7 +87,7 @@ class CheckTask(NamedTuple):
             return Findings({GENERATOR}, set())
         for name in kept.keys() & self.rows.keys():
             if self.rows[name]:
-                self._check_method(job, trial, kept[name], findings)
+                self._for(job, name)._check_method(job, trial, kept[name], findings)
         if (
             self.same_rule
             and not findings.contradicted
@@ -90,6 +95,11 @@ class CheckTask(NamedTuple):
         ):
             findings.contradicted.add(EXCLUDE)
         return findings
+
+    def _for(self, job: BlockJob, name: str) -> "CheckTask":
+        method = job.study._methods[self.stored.recipe.scenario][name]
+        tuned = self.other_release and is_built_in_model(method)
+        return self._replace(tolerance=_OPTIMIZED) if tuned else self
 
     def _check_method(
         self, job: BlockJob, trial: Trial, stored: MethodRecord, findings: Findings

@@ -25,5 +25,5 @@ def _words(digest: str) -> tuple[int, int]:
 
 
 def _stream(seed: int, key: tuple[int, ...]) -> np.random.Generator:
-    # NamedResults outright, because NumPy may one day change its default.
+    # Named outright, because NumPy may one day change its default.
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -23,10 +23,10 @@ def for_kernel(array: Any) -> Floats:
     return array if array.flags.writeable and array.flags.aligned else array.copy()
 
 
-def chunk_cuts(lengths: Ints, most: int = 400_000) -> Ints:
+def chunk_cuts(lengths: Ints, most: int = 400_000, fewest: int = _FEWEST_CHUNKS) -> Ints:
     """Where to divide series into chunks: enough to share among workers, of `most` values."""
     ends = np.cumsum(lengths)
-    size = int(np.clip(ends[-1] // _FEWEST_CHUNKS, _FEWEST_VALUES, most))
+    size = int(np.clip(ends[-1] // fewest, _FEWEST_VALUES, most))
     inner = np.searchsorted(ends, np.arange(size, ends[-1], size), "right")
     return np.unique(np.concatenate([[0], inner, [len(lengths)]]))
 
@@ -92,7 +92,7 @@ class Panel:
     @property
     def lengths(self) -> Ints:
         """Of each series, gaps included."""
-        return self.shared("lengths", lambda: np.diff(self.offsets))
+        return self.shared("lengths", lambda: self.offsets[1:] - self.offsets[:-1])
 
     @property
     def regressors(self) -> dict[str, Floats]:
@@ -253,7 +253,9 @@ class Panel:
 
 def value_ticks(panel: Panel) -> Ints:
     """The calendar's tick for each value."""
-    step = panel.calendar.step
+    step, length = panel.calendar.step, len(panel.values) // len(panel)
+    if (panel.lengths == length).all():  # then one pass will do
+        return (panel.starts[:, None] + step * np.arange(length)).ravel()
     ticks = np.repeat(panel.starts - panel.offsets[:-1] * step, panel.lengths)
     ticks += np.arange(0, len(ticks) * step, step)
     return ticks

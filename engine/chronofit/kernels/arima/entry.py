@@ -25,7 +25,7 @@ from chronofit.kernels.arima.multistart import maximize
 from chronofit.kernels.arima.prepare import difference, fill_gaps, plan_gaps
 from chronofit.kernels.arima.quadratic import lay_stencil
 from chronofit.kernels.arima.specification import DifferencedSeries, Polynomials, SearchSpace
-from chronofit.kernels.arima.workspace import Capacity, Optimizer, allocate
+from chronofit.kernels.arima.workspace import Optimizer, allocate, capacity_for
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lanes import as_lanes, lane
 from chronofit.kernels.status import Status
@@ -48,7 +48,6 @@ def estimate(
     search: SearchSpace,
     exact: bool,
     restricted: bool,
-    capacity: Capacity,
     status: Codes,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients and linear terms, their covariance, and the statistics, by series.
@@ -61,7 +60,7 @@ def estimate(
     params, covariance = np.empty((count, k)), np.empty((count, k, k))
     statistics = np.empty((count, STATISTICS))
     noise, columns, factor, optimizer, flat, sizes, provisional, observed, held = allocate(
-        model, search, m, capacity
+        model, search, m, capacity_for(values, offsets, model, m, status)
     )
     for s in range(count):
         fill(statistics[s], np.nan)

@@ -17,9 +17,8 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.arima import entry, submodels
-from chronofit.kernels.arima.lag_polynomials import state_size, step_down
+from chronofit.kernels.arima.lag_polynomials import step_down
 from chronofit.kernels.arima.specification import Polynomials, SearchSpace
-from chronofit.kernels.arima.workspace import MAX_CELLS, Capacity
 from chronofit.kernels.jit import allocator, helper, kernel
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill
@@ -145,15 +144,9 @@ def _score(
         submodels.inherit(parent, largest.space, model.groups, guess[0], work)
     first = 1 - orders[_CONSTANT]
     terms, decays, fixed = largest.terms[first:], largest.decays[first:], largest.fixed[first:]
-    length, gaps = span[1] - span[0], 0
-    for value in values[span[0] : span[1]]:
-        gaps += np.isnan(value)
-    capacity = Capacity(length, min(gaps, state_size(model, True)), gaps > 0)
-    if length * (3 + capacity.pulses + len(decays)) > MAX_CELLS:
-        return np.inf
     status = np.zeros(1, np.int8)
     params, _, statistics = entry.estimate(
-        values, span, terms, decays, fixed, guess, model, space, True, False, capacity, status
+        values, span, terms, decays, fixed, guess, model, space, True, False, status
     )
     # With no AR or MA term, a remark is about an input, and so no reason to pass it over.
     if status[0] >= (Status.CONSTANT if model.groups[4] else Status.EMPTY):

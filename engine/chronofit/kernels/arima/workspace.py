@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chronofit._checks import Bools, Floats
+from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.arima.innovations import NoiseFilter, vector_size
 from chronofit.kernels.arima.lag_polynomials import order, state_size
 from chronofit.kernels.arima.quadratic import Quadratic, passes_for
 from chronofit.kernels.arima.specification import Polynomials, SearchSpace
-from chronofit.kernels.jit import allocator
-from chronofit.kernels.lanes import WIDTH, LaneArray, as_lanes
+from chronofit.kernels.jit import allocator, helper
+from chronofit.kernels.lanes import WIDTH, LaneArray
+from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import aligned
+from chronofit.kernels.windows import lane_rows
 
 MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
 
@@ -21,7 +23,6 @@ class Capacity(NamedTuple):
 
     length: int
     pulses: int  # gaps that get a column of their own
-    has_gaps: bool  # and so needs the Kalman filter's covariance
 
 
 class Optimizer(NamedTuple):
@@ -45,6 +46,24 @@ class ArimaWorkspace(NamedTuple):
     held: Bools
 
 
+@helper
+def capacity_for(
+    values: Floats, offsets: Ints, model: Polynomials, terms: int, status: Codes
+) -> Capacity:
+    """Of the series that are OK. One that is too long gets that status."""
+    length = pulses = 0
+    for s in range(len(status)):
+        y, gaps = values[offsets[s] : offsets[s + 1]], 0
+        for t in range(len(y)):
+            gaps += np.isnan(y[t])
+        own = min(gaps, state_size(model, True))
+        if status[s] == Status.OK and len(y) * (3 + own + terms) > MAX_CELLS:
+            status[s] = Status.TOO_LONG
+        if status[s] == Status.OK:
+            length, pulses = max(length, len(y)), max(pulses, own)
+    return Capacity(length, pulses)
+
+
 @allocator
 def allocate(
     model: Polynomials, search: SearchSpace, terms: int, capacity: Capacity
@@ -53,13 +72,13 @@ def allocate(
     parameters, states = coefficients + terms, state_size(model, True) + 1
     columns = 2 + capacity.pulses + terms  # with y, and one to work in
 
-    expanded = _lanes(1, p + len(model.ma_lags))[0]
+    expanded = lane_rows(1, p + len(model.ma_lags))[0]
     noise = NoiseFilter(
         expanded[:p],
         expanded[p:],
-        _lanes(columns, states),
-        _lanes(4, vector_size(model)),
-        _lanes(states if capacity.has_gaps else 0, states),
+        lane_rows(columns, states),
+        lane_rows(4, vector_size(model)),
+        lane_rows(states if capacity.pulses else 0, states),
     )
     vectors, matrices = aligned(3 * free).reshape((3, free)), _stack(3, free, free)
     scratch = aligned(states + order(model.lags) + columns + 2 * parameters)
@@ -73,8 +92,8 @@ def allocate(
     )
     return ArimaWorkspace(
         noise,
-        _lanes(1 + columns, capacity.length),
-        _lanes(columns, columns),
+        lane_rows(1 + columns, capacity.length),
+        lane_rows(columns, columns),
         optimizer,
         aligned((1 + terms) * capacity.length),
         aligned(1 + terms),
@@ -82,11 +101,6 @@ def allocate(
         np.empty(capacity.length, np.bool_),
         np.empty(terms, np.bool_),
     )
-
-
-@allocator
-def _lanes(rows: int, columns: int) -> LaneArray:
-    return as_lanes(_stack(rows, columns, WIDTH))
 
 
 @allocator

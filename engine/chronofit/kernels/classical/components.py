@@ -9,8 +9,11 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.classical.line import CENTER, LEVEL, SLOPE
+from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.vectors import fill, repeat_cycle
+from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.vectors import copy, fill, longest, repeat_cycle
+from chronofit.kernels.windows import padded_copy, padded_rows
 
 NAMES = ("fitted", "residual", "trend", "seasonal", "adjusted", "line", "cycle", "irregular")
 FITTED, RESIDUAL, TREND, SEASONAL, ADJUSTED, LINE, CYCLE, IRREGULAR = range(len(NAMES))
@@ -24,24 +27,46 @@ def derive(
     indices: Floats,
     lines: Floats,
     multiplicative: Bools,
+    bridged: Floats,
+    rows: Ints,
     out: Floats,
 ) -> None:
-    """`out` has a row per name, and arrives with TREND. `indices` is (series, season)."""
+    """`rows` has each name's row of `out`, or −1 if it is not wanted.
+
+    `indices` is (series, season). `lines` are read only for LINE and CYCLE. `bridged` has the
+    gaps that the decomposition filled for its average.
+    """
+    period = indices.shape[1]
+    work = padded_rows(7, longest(offsets) + period + 2 * WIDTH)
     for s in range(len(first)):
         start, stop, divide = offsets[s], offsets[s + 1], multiplicative[s]
-        y, trend, seasonal = values[start:stop], out[TREND, start:stop], out[SEASONAL, start:stop]
-        fitted, line = out[FITTED, start:stop], out[LINE, start:stop]
+        y, n = values[start:stop], stop - start
+        smoothed, trend = work[2, :n], work[3, :n]
+        seasonal = out[rows[SEASONAL], start:stop] if rows[SEASONAL] >= 0 else work[4, :n]
+        fitted = out[rows[FITTED], start:stop] if rows[FITTED] >= 0 else work[5, :n]
+        line = out[rows[LINE], start:stop] if rows[LINE] >= 0 else work[6, :n]
+        padded_copy(smoothed, y, np.nan)
+        if bridged[s] > 0:
+            bridge_gaps(y, period, smoothed)
         if np.isnan(indices[s, 0]):
             fill(trend, np.nan)
+        else:
+            centered_average(smoothed, period, trend, work)
+        if rows[TREND] >= 0:
+            copy(out[rows[TREND], start:stop], trend)
         repeat_cycle(seasonal, indices[s], first[s])
-        center, level, slope = lines[s, CENTER], lines[s, LEVEL], lines[s, SLOPE]
-        for k in range(len(y)):
+        for k in range(n):
             fitted[k] = trend[k] * seasonal[k] if divide else trend[k] + seasonal[k]
-            line[k] = level + slope * (k - center)
-        _remove(out[RESIDUAL, start:stop], y, fitted, np.bool_(False))
-        _remove(out[ADJUSTED, start:stop], y, seasonal, divide)
-        _remove(out[CYCLE, start:stop], trend, line, divide)
-        _remove(out[IRREGULAR, start:stop], y, fitted, divide)
+        for k in range(n if len(lines) else 0):
+            line[k] = lines[s, LEVEL] + lines[s, SLOPE] * (k - lines[s, CENTER])
+        if rows[RESIDUAL] >= 0:
+            _remove(out[rows[RESIDUAL], start:stop], y, fitted, np.bool_(False))
+        if rows[ADJUSTED] >= 0:
+            _remove(out[rows[ADJUSTED], start:stop], y, seasonal, divide)
+        if rows[CYCLE] >= 0:
+            _remove(out[rows[CYCLE], start:stop], trend, line, divide)
+        if rows[IRREGULAR] >= 0:
+            _remove(out[rows[IRREGULAR], start:stop], y, fitted, divide)
 
 
 @helper

@@ -14,7 +14,7 @@ from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lanes import WIDTH, if_less, largest, magnitude
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill, longest
-from chronofit.kernels.windows import finite_or_zero, padded_copy, put, total, window
+from chronofit.kernels.windows import finite_or_zero, padded_copy, padded_rows, put, total, window
 
 # Rows of `statistics`. IRREGULAR_SS is on the irregular's own scale, and RSS on that of y.
 STATISTICS = 4
@@ -30,15 +30,11 @@ def decompose(
     period: int,
     multiplicative: Bools,
     median: bool,
-    trend_out: Floats,
 ) -> tuple[Floats, Floats, Floats, Codes]:
-    """Return the indices, the count behind each, the statistics and the status.
-
-    The moving average goes to `trend_out`, unless that is empty.
-    """
+    """Return the indices, the count behind each, the statistics and the status."""
     count, padded = len(offsets) - 1, period + 2 * WIDTH
     found, status = np.empty((2 * period + STATISTICS, count)), np.zeros(count, np.int8)
-    work, seasons = np.zeros((6, longest(offsets) + padded)), np.zeros((3, padded))
+    work, seasons = padded_rows(6, longest(offsets) + padded), padded_rows(3, padded)
     for s in range(count):
         start, stop = offsets[s], offsets[s + 1]
         status[s] = _decompose_one(
@@ -48,8 +44,6 @@ def decompose(
             found[i, s], found[period + i, s] = seasons[0, i], seasons[1, i]
         for statistic in range(STATISTICS):
             found[2 * period + statistic, s] = seasons[2, statistic]
-        for k in range(stop - start if len(trend_out) else 0):
-            trend_out[start + k] = work[2, k]
     return found[:period], found[period : 2 * period], found[2 * period :], status
 
 
@@ -65,7 +59,7 @@ def _decompose_one(
     work: Floats,
     seasons: Floats,
 ) -> Status:
-    """Fills `seasons` with the indices, their counts and the statistics; work[2] is the trend."""
+    """Fills `seasons` with the indices, their counts and the statistics."""
     n, index, used, statistics = stop - start, seasons[0], seasons[1], seasons[2]
     if n < 2 * period:
         return Status.TOO_SHORT

@@ -160,7 +160,7 @@ def _fit(
         fill(best, 0.0)
         best[PHI] = 1.0
         profile_level(y, best, work.alphas)
-        return minimize(y, form, best, exact, best, np.inf, work)
+        return max(deviance(y, form, best, work), exact), True
     fill(indices, 0.0)
     if form.season != NONE:
         seasonal_indices(y, divide, indices, work.vectors[SPARE], work.along[ERROR])

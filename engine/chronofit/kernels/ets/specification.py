@@ -6,6 +6,7 @@ from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import allocator, helper
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import aligned
+from chronofit.kernels.windows import padded_rows
 
 NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
 # The smoothing parameters, and then the first states. There is a first state for each season.
@@ -50,30 +51,24 @@ class Scratch(NamedTuple):
 
 @allocator
 def new_path(length: int, period: int) -> Path:
-    rows = _padded(4, length + period + WIDTH)
+    rows = padded_rows(4, length + period + WIDTH)
     return Path(rows[0], rows[1], rows[2], rows[3])
 
 
 @allocator
 def new_scratch(length: int, period: int) -> Scratch:
-    vectors = _padded(VECTORS, SEASONS + period)
+    vectors = padded_rows(VECTORS, SEASONS + period)
     size = vectors.shape[1]
     return Scratch(
         new_path(length, period),
         vectors,
-        _padded(ALONG, length + WIDTH),
+        padded_rows(ALONG, length + WIDTH),
         aligned(size * length).reshape((size // WIDTH, length, WIDTH)),
-        _padded(period, WIDTH),
-        _padded(size, size),
-        _padded(size, size),
-        _padded(1, WIDTH),
+        padded_rows(period, WIDTH),
+        padded_rows(size, size),
+        padded_rows(size, size),
+        padded_rows(1, WIDTH),
     )
-
-
-@allocator
-def _padded(rows: int, columns: int) -> Floats:
-    columns += -columns % WIDTH
-    return aligned(rows * columns).reshape((rows, columns))
 
 
 @helper

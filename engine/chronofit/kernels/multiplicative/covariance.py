@@ -12,7 +12,6 @@ import numpy as np
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.multiplicative import specification as codes
-from chronofit.kernels.multiplicative.two_stage import cycle_total, season_start
 from chronofit.kernels.vectors import fill, longest
 
 # A row per season. d = weight/DIVISOR, where the weight is T, 1/T or 1; BY_A and BY_B are the
@@ -97,7 +96,7 @@ def _joint_classical(
     a, b, period = theta[0], theta[1], len(midpoints)
     rss = sum_ff = information = ee = 0.0
     for i in range(period):
-        position, cycle = season_start(i, first, period)
+        position, cycle = _season_start(i, first, period)
         k, index, start = np.uint64(position), theta[2 + i], cycle + midpoints[i]
         j = n = sum_j = sum_jj = 0.0
         while k < np.uint64(len(y)):
@@ -161,7 +160,7 @@ def _raw_derivatives(
     period = len(seasons)
     for i in range(period):
         divisor = sum_wy = sum_w = sum_wt = 0.0
-        k = np.uint64(season_start(i, first, period)[0])
+        k = np.uint64(_season_start(i, first, period)[0])
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
                 weight = _weight(raw, trend[k])
@@ -202,7 +201,7 @@ def _joint_influence(
     for i in range(period):
         index = theta[2 + i]
         absorbed = seasons[i, BY_A] * d_a + seasons[i, BY_B] * d_b
-        k = np.uint64(season_start(i, first, period)[0])
+        k = np.uint64(_season_start(i, first, period)[0])
         while k < np.uint64(length):
             if not np.isnan(y[k]):
                 influence[k] = index * (d_a + d_b * time[k]) + absorbed * trend[k]
@@ -219,7 +218,7 @@ def _cycle_influence(
     n = sum_j = sum_jj = j = 0.0
     for start in range(-first, len(y), period):
         j += 1.0
-        complete = not np.isnan(cycle_total(y, start, period))
+        complete = not np.isnan(_cycle_total(y, start, period))
         for k in range(max(start, 0), min(start + period, len(y))):
             influence[k] = j if complete else np.nan
         if complete:
@@ -255,7 +254,7 @@ def _spread_noise(
     for i in range(period):
         with_a = with_b = own = 0.0
         per_divisor = 1.0 / seasons[i, DIVISOR]
-        k = np.uint64(season_start(i, first, period)[0])
+        k = np.uint64(_season_start(i, first, period)[0])
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
                 fitted = trend[k] * theta[2 + i]
@@ -319,4 +318,24 @@ def _entry(p: int, q: int, gain: float, loadings: Floats, cross: Floats, core: F
         total += gain * (cross[p, j] * loadings[q, j] + cross[q, j] * loadings[p, j])
         for k in range(3):
             total += loadings[p, j] * core[j, k] * loadings[q, k]
+    return total
+
+
+@helper
+def _season_start(season: int, first: int, period: int) -> tuple[int, float]:
+    """The position and the cycle of a season's first value."""
+    if season >= first:
+        return season - first, 1.0
+    return season - first + period, 2.0
+
+
+@helper
+def _cycle_total(y: Floats, start: int, period: int) -> float:
+    """The sum of one cycle, which is NaN unless the cycle is complete."""
+    if start < 0 or start + period > len(y):
+        return np.nan
+    cycle = y[start : start + period]
+    total = 0.0
+    for i in range(len(cycle)):
+        total += cycle[i]
     return total

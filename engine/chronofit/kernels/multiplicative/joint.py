@@ -17,6 +17,7 @@ from chronofit.kernels.lanes import (
     LaneArray,
     Lanes,
     as_lanes,
+    filled,
     if_less,
     lane,
     largest,
@@ -24,7 +25,21 @@ from chronofit.kernels.lanes import (
     square_root,
 )
 from chronofit.kernels.multiplicative import specification as codes
+from chronofit.kernels.multiplicative.abreast import (
+    PIVOT,
+    SUM_D,
+    SUM_DD,
+    SUM_J,
+    SUM_JD,
+    SUM_JJ,
+    SUMS,
+    N,
+    line_through,
+    line_up,
+    sum_seasons,
+)
 from chronofit.kernels.multiplicative.continuation import newton_with_continuation
+from chronofit.kernels.multiplicative.joint_errors import residual_squares, unscaled_variances
 from chronofit.kernels.multiplicative.profile import (
     COLUMNS,
     COUNT,
@@ -39,17 +54,15 @@ from chronofit.kernels.multiplicative.profile import (
     is_no_worse,
     turn,
 )
-from chronofit.kernels.multiplicative.two_stage import season_start
 from chronofit.kernels.status import Status
+from chronofit.kernels.vectors import longest
+from chronofit.kernels.windows import lane_rows, padded_rows, put_until
 
 # What is known of each series. ACTIVE is 1 until it has settled.
 _STATE_ROWS = 9
 LENGTH, HALF_SPAN, CENTER, ALPHA, BETA, UNIT, OBSERVED, ACTIVE, USED = range(_STATE_ROWS)
-# For each season: its first value and that one's time, and sums over the cycles j since then, of
-# 1, j, j², the difference d from that value, and j·d. So they keep their digits at any level.
-_SUMS = 7
-PIVOT, TIME, N, SUM_J, SUM_JJ, SUM_D, SUM_JD = range(_SUMS)
 
+_LEVEL_ROUNDING = 1e-8  # a share of Σy² that counts among the terms, as the means are rounded too
 _WEAK_SIGNAL = 0.01  # a misfit above this share of the signal may hide a second minimum
 # Directions of the line, 2° apart: it matters only that one lies in each minimum's basin.
 _ANGLES = np.pi * (np.arange(90) + 0.5) / 90
@@ -62,25 +75,32 @@ def joint(
     offsets: Ints,
     first: Ints,
     midpoints: Floats,
-    start: Floats,
     newton: bool,
     max_iterations: int,
 ) -> tuple[Floats, Codes, Ints]:
-    """Return the parameters, the status and the iterations used. `start` lines may be NaN."""
+    """Return the results, the status and the iterations used.
+
+    The results' rows are the parameters, their variances over σ², and the residual sum of squares.
+    """
     count, period = len(offsets) - 1, len(midpoints)
-    params, found = np.empty((period + 2, count)), np.empty((period + 2, WIDTH))
+    size = period + 2
+    results, found = np.empty((2 * size + 1, count)), padded_rows(2 * size + 1, WIDTH)
     status, iterations = np.empty(count, np.int8), np.empty(count, np.int64)
-    states, sums = np.empty((_STATE_ROWS, WIDTH)), np.empty((period, _SUMS, WIDTH))
-    seasons, blended = np.empty((period, COLUMNS, WIDTH)), np.empty((period, COLUMNS, WIDTH))
-    state, season = as_lanes(states), as_lanes(seasons)
+    states, spare, sums = (
+        padded_rows(_STATE_ROWS, WIDTH),
+        padded_rows(size, WIDTH),
+        padded_rows(period * SUMS, WIDTH).reshape((period, SUMS, WIDTH)),
+    )
+    seasons = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
+    blended = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
+    state, season, params = as_lanes(states), as_lanes(seasons), as_lanes(found)
+    totals = lane_rows(1, longest(offsets) // period + 2)[0]
     for group in range(0, count, WIDTH):
-        for j in range(WIDTH):
-            s = min(group + j, count - 1)
-            y = values[offsets[s] : offsets[s + 1]]
-            _gather(y, first[s], midpoints, sums[:, :, j])
-            states[LENGTH, j], states[CENTER, j] = len(y), first[s]
-            states[ALPHA, j], states[BETA, j] = start[0, s], start[1, s]
-        _reduce(as_lanes(sums), season, state)
+        series = line_up(offsets, first, group, period, spare)
+        sum_seasons(values, series, as_lanes(sums), totals[: series.cycles])
+        state[ALPHA], state[BETA] = line_through(totals[: series.cycles])
+        state[LENGTH], state[CENTER] = series.stop - series.start, series.start - series.origin
+        within, terms = _reduce(as_lanes(sums), midpoints, season, state)
         _choose_start(season, state)
         for j in range(WIDTH if newton else 0):
             if states[ACTIVE, j]:  # descent takes over from wherever this fails
@@ -95,10 +115,15 @@ def joint(
                 )
                 states[ACTIVE, j] = not solved
         _gauss_newton(season, state, max_iterations)
-        identified = _to_parameters(season, state, as_lanes(found))
+        identified, misfit = _to_parameters(season, state, params)
+        unscaled_variances(
+            season, params, state[CENTER], state[HALF_SPAN], params[size:], as_lanes(spare)
+        )
+        from_sums = within + misfit * state[UNIT] * state[UNIT]
+        params[-1] = residual_squares(values, series, midpoints, params, from_sums, terms)
+        for row in range(len(results)):
+            put_until(results[row], group, params[row])
         for j in range(min(WIDTH, count - group)):
-            for i in range(period + 2):
-                params[i, group + j] = found[i, j]
             iterations[group + j] = states[USED, j]
             if states[OBSERVED, j] == 0:
                 status[group + j] = Status.EMPTY_SEASON
@@ -106,57 +131,38 @@ def joint(
                 status[group + j] = Status.NOT_IDENTIFIED
             else:
                 status[group + j] = Status.NOT_CONVERGED if states[ACTIVE, j] else Status.OK
-    return params, status, iterations
+    return results, status, iterations
 
 
 @helper
-def _gather(y: Floats, first: int, midpoints: Floats, sums: Floats) -> None:
-    period = len(midpoints)
-    for i in range(period):
-        position, cycle = season_start(i, first, period)
-        while position < len(y) and np.isnan(y[position]):
-            position += period
-            cycle += 1.0
-        pivot, k = y[position] if position < len(y) else np.nan, np.uint64(position)
-        j = n = sum_j = sum_jj = sum_d = sum_jd = 0.0
-        while k < np.uint64(len(y)):
-            d = y[k] - pivot
-            if not np.isnan(d):
-                n += 1.0
-                sum_j += j
-                sum_jj += j * j
-                sum_d += d
-                sum_jd += j * d
-            k += np.uint64(period)
-            j += 1.0
-        sums[i, PIVOT], sums[i, TIME], sums[i, N] = pivot, cycle + midpoints[i], n
-        sums[i, SUM_J], sums[i, SUM_JJ], sums[i, SUM_D], sums[i, SUM_JD] = (
-            sum_j,
-            sum_jj,
-            sum_d,
-            sum_jd,
-        )
+def _reduce(
+    sums: LaneArray, midpoints: Floats, seasons: LaneArray, state: LaneArray
+) -> tuple[Lanes, Lanes]:
+    """Fill `seasons` and the states. CENTER arrives as the first season, and the line in t.
 
-
-@helper
-def _reduce(sums: LaneArray, seasons: LaneArray, state: LaneArray) -> None:
-    """Fill `seasons` and the states. CENTER arrives as the first season, and the line in t."""
+    Returns the sum of squares about a separate line for each season, and the size of its terms.
+    """
     period = len(seasons)
     half_span = 0.5 * state[LENGTH] / period
     center, shrink = 0.5 + state[CENTER] / period + half_span, 1.0 / half_span
-    observed, unit, every_season = 0.0, 0.0, 1.0
+    observed = unit = within = terms = filled(0.0)
+    every_season = filled(1.0)
     for i in range(period):
         n = sums[i, N]
-        mean_j = sums[i, SUM_J] / n
+        share = 1.0 / n
+        mean_j, mean_d = sums[i, SUM_J] * share, sums[i, SUM_D] * share
         spread, rise = (
             sums[i, SUM_JJ] - sums[i, SUM_J] * mean_j,
             sums[i, SUM_JD] - sums[i, SUM_D] * mean_j,
         )
         seasons[i, COUNT] = n
-        seasons[i, MEAN_U] = (sums[i, TIME] + mean_j - center) * shrink
-        seasons[i, SPREAD] = spread * shrink * shrink
-        seasons[i, MEAN_Y] = sums[i, PIVOT] + sums[i, SUM_D] / n
-        seasons[i, SLOPE] = if_less(1.0, n, rise * half_span / spread, 0.0)
+        seasons[i, MEAN_U] = (1.0 + midpoints[i] + mean_j - center) * shrink
+        seasons[i, SPREAD] = if_less(1.0, n, spread * shrink * shrink, 0.0)
+        seasons[i, MEAN_Y] = sums[i, PIVOT] + mean_d
+        slope = if_less(1.0, n, rise / spread, 0.0)
+        seasons[i, SLOPE] = slope * half_span
+        within += sums[i, SUM_DD] - mean_d * sums[i, SUM_D] - slope * rise
+        terms += sums[i, SUM_DD]
         observed, every_season = observed + n, if_less(0.0, n, every_season, 0.0)
         unit += magnitude(seasons[i, MEAN_Y]) + magnitude(seasons[i, SLOPE])
     for i in range(period):
@@ -166,6 +172,7 @@ def _reduce(sums: LaneArray, seasons: LaneArray, state: LaneArray) -> None:
     state[HALF_SPAN], state[CENTER], state[UNIT] = half_span, center, unit
     state[OBSERVED], state[USED] = observed * every_season, 0.0
     state[ACTIVE] = if_less(0.0, unit, if_less(unit, np.inf, 1.0, 0.0), 0.0)
+    return within, terms + _LEVEL_ROUNDING * observed * unit * unit
 
 
 @helper
@@ -218,19 +225,25 @@ def _gauss_newton(seasons: LaneArray, state: LaneArray, limit: int) -> None:
 
 
 @helper
-def _to_parameters(seasons: LaneArray, state: LaneArray, params: LaneArray) -> Lanes:
-    """Returns whether the indices could be scaled to average 1."""
-    total = size = 0.0
+def _to_parameters(seasons: LaneArray, state: LaneArray, params: LaneArray) -> tuple[Lanes, Lanes]:
+    """Returns whether the indices could be scaled to average 1, and the misfit."""
+    total = size = misfit = filled(0.0)
     for i in range(len(seasons)):
         params[2 + i] = index = best_index(seasons, i, state[ALPHA], state[BETA])
         total += index
         size += magnitude(index)
+        level_error = seasons[i, MEAN_Y] - index * (state[ALPHA] + state[BETA] * seasons[i, MEAN_U])
+        slope_error = seasons[i, SLOPE] - index * state[BETA]
+        misfit += (
+            seasons[i, COUNT] * level_error * level_error
+            + seasons[i, SPREAD] * slope_error * slope_error
+        )
     mean = total / len(seasons)
     for i in range(len(seasons)):
-        params[2 + i] /= mean
+        params[2 + i] *= 1.0 / mean
     params[1] = state[BETA] * mean * state[UNIT] / state[HALF_SPAN]
     params[0] = state[ALPHA] * mean * state[UNIT] - params[1] * state[CENTER]
-    return if_less(codes.ROUNDING * size, magnitude(total), 1.0, 0.0)
+    return if_less(codes.ROUNDING * size, magnitude(total), 1.0, 0.0), misfit
 
 
 @helper

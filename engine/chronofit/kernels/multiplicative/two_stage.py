@@ -8,59 +8,32 @@ Sums run over season i. `specification` has the ways to make the indices sum to 
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
-from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.jit import kernel
+from chronofit.kernels.lanes import WIDTH, filled, if_less, magnitude
 from chronofit.kernels.multiplicative import specification as codes
+from chronofit.kernels.multiplicative.abreast import line_through, line_up, value_at
 from chronofit.kernels.status import WORST_FIT, Status
-from chronofit.kernels.vectors import add_multiple
+from chronofit.kernels.vectors import add_multiple, longest
+from chronofit.kernels.windows import lane_rows, padded_rows, put_until, window_until
 
 COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(6)
 _ROUNDING = 1e-9  # of Σy²
 
 
-@helper
-def season_start(season: int, first: int, period: int) -> tuple[int, float]:
-    """The position and the cycle of a season's first value."""
-    if season >= first:
-        return season - first, 1.0
-    return season - first + period, 2.0
-
-
-@helper
-def cycle_total(y: Floats, start: int, period: int) -> float:
-    """The sum of one cycle, which is NaN unless the cycle is complete."""
-    if start < 0 or start + period > len(y):
-        return np.nan
-    cycle = y[start : start + period]
-    total = 0.0
-    for i in range(len(cycle)):
-        total += cycle[i]
-    return total
-
-
 @kernel
 def cycle_lines(values: Floats, offsets: Ints, first: Ints, period: int) -> Floats:
     """The line through the means of the complete cycles; NaN if there are fewer than two."""
-    count = len(offsets) - 1
-    line = np.empty((2, count))
-    for s in range(count):
-        y = values[offsets[s] : offsets[s + 1]]
-        n = sum_j = sum_jj = sum_d = sum_jd = pivot = 0.0
-        start, j = -first[s], 1.0
-        while start < len(y):
-            total = cycle_total(y, start, period)
-            if not np.isnan(total):
-                if n == 0.0:
-                    pivot = total
-                n += 1.0
-                sum_j += j
-                sum_jj += j * j
-                sum_d += total - pivot
-                sum_jd += j * (total - pivot)
-            start += period
-            j += 1.0
-        slope = (n * sum_jd - sum_j * sum_d) / (n * sum_jj - sum_j * sum_j)
-        line[0, s] = (pivot + (sum_d - slope * sum_j) / n) / period
-        line[1, s] = slope / period
+    count, spare = len(first), padded_rows(3, WIDTH)
+    line, totals = np.empty((2, count)), lane_rows(1, longest(offsets) // period + 2)[0]
+    for group in range(0, count, WIDTH):
+        series = line_up(offsets, first, group, period, spare)
+        for cycle in range(series.cycles):
+            totals[cycle] = value_at(values, series, cycle * period)
+            for i in range(1, period):
+                totals[cycle] += value_at(values, series, cycle * period + i)
+        intercept, slope = line_through(totals[: series.cycles])
+        put_until(line[0], group, intercept / period)
+        put_until(line[1], group, slope / period)
     return line
 
 
@@ -71,35 +44,29 @@ def trend_sums(
     """All that any two-stage method needs from the data, as (sum, season, series)."""
     count, period = len(offsets) - 1, len(midpoints)
     sums = np.empty((6, period, count))
-    curved = len(curve) > 0
-    for s in range(count):
-        intercept, slope = line[0, s], line[1, s]
-        stop = np.uint64(offsets[s + 1])
+    spare = padded_rows(3, WIDTH)
+    for group in range(0, count, WIDTH):
+        series = line_up(offsets, first, group, period, spare)
+        intercept, slope = window_until(line[0], group, 0.0), window_until(line[1], group, 0.0)
         for i in range(period):
-            position, cycle = season_start(i, first[s], period)
-            k = np.uint64(offsets[s] + position)  # unsigned, to spare the negative-index check
-            t = cycle + midpoints[i]
-            n = sum_y = sum_yt = sum_tt = sum_ratio = 0.0
-            least = np.inf
-            while k < stop:
-                y = values[k]
-                if not np.isnan(y):
-                    trend = curve[k] if curved else intercept + slope * t
-                    square = trend * trend
-                    n += 1.0
-                    sum_y += y
-                    sum_yt += y * trend
-                    sum_tt += square
-                    sum_ratio += y / trend
-                    least = least if least < square else square
-                k += np.uint64(period)
-                t += 1.0
-            sums[COUNT, i, s] = n
-            sums[SUM_Y, i, s] = sum_y
-            sums[SUM_YT, i, s] = sum_yt
-            sums[SUM_TT, i, s] = sum_tt
-            sums[SUM_RATIO, i, s] = sum_ratio
-            sums[LEAST_TT, i, s] = least
+            n = sum_y = sum_yt = sum_tt = sum_ratio = filled(0.0)
+            least, time = filled(np.inf), filled(1.0 + midpoints[i])
+            for position in range(i, series.cycles * period, period):
+                y = value_at(values, series, position)
+                trend = (
+                    value_at(curve, series, position) if len(curve) else intercept + slope * time
+                )
+                size, time = magnitude(y), time + 1.0  # the size is NaN in a gap
+                n = if_less(-1.0, size, n + 1.0, n)
+                sum_y = if_less(-1.0, size, sum_y + y, sum_y)
+                sum_yt = if_less(-1.0, size, sum_yt + y * trend, sum_yt)
+                sum_tt = if_less(-1.0, size, sum_tt + trend * trend, sum_tt)
+                sum_ratio = if_less(-1.0, size, sum_ratio + y / trend, sum_ratio)
+                least = if_less(
+                    -1.0, size, if_less(least, trend * trend, least, trend * trend), least
+                )
+            for row, each in enumerate((n, sum_y, sum_yt, sum_tt, sum_ratio, least)):
+                put_until(sums[row, i], group, each)
     return sums
 
 

@@ -30,9 +30,9 @@ ALONG = 11
 Y, WEIGHT, OFFSET, ETA, MU, SLOPE, VARIANCE, ROOT, NOISE, RESIDUAL, SCRATCH = range(ALONG)
 
 # The squared step, in standard errors. Filtered steps shrink only linearly, so they stop sooner.
-_TOLERANCE, _FILTERED_TOLERANCE = 1e-14, 1e-12
-_ROUNDING = 1e-27  # a share of Σ w·y²/V: residuals of about a hundred units in the last place
-_NO_WORSE = 1e-12  # a fall in the quasi-likelihood, over the size of its terms, that is rounding
+TOLERANCE, _FILTERED_TOLERANCE = 1e-14, 1e-12
+ROUNDING = 1e-27  # a share of Σ w·y²/V: residuals of about a hundred units in the last place
+NO_WORSE = 1e-12  # a fall in the quasi-likelihood, over the size of its terms, that is rounding
 _HALVINGS = 50  # after which a step is lost in a float's 53 bits
 _MOST_AT_BOUND = 100  # iterations, after which they are taken to be circling: see `_diverges`
 _DRIFT, _DRIFT_AT_BOUND = 10.0, 1.5  # the means' total over the unfiltered fit's: see `_diverges`
@@ -40,7 +40,7 @@ _DRIFT, _DRIFT_AT_BOUND = 10.0, 1.5  # the means' total over the unfiltered fit'
 # of that fit for independent residuals; beyond this, it is fitting its own misfit.
 _WORST_ON_THE_WAY, _WORST = 1e3, 4.0
 _SLOWEST, _FASTEST = 0.05, 2.0  # shares of a filtered step, which bound a wild secant
-_SEPARATION_AFTER = 8  # iterations: an ordinary fit is done sooner, and so never pays for the check
+SEPARATION_AFTER = 8  # iterations: an ordinary fit is done sooner, and so never pays for the check
 # A separated fit moves η by about 1 at each step, forever. Beside that, the rest of η is still.
 _STILL_MOVING, _STILL = 0.01, 1e-6
 
@@ -87,7 +87,7 @@ def solve(
     unfiltered = np.inf  # its X²
     while True:
         pearson, squares = _standardize(along, n)
-        floor = _ROUNDING * squares
+        floor = ROUNDING * squares
         if filtering and options.latent != codes.NO_LATENT:
             latent = _latent_moments(along, n, work.serial.rho)
             if not latent > 0.0:  # at the Poisson fit, or for a second time after it
@@ -120,10 +120,10 @@ def solve(
         copy(work.step, work.factor[p])
         squared_step = dot(work.step, work.step)
         triangular.solve_back(work.factor, work.step)
-        if iterations >= _SEPARATION_AFTER and not filtering and _separates(work, n, options):
+        if iterations >= SEPARATION_AFTER and not filtering and _separates(work, n, options):
             status = Status.SEPARATION
             break
-        tolerance = _FILTERED_TOLERANCE if filtering else _TOLERANCE
+        tolerance = _FILTERED_TOLERANCE if filtering else TOLERANCE
         spread = dot(rows[p, :n], rows[p]) / count
         if squared_step <= tolerance * spread + floor or options.max_iterations == 0:
             if may_filter and not filtering:
@@ -144,7 +144,7 @@ def solve(
         if filtering:
             relaxation = _aitken_relaxation(relaxation, work.step, work.last_step)
         least, share = (
-            -np.inf if filtering else value - _NO_WORSE * size,
+            -np.inf if filtering else value - NO_WORSE * size,
             relaxation if filtering else 1.0,
         )
         value, size = _move(work, n, share, options)

@@ -18,7 +18,7 @@ from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.vectors import copy, fill
 from chronofit.kernels.windows import total, window
 
-_NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more to the division
+NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more to the division
 
 
 @helper
@@ -151,4 +151,4 @@ def _poisson(y: float, mu: float) -> float:
 
 @helper
 def _log_ratio(y: float, mu: float) -> float:
-    return math.log1p((y - mu) / mu) if abs(y - mu) < _NEAR * mu else np.log(y / mu)
+    return math.log1p((y - mu) / mu) if abs(y - mu) < NEAR * mu else np.log(y / mu)

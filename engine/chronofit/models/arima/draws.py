@@ -57,7 +57,7 @@ def future_paths(
         estimates.structure.polynomials,
         True,
         np.ones(count, bool),
-        int(estimates._pulses[0]),
+        estimates._most_pulses,
     )[0]
     errors = (noise - forecasts.reshape(count, -1))[:, length:]
     return estimates.ahead(horizon)[0] + np.sqrt(estimates.stats["sigma2"][0]) * errors

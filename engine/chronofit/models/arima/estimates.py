@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chronofit._checks import Codes, Floats, Ints
+from chronofit._checks import Codes, Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.arima import entry as kernels
 from chronofit.kernels.arima.forecasts import decay, predict, spread
 from chronofit.kernels.arima.power import stabilizing_powers
 from chronofit.kernels.arima.specification import SHOCK
-from chronofit.kernels.arima.workspace import MAX_CELLS, Capacity
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
 from chronofit.models.arima.draws import future_paths, new_series
@@ -67,7 +66,8 @@ class ArimaEstimates(Estimates):
         self.transform = transform or transform_for(model.transform, panel, self.period)
         self.y, status = self.transform.forward(panel)
         found = screened(panel)[0]
-        status = np.where(found >= Status.EMPTY, found, status)
+        if np.count_nonzero(found):
+            status = np.where(found >= Status.EMPTY, found, status)
         self.culprit = np.zeros(len(panel), np.int64)  # the term that a status is about
         terms = self._checked_terms(status)
         self._kept, self._covariance, statistics = kernels.estimate(
@@ -81,17 +81,13 @@ class ArimaEstimates(Estimates):
             form.search,
             model.method != "css",
             model.method == "reml",
-            self._capacity(status),
             status,
         )
         self.statistics = statistics.T
-        collinear = status == Status.COLLINEAR
-        self.culprit[collinear] = self.statistics[kernels.CULPRIT, collinear]
-        status[(status == Status.EXACT_FIT) & (found == Status.CONSTANT)] = Status.CONSTANT
+        if np.count_nonzero(status):  # seldom, and these steps would double the time of one fit
+            self._follow_up(status, found)
         if model.bias_correction and self.transform.powers is not None:
             status[(status == Status.OK) & (self.transform.powers < 0)] = Status.NO_MEAN
-        unfitted = status >= Status.EMPTY
-        self._kept[unfitted] = self._covariance[unfitted] = np.nan
         params = self._kept.T[form.places] * form.signs[:, None] + 0.0
         for name, value in model.fixed:
             params[form.names.index(name)] = value  # without the rounding of a change of units
@@ -241,7 +237,7 @@ class ArimaEstimates(Estimates):
             form.polynomials,
             exact,
             self.status < Status.EMPTY,
-            int(self._pulses.max()),
+            self._most_pulses,
         )
         with np.errstate(over="ignore"):
             return mean + effect, variance * np.repeat(
@@ -288,6 +284,19 @@ class ArimaEstimates(Estimates):
     def _resampling(self, model: Model, series: int) -> ArimaResampling:
         return ArimaResampling(self, series)
 
+    def _follow_up(self, status: Codes, screening: Codes) -> None:
+        """Of the series that the kernel did not find OK."""
+        collinear, unfitted = status == Status.COLLINEAR, status >= Status.EMPTY
+        self.culprit[collinear] = self.statistics[kernels.CULPRIT, collinear]
+        status[(status == Status.EXACT_FIT) & (screening == Status.CONSTANT)] = Status.CONSTANT
+        self._kept[unfitted] = self._covariance[unfitted] = np.nan
+
+    @property
+    def _most_pulses(self) -> int:
+        """At least the number of starting values that any series lacks."""
+        seen, reach = screened(self.panel)[1], self.structure.polynomials.integrated_lags
+        return int(min((self.panel.lengths - seen)[seen > 0].max(initial=0), reach.max(initial=0)))
+
     def _checked_terms(self, status: Codes) -> Floats:
         """A row per term, along the values. Series that a term does not suit get a status."""
         panel, terms = self.panel, self.structure.terms
@@ -311,23 +320,3 @@ class ArimaEstimates(Estimates):
             wrong &= status == Status.OK
             status[wrong], self.culprit[wrong] = fault, j
         return rows
-
-    @cached_property
-    def _pulses(self) -> Ints:
-        """For each series, at least the number of gaps that get a pulse."""
-        seen = screened(self.panel)[1]
-        return np.where(
-            seen > 0, np.minimum(self.panel.lengths - seen, self.structure.state_size), 0
-        )
-
-    def _capacity(self, status: Codes) -> Capacity:
-        """Of the series that will be fitted. One that is too long gets that status."""
-        lengths = self.panel.lengths
-        cells = lengths * (3 + self._pulses + len(self.structure.terms))
-        status[(cells > MAX_CELLS) & (status == Status.OK)] = Status.TOO_LONG
-        fitted = status == Status.OK
-        return Capacity(
-            int(lengths[fitted].max(initial=0)),
-            int(self._pulses[fitted].max(initial=0)),
-            bool((self.nobs < lengths)[fitted].any()),
-        )

@@ -86,11 +86,6 @@ class Structure:
         """The values that differencing uses up."""
         return self.d + self.period * self.seasonal_d
 
-    @functools.cached_property
-    def state_size(self) -> int:
-        lags = self.polynomials.integrated_lags, self.polynomials.ma_lags
-        return int(np.concatenate(lags).max(initial=1))
-
     @property
     def free_arma(self) -> list[str]:
         return [name for group in self.groups[:4] for name in group.names if name in self.free]

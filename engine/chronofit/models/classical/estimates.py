@@ -1,5 +1,6 @@
 """Runs the decomposition kernels on a panel."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,7 @@ class ClassicalEstimates(Estimates):
         indices, self.counts, self.statistics, status = self._decompose(self.multiplicative)
         super().__init__(panel, [f"s{i + 1}" for i in range(self.period)], indices, status)
         self.blank_unfitted(self.counts, self.statistics)
+        self._bridged = self.statistics[kernels.BRIDGED]
 
     @cached_property
     def variation(self) -> Floats:
@@ -76,13 +78,7 @@ class ClassicalEstimates(Estimates):
         return self.components()["fitted"]
 
     def components(self) -> dict[str, Floats]:
-        panel, indices, line = self.panel, for_kernel(self.params.T), for_kernel(self._lines.T)
-        rows = np.empty((len(components.NAMES), len(panel.values)))
-        self._decompose(self.multiplicative, rows[components.TREND])
-        components.derive(
-            panel.values, panel.offsets, self.first, indices, line, self.multiplicative, rows
-        )
-        return dict(zip(components.NAMES, rows, strict=True))
+        return self._components_among(components.NAMES)
 
     def forecast(self, horizon: int, level: float) -> Forecasts:
         series = np.arange(len(self.panel))[:, None]
@@ -140,12 +136,30 @@ class ClassicalEstimates(Estimates):
                 )
         return None
 
+    def _components_among(self, names: Collection[str]) -> dict[str, Floats]:
+        panel, wanted = self.panel, [name for name in components.NAMES if name in names]
+        out = np.empty((len(wanted), len(panel.values)))
+        components.derive(
+            panel.values,
+            panel.offsets,
+            self.first,
+            for_kernel(self.params.T),
+            for_kernel(self._lines.T) if {"line", "cycle"} & set(names) else np.empty((0, 0)),
+            self.multiplicative,
+            self._bridged,
+            np.array([wanted.index(name) if name in wanted else -1 for name in components.NAMES]),
+            out,
+        )
+        return dict(zip(wanted, out, strict=True))
+
     def _applied(self, panel: Panel) -> "ClassicalEstimates":
         """The indices and the line stay. The moving average is that of the new series."""
         found = moved(self, panel)
         check_same_start(self.panel, panel)
         found.variation, found._lines = self.variation, self._lines
-        check_usable(found, found._decompose(self.multiplicative)[3])
+        *_, statistics, status = found._decompose(self.multiplicative)
+        found._bridged = statistics[kernels.BRIDGED]
+        check_usable(found, status)
         return found
 
     def _resampling(self, model: Model, series: int) -> Resampling:
@@ -153,13 +167,10 @@ class ClassicalEstimates(Estimates):
         scheme = "multiplicative" if self.multiplicative[series] else "additive"
         return super()._resampling(replace(self.model, scheme=scheme), series)
 
-    def _decompose(
-        self, multiplicative: Bools, trend: Floats | None = None
-    ) -> tuple[Floats, Floats, Floats, Codes]:
+    def _decompose(self, multiplicative: Bools) -> tuple[Floats, Floats, Floats, Codes]:
         panel, median = self.panel, self.model.average == "median"
-        trend = np.empty(0) if trend is None else trend
         return kernels.decompose(
-            panel.values, panel.offsets, self.first, self.period, multiplicative, median, trend
+            panel.values, panel.offsets, self.first, self.period, multiplicative, median
         )
 
     def _choose_scheme(self) -> Bools:

@@ -75,7 +75,7 @@ class MultiplicativeEstimates(Estimates):
     @cached_property
     def std_errors(self) -> Floats:
         variances = self._diagonal[0] * self._variance_scale
-        return np.sqrt(np.maximum(variances, 0.0))
+        return np.sqrt(np.maximum(variances, 0.0, out=variances), out=variances)
 
     @cached_property
     def stats(self) -> dict[str, Any]:
@@ -262,10 +262,9 @@ class MultiplicativeEstimates(Estimates):
         from chronofit.kernels.multiplicative.joint import joint
 
         newton = self.model.solver == "newton"
-        theta, status, self.iterations = joint(
-            *self._data, self._line(), newton, self.model.max_iterations
-        )
-        return theta, status
+        results, status, self.iterations = joint(*self._data, newton, self.model.max_iterations)
+        self._joint_errors = results[self.period + 2 :]
+        return results[: self.period + 2], status
 
     def _two_stage(self) -> tuple[Floats, Codes]:
         from chronofit.kernels.multiplicative.two_stage import (
@@ -290,6 +289,9 @@ class MultiplicativeEstimates(Estimates):
 
     @cached_property
     def _diagonal(self) -> tuple[Floats, Floats]:
+        if self.line_source == codes.JOINT and self.model.covariance == "classical":
+            self.blank_unfitted(self._joint_errors)
+            return self._joint_errors[:-1], self._joint_errors[-1:]
         return self._covariances(self.rows, self.rows)
 
     @property

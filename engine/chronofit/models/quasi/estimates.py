@@ -20,14 +20,13 @@ from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
 from chronofit.models.quasi.poor_fit import mark_poor_fits
 from chronofit.models.quasi.resampling import QuasiResampling
+from chronofit.models.quasi.solvers import solved
 from chronofit.models.regressors import LATER_ROWS, check_names
 from chronofit.models.status_messages import LONG_SERIES
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
     from chronofit.models.quasi.model import QuasiModel
-
-NONE = np.empty(0)
 
 
 class QuasiEstimates(Estimates):
@@ -46,16 +45,8 @@ class QuasiEstimates(Estimates):
         found = screened(panel)[0]
         status = np.where(found >= Status.EMPTY, found, Status.OK).astype(np.int8)
         self.unusable = self._check_extras(status)
-        params, _, self._covariance, dependence, statistics = kernels.estimate(
-            panel.values,
-            panel.offsets,
-            np.array(list(shared.values())),
-            np.array(list(own.values())).reshape(len(own), len(panel.values)),
-            panel.per_value.get("weights", NONE),
-            panel.per_value.get("offset", NONE),
-            NONE,
-            self.options,
-            status,
+        params, self._covariance, dependence, statistics = solved(
+            panel, np.array(list(shared.values())), self.options, status
         )
         self.statistics, (self.rho, self.ar) = statistics.T, dependence.transpose(1, 2, 0)
         super().__init__(panel, names, params.T, status)

@@ -12,7 +12,8 @@ from chronofit._errors import InputError
 from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.status import Status
-from chronofit.models.quasi.estimates import NONE, QuasiEstimates
+from chronofit.models.quasi.estimates import QuasiEstimates
+from chronofit.models.quasi.solvers import NONE
 from chronofit.tables.panel import for_kernel
 
 

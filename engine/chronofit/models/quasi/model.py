@@ -72,6 +72,7 @@ class QuasiModel(Model):
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:
+        QuasiGlm().fit_many(y)
         LatentPoisson(trend=1).fit_many(y, horizon=1)
         QuasiGlm(ar=1).fit_many(np.rint(y[:1] / y.max()), calibrate=Bootstrap(19))
 

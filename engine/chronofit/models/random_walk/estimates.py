@@ -9,7 +9,7 @@ from chronofit._errors import InputError
 from chronofit.kernels.random_walk import entry as kernels
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates, Forecasts, screened
 from chronofit.models.refitting import normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel
@@ -19,12 +19,13 @@ class WalkEstimates(Estimates):
     @np.errstate(all="ignore")
     def __init__(self, panel: Panel, period: int, drift: bool) -> None:
         self.period = period
-        self.sums, self.latest = kernels.walk(panel.values, panel.offsets, period, drift)
+        observed = screened(panel)[1]
+        self.sums = kernels.walk(panel.values, panel.offsets, observed, period, drift)
         self.drift, changes = self.sums[kernels.DRIFT], self.sums[kernels.CHANGES]
         self.df = changes - drift
         self.sigma2 = self.sums[kernels.SQUARES] / self.df
         self.drift_variance = drift * self.sigma2 / (period**2 * self.sums[kernels.CYCLES])
-        seasons_seen = panel.count_in_series(~np.isnan(panel.values)) - changes
+        seasons_seen = observed - changes
         status = np.select(
             [self.df < 1, seasons_seen < period], [Status.TOO_SHORT, Status.EMPTY_SEASON], Status.OK
         ).astype(np.int8)
@@ -49,7 +50,7 @@ class WalkEstimates(Estimates):
 
     def fitted(self) -> Floats:
         series, position = self.panel.places()
-        source = np.where(position >= self.period, np.roll(self.latest, self.period), -1)
+        source = np.where(position >= self.period, np.roll(self._latest(False), self.period), -1)
         return self._values_at(source) + self.drift[series] * (np.arange(len(source)) - source)
 
     @np.errstate(all="ignore")
@@ -85,17 +86,19 @@ class WalkEstimates(Estimates):
         found = moved(self, panel)
         if message := empty_season_message(panel, 0, self.period):
             raise InputError(message)
-        found.latest = kernels.walk(panel.values, panel.offsets, self.period, False)[1]
         return found
 
+    def _latest(self, last_cycle: bool) -> Ints:
+        return kernels.latest_places(self.panel.values, self.panel.offsets, self.period, last_cycle)
+
     def _values_at(self, places: Ints) -> Floats:
-        return np.append(self.panel.values, np.nan)[places]
+        values = self.panel.values if len(self.panel.values) else np.full(1, np.nan)
+        return np.where(places < 0, np.nan, values[places])
 
     def _carried(self, horizon: int) -> tuple[Floats, Ints]:
         """The forecasts, and how many steps each is from the value that it carries on."""
         ahead, ends = np.arange(horizon), self.panel.offsets[1:, None]
-        last_cycle = np.maximum(ends - self.period + ahead % self.period, -1)
-        source = np.append(self.latest, -1)[last_cycle]
+        source = self._latest(True).reshape(-1, self.period)[:, ahead % self.period]
         steps = ends + ahead - source
         return self._values_at(source) + self.drift[:, None] * steps, steps
 

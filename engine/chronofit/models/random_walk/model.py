@@ -42,7 +42,7 @@ class Naive(OptionallySeasonal):
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:
-        cls().fit_many(y)
+        cls().fit_many(y, horizon=1)
 
     def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.random_walk.estimates import WalkEstimates

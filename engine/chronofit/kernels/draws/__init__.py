@@ -1,0 +1,1 @@
+"""Kernels that turn random bits into draws."""

@@ -1,0 +1,103 @@
+"""A table of a batch in memory, whose numbers are copied once: from each chunk to their place.
+
+By way of Arrow they would be copied twice, and a small batch would take three times as long.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from chronofit.results.rows import STATUS, SeriesRows, status_labels
+
+_Block = tuple[Any, Any]  # a (column, row) array or one column of pandas' own; and their places
+
+
+class GatheredTable:
+    """Of one model that gives every chunk the same columns. It has at most `capacity` rows."""
+
+    def __init__(self, ids: pa.Array, capacity: int, first: SeriesRows) -> None:
+        self._ids, self._names, self._coded = ids, tuple(first.columns), first.coded
+        self._repeats, self._series, self._length = np.empty(len(ids), np.int64), 0, 0
+        self._pieces: dict[str, list[Any]] = {}  # of the columns that are not numbers
+        self._by_type: dict[Any, list[str]] = {}
+        for name, column in first.columns.items():
+            if isinstance(column, np.ndarray) and column.dtype.kind in "bif":
+                self._by_type.setdefault(column.dtype, []).append(name)
+            else:
+                self._pieces[name] = []
+        self._blocks = {
+            dtype: np.empty((len(names), capacity), dtype) for dtype, names in self._by_type.items()
+        }
+
+    def add(self, count: int, rows: SeriesRows) -> None:
+        """The rows of the next `count` series."""
+        assert tuple(rows.columns) == self._names
+        start, stop = self._length, self._length + len(rows.columns[self._names[0]])
+        for dtype, names in self._by_type.items():
+            for place, name in zip(self._blocks[dtype][:, start:stop], names, strict=True):
+                np.copyto(place, rows.columns[name], "safe")
+        for name, pieces in self._pieces.items():
+            pieces.append(rows.columns[name])
+        self._repeats[self._series : self._series + count] = rows.repeats
+        self._series, self._length = self._series + count, stop
+
+    def to_arrow(self) -> pa.Table:
+        columns = {name: self._joined(name) for name in self._pieces}
+        for dtype, names in self._by_type.items():
+            columns |= zip(names, self._blocks[dtype][:, : self._length], strict=True)
+        ordered = {name: columns[name] for name in self._names}
+        return SeriesRows(self._repeats, ordered, self._coded).to_arrow(self._ids)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """It shares the numbers' memory."""
+        index, places = _column_index(self._names)
+        blocks: list[_Block] = [(self._id_column(), [0])]
+        for dtype, names in self._by_type.items():
+            block = self._blocks[dtype][:, : self._length]
+            if self._coded and STATUS in names:
+                codes, labels = status_labels(block[0])
+                block = pd.Categorical.from_codes(codes, dtype=_categories(labels), validate=False)
+            blocks.append((block, [places[name] for name in names]))
+        for name in self._pieces:
+            blocks.append((_as_block(self._joined(name).to_pandas()), [places[name]]))
+        return _from_blocks(blocks, pd.RangeIndex.from_range(range(self._length)), index.view())
+
+    def _joined(self, name: str) -> pa.Array:
+        return pa.concat_arrays([pa.array(piece) for piece in self._pieces[name]])
+
+    def _id_column(self) -> Any:
+        if pa.types.is_integer(self._ids.type) and not self._ids.null_count:
+            return self._ids.to_numpy().repeat(self._repeats)[None]
+        return _as_block(self._ids.to_pandas().repeat(self._repeats))
+
+
+def _as_block(column: pd.Series) -> Any:
+    return np.array(column)[None] if isinstance(column.dtype, np.dtype) else column.array
+
+
+def _from_blocks(blocks: list[_Block], index: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    """Without the checks and copies of pandas' constructor. Before pandas 3, as pyarrow does it."""
+    if not pd.__version__.startswith("2."):
+        from pandas.api.internals import create_dataframe_from_blocks
+
+        placed = [(values, np.array(places, np.intp)) for values, places in blocks]
+        return create_dataframe_from_blocks(placed, index, columns)
+    from pandas.core.internals import BlockManager
+    from pandas.core.internals.api import make_block
+
+    made = [make_block(values, places, ndim=2) for values, places in blocks]
+    manager = BlockManager(made, [columns, index], verify_integrity=False)
+    return pd.DataFrame._from_mgr(manager, manager.axes)
+
+
+@functools.lru_cache(maxsize=64)
+def _column_index(names: tuple[str, ...]) -> tuple[pd.Index, dict[str, int]]:
+    return pd.Index(["id", *names]), {name: k for k, name in enumerate(names, 1)}
+
+
+@functools.lru_cache(maxsize=64)
+def _categories(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(labels))
