@@ -8,7 +8,7 @@ study: $(VENV)/.installed
 	$(BIN)/chronofit run efficiency
 
 test: $(VENV)/.installed-test
-	$(BIN)/chronofit compile arima & $(BIN)/chronofit compile multiplicative classical trend quasi; wait
+	$(BIN)/chronofit compile
 	$(BIN)/pytest -n auto --dist worksteal
 
 # The tests again, on the lowest version of each library that pyproject.toml allows.

@@ -113,10 +113,17 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "polynomial.regression.regress",
         "quasi.entry.estimate",
         "screen.screen",
+        "quasi.poisson.estimate",
+        "ets.entry.choose",
+        "random_walk.entry.walk",
     ],
 )
 def test_hot_kernels_do_vector_arithmetic(name, cli):
-    assert cli("compile").status == 0
+    from chronofit.cli.compile_command import _warm_up
+    from chronofit.models.registry import installed_families
+
+    _warm_up(list(installed_families()))
+    assert cli("compile", "naive").status == 0
     compiled = next(iter(pkgutil.resolve_name(f"chronofit.kernels.{name}").overloads.values()))
     optimized = str(compiled.library._get_module_for_linking())  # which the disk cache keeps
     assert re.search(r"= f(add|mul|cmp) [a-z ]*<\d+ x double>", optimized)

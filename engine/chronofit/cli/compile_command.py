@@ -16,6 +16,7 @@ def compile(
 
     They are kept under NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache folder.
     """
+    import joblib
     import numpy as np
 
     from chronofit._errors import ChronofitError
@@ -24,15 +25,33 @@ def compile(
     from chronofit.models.registry import family, installed_families
     from chronofit.simulate import Normal
 
-    kinds = {name: family(name) for name in models or installed_families()}
+    kin: dict[str, list[str]] = {}  # models of one package share kernels, so go to one process
+    for name in dict.fromkeys(models or installed_families()):
+        kin.setdefault(family(name).__module__.rpartition(".")[0], []).append(name)
     if (folder := cache_root()) is None:
         raise ChronofitError("There is no writable cache folder. Name one in NUMBA_CACHE_DIR.")
-    y = 50.0 + np.random.default_rng(0).poisson(20 + np.arange(48), (2, 48))
-    for name, kind in kinds.items():
-        started = time.perf_counter()
-        kind.warm_up(y)
-        print(f"{name:<15} {time.perf_counter() - started:5.1f} s", flush=True)
-    Normal()(np.random.default_rng(0), 1_000_000)
-    table = {"value": y[0], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
+    side_by_side = joblib.Parallel(
+        min(len(kin), joblib.cpu_count()), return_as="generator", batch_size=1
+    )
+    for seconds in side_by_side(joblib.delayed(_warm_up)(names) for names in kin.values()):
+        print(
+            *(f"{name:<15} {each:5.1f} s" for name, each in seconds.items()), sep="\n", flush=True
+        )
+    values = Normal()(np.random.default_rng(0), 1_000_000)[:48]
+    table = {"value": values, "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
     print(f"Kept in {folder}")
+
+
+def _warm_up(names: list[str]) -> dict[str, float]:
+    """Returns the seconds that each took."""
+    import numpy as np
+
+    from chronofit.models.registry import family
+
+    y, seconds = 50.0 + np.random.default_rng(0).poisson(20 + np.arange(48), (2, 48)), {}
+    for name in names:
+        started = time.perf_counter()
+        family(name).warm_up(y)
+        seconds[name] = time.perf_counter() - started
+    return seconds

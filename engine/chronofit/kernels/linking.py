@@ -9,6 +9,8 @@ This leans on private methods, so Numba versions that it has not been tested wit
 slower way.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numba
@@ -22,6 +24,10 @@ _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 class _LinkOnlyLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
+        """Lightly, and without the pass manager that Numba builds even for a declaration."""
+        if numba.version_info.short < (0, 62):
+            super()._optimize_functions(ll_module)
+            return
         ll_module.data_layout = self._codegen._data_layout
         for function in ll_module.functions:
             if not function.is_declaration:
@@ -40,11 +46,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):
 class _WholeProgramLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            if (
-                function.linkage == Linkage.linkonce_odr
-                and "chronofit" in function.name
-                and not __import__("os").environ.get("SYM")
-            ):
+            if function.linkage == Linkage.linkonce_odr and "chronofit" in function.name:
                 function.linkage = Linkage.internal
         super()._optimize_final_module()
 
@@ -57,7 +59,34 @@ def _compiler(library: type[JITCodeLibrary]) -> type[Compiler]:
             self.state.library.enable_object_caching()
             return super().define_pipelines()
 
+        def compile_extra(self, func: Any) -> Any:
+            with _remembering_operators(self.state.typingctx):
+                return super().compile_extra(func)
+
     return WithLibrary if _TESTED else Compiler
+
+
+@contextlib.contextmanager
+def _remembering_operators(context: Any) -> Iterator[None]:
+    """Numba tries every overload of + or [] anew at each use, in each round of type inference."""
+    if "resolve_function_type" in vars(context):  # a helper, within its caller's compilation
+        yield
+        return
+    resolve, known = context.resolve_function_type, {}
+
+    def remembered(function: Any, args: Any, kws: Any) -> Any:
+        key = getattr(function, "typing_key", function)
+        if kws or getattr(key, "__module__", None) != "_operator":
+            return resolve(function, args, kws)
+        if (key, *args) not in known:
+            known[key, *args] = resolve(function, args, kws)
+        return known[key, *args]
+
+    context.resolve_function_type = remembered
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
 
 
 def _with_linkage(module: Any, linkage: Linkage) -> Any:

@@ -187,11 +187,12 @@ def find_axes(local: Quadratic) -> float:
         rotated = False
         for i in range(k):
             for j in range(i):
-                if not a[i, j] ** 2 > _DIAGONAL * abs(a[i, i] * a[j, j]):
+                if not a[i, j] * a[i, j] > _DIAGONAL * abs(a[i, i] * a[j, j]):
                     continue
                 rotated = True
-                ratio = (a[i, i] - a[j, j]) / (2 * a[i, j])
-                tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1 + ratio * ratio))
+                apart, twice = a[i, i] - a[j, j], 2 * a[i, j]
+                radius = math.sqrt(apart * apart + twice * twice)
+                tangent = twice / (apart + math.copysign(radius, apart))
                 cosine = 1 / math.sqrt(1 + tangent * tangent)
                 sine = tangent * cosine
                 for m in range(k):
