@@ -1,4 +1,4 @@
-"""Timing, and the row that every workload reports."""
+"""What the scripts here share: timing, the row that every workload reports, and tables."""
 
 import functools
 import json
@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import batched
+import chronofit as cf
 
 CHUNK_SIZES = (128, 512, 2_048, 8_192)
 
@@ -110,3 +112,22 @@ def against_numpy(
     agreement = typical_difference(found[shared], expected[shared])
     times = {"ours": ours / len(y), "theirs": seconds / len(theirs)}
     return Row(title, peer="batched NumPy", agreement=agreement, count=len(y), **times, **targets)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    widths = [max(len(name), *map(len, table[name])) for name in table]
+    rows = [table.columns, ["-" * width for width in widths], *table.itertuples(index=False)]
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+
+
+def unlike_series(count: int) -> list[np.ndarray]:
+    """Positive monthly series of 48 to 126 values, of all kinds of trend, season and noise."""
+    rng, series = np.random.default_rng(0), []
+    for length in rng.integers(48, 127, count):
+        time = np.arange(length)
+        drifting = cf.simulate.arima(rng, 1, length, ma=[rng.uniform(-0.9, 0.3)], d=1)[0]
+        noise = cf.simulate.arima(rng, 1, length, ar=[rng.uniform(-0.3, 0.9)])[0]
+        season = np.resize(rng.normal(size=12), length)
+        parts = np.array([time * rng.normal() / 10, drifting, noise, season])
+        series.append(1000 * np.exp(rng.exponential(0.04, 4) @ parts))
+    return series

@@ -2,7 +2,7 @@
 
     python bench/intervals.py [FOLDER]
 
-It takes about half an hour on two cores, and resumes. Its status is 1 if a case misses its floor.
+It takes some tens of minutes, and resumes. Its status is 1 if a case misses its floor.
 """
 
 import sys

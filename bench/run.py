@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness import markdown
 from peak import peak_mb
 
 GROUPS = sorted(file.stem for file in (Path(__file__).parent / "workloads").glob("*.py"))
@@ -124,12 +125,6 @@ def amount(value: float, unit: str) -> str:
     if unit == "s" and value < 1:
         value, unit = (value * 1e3, "ms") if value >= 1e-3 else (value * 1e6, "µs")
     return "" if np.isnan(value) else f"{significant(value)} {unit}"
-
-
-def markdown(table: pd.DataFrame) -> str:
-    widths = [max(len(name), *map(len, table[name])) for name in table]
-    rows = [table.columns, ["-" * width for width in widths], *table.itertuples(index=False)]
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
 
 
 def machine() -> str:

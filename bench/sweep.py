@@ -1,10 +1,10 @@
-"""Fits a grid of every family's options to M3's monthly series, and lists absurd `ok` fits.
+"""Fits a grid of every family's options to monthly series, and lists absurd `ok` fits.
 
-python bench/sweep.py FILE [FAMILY ...]
+python bench/sweep.py [FILE] [--models FAMILY ...]
 
-FILE is a long table with the columns unique_id, y and split, whose training rows are fitted. The
-exit status is 1 if any fit is listed for more than its later forecasts, which a high degree or a
-double difference of logarithms may rightly send far off.
+FILE is a long table with the columns unique_id, y and split, whose training rows are fitted.
+Without it, the series are drawn. The exit status is 1 if any fit is listed for more than its later
+forecasts, which a high degree or a double difference of logarithms may rightly send far off.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import chronofit as cf
+from harness import unlike_series
 
 HORIZON = 18
 FARTHEST = 10  # a forecast beyond the data, in units of their largest value
@@ -79,14 +80,17 @@ def faults(model: Any, series: list[np.ndarray]) -> pd.DataFrame:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("file")
-    parser.add_argument("families", nargs="*", metavar="FAMILY", help="such as Arima")
+    parser.add_argument("file", nargs="?")
+    parser.add_argument("--models", nargs="+", metavar="FAMILY", help="such as Arima")
     arguments = parser.parse_args()
-    training = pd.read_csv(arguments.file).query("split == 'train'").groupby("unique_id")["y"]
-    names, series = zip(*((name, y.to_numpy()) for name, y in training), strict=True)
+    named = {f"series {k}": y for k, y in enumerate(unlike_series(200))}
+    if arguments.file:
+        training = pd.read_csv(arguments.file).query("split == 'train'").groupby("unique_id")["y"]
+        named = {name: y.to_numpy() for name, y in training}
+    names, series = zip(*named.items(), strict=True)
     fits = sound = far_off = absurd = 0
     for model in models():
-        if arguments.families and type(model).__name__ not in arguments.families:
+        if arguments.models and type(model).__name__ not in arguments.models:
             continue
         found = faults(model, list(series))
         fits, sound = fits + len(series), sound + len(found)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import chronofit as cf
 from batched import arima as batched
@@ -151,14 +152,17 @@ def in_batches(count: int) -> Iterator[Row]:
 
     gappy, some = airline.copy(), airline[: count // 10]
     gappy[np.arange(count), rng.integers(0, 144, count)] = np.nan
-    whole, with_gap, alone = race(
+    dated = [pd.Series(y, pd.period_range("2000-01", periods=144, freq="M")) for y in some]
+    whole, with_gap, alone, with_dates = race(
         lambda: exact.fit_many(airline, workers=1).table,
         lambda: exact.fit_many(gappy, workers=1).table,
-        lambda: [exact.fit(y) for y in some],
+        lambda: [exact.fit(y).std_errors for y in some],
+        lambda: [exact.fit(y).std_errors for y in dated],
     )
     title, usual = "the airline model with one gap", whole / count
     yield Row(title, with_gap / count, "a complete series", usual, "cost", 2.5, 1.5, count=count)
     yield Row("one fit of the airline model", alone / len(some), "in a batch", usual, "cost", 6, 3)
+    yield Row("one fit of a dated Series", with_dates / len(some), "in a batch", usual, "cost")
 
 
 def measure(quick: bool) -> Iterator[Row]:

@@ -5,6 +5,7 @@ Without it the series are simulated, and no accuracy is judged. Peers fit every 
 so do we for the times beside theirs.
 """
 
+import importlib.util
 import os
 import time
 import warnings
@@ -33,7 +34,7 @@ def competition(quick: bool) -> tuple[list[np.ndarray], np.ndarray]:
         ]
     else:
         series = list(simulated(1_428, 100 + HORIZON))
-    series = series[: 2 * EVERY] if quick else series
+    series = series[:EVERY] if quick else series
     return [y[:-HORIZON] for y in series], np.array([y[-HORIZON:] for y in series])
 
 
@@ -59,13 +60,11 @@ def theirs(model: Any, past: list[np.ndarray]) -> tuple[float, np.ndarray]:
     return (time.perf_counter() - started) / len(past), np.array(bands)
 
 
-def measure(quick: bool) -> Iterator[Row]:
+def against_statsforecast(past: list[np.ndarray], future: np.ndarray) -> Iterator[Row]:
     from statsforecast import models
 
-    past, future = competition(quick)
     few, few_future = past[::EVERY], future[::EVERY]
-    arima, averaged = cf.AutoArima(PERIOD), cf.AutoArima(PERIOD, average=True)
-    ets, theta = cf.Ets(PERIOD), cf.Theta(PERIOD)
+    arima, ets, theta = cf.AutoArima(PERIOD), cf.Ets(PERIOD), cf.Theta(PERIOD)
     approximate = models.AutoARIMA(season_length=PERIOD, approximation=True)
     contests = [
         (arima, "AutoARIMA", models.AutoARIMA(season_length=PERIOD), 100, 500),
@@ -89,6 +88,35 @@ def measure(quick: bool) -> Iterator[Row]:
             note=note.format(*scores),
         )
 
+
+def against_rustima(past: list[np.ndarray]) -> Row:
+    """Its search alone, with no forecasts."""
+    import rustima
+
+    few, started = past[::EVERY], time.perf_counter()
+    with warnings.catch_warnings(action="ignore"):
+        for y in few:
+            rustima.auto_arima(y, s=PERIOD)
+    seconds = (time.perf_counter() - started) / len(few)
+    (whole,) = race(lambda: ours(cf.AutoArima(PERIOD), past), rounds=2)
+    return Row(
+        f"AutoArima, {len(past):,} series",
+        whole / len(past),
+        "rustima's auto_arima",
+        seconds,
+        floor=100,
+    )
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    past, future = competition(quick)
+    if importlib.util.find_spec("statsforecast"):
+        yield from against_statsforecast(past, future)
+    if importlib.util.find_spec("rustima"):
+        yield against_rustima(past)
+
+    arima, averaged = cf.AutoArima(PERIOD), cf.AutoArima(PERIOD, average=True)
+    ets, theta = cf.Ets(PERIOD), cf.Theta(PERIOD)
     limits = {
         "AutoArima": (arima, 0.87),
         "AutoArima, averaged": (averaged, 0.86),

@@ -1,4 +1,4 @@
-"""The peak memory of AutoArima from Parquet to Parquet. It takes some minutes on every core."""
+"""The peak memory of AutoArima from Parquet to Parquet."""
 
 from collections.abc import Iterator
 

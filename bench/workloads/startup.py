@@ -7,10 +7,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+import chronofit as cf
 from harness import Row, scratch
 
 IMPORTS = "import numba, pandas, pyarrow.parquet, scipy.stats, matplotlib.pyplot"
-FAMILIES = ("multiplicative", "classical", "trend", "arima", "quasi")
+FAMILIES = ("multiplicative", "classical", "trend", "arima", "auto-arima", "ets", "quasi")
 REPORT_PEAK = f"""
 import atexit, sys
 sys.path.insert(0, {str(Path(__file__).parents[1])!r})
@@ -37,6 +40,20 @@ def measure(quick: bool) -> Iterator[Row]:
             yield Row(title, seconds, *peer, floor=floor, peak_mb=peak)
         seconds, peak = run(cache, COMMAND, "--help")
         yield Row("chronofit --help", seconds, *peer, peak_mb=peak)
+        cf.datasets.airline().to_csv(folder / "airline.csv")
+        fit = [
+            "fit",
+            "arima",
+            folder / "airline.csv",
+            "--order",
+            "0,1,1",
+            "--seasonal-order",
+            "0,1,1",
+        ]
+        for horizon, floor, goal in () if quick else ((0, 10, 4), (12, np.nan, np.nan)):
+            seconds, peak = run(folder / f"h{horizon}", COMMAND, *fit, "--horizon", horizon)
+            title = f"chronofit fit arima --horizon {horizon}, empty cache"
+            yield Row(title, seconds, *peer, floor, goal, peak_mb=peak)
         for family in () if quick else FAMILIES:
             (seconds, peak), (again, _) = (
                 run(folder / family, COMMAND, "compile", family) for _ in range(2)

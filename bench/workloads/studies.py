@@ -50,6 +50,16 @@ def one_more_method(replications: int) -> Row:
     return Row("a sixth method added to a finished study", added, "all six", whole, "cost", 1 / 3)
 
 
+def errors_apart(replications: int, folder: Path) -> float:
+    """The most Monte Carlo errors between a mean of the study and the batched peer's."""
+    expected, keys = efficiency_study(replications, 2_500), ["noise", "sigma", "trend", "method"]
+    results = efficiency.study.run(folder / "means", replications=replications, progress=False)
+    found = (
+        results.summary().astype(dict.fromkeys(keys, object)).set_index(keys).loc[expected.index]
+    )
+    return float(np.max(np.abs(found["mean"] - expected.to_numpy()) / (2**0.5 * found["mcse"])))
+
+
 def measure(quick: bool) -> Iterator[Row]:
     study, long = efficiency.study, 20_000 if quick else 200_000
     with scratch() as folder:
@@ -69,15 +79,11 @@ def measure(quick: bool) -> Iterator[Row]:
             *(lambda size=size: efficiency_study(long, size) for size in (1_000, 2_500)),
             rounds=3,
         )
-        summary = study.run(folder / "means", replications=long, progress=False).summary()
+        apart = errors_apart(long, folder)
     one, two, noise = (seconds / (12 * long) for seconds in (one, two, noise))
     title = f"efficiency study, {long:,} replications, per series"
     yield Row(title, one, "drawing 40 normals", noise, "cost", floor=3, goal=2)
-    expected = efficiency_study(long, 2_500)
-    means = summary.astype({"noise": str, "sigma": float, "trend": str, "method": str})
-    means = means.set_index(["noise", "sigma", "trend", "method"]).loc[expected.index]
-    apart = np.abs(means["mean"].to_numpy() - expected.to_numpy()) / (2**0.5 * means["mcse"])
-    note = f"the peer only averages; its means differ by {apart.max():.1f} errors at most"
+    note = f"the peer only averages; its means differ by {apart:.1f} errors at most"
     yield Row(title, one, "batched NumPy", min(numpy) / (12 * long), note=note)
     yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
 

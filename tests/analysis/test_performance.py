@@ -37,6 +37,36 @@ def test_misim(shuffled):
         assert_allclose(found.iloc[:, : len(expected[0])], expected, rtol=0, atol=5.01e-5)
 
 
+def test_every_measure_of_misim_by_its_formula():
+    rng, n = np.random.default_rng(0), 300
+    first = rng.normal(0.52, 0.15, n)
+    b, se = 0.7 * first + rng.normal(0.14, 0.05, n), rng.uniform(0.1, 0.16, n)
+    frame = pd.DataFrame(
+        {"b": np.r_[first, b], "se": np.r_[se, se], "method": np.repeat(["ref", "new"], n)}
+    )
+    table = measured(frame, reference="ref").xs("new", level="method")
+    e, m, v = b.std(ddof=1), np.sqrt(np.mean(se**2)), np.var(se**2, ddof=1)
+    gain, squares = first.var(ddof=1) / e**2, pd.Series((b - 0.5) ** 2)
+    covered, power = (np.mean(x) for x in (abs(b - 0.5) <= 1.959964 * se, abs(b) > 1.959964 * se))
+    expected = {
+        "bias": (b.mean() - 0.5, e / n**0.5),
+        "empirical_se": (e, e / (2 * n - 2) ** 0.5),
+        "mse": (squares.mean(), squares.sem()),
+        "model_se": (m, (v / (4 * n * m**2)) ** 0.5),
+        "se_error": (
+            100 * (m / e - 1),
+            100 * m / e * (v / (4 * n * m**4) + 1 / (2 * n - 2)) ** 0.5,
+        ),
+        "precision_gain": (
+            100 * (gain - 1),
+            200 * gain * ((1 - np.corrcoef(first, b)[0, 1] ** 2) / (n - 1)) ** 0.5,
+        ),
+        "coverage": (covered, (covered * (1 - covered) / n) ** 0.5),
+        "power": (power, (power * (1 - power) / n) ** 0.5),
+    }
+    assert_allclose(table.loc[list(MISIM), ["value", "mcse"]], [expected[name] for name in MISIM])
+
+
 @pytest.fixture
 def frame():
     rng = np.random.default_rng(0)
