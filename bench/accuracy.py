@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import chronofit as cf
 from harness import markdown, unlike_series
@@ -128,8 +129,6 @@ def false_outliers(count: int) -> pd.DataFrame:
 
 
 def by_statsmodels(model: cf.Arima, series: list[np.ndarray]) -> np.ndarray:
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
     orders = {"order": model.order, "seasonal_order": model.seasonal_order or (0, 0, 0, 0)}
     options = {"simple_differencing": True, "concentrate_scale": True}
     return np.array([SARIMAX(y, **orders, **options).fit(disp=False).llf for y in series])

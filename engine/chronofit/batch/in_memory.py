@@ -2,14 +2,16 @@
 
 import itertools
 from collections.abc import Iterable
+from typing import Any
 
 from chronofit.batch.data import Batch, Chunk
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
 from chronofit.results.batch_fit import HeldTables
-from chronofit.results.folder import COMPONENTS, FORECASTS, PARAMETERS
+from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS
 from chronofit.results.gathered import GatheredTable
 from chronofit.results.provenance import is_built_in_model
+from chronofit.results.rows import SeriesRows
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.workers import Execution, keep_freed_memory, run_tasks
 
@@ -21,27 +23,34 @@ def in_memory(
     (name, model), *others = job.models.items()
     # Several models, or a user's code, may give each chunk other columns, which Arrow reconciles.
     uniform = not others and is_built_in_model(model) and not isinstance(model, FunctionModel)
-    capacities = {
-        PARAMETERS: len(batch),
-        FORECASTS: len(batch) * job.horizon,
-        COMPONENTS: int(batch.lengths.sum()),
-    }
     if len(sizes) > 1:
         keep_freed_memory()
-    pieces, gathered = [], dict[str, GatheredTable]()
-    results = run_tasks(
-        job.rows if uniform else job.tables, chunks, execution.workers, execution.scheduler
-    )
+    held, task = HeldTables([], {}), job.rows if uniform else job.tables
+    results: Iterable[Any] = run_tasks(task, chunks, execution.workers, execution.scheduler)
     with progress_bar(", ".join(job.models), "series", execution.progress) as show:
         for found, size, done in zip(results, sizes, itertools.accumulate(sizes), strict=True):
-            if not uniform:
-                pieces.append(found)
-            for dataset, rows in found[name].items() if uniform else ():
-                if dataset not in capacities:
-                    pieces.append({dataset: rows.to_arrow(batch.ids[done - size : done])})
-                    continue
-                if dataset not in gathered:
-                    gathered[dataset] = GatheredTable(batch.ids, capacities[dataset], rows)
-                gathered[dataset].add(size, rows)
+            if uniform:
+                _gather(held, found[name], batch, done - size, done, job.horizon)
+            else:
+                held.pieces.append(found)
             show(done, len(batch))
-    return HeldTables(pieces, gathered)
+    return held
+
+
+def _gather(
+    held: HeldTables,
+    found: dict[str, SeriesRows],
+    batch: Batch,
+    start: int,
+    stop: int,
+    horizon: int,
+) -> None:
+    for dataset, rows in found.items():
+        if dataset == EXAMPLES:  # whose length is not known ahead
+            held.pieces.append({dataset: rows.to_arrow(batch.ids[start:stop])})
+            continue
+        if dataset not in held.gathered:
+            each = {PARAMETERS: 1, FORECASTS: horizon}.get(dataset)
+            length = int(batch.lengths.sum()) if each is None else each * len(batch)
+            held.gathered[dataset] = GatheredTable(batch.ids, length, rows)
+        held.gathered[dataset].add(stop - start, rows)

@@ -189,11 +189,8 @@ def fit_batch(
     )
     if out is None:
         needed = execution._replace(workers=min(execution.workers, len(sizes)))
-        return BatchFit(
-            manifest,
-            in_memory(job, batch, chunks, list(sizes.values()), needed),
-            batch.calendar.span,
-        )
+        tables = in_memory(job, batch, chunks, list(sizes.values()), needed)
+        return BatchFit(manifest, tables, batch.calendar.span)
 
     folder, manifest = (
         ResultsFolder(out),
@@ -212,10 +209,8 @@ def _cuts(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> list
     """Where the chunks part. Those that are neither shared out nor stored need not be many."""
     if job.bootstrap:
         return batch.cuts(CALIBRATED_IN_A_CHUNK).tolist()
-    (model, *others), apart = (
-        job.models.values(),
-        stored or execution.progress or execution.scheduler,
-    )
+    model, *others = job.models.values()
+    apart = stored or execution.progress or execution.scheduler
     if not (apart or others) and (execution.workers == 1 or _is_over_at_once(model, batch)):
         cuts = batch.cuts_for_one_worker()
     elif apart or execution.workers > 1 or job.horizon or job.components:

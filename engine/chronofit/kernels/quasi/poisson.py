@@ -91,23 +91,11 @@ def estimate(
                 values, weights, shifts, as_lanes(spans)[0], design, group
             )
             converged = _solve(design, group, of_shifts, max_iterations, found)
-            found[entry.DISPERSION] = (
-                found[entry.PEARSON] / (found[entry.USED] - p)
-                if np.isnan(dispersion)
-                else filled(dispersion)
-            )
-            triangular.solve_back(design.factor, group.gamma)
-            for c in range(p):
-                _covariance_row(c, design, group, found[entry.DISPERSION])
-                converged = if_less(
-                    magnitude(group.gamma[c]) + group.step[c], np.inf, converged, 0.0
-                )
-                for j in range(min(WIDTH, stop - first)):
-                    params[order[first + j], c] = lane(group.gamma[c], j)
-                    _copy_lane(covariance[order[first + j], c], group.step, j)
-            for j in range(min(WIDTH, stop - first)):
-                _copy_lane(statistics[order[first + j]], found, j)
-                fitted[order[first + j]] = lane(converged, j) > 0.0
+            series = order[first : min(first + WIDTH, stop)]
+            finite = _write_estimates(design, group, found, dispersion, series, params, covariance)
+            for j in range(len(series)):
+                _copy_lane(statistics[series[j]], found, j)
+                fitted[series[j]] = lane(converged * finite, j) > 0.0
         at = stop
     return params, covariance, statistics, fitted
 
@@ -281,14 +269,32 @@ def _deviance(group: EightFits) -> Lanes:
 
 
 @helper
-def _covariance_row(c: int, design: Design, group: EightFits, dispersion: Lanes) -> None:
-    """Into `group.step`, in terms of the users' coefficients."""
-    fill(group.step, 0.0)
-    group.step[c] = dispersion
-    triangular.solve_forward(design.factor, group.step)
-    triangular.solve_forward(group.factor, group.step)
-    triangular.solve_back(group.factor, group.step)
-    triangular.solve_back(design.factor, group.step)
+def _write_estimates(
+    design: Design,
+    group: EightFits,
+    found: LaneArray,
+    dispersion: float,
+    series: Ints,
+    params: Floats,
+    covariance: Floats,
+) -> Lanes:
+    """In terms of the users' columns. Returns where they are finite."""
+    gamma, row, finite = group.gamma, group.step, filled(1.0)
+    estimated = found[entry.PEARSON] / (found[entry.USED] - len(gamma))
+    found[entry.DISPERSION] = estimated if np.isnan(dispersion) else filled(dispersion)
+    triangular.solve_back(design.factor, gamma)
+    for c in range(len(gamma)):
+        fill(row, 0.0)
+        row[c] = found[entry.DISPERSION]
+        triangular.solve_forward(design.factor, row)
+        triangular.solve_forward(group.factor, row)
+        triangular.solve_back(group.factor, row)
+        triangular.solve_back(design.factor, row)
+        finite = if_less(magnitude(gamma[c]) + row[c], np.inf, finite, 0.0)
+        for j in range(len(series)):
+            params[series[j], c] = lane(gamma[c], j)
+            _copy_lane(covariance[series[j], c], row, j)
+    return finite
 
 
 @helper
