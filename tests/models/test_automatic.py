@@ -169,6 +169,11 @@ class TestSearch:
             fit.simulate(3, 20_000, exog=future).mean(axis=1), expected["mean"], atol=0.04
         )
 
+    def test_a_transformed_series_is_never_given_a_mean_of_zero(self):
+        noise = simulated(4, 80, ar=[0.5])
+        assert not cf.AutoArima(d=0).fit(noise).model.constant
+        assert cf.AutoArima(d=0, transform="log").fit(np.exp(noise)).model.constant
+
     def test_the_tests_allow_for_an_intervention(self):
         y = simulated(1, 120) + 8 * (np.arange(120) >= 60)
         assert cf.AutoArima().fit(y).model.order[1] == 1

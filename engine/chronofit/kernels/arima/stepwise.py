@@ -36,6 +36,7 @@ class Contest(NamedTuple):
     moduli: Floats  # that the roots of the four polynomials must exceed
     criterion: int
     margin: float  # all candidates this near the best are confirmed
+    needs_mean: bool  # whether a series without differences must have the constant
 
 
 class LargestModel(NamedTuple):
@@ -143,6 +144,9 @@ def _score(
     if len(parent):
         submodels.inherit(parent, largest.space, model.groups, guess[0], work)
     first = 1 - orders[_CONSTANT]
+    zero_mean = first > 0 and len(model.differences) == 0
+    if zero_mean and contest.needs_mean:
+        return np.inf
     terms, decays, fixed = largest.terms[first:], largest.decays[first:], largest.fixed[first:]
     status = np.zeros(1, np.int8)
     params, _, statistics = entry.estimate(
@@ -162,7 +166,7 @@ def _score(
     k, n = 1 + len(space.free), statistics[0, entry.USED]
     for value in fixed:
         k += np.isnan(value)
-    if first and len(model.differences) == 0 and n <= k + 2:
+    if zero_mean and n <= k + 2:
         return np.inf  # a mean of zero must not win only because a constant would leave no AICc
     return _criterion(statistics[0, entry.LOGLIK], n, k, contest.criterion)
 

@@ -139,6 +139,7 @@ class OrderChoice:
             self._moduli,
             stepwise.CRITERIA.index(self.model.criterion),
             -2 * math.log(LEAST_WEIGHT) if self.model.average else 0.0,
+            self.model.transform is not None,  # under which zero is no level of the series
         )
         limits = self._limits(series, d + seasonal_d)
         return stepwise.search(
