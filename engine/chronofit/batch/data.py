@@ -202,18 +202,19 @@ class Batch:
 
     def cuts(self, size: int | None = None) -> Any:
         return (
-            chunk_cuts(self.lengths, min(model.chunk_values for model in self.models))
+            chunk_cuts(self.lengths, self._chunk_values)
             if size is None
             else np.append(np.arange(0, len(self), size), len(self))
         )
 
     def cuts_for_one_worker(self) -> Ints:
-        most = min(model.chunk_values for model in self.models)
-        return (
-            np.array([0, len(self)])
-            if self.lengths.sum() <= most
-            else chunk_cuts(self.lengths, most, 1)
-        )
+        if self.lengths.sum() <= self._chunk_values:
+            return np.array([0, len(self)])
+        return chunk_cuts(self.lengths, self._chunk_values, fewest=1)
+
+    @property
+    def _chunk_values(self) -> int:
+        return min(model.chunk_values for model in self.models)
 
     def _columns(self, named: Columns) -> Columns:
         """With those that the other arguments name."""

@@ -37,8 +37,8 @@ def compile(
         print(
             *(f"{name:<15} {each:5.1f} s" for name, each in seconds.items()), sep="\n", flush=True
         )
-    values = Normal()(np.random.default_rng(0), 1_000_000)[:48]
-    table = {"value": values, "group": np.arange(48) % 2, "block": np.arange(48) // 2}
+    draws = Normal()(np.random.default_rng(0), 1_000_000)  # so many that they go to the kernel
+    table = {"value": draws[:48], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
     print(f"Kept in {folder}")
 

@@ -8,6 +8,7 @@ from chronofit._checks import Codes, Floats
 from chronofit.kernels.quasi import entry, poisson
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
+from chronofit.kernels.status import Status
 from chronofit.tables.panel import Panel
 
 NONE = np.empty(0)
@@ -27,7 +28,9 @@ def solved(panel: Panel, shared: Floats, options: GlmOptions, status: Codes) -> 
     """Of the series whose `status` is OK, which it updates."""
     if panel.regressors or not _is_plain_poisson(options):
         return _in_general(panel, shared, options, status)
-    tried = np.flatnonzero((status == 0) & (panel.lengths * len(shared) ** 2 <= _MOST_PRODUCTS))
+    tried = np.flatnonzero(
+        (status == Status.OK) & (panel.lengths * len(shared) ** 2 <= _MOST_PRODUCTS)
+    )
     params, covariance, statistics, fitted = poisson.estimate(
         panel.values,
         panel.offsets,
@@ -40,7 +43,7 @@ def solved(panel: Panel, shared: Floats, options: GlmOptions, status: Codes) -> 
     )
     found = GlmSolution(params, covariance, np.empty((len(panel), 2, 0)), statistics)
     if not fitted.all():
-        left = np.where(fitted, np.int8(-1), status)
+        left = np.where(fitted, np.int8(Status.EMPTY), status)  # as it fits only those that are OK
         for whole, rest in zip(found, _in_general(panel, shared, options, left), strict=True):
             whole[~fitted] = rest[~fitted]
         status[~fitted] = left[~fitted]
