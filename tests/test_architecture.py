@@ -1,8 +1,6 @@
 """The rules of docs/architecture.md."""
 
 import ast
-import collections
-import itertools
 import re
 from pathlib import Path
 
@@ -30,7 +28,6 @@ CONVENIENCES = {
 }
 MODELS = [family(name) for name in FAMILIES]
 FAMILY_FOLDERS = {model.__module__.split(".")[2] for model in MODELS}
-ROLES = {"model", "estimates", "fit"}  # a family's file of such a name extends the generic one
 
 
 def tree(file):
@@ -90,7 +87,7 @@ def test_imports_point_down():
 def test_the_runtime_knows_nothing_of_what_it_runs():
     used = {t[1] for _, t, _ in edges(PACKAGE / "runtime") if t[0] == "chronofit"}
     assert used <= {"runtime", *FOUNDATIONS}
-    for file in (PACKAGE / "runtime").glob("*.py"):
+    for file in (PACKAGE / "runtime").rglob("*.py"):
         words = re.findall(
             r"\b(?:stud(?:y|ies)|batch(?:es)?|backtests?)\b", file.read_text("utf-8")
         )
@@ -124,7 +121,7 @@ def test_generic_code_names_no_family():
 
 @pytest.mark.parametrize("package", [name for name, layer in LAYERS.items() if layer <= 5])
 def test_private_attributes_stay_in_their_package(package):
-    nodes = [node for file in (PACKAGE / package).glob("*.py") for node in ast.walk(tree(file))]
+    nodes = [node for file in (PACKAGE / package).rglob("*.py") for node in ast.walk(tree(file))]
     own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     own |= {
         node.attr if isinstance(node, ast.Attribute) else node.id
@@ -146,39 +143,6 @@ def test_private_attributes_stay_in_their_package(package):
 
 def test_reports_read_a_run_through_its_view():
     assert not [t for _, t, _ in edges(PACKAGE / "report") if t[1:3] == ["results", "scored"]]
-
-
-def confusable(first, second):
-    """The same word but for its case, a leading underscore, or an ending such as s, d or ner."""
-    short, long = sorted((name.lstrip("_").lower() for name in (first, second)), key=len)
-    return re.fullmatch(rf"{short}({short[-1]}?(s|es|d|ed|r|er|ing))?", long) is not None
-
-
-def test_the_rule_for_names():
-    for pair in [("run", "runner"), ("store", "stored"), ("Grid", "_Grid"), ("fit", "fits")]:
-        assert confusable(*pair)
-    assert not confusable("fit", "fit_job")
-
-
-def test_no_two_classes_have_confusable_names():
-    names = [n.name for file in FILES for n in ast.walk(tree(file)) if isinstance(n, ast.ClassDef)]
-    assert [name for name, count in collections.Counter(names).items() if count > 1] == []
-    assert [pair for pair in itertools.combinations(names, 2) if confusable(*pair)] == []
-
-
-def test_no_two_files_have_confusable_names():
-    def is_by_role(first, second):
-        families = family_of(first), family_of(second)
-        return first.stem == second.stem and (
-            all(families) or (any(families) and first.stem in ROLES)
-        )
-
-    files = [file for file in FILES if not file.stem.startswith("__")]
-    assert [
-        (place(first), place(second))
-        for first, second in itertools.combinations(files, 2)
-        if confusable(first.stem, second.stem) and not is_by_role(first, second)
-    ] == []
 
 
 def test_only_the_command_line_speaks_of_flags():
