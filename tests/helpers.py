@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import contextlib
+import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,16 @@ def reference(name):
     if not (REFERENCE / name).exists():
         pytest.skip(f"the reference data {name} are not beside this checkout")
     return REFERENCE / name
+
+
+@contextlib.contextmanager
+def released_program(folder):
+    """The program that left a release's files, under the name by which its pickles know it."""
+    spec = importlib.util.spec_from_file_location("program", folder / "program.py")
+    module = sys.modules["program"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    yield module
+    del sys.modules["program"]
 
 
 def dated(path, freq, column=1):

@@ -1,18 +1,16 @@
-"""What a released program left on disk: runs that were stopped, and pickles."""
+"""What a program left on disk under release c4912e9: runs that were stopped, and pickles."""
 
-import importlib.util
 import json
 import pickle
 import platform
 import shutil
-import sys
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
 from chronofit.runtime.plain_digest import plain_digest
-from helpers import DATA, lenient
+from helpers import DATA, lenient, released_program
 
 RELEASE = DATA / "release_c4912e9"
 pytestmark = lenient  # the libraries' versions may have changed since
@@ -20,11 +18,8 @@ pytestmark = lenient  # the libraries' versions may have changed since
 
 @pytest.fixture(scope="module")
 def program():
-    spec = importlib.util.spec_from_file_location("program", RELEASE / "program.py")
-    module = sys.modules["program"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    yield module
-    del sys.modules["program"]
+    with released_program(RELEASE) as module:
+        yield module
 
 
 def unpickled(name):
