@@ -404,12 +404,12 @@ def test_the_vector_logarithm():
     import numba
 
     from chronofit.kernels.elementary import log
-    from chronofit.kernels.windows import put, window
+    from chronofit.kernels.lane_arrays import load, store
 
     @numba.njit
     def logarithms(x):
         for k in range(0, len(x), 8):
-            put(x, k, log(window(x, k)))
+            store(x, k, log(load(x, k)))
         return x
 
     rng = np.random.default_rng(0)

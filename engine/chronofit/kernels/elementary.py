@@ -14,8 +14,8 @@ from numba.extending import intrinsic
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import INTEGERS, LANES, VECTOR, WIDTH, Lanes, filled, if_less
-from chronofit.kernels.windows import put, window
+from chronofit.kernels.lane_arrays import load, store
+from chronofit.kernels.lanes import INTEGERS, LANES, VECTOR, WIDTH, Lanes, broadcast, where
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -34,7 +34,7 @@ def _bits(value: float) -> Any:
 
 @intrinsic
 def _power_of_two(_: Any, rounded: Any) -> Any:
-    """2^k, from k + _ROUNDER."""
+    """Return 2^k, given k + _ROUNDER."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         biased = builder.add(builder.bitcast(arguments[0], INTEGERS), _each(1023))
@@ -44,8 +44,8 @@ def _power_of_two(_: Any, rounded: Any) -> Any:
 
 
 @intrinsic
-def _split(_: Any, x: Any) -> Any:
-    """The m and k + _ROUNDER of a positive x = 2^k·m."""
+def _mantissa_and_exponent(_: Any, x: Any) -> Any:
+    """Split a positive x = 2^k·m into its mantissa m and its exponent, as k + _ROUNDER."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(arguments[0], INTEGERS)
@@ -59,34 +59,33 @@ def _split(_: Any, x: Any) -> Any:
 
 @helper
 def exp(x: Lanes) -> Lanes:
-    """0 or ∞ beyond ±708."""
+    """Return e^x, which is taken to be 0 below −708 and ∞ above 709."""
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    square, odd, even = r * r, filled(_EXP_SERIES[0]), filled(_EXP_SERIES[1])
+    square, odd, even = r * r, broadcast(_EXP_SERIES[0]), broadcast(_EXP_SERIES[1])
     for j in range(2, len(_EXP_SERIES), 2):  # two sums, so that neither waits as long
         odd, even = odd * square + _EXP_SERIES[j], even * square + _EXP_SERIES[j + 1]
     series = (odd * r + even) * square + r + 1.0
-    power = if_less(x, -708.0, 0.0, series * _power_of_two(rounded))
-    return if_less(709.0, x, np.inf, power)
+    power = where(x < -708.0, 0.0, series * _power_of_two(rounded))
+    return where(x > 709.0, np.inf, power)
 
 
 @helper
 def log(x: Lanes) -> Lanes:
-    """A subnormal number counts as 0."""
-    m, rounded = _split(x)
-    k, rise, series = rounded - _ROUNDER, m - 1.0, filled(0.0)
-    s = rise / (m + 1.0)
+    """Return the natural logarithm. A subnormal number counts as 0."""
+    m, rounded = _mantissa_and_exponent(x)
+    k, f, series = rounded - _ROUNDER, m - 1.0, broadcast(0.0)
+    s = f / (m + 1.0)
     for j in range(len(_ARTANH_SERIES)):
         series = series * (s * s) + _ARTANH_SERIES[j]
-    found = k * _LN2_HIGH + (
-        rise - (s * (rise - series * (s * s)) - k * _LN2_LOW)
-    )  # as 2s = rise·(1 − s)
-    found = if_less(x, _LEAST_NORMAL, if_less(x, 0.0, np.nan, -np.inf), found)
-    return if_less(x, np.inf, found, x)
+    # The series' first term is 2s = f·(1 − s), which is more accurate when it is written so.
+    found = k * _LN2_HIGH + (f - (s * (f - series * (s * s)) - k * _LN2_LOW))
+    found = where(x < _LEAST_NORMAL, where(x < 0.0, np.nan, -np.inf), found)
+    return where(x < np.inf, found, x)
 
 
 @helper
 def exponentiate(out: Floats, x: Floats) -> None:
     for start in range(0, len(out), WIDTH):
-        put(out, start, exp(window(x, start)))
+        store(out, start, exp(load(x, start)))

@@ -19,10 +19,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching, event
+from numba.core import event
 
-from chronofit._errors import NO_COMPILER, ChronofitError
 from chronofit.kernels.linking import HelperCompiler, KernelCompiler, ignore_literals
+from chronofit.kernels.numba_internals import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,13 +30,10 @@ _SHARED = Path(__file__).parent
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
 
-if numba.config.DISABLE_JIT:
-    raise ChronofitError(NO_COMPILER)
-
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and keep it on disk if there is a writable place."""
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    folder = _cache_folder(_family_folder(Path(function.__code__.co_filename)))
     with _config_lock:
         users_setting = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder or users_setting  # read once, as the function is wrapped
@@ -46,7 +43,7 @@ def kernel(function: Function) -> Function:
             )
             ignore_literals(compiled)
             if folder is not None:
-                compiled._cache = _ForgivingCache(function)  # all that `cache=True` would set
+                compiled._cache = _FaultTolerantCache(function)  # all that `cache=True` would set
             return cast(Function, compiled)
         finally:
             numba.config.CACHE_DIR = users_setting
@@ -88,15 +85,22 @@ def _compile_helper(
 
 
 def cache_root() -> Path | None:
-    """Where compiled code is kept, if there is such a place."""
+    """Return the folder where compiled code is kept, if there is a writable one."""
     folder = _cache_folder(_SHARED)
     return None if folder is None else Path(folder).parent
 
 
+def _family_folder(source: Path) -> Path:
+    """The folder directly under `kernels` that holds a file, or else the file's own folder."""
+    return next((folder for folder in source.parents if folder.parent == _SHARED), source.parent)
+
+
 @functools.cache
 def _cache_folder(package: Path) -> str | None:
+    """Create the folder for a family's compiled code. Return None if it cannot be written to."""
+    own = package.rglob("*.py") if package.parent == _SHARED else package.glob("*.py")
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted({*_SHARED.glob("*.py"), *package.glob("*.py")}):
+    for source in sorted({*_SHARED.glob("*.py"), *own}):
         digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
     folder = Path(root, "chronofit", f"{package.name}-{digest.hexdigest()[:16]}")
@@ -110,24 +114,24 @@ def _cache_folder(package: Path) -> str | None:
     return str(folder)
 
 
-class _ForgivingCache(caching.FunctionCache):
+class _FaultTolerantCache(FunctionCache):
     """A damaged file, or a full disk, costs a compilation and nothing else."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
         except Exception:
-            return self._forget()
+            return self._delete_index()
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
         except Exception as error:
-            self._forget()
+            self._delete_index()
             _say_once(f"Compiled code cannot be kept in {cache_root()}: {_reason(error)}.")
 
-    def _forget(self) -> None:
-        """Otherwise the index could point to a damaged file, or to another signature's."""
+    def _delete_index(self) -> None:
+        """Delete the index, which could now point to a damaged file or to another signature's."""
         with contextlib.suppress(OSError):
             os.remove(self._cache_file._index_path)
 
@@ -161,7 +165,7 @@ class _CompileNotice(event.Listener):
 
 
 class _CollectorPause(event.Listener):
-    """Compiling makes millions of objects, and a search for garbage would take a tenth of it."""
+    """Pauses garbage collection, which would take a tenth of a compilation's time."""
 
     paused_for = None
 

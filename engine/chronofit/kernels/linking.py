@@ -4,9 +4,6 @@ Numba optimizes and assembles every function together with all that it calls, so
 deep is compiled six times. Here a helper is only translated. Its kernel then takes it as a private
 function, which lets LLVM drop the arguments that it does not use: a named tuple of arrays is passed
 as hundreds of them.
-
-This leans on private methods, so Numba versions that it has not been tested with take the ordinary,
-slower way.
 """
 
 import contextlib
@@ -15,16 +12,15 @@ from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.types.misc import unliteral
 
-_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+from chronofit.kernels.numba_internals import Compiler, JITCodeLibrary, unliteral
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
+    """A helper's code, which is kept for its callers to link and is never assembled itself."""
+
     def _optimize_functions(self, ll_module: Any) -> None:
-        """Lightly, and without the pass manager that Numba builds even for a declaration."""
+        """Optimize lightly, without the pass manager that Numba builds even for a declaration."""
         if numba.version_info.short < (0, 62):
             super()._optimize_functions(ll_module)
             return
@@ -44,6 +40,8 @@ class _LinkOnlyLibrary(JITCodeLibrary):
 
 
 class _WholeProgramLibrary(JITCodeLibrary):
+    """A kernel's code, which is optimized with its helpers as private functions."""
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "chronofit" in function.name:
@@ -60,21 +58,24 @@ def _compiler(library: type[JITCodeLibrary]) -> type[Compiler]:
             return super().define_pipelines()
 
         def compile_extra(self, func: Any) -> Any:
-            with _remembering_operators(self.state.typingctx):
+            with _memoized_operators(self.state.typingctx):
                 return super().compile_extra(func)
 
-    return WithLibrary if _TESTED else Compiler
+    return WithLibrary
 
 
 @contextlib.contextmanager
-def _remembering_operators(context: Any) -> Iterator[None]:
-    """Numba tries every overload of + or [] anew at each use, in each round of type inference."""
+def _memoized_operators(context: Any) -> Iterator[None]:
+    """Remember the types of operators' results while a function is compiled.
+
+    Numba would try every overload of + or [] anew at each use, in each round of type inference.
+    """
     if "resolve_function_type" in vars(context):  # a helper, within its caller's compilation
         yield
         return
     resolve, known = context.resolve_function_type, {}
 
-    def remembered(function: Any, args: Any, kws: Any) -> Any:
+    def memoized(function: Any, args: Any, kws: Any) -> Any:
         key = getattr(function, "typing_key", function)
         if kws or getattr(key, "__module__", None) != "_operator":
             return resolve(function, args, kws)
@@ -82,7 +83,7 @@ def _remembering_operators(context: Any) -> Iterator[None]:
             known[key, *args] = resolve(function, args, kws)
         return known[key, *args]
 
-    context.resolve_function_type = remembered
+    context.resolve_function_type = memoized
     try:
         yield
     finally:
@@ -100,7 +101,7 @@ def _with_linkage(module: Any, linkage: Linkage) -> Any:
 
 
 def ignore_literals(function: Any) -> None:
-    """Otherwise a function is compiled again for each constant that it is given."""
+    """Keep Numba from compiling a function again for each constant that it is called with."""
     template_for = function.get_call_template
     function.get_call_template = lambda args, kws: template_for(tuple(map(unliteral, args)), kws)
 

@@ -4,9 +4,18 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH, filled, if_less, largest, magnitude
+from chronofit.kernels.lane_arrays import masked_load
+from chronofit.kernels.lanes import (
+    WIDTH,
+    broadcast,
+    isnan,
+    max_lane,
+    maximum,
+    minimum,
+    sum_lanes,
+    where,
+)
 from chronofit.kernels.status import Status
-from chronofit.kernels.windows import total, window_until
 
 # Within these magnitudes no sum of squares overflows or underflows.
 LARGEST = 1e100
@@ -20,19 +29,21 @@ def screen(values: Floats, offsets: Ints) -> tuple[Codes, Ints]:
     status = np.empty(count, np.int8)
     observed = np.empty(count, np.int64)
     for s in range(count):
-        present, low, high = filled(0.0), filled(np.inf), filled(-np.inf)
+        present, low, high = broadcast(0.0), broadcast(np.inf), broadcast(-np.inf)
         y = values[offsets[s] : offsets[s + 1]]
         for k in range(0, len(y), WIDTH):
-            value = window_until(y, k, np.nan)
-            present += if_less(-1.0, magnitude(value), 1.0, 0.0)
-            low, high = if_less(value, low, value, low), if_less(high, value, value, high)
-        observed[s] = total(present)
-        status[s] = _judge(-largest(0.0 - low), largest(high)) if observed[s] else Status.EMPTY
+            value = masked_load(y, k, np.nan)
+            present += where(isnan(value), 0.0, 1.0)
+            low, high = minimum(value, low), maximum(value, high)
+        observed[s] = sum_lanes(present)
+        status[s] = (
+            _status_of_range(-max_lane(-low), max_lane(high)) if observed[s] else Status.EMPTY
+        )
     return status, observed
 
 
 @helper
-def _judge(least: float, most: float) -> Status:
+def _status_of_range(least: float, most: float) -> Status:
     size = max(most, -least)
     if size > LARGEST:
         return Status.INFINITE if size == np.inf else Status.TOO_LARGE

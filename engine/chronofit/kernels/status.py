@@ -9,8 +9,8 @@ WORST_FIT = 3.0
 class Status(IntEnum):
     """What became of a series, for a family to report.
 
-    Members are in order of gravity. Below `NOT_CONVERGED` the estimates stand, and from `EMPTY`
-    there are none. Their names and labels are promised, and their numbers are not.
+    Members are in order of gravity. Below `NOT_CONVERGED` the estimates are valid, and from
+    `EMPTY` there are none. Their names and labels are promised, and their numbers are not.
 
     Examples
     --------
@@ -20,7 +20,7 @@ class Status(IntEnum):
     """
 
     OK = 0
-    # The estimates stand, with a remark.
+    # The estimates are valid, and come with a warning.
     CONSTANT = 1
     EXACT_FIT = 2
     BOUNDARY = 3

@@ -8,7 +8,7 @@ from chronofit.kernels.jit import helper
 
 @helper
 def cholesky(matrix: Floats, size: int) -> bool:
-    """Replace the lower triangle by L. False unless the matrix is positive definite."""
+    """Replace the lower triangle by L, and tell whether the matrix was positive definite."""
     for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]
@@ -25,7 +25,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
 
 @helper
 def solve_forward(factor: Floats, x: Floats) -> None:
-    """x ← L⁻¹x"""
+    """Replace x by L⁻¹x, by forward substitution."""
     for i in range(len(x)):
         for k in range(i):
             x[i] -= factor[i, k] * x[k]
@@ -34,7 +34,7 @@ def solve_forward(factor: Floats, x: Floats) -> None:
 
 @helper
 def solve_back(factor: Floats, x: Floats) -> None:
-    """x ← L′⁻¹x"""
+    """Replace x by L′⁻¹x, by back substitution."""
     for i in range(len(x) - 1, -1, -1):
         x[i] /= factor[i, i]
         for k in range(i):

@@ -10,7 +10,7 @@ _CACHE_LINE = 64  # bytes
 
 @allocator
 def aligned(size: int) -> Floats:
-    """Zeros that start on a cache line. Lanes that straddle two cost twice as much to move."""
+    """Allocate zeros that start on a cache line. Lanes that straddle two lines move more slowly."""
     spare = np.zeros(size + _CACHE_LINE // 8)
     skipped = -np.intp(spare.ctypes.data) % _CACHE_LINE // 8
     return spare[skipped : skipped + size]
@@ -26,7 +26,7 @@ def dot(x: Floats, y: Floats) -> float:
 
 @helper
 def add_multiple(x: Floats, factor: float, y: Floats) -> None:
-    """x += factor·y"""
+    """Add factor·y to x, as the BLAS routine axpy does."""
     for k in range(len(x)):
         x[k] += factor * y[k]
 
@@ -39,7 +39,7 @@ def scale(x: Floats, factor: float) -> None:
 
 @helper
 def copy(x: Floats, source: Floats) -> None:
-    """Numba's slice assignment checks for overlap, and is slower to compile and to run."""
+    """Do `x[:] = source`. Numba's own checks for overlap, and is slower to compile and to run."""
     for k in range(len(x)):
         x[k] = source[k]
 
@@ -64,6 +64,7 @@ def repeat_cycle(x: Floats, cycle: Floats, first: int) -> None:
 
 @helper
 def longest(offsets: Ints) -> int:
+    """Return the length of a panel's longest series."""
     most = 0
     for s in range(len(offsets) - 1):
         most = max(most, offsets[s + 1] - offsets[s])
@@ -78,7 +79,7 @@ def multiply(x: Floats, factors: Floats) -> None:
 
 @helper
 def observed_span(y: Floats) -> tuple[int, int]:
-    """From the first observed value to just after the last."""
+    """Return the positions of the first observed value, and of the one just after the last."""
     start, stop = 0, len(y)
     while start < stop and np.isnan(y[start]):
         start += 1

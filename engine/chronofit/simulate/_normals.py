@@ -35,9 +35,6 @@ def _by_kernel(rng: np.random.Generator, size: Any) -> Floats:
 
 @functools.cache
 def _agrees_with_numpy() -> bool:
-    """A later NumPy may draw otherwise, and a later Numba may keep the layers elsewhere."""
+    """Compare a sample of draws with those of NumPy, which a later release could change."""
     ours, theirs = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
-    try:
-        return np.array_equal(_by_kernel(ours, _WORTHWHILE), theirs.standard_normal(_WORTHWHILE))
-    except (ImportError, AttributeError):
-        return False
+    return np.array_equal(_by_kernel(ours, _WORTHWHILE), theirs.standard_normal(_WORTHWHILE))

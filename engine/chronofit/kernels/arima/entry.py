@@ -27,7 +27,8 @@ from chronofit.kernels.arima.quadratic import lay_stencil
 from chronofit.kernels.arima.specification import DifferencedSeries, Polynomials, SearchSpace
 from chronofit.kernels.arima.workspace import Optimizer, allocate, capacity_for
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import as_lanes, lane
+from chronofit.kernels.lane_arrays import as_lanes
+from chronofit.kernels.lanes import lane
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import copy, dot, fill, scale
 

@@ -22,7 +22,7 @@ from chronofit.kernels.arima.lag_polynomials import (
 from chronofit.kernels.arima.specification import Polynomials
 from chronofit.kernels.elementary import log
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import Numbers, filled, largest
+from chronofit.kernels.lanes import Numbers, broadcast, max_lane
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
 # The state's variance, over σ², at which the filter has reached its steady state. What the simpler
@@ -103,9 +103,9 @@ def chandrasekhar(
     theta1, theta2 = presample.two_lags(noise.ma, model.ma_lags)
     last = start + p if 0 < q <= 2 and presample.suits(theta1, n - start - p) else n
 
-    t, state, zero = start, noise.states[0], filled(0.0)
-    determinant, logarithm, squares = filled(1.0), zero, zero
-    while t < last and (t % 4 > 0 or largest(variance) > 1.0 + SETTLED):
+    t, state, zero = start, noise.states[0], broadcast(0.0)
+    determinant, logarithm, squares = broadcast(1.0), zero, zero
+    while t < last and (t % 4 > 0 or max_lane(variance) > 1.0 + SETTLED):
         weights[t] = weight = 1.0 / variance
         determinant *= variance
         size = max(q, p - (t - start) - 1)
@@ -125,8 +125,8 @@ def chandrasekhar(
             forward[i], backward[i] = ahead - partial * behind, behind - partial * ahead
         state[size] = backward[size] = 0.0
         t += 1
-        if t % 4 == 0 and largest(determinant) > LARGE_PRODUCT:
-            determinant, logarithm = filled(1.0), logarithm + log(determinant)
+        if t % 4 == 0 and max_lane(determinant) > LARGE_PRODUCT:
+            determinant, logarithm = broadcast(1.0), logarithm + log(determinant)
 
     for c in range(len(columns)):
         add_multiple(columns[c, t:n][: max(p, q)], -1.0, noise.states[c])

@@ -15,7 +15,7 @@ from chronofit.kernels.arima.lag_polynomials import (
 )
 from chronofit.kernels.arima.specification import Polynomials
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import Numbers, largest
+from chronofit.kernels.lanes import Numbers, max_lane
 from chronofit.kernels.vectors import add_multiple, fill
 
 
@@ -74,7 +74,7 @@ def kalman(
             for i in range(r):
                 state[i] = later[i] + step * gain[i]
         if not settled:
-            settled = largest(_riccati_step(covariance, psi[1:], gain, weight)) < SETTLED**2
+            settled = max_lane(_riccati_step(covariance, psi[1:], gain, weight)) < SETTLED**2
 
 
 @helper

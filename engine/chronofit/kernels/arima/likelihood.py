@@ -29,7 +29,8 @@ from chronofit.kernels.arima.specification import (
 )
 from chronofit.kernels.elementary import exp, log
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LaneArray, Numbers, as_lanes, filled, largest
+from chronofit.kernels.lane_arrays import as_lanes
+from chronofit.kernels.lanes import LaneArray, Numbers, broadcast, max_lane
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
 # A result's last two places. The coefficients come first, and then the linear terms.
@@ -206,12 +207,12 @@ def _lay_terms(
 @helper
 def _leave_out_gaps(weights: LaneArray, series: DifferencedSeries, start: int) -> Numbers:
     """Give gaps no weight, and return the log-determinant of the rest."""
-    determinant, logarithm = filled(1.0), filled(0.0)
+    determinant, logarithm = broadcast(1.0), broadcast(0.0)
     for t in range(start, series.stop):
         if series.observed[t]:
             determinant /= weights[t]
-            if largest(determinant) > innovations.LARGE_PRODUCT:
-                determinant, logarithm = filled(1.0), logarithm + log(determinant)
+            if max_lane(determinant) > innovations.LARGE_PRODUCT:
+                determinant, logarithm = broadcast(1.0), logarithm + log(determinant)
         else:
             weights[t] = 0.0
     return logarithm + log(determinant)

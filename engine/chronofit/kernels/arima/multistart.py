@@ -14,7 +14,8 @@ from chronofit.kernels.arima.region import restore, to_coordinates
 from chronofit.kernels.arima.specification import SearchSpace
 from chronofit.kernels.arima.workspace import Optimizer
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, as_lanes, lane
+from chronofit.kernels.lane_arrays import as_lanes
+from chronofit.kernels.lanes import WIDTH, lane
 from chronofit.kernels.vectors import copy
 
 # Gains in log-likelihood, where ½ is a move of one standard error.

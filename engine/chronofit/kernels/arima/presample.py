@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from chronofit._checks import Ints
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LaneArray, Lanes, filled, largest, magnitude, square_root
+from chronofit.kernels.lanes import LaneArray, Lanes, broadcast, max_lane, sqrt
 
 _DOUBLE_ROOT = 1.9  # beyond this |θ₁|, h can grow past 10, and rounding with its square
 _FEWEST = 8  # values, below which nothing is saved
@@ -31,7 +31,7 @@ class Symmetric(NamedTuple):
 @helper
 def two_lags(ma: LaneArray, lags: Ints) -> tuple[Lanes, Lanes]:
     """The coefficients of B and B²."""
-    theta1 = theta2 = filled(0.0)
+    theta1 = theta2 = broadcast(0.0)
     for i in range(len(lags)):
         theta1 += ma[i] if lags[i] == 1 else 0.0
         theta2 += ma[i] if lags[i] == 2 else 0.0
@@ -40,7 +40,7 @@ def two_lags(ma: LaneArray, lags: Ints) -> tuple[Lanes, Lanes]:
 
 @helper
 def suits(theta1: Lanes, length: int) -> bool:
-    return length >= _FEWEST and largest(magnitude(theta1)) < _DOUBLE_ROOT
+    return length >= _FEWEST and max_lane(abs(theta1)) < _DOUBLE_ROOT
 
 
 @helper
@@ -59,7 +59,7 @@ def whiten(
     columns: LaneArray, start: int, stop: int, theta1: Lanes, theta2: Lanes, excess: Symmetric
 ) -> tuple[Lanes, Lanes]:
     """Returns |M|, and column 0's sum of squares. Several columns are whitened in place."""
-    determinant = squares = filled(0.0)
+    determinant = squares = broadcast(0.0)
     for c in range(len(columns) - 1, -1, -1):
         z = columns[c, start:stop]
         squares, along, later, gram = _from_rest(z, theta1, theta2)
@@ -72,8 +72,8 @@ def whiten(
         y = excess.cross * along + excess.second * later
         squares -= (along * (m22 * x - m12 * y) + later * (m11 * y - m21 * x)) / determinant
         if len(columns) > 1:
-            root = square_root(determinant)
-            share = 1.0 / square_root(m11 + m22 + 2.0 * root)  # √M = share·(M + root·I)
+            root = sqrt(determinant)
+            share = 1.0 / sqrt(m11 + m22 + 2.0 * root)  # √M = share·(M + root·I)
             m11, m22 = m11 + share * (m11 + root), m22 + share * (m22 + root)
             m12, m21 = m12 + share * m12, m21 + share * m21
             inverse = 1.0 / (m11 * m22 - m12 * m21)
@@ -85,9 +85,9 @@ def whiten(
 @helper
 def _from_rest(z: LaneArray, theta1: Lanes, theta2: Lanes) -> tuple[Lanes, Lanes, Lanes, Symmetric]:
     """Divide by θ(B), in place. Returns the result's squares, its products with H, and K."""
-    shock = shock_before = h_before = filled(0.0)
-    squares = along = later = own = cross = filled(0.0)
-    h = filled(1.0)
+    shock = shock_before = h_before = broadcast(0.0)
+    squares = along = later = own = cross = broadcast(0.0)
+    h = broadcast(1.0)
     for t in range(len(z)):
         shock, shock_before = z[t] + theta2 * shock_before + theta1 * shock, shock
         z[t] = shock
@@ -107,7 +107,7 @@ def _subtract_response(
     """z −= H·(first, second)′"""
     z[0] -= first
     response, before = second + theta1 * first, first
-    trickle = _TRICKLE * (magnitude(first) + magnitude(second))  # so that zeros stay zeros
+    trickle = _TRICKLE * (abs(first) + abs(second))  # so that zeros stay zeros
     for t in range(1, len(z)):
         z[t] -= response
         response, before = trickle + theta2 * before + theta1 * response, response

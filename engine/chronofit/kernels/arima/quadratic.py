@@ -21,7 +21,8 @@ from chronofit.kernels.arima.likelihood import VALUE
 from chronofit.kernels.arima.region import margin, outward_normal
 from chronofit.kernels.arima.specification import AR, PARTIALS, RAW, SEASONAL_AR, SearchSpace
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, as_lanes
+from chronofit.kernels.lane_arrays import as_lanes
+from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill
 
 _SPACING = 1e-4  # balances rounding against truncation in a second difference: ε^¼

@@ -10,10 +10,10 @@ from chronofit.kernels.arima.lag_polynomials import order, state_size
 from chronofit.kernels.arima.quadratic import Quadratic, passes_for
 from chronofit.kernels.arima.specification import Polynomials, SearchSpace
 from chronofit.kernels.jit import allocator, helper
+from chronofit.kernels.lane_arrays import lane_rows
 from chronofit.kernels.lanes import WIDTH, LaneArray
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import aligned
-from chronofit.kernels.windows import lane_rows
 
 MAX_CELLS = 40_000_000  # a series' length times its columns, at 64 bytes each
 

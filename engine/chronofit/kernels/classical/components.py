@@ -11,9 +11,9 @@ from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.classical.line import CENTER, LEVEL, SLOPE
 from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lane_arrays import padded_copy, padded_rows
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import copy, fill, longest, repeat_cycle
-from chronofit.kernels.windows import padded_copy, padded_rows
 
 NAMES = ("fitted", "residual", "trend", "seasonal", "adjusted", "line", "cycle", "irregular")
 FITTED, RESIDUAL, TREND, SEASONAL, ADJUSTED, LINE, CYCLE, IRREGULAR = range(len(NAMES))

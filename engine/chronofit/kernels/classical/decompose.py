@@ -11,10 +11,10 @@ import numpy as np
 from chronofit._checks import Bools, Codes, Floats, Ints
 from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH, if_less, largest, magnitude
+from chronofit.kernels.lane_arrays import finite_or_zero, load, padded_copy, padded_rows, store
+from chronofit.kernels.lanes import WIDTH, max_lane, sum_lanes, where
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill, longest
-from chronofit.kernels.windows import finite_or_zero, padded_copy, padded_rows, put, total, window
 
 # Rows of `statistics`. IRREGULAR_SS is on the irregular's own scale, and RSS on that of y.
 STATISTICS = 4
@@ -126,13 +126,13 @@ def _detrend(y: Floats, trend: Floats, divide: bool, out: Floats) -> bool:
     """Returns whether the moving average keeps one sign, by more than rounding."""
     least, most = np.inf, -np.inf
     for k in range(0, len(y), WIDTH):
-        value, level = window(y, k), window(trend, k)
-        put(out, k, value / level if divide else value - level)
-        rounding = _ROUNDING * finite_or_zero(magnitude(value))
-        least = if_less(level - rounding, least, level - rounding, least)
-        most = if_less(most, level + rounding, level + rounding, most)
-    put(out, len(y), np.nan)
-    return largest(0.0 - least) < 0.0 or largest(most) < 0.0
+        value, level = load(y, k), load(trend, k)
+        store(out, k, value / level if divide else value - level)
+        rounding = _ROUNDING * finite_or_zero(abs(value))
+        least = where(level - rounding < least, level - rounding, least)
+        most = where(most < level + rounding, level + rounding, most)
+    store(out, len(y), np.nan)
+    return max_lane(0.0 - least) < 0.0 or max_lane(most) < 0.0
 
 
 @helper
@@ -141,11 +141,11 @@ def _season_means(x: Floats, period: int, means: Floats, counts: Floats) -> bool
     for i in range(0, period, WIDTH):
         sums = n = 0.0
         for k in range(i, len(x), period):
-            value = window(x, k)
+            value = load(x, k)
             sums += finite_or_zero(value)
-            n += if_less(magnitude(value), np.inf, 1.0, 0.0)
-        put(means, i, sums / n)
-        put(counts, i, n)
+            n += where(abs(value) < np.inf, 1.0, 0.0)
+        store(means, i, sums / n)
+        store(counts, i, n)
     complete = True
     for i in range(period):
         complete &= counts[i] > 0.0
@@ -190,9 +190,9 @@ def _squares(
     irregular = original = 0.0
     stride = WIDTH % period
     for k in range(0, len(detrended), WIDTH):
-        error = window(detrended, k) - window(index, season)
-        square, level = error * error, window(trend, k)
-        irregular += if_less(square, np.inf, square, 0.0)
-        original += if_less(square, np.inf, square * level * level, 0.0)
+        error = load(detrended, k) - load(index, season)
+        square, level = error * error, load(trend, k)
+        irregular += where(square < np.inf, square, 0.0)
+        original += where(square < np.inf, square * level * level, 0.0)
         season += stride if season + stride < period else stride - period
-    return total(irregular), total(original if divide else irregular)
+    return sum_lanes(irregular), sum_lanes(original if divide else irregular)

@@ -7,9 +7,9 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH, if_less, magnitude
+from chronofit.kernels.lane_arrays import finite_or_zero, load, padded_copy, store
+from chronofit.kernels.lanes import WIDTH, lane_numbers, sum_lanes, where
 from chronofit.kernels.vectors import longest, repeat_cycle
-from chronofit.kernels.windows import finite_or_zero, padded_copy, positions, put, total, window
 
 # The values used, their mean position, the line there, its slope, Σ(position − center)², and RSS.
 COUNT, CENTER, LEVEL, SLOPE, SPREAD, RSS = range(6)
@@ -27,8 +27,8 @@ def adjusted_lines(
         padded_copy(adjusted, y, np.nan)
         repeat_cycle(pattern, indices[s], first[s])
         for k in range(0, len(y), WIDTH):
-            value, index = window(adjusted, k), window(pattern, k)
-            put(adjusted, k, value / index if multiplicative[s] else value - index)
+            value, index = load(adjusted, k), load(pattern, k)
+            store(adjusted, k, value / index if multiplicative[s] else value - index)
         _fit_line(adjusted, lines[s])
     return lines
 
@@ -42,16 +42,16 @@ def _fit_line(x: Floats, line: Floats) -> None:
             break
     ones = ts = tts = ds = tds = squares = 0.0
     for k in range(0, len(x), WIDTH):
-        d = window(x, k) - pivot
-        present = if_less(magnitude(d), np.inf, 1.0, 0.0)
-        t, d = present * (positions() + (k - middle)), finite_or_zero(d)
+        d = load(x, k) - pivot
+        present = where(abs(d) < np.inf, 1.0, 0.0)
+        t, d = present * (lane_numbers() + (k - middle)), finite_or_zero(d)
         ones, ts, tts, ds, tds = ones + present, ts + t, tts + t * t, ds + d, tds + t * d
-    n, sum_t, sum_d = total(ones), total(ts), total(ds)
-    spread = total(tts) - sum_t * sum_t / n
+    n, sum_t, sum_d = sum_lanes(ones), sum_lanes(ts), sum_lanes(ds)
+    spread = sum_lanes(tts) - sum_t * sum_t / n
     center, level = middle + sum_t / n, pivot + sum_d / n
-    slope = (total(tds) - sum_t * sum_d / n) / spread
+    slope = (sum_lanes(tds) - sum_t * sum_d / n) / spread
     for k in range(0, len(x), WIDTH):
-        error = finite_or_zero(window(x, k) - level - slope * (positions() + (k - center)))
+        error = finite_or_zero(load(x, k) - level - slope * (lane_numbers() + (k - center)))
         squares += error * error
     line[COUNT], line[CENTER], line[LEVEL] = n, center, level
-    line[SLOPE], line[SPREAD], line[RSS] = slope, spread, total(squares)
+    line[SLOPE], line[SPREAD], line[RSS] = slope, spread, sum_lanes(squares)

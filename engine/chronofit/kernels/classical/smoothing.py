@@ -9,9 +9,9 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lane_arrays import load, store
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, fill
-from chronofit.kernels.windows import put, window
 
 _STRETCH = 1024  # values filtered at a time, so that they stay in the first-level cache
 
@@ -48,15 +48,15 @@ def centered_average(y: Floats, period: int, out: Floats, work: Floats) -> None:
         bit //= 2
         doubled, odd = work[row], 1 if period & bit else 0
         for k in range(0, n - 2 * width + 1 - odd, WIDTH):
-            both = window(sums, k) + window(sums, k + width)
-            put(doubled, k, both + window(y, k + 2 * width) if odd else both)
+            both = load(sums, k) + load(sums, k + width)
+            store(doubled, k, both + load(y, k + 2 * width) if odd else both)
         sums, width, row = doubled, 2 * width + odd, 1 - row
     share, following = 0.5 / period, 1 - period % 2
     for k in range(0, n - 2 * half, WIDTH):
-        put(out, half + k, share * (window(sums, k) + window(sums, k + following)))
+        store(out, half + k, share * (load(sums, k) + load(sums, k + following)))
     for k in range(half):
         out[k] = out[n - 1 - k] = np.nan
-    put(out, n, np.nan)
+    store(out, n, np.nan)
 
 
 @helper

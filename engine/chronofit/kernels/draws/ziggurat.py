@@ -9,10 +9,10 @@ its sign, and there is neither here.
 import math
 
 import numpy as np
-from numba.np.random import _constants as layers
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.numba_internals import ziggurat_tables as layers
 
 _SURE = layers.ki_double.astype(np.int64)  # below which a point is under the layer above
 _WIDTHS = np.concatenate([layers.wi_double, -layers.wi_double])  # by sign, and then by layer
@@ -22,9 +22,10 @@ _TAIL, _INVERSE_TAIL = layers.ziggurat_nor_r, layers.ziggurat_nor_inv_r
 
 @kernel
 def normals(words: Ints, out: Floats) -> tuple[int, int]:
-    """Returns the words used, and the draws made. It stops at a draw that the words cannot finish.
+    """Fill `out` with draws, and return the numbers of words used and of draws made.
 
-    There must be no more words than the draws in `out` will need.
+    It stops at a draw that the words cannot finish. There must be no more words than the draws in
+    `out` will need.
     """
     used = made = 0
     while used < len(words):
@@ -50,7 +51,7 @@ def normals(words: Ints, out: Floats) -> tuple[int, int]:
 
 @helper
 def _from_tail(words: Ints) -> tuple[int, float]:
-    """The words taken, or 0 if they ran out; and the draw's distance beyond the last layer."""
+    """Draw a distance beyond the last layer. Also return the words taken, or 0 if they ran out."""
     for k in range(0, len(words) - 1, 2):
         x = -_INVERSE_TAIL * math.log1p(-_uniform(words[k]))
         if -2 * math.log1p(-_uniform(words[k + 1])) > x * x:

@@ -27,8 +27,16 @@ from chronofit.kernels.ets.specification import (
     Scratch,
 )
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, LaneArray, Lanes, as_lanes, filled, if_less, magnitude
-from chronofit.kernels.windows import positions, put, total, window
+from chronofit.kernels.lane_arrays import as_lanes, load, store
+from chronofit.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    broadcast,
+    lane_numbers,
+    sum_lanes,
+    where,
+)
 
 _TRICKLE = 1e-30  # keeps the first states' fading weight from becoming subnormal, which is slow
 _TOGETHER = 4  # rows of J′J that are summed in one pass
@@ -44,23 +52,23 @@ def normal_equations(n: int, form: Form, params: Floats, point: Floats, work: Sc
     errors, weights = work.along[rows.ERROR], work.along[rows.WEIGHT]
     for first in range(0, size, WIDTH):
         of_log_g = _differentiate_means(n, first, form, params, point, work) / observed
-        jacobian, gradient = as_lanes(work.jacobian[first // WIDTH]), filled(0.0)
+        jacobian, gradient = as_lanes(work.jacobian[first // WIDTH]), broadcast(0.0)
         for t in range(n):
             jacobian[t] = row = weights[t] * jacobian[t] - errors[t] * of_log_g
             gradient += errors[t] * row
-        put(work.vectors[rows.GRADIENT], first, gradient)
+        store(work.vectors[rows.GRADIENT], first, gradient)
     for i in range(0, size, _TOGETHER):
         own, at = work.jacobian[i // WIDTH], i % WIDTH
         for first in range(0, i + 1, WIDTH):
             jacobian = as_lanes(work.jacobian[first // WIDTH])[:n]
             for k, sums in enumerate(_four_dots(jacobian, own, at)):
-                put(work.information[i + k], first, sums)
+                store(work.information[i + k], first, sums)
 
 
 @helper
 def _four_dots(x: LaneArray, columns: Floats, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """With four neighboring columns. Two halves are summed side by side, so that neither waits."""
-    a = b = c = d = e = f = g = h = filled(0.0)
+    a = b = c = d = e = f = g = h = broadcast(0.0)
     half, flat = len(x) // 2, columns.reshape(columns.size)[first:]
     for t in range(half):
         low, high = np.uint64(WIDTH * t), np.uint64(WIDTH * (t + half))
@@ -81,12 +89,12 @@ def _four_dots(x: LaneArray, columns: Floats, first: int) -> tuple[Lanes, Lanes,
 @helper
 def _lay_coefficients(n: int, form: Form, phi: float, work: Scratch) -> float:
     """Those of the recursion, which are 0 in a gap. Returns the number of values."""
-    along, path, observed = work.along, work.path, filled(0.0)
+    along, path, observed = work.along, work.path, broadcast(0.0)
     for k in range(0, n, WIDTH):
-        y, present = window(along[rows.VALUE], k), window(along[rows.PRESENT], k)
-        trend = if_less(0.0, present, window(path.level, k) + phi * window(path.slope, k), 1.0)
-        season = if_less(0.0, present, window(path.season, k), 1.0)
-        mean = if_less(0.0, present, window(path.mean, k), 1.0)
+        y, present = load(along[rows.VALUE], k), load(along[rows.PRESENT], k)
+        trend = where(present > 0.0, load(path.level, k) + phi * load(path.slope, k), 1.0)
+        season = where(present > 0.0, load(path.season, k), 1.0)
+        mean = where(present > 0.0, load(path.mean, k), 1.0)
         to_trend = to_season = present * (y - mean)
         mean_by_q = mean_by_s = present
         trend_by_s = season_by_q = 0.0 - present
@@ -95,20 +103,20 @@ def _lay_coefficients(n: int, form: Form, phi: float, work: Scratch) -> float:
             to_trend, to_season = to_trend * over_s, to_season * over_q
             mean_by_q, mean_by_s = present * season, present * trend
             trend_by_s, season_by_q = 0.0 - y * over_s * over_s, 0.0 - y * over_q * over_q
-        inverse, weight = filled(0.0), present
+        inverse, weight = broadcast(0.0), present
         if form.error == MULTIPLICATIVE:
             inverse = present / mean
             weight = y * inverse * inverse
-        put(along[rows.TO_TREND], k, to_trend)
-        put(along[rows.TO_SEASON], k, to_season)
-        put(along[rows.TREND_BY_S], k, trend_by_s)
-        put(along[rows.SEASON_BY_Q], k, season_by_q)
-        put(along[rows.MEAN_BY_Q], k, mean_by_q)
-        put(along[rows.MEAN_BY_S], k, mean_by_s)
-        put(along[rows.INVERSE], k, inverse)
-        put(along[rows.WEIGHT], k, weight)
+        store(along[rows.TO_TREND], k, to_trend)
+        store(along[rows.TO_SEASON], k, to_season)
+        store(along[rows.TREND_BY_S], k, trend_by_s)
+        store(along[rows.SEASON_BY_Q], k, season_by_q)
+        store(along[rows.MEAN_BY_Q], k, mean_by_q)
+        store(along[rows.MEAN_BY_S], k, mean_by_s)
+        store(along[rows.INVERSE], k, inverse)
+        store(along[rows.WEIGHT], k, weight)
         observed += present
-    return total(observed)
+    return sum_lanes(observed)
 
 
 @helper
@@ -126,7 +134,7 @@ def _differentiate_means(
     for season in range(form.period):
         d_seasons[season] = _unit(SEASONS + season - first)
     along, jacobian = work.along, as_lanes(work.jacobian[first // WIDTH])
-    now, of_logs, trickle = 0, filled(0.0), _TRICKLE * (d_level + d_slope)
+    now, of_logs, trickle = 0, broadcast(0.0), _TRICKLE * (d_level + d_slope)
     for t in range(n):
         present, to_trend = along[rows.PRESENT, t], along[rows.TO_TREND, t]
         d_s, by_phi = d_seasons[np.uint64(now)], work.path.slope[t] * d_phi
@@ -146,4 +154,4 @@ def _differentiate_means(
 @helper
 def _unit(place: int) -> Lanes:
     """1 in that lane, if there is one, and 0 in the rest."""
-    return if_less(magnitude(positions() - place), 0.5, 1.0, 0.0)
+    return where(abs(lane_numbers() - place) < 0.5, 1.0, 0.0)

@@ -22,9 +22,9 @@ from chronofit.kernels.ets.specification import (
     is_estimated,
 )
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, if_less
+from chronofit.kernels.lane_arrays import load, store
+from chronofit.kernels.lanes import WIDTH, where
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill
-from chronofit.kernels.windows import put, window
 
 _MAX_ITERATIONS = 500
 _SAME = 0.03  # in each smoothing parameter
@@ -143,7 +143,7 @@ def _solve(x: Floats, damping: float, work: Scratch) -> bool:
     a, movable = work.factor, work.vectors[MOVABLE]
     for i in range(len(x)):
         for k in range(0, i + 1, WIDTH):
-            put(a[i], k, if_less(0.0, window(movable, k), window(work.information[i], k), 0.0))
+            store(a[i], k, where(load(movable, k) > 0.0, load(work.information[i], k), 0.0))
     for last in range(len(x) - 1, -1, -1):
         if not movable[last]:
             continue
@@ -157,7 +157,7 @@ def _solve(x: Floats, damping: float, work: Scratch) -> bool:
             share = row[i] * inverse
             x[i] -= row[i] * x[last]
             for k in range(0, i + 1, WIDTH):
-                put(a[i], k, window(a[i], k) - share * window(row, k))
+                store(a[i], k, load(a[i], k) - share * load(row, k))
         work.vectors[SPARE, last] = inverse
     for i in range(len(x)):
         x[i] = x[i] - dot(x[:i], a[i]) * work.vectors[SPARE, i] if movable[i] else 0.0

@@ -32,9 +32,9 @@ from chronofit.kernels.ets.specification import (
     Scratch,
 )
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, filled, if_less
+from chronofit.kernels.lane_arrays import load, store
+from chronofit.kernels.lanes import WIDTH, broadcast, sum_lanes, where
 from chronofit.kernels.vectors import copy
-from chronofit.kernels.windows import put, total, window
 
 
 @helper
@@ -62,7 +62,7 @@ def smooth(y: Floats, form: Form, params: Floats, path: Path) -> None:
 def lay_series(y: Floats, along: Floats) -> None:
     for t in range(len(y)):
         along[VALUE, t], along[PRESENT, t] = (0.0, 0.0) if np.isnan(y[t]) else (y[t], 1.0)
-    put(along[PRESENT], len(y), 0.0)
+    store(along[PRESENT], len(y), 0.0)
 
 
 @helper
@@ -72,14 +72,14 @@ def deviance(y: Floats, form: Form, params: Floats, work: Scratch) -> float:
     The series must have been laid.
     """
     smooth(y, form, params, work.path)
-    observed = squares = log_means = filled(0.0)
+    observed = squares = log_means = broadcast(0.0)
     for k in range(0, len(y), WIDTH):
-        present = window(work.along[PRESENT], k)
-        mean = if_less(0.0, present, window(work.path.mean, k), 1.0)
-        error = present * (window(work.along[VALUE], k) - mean)
+        present = load(work.along[PRESENT], k)
+        mean = where(present > 0.0, load(work.path.mean, k), 1.0)
+        error = present * (load(work.along[VALUE], k) - mean)
         if form.error == MULTIPLICATIVE:
             error, log_means = error / mean, log_means + log(mean)
-        put(work.along[ERROR], k, error)
+        store(work.along[ERROR], k, error)
         observed, squares = observed + present, squares + error * error
-    found = total(observed) * math.log(total(squares)) + 2 * total(log_means)
-    return found if found < np.inf and math.isfinite(total(log_means)) else np.inf
+    found = sum_lanes(observed) * math.log(sum_lanes(squares)) + 2 * sum_lanes(log_means)
+    return found if found < np.inf and math.isfinite(sum_lanes(log_means)) else np.inf

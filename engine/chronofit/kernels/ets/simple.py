@@ -11,7 +11,8 @@ from chronofit._checks import Floats
 from chronofit.kernels.ets.bounds import MARGIN
 from chronofit.kernels.ets.specification import ALPHA, LEVEL
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, Lanes, as_lanes, filled, lane
+from chronofit.kernels.lane_arrays import as_lanes
+from chronofit.kernels.lanes import WIDTH, Lanes, broadcast, lane
 
 _PASSES = 6  # each leaves 2/7 of the range
 _TRICKLE = 1e-30  # so that w is never subnormal
@@ -25,8 +26,8 @@ def profile_level(y: Floats, point: Floats, alphas: Floats) -> None:
         for k in range(WIDTH):
             alphas[0, k] = min(low + (high - low) * k / (WIDTH - 1), high)
         alpha = as_lanes(alphas)[0]
-        level = aa = aw = ww = filled(0.0)
-        decay, w = 1.0 - alpha, filled(1.0)
+        level = aa = aw = ww = broadcast(0.0)
+        decay, w = 1.0 - alpha, broadcast(1.0)
         for t in range(len(y)):
             if not np.isnan(y[t]):
                 a = (y[t] - y[0]) - level

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import allocator, helper
+from chronofit.kernels.lane_arrays import padded_rows
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import aligned
-from chronofit.kernels.windows import padded_rows
 
 NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
 # The smoothing parameters, and then the first states. There is a first state for each season.

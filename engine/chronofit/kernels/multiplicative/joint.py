@@ -12,18 +12,8 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import (
-    WIDTH,
-    LaneArray,
-    Lanes,
-    as_lanes,
-    filled,
-    if_less,
-    lane,
-    largest,
-    magnitude,
-    square_root,
-)
+from chronofit.kernels.lane_arrays import as_lanes, lane_rows, masked_store, padded_rows
+from chronofit.kernels.lanes import WIDTH, LaneArray, Lanes, broadcast, lane, max_lane, sqrt, where
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.multiplicative.abreast import (
     PIVOT,
@@ -56,7 +46,6 @@ from chronofit.kernels.multiplicative.profile import (
 )
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import longest
-from chronofit.kernels.windows import lane_rows, padded_rows, put_until
 
 # What is known of each series. ACTIVE is 1 until it has settled.
 _STATE_ROWS = 9
@@ -122,7 +111,7 @@ def joint(
         from_sums = within + misfit * state[UNIT] * state[UNIT]
         params[-1] = residual_squares(values, series, midpoints, params, from_sums, terms)
         for row in range(len(results)):
-            put_until(results[row], group, params[row])
+            masked_store(results[row], group, params[row])
         for j in range(min(WIDTH, count - group)):
             iterations[group + j] = states[USED, j]
             if states[OBSERVED, j] == 0:
@@ -145,8 +134,8 @@ def _reduce(
     period = len(seasons)
     half_span = 0.5 * state[LENGTH] / period
     center, shrink = 0.5 + state[CENTER] / period + half_span, 1.0 / half_span
-    observed = unit = within = terms = filled(0.0)
-    every_season = filled(1.0)
+    observed = unit = within = terms = broadcast(0.0)
+    every_season = broadcast(1.0)
     for i in range(period):
         n = sums[i, N]
         share = 1.0 / n
@@ -157,41 +146,41 @@ def _reduce(
         )
         seasons[i, COUNT] = n
         seasons[i, MEAN_U] = (1.0 + midpoints[i] + mean_j - center) * shrink
-        seasons[i, SPREAD] = if_less(1.0, n, spread * shrink * shrink, 0.0)
+        seasons[i, SPREAD] = where(n > 1.0, spread * shrink * shrink, 0.0)
         seasons[i, MEAN_Y] = sums[i, PIVOT] + mean_d
-        slope = if_less(1.0, n, rise / spread, 0.0)
+        slope = where(n > 1.0, rise / spread, 0.0)
         seasons[i, SLOPE] = slope * half_span
         within += sums[i, SUM_DD] - mean_d * sums[i, SUM_D] - slope * rise
         terms += sums[i, SUM_DD]
-        observed, every_season = observed + n, if_less(0.0, n, every_season, 0.0)
-        unit += magnitude(seasons[i, MEAN_Y]) + magnitude(seasons[i, SLOPE])
+        observed, every_season = observed + n, where(n > 0.0, every_season, 0.0)
+        unit += abs(seasons[i, MEAN_Y]) + abs(seasons[i, SLOPE])
     for i in range(period):
         seasons[i, MEAN_Y] *= 1.0 / unit
         seasons[i, SLOPE] *= 1.0 / unit
     state[ALPHA], state[BETA] = state[ALPHA] + state[BETA] * center, state[BETA] * half_span
     state[HALF_SPAN], state[CENTER], state[UNIT] = half_span, center, unit
     state[OBSERVED], state[USED] = observed * every_season, 0.0
-    state[ACTIVE] = if_less(0.0, unit, if_less(unit, np.inf, 1.0, 0.0), 0.0)
+    state[ACTIVE] = where(unit > 0.0, where(unit < np.inf, 1.0, 0.0), 0.0)
     return within, terms + _LEVEL_ROUNDING * observed * unit * unit
 
 
 @helper
 def _choose_start(seasons: LaneArray, state: LaneArray) -> None:
     """The given line, unless it is suspect and a scan of all directions finds a better one."""
-    length = square_root(state[ALPHA] * state[ALPHA] + state[BETA] * state[BETA])
+    length = sqrt(state[ALPHA] * state[ALPHA] + state[BETA] * state[BETA])
     alpha, beta = state[ALPHA] / length, state[BETA] / length
     misfit, signal = derivatives(seasons, alpha, beta)[0], 0.0
     for i in range(len(seasons)):
         signal += seasons[i, COUNT] * seasons[i, MEAN_Y] * seasons[i, MEAN_Y]
         signal += seasons[i, SPREAD] * seasons[i, SLOPE] * seasons[i, SLOPE]
-    weak = if_less(misfit, _WEAK_SIGNAL * signal, 0.0, 1.0)
-    suspect = state[ACTIVE] * if_less(state[OBSERVED], state[LENGTH], 1.0, weak)
-    to_beat = if_less(0.0, suspect, if_less(misfit, np.inf, misfit, np.inf), -np.inf)
-    for k in range(len(_ANGLES) if largest(suspect) else 0):
+    weak = where(misfit < _WEAK_SIGNAL * signal, 0.0, 1.0)
+    suspect = state[ACTIVE] * where(state[OBSERVED] < state[LENGTH], 1.0, weak)
+    to_beat = where(suspect > 0.0, where(misfit < np.inf, misfit, np.inf), -np.inf)
+    for k in range(len(_ANGLES) if max_lane(suspect) else 0):
         cosine, sine = suspect * _COSINES[k], suspect * _SINES[k]
         trial = derivatives(seasons, cosine, sine)[0]
-        alpha, beta = if_less(trial, to_beat, cosine, alpha), if_less(trial, to_beat, sine, beta)
-        to_beat = if_less(trial, to_beat, trial, to_beat)
+        alpha, beta = where(trial < to_beat, cosine, alpha), where(trial < to_beat, sine, beta)
+        to_beat = where(trial < to_beat, trial, to_beat)
     state[ALPHA], state[BETA] = alpha, beta
 
 
@@ -202,18 +191,18 @@ def _gauss_newton(seasons: LaneArray, state: LaneArray, limit: int) -> None:
     misfit, score, information, _ = derivatives(seasons, alpha, beta)
     step = score / information
     while True:
-        active = if_less(state[USED], limit, state[ACTIVE], 0.0)
-        step = if_less(step, LONGEST_STEP, step, LONGEST_STEP)
-        step = if_less(step, -LONGEST_STEP, -LONGEST_STEP, step)
+        active = where(state[USED] < limit, state[ACTIVE], 0.0)
+        step = where(step < LONGEST_STEP, step, LONGEST_STEP)
+        step = where(step < -LONGEST_STEP, -LONGEST_STEP, step)
         new_alpha, new_beta = turn(alpha, beta, step)
         settles = active * has_settled(step, previous)
         alpha, beta = _where(settles, new_alpha, alpha), _where(settles, new_beta, beta)
         state[USED] += active
         state[ACTIVE] -= settles
-        if not largest(active - settles):
+        if not max_lane(active - settles):
             break
         trial, new_score, information, _ = derivatives(seasons, new_alpha, new_beta)
-        overshot = if_less(new_score * score, -0.5 * score * score, 1.0, 0.0)
+        overshot = where(new_score * score < -0.5 * score * score, 1.0, 0.0)
         moves = (active - settles) * (1.0 - overshot) * is_no_worse(trial, misfit)
         alpha, beta = _where(moves, new_alpha, alpha), _where(moves, new_beta, beta)
         misfit, score = _where(moves, trial, misfit), _where(moves, new_score, score)
@@ -227,11 +216,11 @@ def _gauss_newton(seasons: LaneArray, state: LaneArray, limit: int) -> None:
 @helper
 def _to_parameters(seasons: LaneArray, state: LaneArray, params: LaneArray) -> tuple[Lanes, Lanes]:
     """Returns whether the indices could be scaled to average 1, and the misfit."""
-    total = size = misfit = filled(0.0)
+    total = size = misfit = broadcast(0.0)
     for i in range(len(seasons)):
         params[2 + i] = index = best_index(seasons, i, state[ALPHA], state[BETA])
         total += index
-        size += magnitude(index)
+        size += abs(index)
         level_error = seasons[i, MEAN_Y] - index * (state[ALPHA] + state[BETA] * seasons[i, MEAN_U])
         slope_error = seasons[i, SLOPE] - index * state[BETA]
         misfit += (
@@ -243,9 +232,9 @@ def _to_parameters(seasons: LaneArray, state: LaneArray, params: LaneArray) -> t
         params[2 + i] *= 1.0 / mean
     params[1] = state[BETA] * mean * state[UNIT] / state[HALF_SPAN]
     params[0] = state[ALPHA] * mean * state[UNIT] - params[1] * state[CENTER]
-    return if_less(codes.ROUNDING * size, magnitude(total), 1.0, 0.0), misfit
+    return where(codes.ROUNDING * size < abs(total), 1.0, 0.0), misfit
 
 
 @helper
 def _where(truth: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
-    return if_less(0.0, truth, then, otherwise)
+    return where(truth > 0.0, then, otherwise)

@@ -10,7 +10,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LaneArray, Lanes, filled, if_less, largest, magnitude
+from chronofit.kernels.lanes import LaneArray, Lanes, broadcast, max_lane, where
 from chronofit.kernels.multiplicative.abreast import Abreast, value_at
 from chronofit.kernels.multiplicative.profile import COUNT, MEAN_U, SPREAD
 
@@ -29,9 +29,9 @@ def unscaled_variances(
     """Time is t = center + half_span·u. `work` has a place for each season."""
     period = len(seasons)
     level, rise = params[0] + params[1] * center, params[1] * half_span
-    inverse = 1.0 / (magnitude(level) + magnitude(rise))  # so that no square overflows
+    inverse = 1.0 / (abs(level) + abs(rise))  # so that no square overflows
     alpha, beta = level * inverse, rise * inverse
-    information = absorbed = own = filled(0.0)
+    information = absorbed = own = broadcast(0.0)
     for i in range(period):
         n, spread, index = seasons[i, COUNT], seasons[i, SPREAD], params[2 + i]
         trend, turned = alpha + beta * seasons[i, MEAN_U], alpha * seasons[i, MEAN_U] - beta
@@ -64,11 +64,11 @@ def residual_squares(
     size: Lanes,
 ) -> Lanes:
     """`from_sums`, unless that is so small beside its terms' `size` that it needs another pass."""
-    redo = if_less(_CLOSE_FIT * size, from_sums, 0.0, 1.0)
-    squares, period = filled(0.0), len(midpoints)
-    for cycle in range(series.cycles if largest(redo) else 0):
+    redo = where(_CLOSE_FIT * size < from_sums, 0.0, 1.0)
+    squares, period = broadcast(0.0), len(midpoints)
+    for cycle in range(series.cycles if max_lane(redo) else 0):
         for i in range(period):
             y = value_at(values, series, cycle * period + i)
             residual = y - params[2 + i] * (params[0] + params[1] * (cycle + 1 + midpoints[i]))
-            squares += if_less(magnitude(y), np.inf, residual * residual, 0.0)
-    return if_less(0.0, redo, squares, from_sums)
+            squares += where(abs(y) < np.inf, residual * residual, 0.0)
+    return where(redo > 0.0, squares, from_sums)

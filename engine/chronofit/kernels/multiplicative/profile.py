@@ -13,7 +13,7 @@ These work on one series' floats, or on the lanes of eight. A truth is 1 or 0.
 """
 
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import Numbers, if_less, magnitude, square_root
+from chronofit.kernels.lanes import Numbers, sqrt, where
 
 # A row per season: the count, the mean of u, Σ(u − ū)², the mean of y, and y's slope on u.
 COLUMNS = 5
@@ -62,20 +62,20 @@ def derivatives(seasons: Numbers, alpha: Numbers, beta: Numbers) -> tuple[Number
 @helper
 def turn(alpha: Numbers, beta: Numbers, step: Numbers) -> tuple[Numbers, Numbers]:
     alpha, beta = alpha - step * beta, beta + step * alpha
-    shrink = 1.0 / square_root(alpha * alpha + beta * beta)
+    shrink = 1.0 / sqrt(alpha * alpha + beta * beta)
     return alpha * shrink, beta * shrink
 
 
 @helper
 def has_settled(step: Numbers, previous: Numbers) -> Numbers:
-    size = magnitude(step)
-    stalled = if_less(size, magnitude(previous), 0.0, if_less(size, _ROUNDING_STEP, 1.0, 0.0))
-    return if_less(size, _TOLERANCE, 1.0, stalled)
+    size = abs(step)
+    stalled = where(size < abs(previous), 0.0, where(size < _ROUNDING_STEP, 1.0, 0.0))
+    return where(size < _TOLERANCE, 1.0, stalled)
 
 
 @helper
 def is_no_worse(trial: Numbers, misfit: Numbers) -> Numbers:
     """Compare misfits, allowing for rounding."""
-    return if_less(
-        trial, misfit + _MISFIT_ROUNDING * (misfit + square_root(misfit)) + _MISFIT_FLOOR, 1.0, 0.0
+    return where(
+        trial < misfit + _MISFIT_ROUNDING * (misfit + sqrt(misfit)) + _MISFIT_FLOOR, 1.0, 0.0
     )

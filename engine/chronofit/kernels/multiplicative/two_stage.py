@@ -9,12 +9,12 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import kernel
-from chronofit.kernels.lanes import WIDTH, filled, if_less, magnitude
+from chronofit.kernels.lane_arrays import lane_rows, masked_load, masked_store, padded_rows
+from chronofit.kernels.lanes import WIDTH, broadcast, where
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.multiplicative.abreast import line_through, line_up, value_at
 from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.kernels.vectors import add_multiple, longest
-from chronofit.kernels.windows import lane_rows, padded_rows, put_until, window_until
 
 COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(6)
 _ROUNDING = 1e-9  # of Σy²
@@ -32,8 +32,8 @@ def cycle_lines(values: Floats, offsets: Ints, first: Ints, period: int) -> Floa
             for i in range(1, period):
                 totals[cycle] += value_at(values, series, cycle * period + i)
         intercept, slope = line_through(totals[: series.cycles])
-        put_until(line[0], group, intercept / period)
-        put_until(line[1], group, slope / period)
+        masked_store(line[0], group, intercept / period)
+        masked_store(line[1], group, slope / period)
     return line
 
 
@@ -47,26 +47,26 @@ def trend_sums(
     spare = padded_rows(3, WIDTH)
     for group in range(0, count, WIDTH):
         series = line_up(offsets, first, group, period, spare)
-        intercept, slope = window_until(line[0], group, 0.0), window_until(line[1], group, 0.0)
+        intercept, slope = masked_load(line[0], group, 0.0), masked_load(line[1], group, 0.0)
         for i in range(period):
-            n = sum_y = sum_yt = sum_tt = sum_ratio = filled(0.0)
-            least, time = filled(np.inf), filled(1.0 + midpoints[i])
+            n = sum_y = sum_yt = sum_tt = sum_ratio = broadcast(0.0)
+            least, time = broadcast(np.inf), broadcast(1.0 + midpoints[i])
             for position in range(i, series.cycles * period, period):
                 y = value_at(values, series, position)
                 trend = (
                     value_at(curve, series, position) if len(curve) else intercept + slope * time
                 )
-                size, time = magnitude(y), time + 1.0  # the size is NaN in a gap
-                n = if_less(-1.0, size, n + 1.0, n)
-                sum_y = if_less(-1.0, size, sum_y + y, sum_y)
-                sum_yt = if_less(-1.0, size, sum_yt + y * trend, sum_yt)
-                sum_tt = if_less(-1.0, size, sum_tt + trend * trend, sum_tt)
-                sum_ratio = if_less(-1.0, size, sum_ratio + y / trend, sum_ratio)
-                least = if_less(
-                    -1.0, size, if_less(least, trend * trend, least, trend * trend), least
+                size, time = abs(y), time + 1.0  # the size is NaN in a gap
+                n = where(size > -1.0, n + 1.0, n)
+                sum_y = where(size > -1.0, sum_y + y, sum_y)
+                sum_yt = where(size > -1.0, sum_yt + y * trend, sum_yt)
+                sum_tt = where(size > -1.0, sum_tt + trend * trend, sum_tt)
+                sum_ratio = where(size > -1.0, sum_ratio + y / trend, sum_ratio)
+                least = where(
+                    size > -1.0, where(least < trend * trend, least, trend * trend), least
                 )
             for row, each in enumerate((n, sum_y, sum_yt, sum_tt, sum_ratio, least)):
-                put_until(sums[row, i], group, each)
+                masked_store(sums[row, i], group, each)
     return sums
 
 

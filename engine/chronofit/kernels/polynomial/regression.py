@@ -9,9 +9,9 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH
+from chronofit.kernels.lane_arrays import dots, load, padded_copy, store
+from chronofit.kernels.lanes import WIDTH, sum_lanes
 from chronofit.kernels.vectors import add_multiple, copy, dot, longest, scale
-from chronofit.kernels.windows import dots, padded_copy, put, total, window
 
 _DEPENDENT = 1e-9  # a new polynomial this small, on times scaled to [−1, 1], adds nothing
 # Below this share of Σy² the residuals are projected again, as they have lost three digits or more.
@@ -70,7 +70,7 @@ def _regress_each(
             if changed or n != length:
                 top = build_basis(time, root, np.int64(1), basis, center, norm)
                 for h in range(degree + 1):
-                    put(basis[h], n, 0.0)
+                    store(basis[h], n, 0.0)
         length, was_plain = n, plain
         padded_copy(r, y, 0.0)
         for k in range(0 if plain else n):
@@ -191,7 +191,7 @@ def _sweep(r: Floats, basis: Floats, overlaps: Floats) -> float:
         of_b, of_c = overlaps[h + 1] if h < last else 0.0, overlaps[h + 2] if h + 1 < last else 0.0
         squares, of_a = 0.0, overlaps[h]
         for k in range(0, len(r), WIDTH):
-            left = window(r, k) - of_a * window(a, k) - of_b * window(b, k) - of_c * window(c, k)
-            put(r, k, left)
+            left = load(r, k) - of_a * load(a, k) - of_b * load(b, k) - of_c * load(c, k)
+            store(r, k, left)
             squares += left * left
-    return total(squares)
+    return sum_lanes(squares)

@@ -8,8 +8,8 @@ import math
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
+from chronofit.kernels.lane_arrays import dots, store
 from chronofit.kernels.vectors import add_multiple, dot, fill, scale
-from chronofit.kernels.windows import dots, put
 
 _DEPENDENT = 1e-9  # what is left of a column, over its length: less leaves under seven digits
 _SINGULAR = 1e-14  # a pivot over its diagonal, which is then some 50 units in the last place
@@ -47,7 +47,7 @@ def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
     """
     p = len(rows) - 1
     for j in range(p + 1):
-        put(rows[j], n, 0.0)
+        store(rows[j], n, 0.0)
         dots(factor[j, : min(j + 1, p)], rows[j, :n], rows)
     for i in range(p):
         diagonal = factor[i, i]

@@ -11,6 +11,7 @@ import numpy as np
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lane_arrays import store
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.quasi import algebra, covariance, fisher, mean_variance
 from chronofit.kernels.quasi import specification as codes
@@ -27,7 +28,6 @@ from chronofit.kernels.quasi.serial import BOUNDS, Autoregression
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest
-from chronofit.kernels.windows import put
 
 # Columns of `statistics`. The culprit is the coefficient that made a series COLLINEAR.
 STATISTICS = 9
@@ -230,8 +230,8 @@ def _lay_values(
         above += value[t] > 1.0
         zeros += value[t] == 0.0
         ones += value[t] == 1.0
-    put(value, n, 0.0)
-    put(weight, n, 0.0)  # the padding is a gap
+    store(value, n, 0.0)
+    store(weight, n, 0.0)  # the padding is a gap
     fill(offset, 0.0)
     for t in range(len(shifts)):
         offset[t] = shifts[t] if weight[t] > 0.0 else 0.0

@@ -16,14 +16,14 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, if_less, square_root
+from chronofit.kernels.lane_arrays import load, store
+from chronofit.kernels.lanes import WIDTH, sqrt, sum_lanes, where
 from chronofit.kernels.quasi import algebra, mean_variance, serial
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.serial import Autoregression
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
-from chronofit.kernels.windows import put, total, window
 
 # Rows of `GlmWorkspace.along`. Y is 0, and so is WEIGHT, where nothing is observed.
 ALONG = 11
@@ -204,10 +204,10 @@ def _move(work: GlmWorkspace, n: int, share: float, options: GlmOptions) -> tupl
     if share != 0.0:
         add_multiple(work.gamma, share, work.step)
     for k in range(0, n, WIDTH):
-        linear = window(along[OFFSET], k)
+        linear = load(along[OFFSET], k)
         for c in range(len(work.gamma)):
-            linear += work.gamma[c] * window(work.basis[c], k)
-        put(along[ETA], k, linear)
+            linear += work.gamma[c] * load(work.basis[c], k)
+        store(along[ETA], k, linear)
     mean_variance.find_means(eta, options.link, mu, slope)
     mean_variance.find_variances(mu, slope, options, variance)
     return mean_variance.quasi_likelihood(along[Y, :n], along[WEIGHT], eta, mu, variance, options)
@@ -218,16 +218,16 @@ def _standardize(along: Floats, n: int) -> tuple[float, float]:
     """Fill ROOT with √(w/V) and RESIDUAL with y − μ, and clear gaps. Returns X² and Σ w·y²/V."""
     pearson = squares = 0.0
     for k in range(0, n, WIDTH):
-        y, weight = window(along[Y], k), window(along[WEIGHT], k)
-        root = if_less(0.0, weight, square_root(weight / window(along[VARIANCE], k)), 0.0)
-        mu = if_less(0.0, weight, window(along[MU], k), 0.0)
-        put(along[SLOPE], k, if_less(0.0, weight, window(along[SLOPE], k), 0.0))
-        put(along[MU], k, mu)
-        put(along[ROOT], k, root)
-        put(along[RESIDUAL], k, y - mu)
+        y, weight = load(along[Y], k), load(along[WEIGHT], k)
+        root = where(weight > 0.0, sqrt(weight / load(along[VARIANCE], k)), 0.0)
+        mu = where(weight > 0.0, load(along[MU], k), 0.0)
+        store(along[SLOPE], k, where(weight > 0.0, load(along[SLOPE], k), 0.0))
+        store(along[MU], k, mu)
+        store(along[ROOT], k, root)
+        store(along[RESIDUAL], k, y - mu)
         pearson += (root * (y - mu)) * (root * (y - mu))
         squares += (root * y) * (root * y)
-    return total(pearson), total(squares)
+    return sum_lanes(pearson), sum_lanes(squares)
 
 
 @helper
@@ -260,17 +260,17 @@ def _scale_rows(
     along, p = work.along, len(work.gamma)
     exact = latent > 0.0 and options.latent == codes.EXACT and options.order > 0
     for k in range(0, n, WIDTH):
-        root = window(along[ROOT], k)
+        root = load(along[ROOT], k)
         if latent > 0.0:
-            root = root * root if exact else root / square_root(1.0 + latent * window(along[MU], k))
-            put(along[ROOT], k, root)
+            root = root * root if exact else root / sqrt(1.0 + latent * load(along[MU], k))
+            store(along[ROOT], k, root)
         if filtering:
-            weight = window(along[WEIGHT], k)
-            put(along[NOISE], k, if_less(0.0, weight, root if exact else 0.0, np.inf))
-        scaled = root * window(along[SLOPE], k)
+            weight = load(along[WEIGHT], k)
+            store(along[NOISE], k, where(weight > 0.0, root if exact else 0.0, np.inf))
+        scaled = root * load(along[SLOPE], k)
         for c in range(p):
-            put(work.rows[c], k, scaled * window(work.basis[c], k))
-        put(work.rows[p], k, root * window(along[RESIDUAL], k))
+            store(work.rows[c], k, scaled * load(work.basis[c], k))
+        store(work.rows[p], k, root * load(along[RESIDUAL], k))
     return latent if exact else 1.0
 
 

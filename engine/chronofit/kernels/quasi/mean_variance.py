@@ -12,11 +12,11 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.elementary import exponentiate
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import WIDTH, if_less, magnitude
+from chronofit.kernels.lane_arrays import load
+from chronofit.kernels.lanes import WIDTH, sum_lanes, where
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.vectors import copy, fill
-from chronofit.kernels.windows import total, window
 
 NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more to the division
 
@@ -86,13 +86,13 @@ def quasi_likelihood(
     poisson = options.variance == codes.POWER and options.power == 1.0 and options.link == codes.LOG
     terms = sizes = 0.0
     for k in range(0, len(y), WIDTH):
-        weight, spread = window(weights, k), window(variance, k)
-        term = if_less(0.0, spread, 0.0 * spread, np.nan)
+        weight, spread = load(weights, k), load(variance, k)
+        term = where(spread > 0.0, 0.0 * spread, np.nan)
         if poisson:
-            term += weight * (window(y, k) * window(eta, k) - spread)
-        term = if_less(0.0, weight, term, 0.0)
-        terms, sizes = terms + term, sizes + magnitude(term)
-    value, size = total(terms), total(sizes)
+            term += weight * (load(y, k) * load(eta, k) - spread)
+        term = where(weight > 0.0, term, 0.0)
+        terms, sizes = terms + term, sizes + abs(term)
+    value, size = sum_lanes(terms), sum_lanes(sizes)
     for t in range(0 if poisson else len(y)):
         if weights[t] > 0.0:
             part = weights[t] * _integral(y[t], mu[t], variance[t], options)

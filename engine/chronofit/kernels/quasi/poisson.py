@@ -16,22 +16,21 @@ from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels import triangular
 from chronofit.kernels.elementary import exp, log
 from chronofit.kernels.jit import allocator, helper, kernel
+from chronofit.kernels.lane_arrays import as_lanes, gather, lane_rows, padded_rows
 from chronofit.kernels.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
-    as_lanes,
-    filled,
-    if_less,
+    broadcast,
+    isnan,
     lane,
-    largest,
-    magnitude,
-    square_root,
+    max_lane,
+    sqrt,
+    where,
 )
 from chronofit.kernels.quasi import algebra, entry, fisher
 from chronofit.kernels.quasi.mean_variance import NEAR
 from chronofit.kernels.vectors import copy, fill
-from chronofit.kernels.windows import across, lane_rows, padded_rows
 
 _SOUND_PIVOT = 1e-6  # of the first. Gaps that leave less call for a basis of the series' own.
 _GAP = -1e200  # whose exponential is 0
@@ -134,31 +133,31 @@ def _lay(
 ) -> tuple[Lanes, Lanes]:
     """With a start from one mean for all. Returns the values that count, or 0 if one is negative;
     and Σwy times the offset."""
-    used = least = total = count = of_shifts = shift = log_weight = filled(0.0)
-    weight = filled(1.0)
+    used = least = total = count = of_shifts = shift = log_weight = broadcast(0.0)
+    weight = broadcast(1.0)
     fill(group.gamma, 0.0)
     for t in range(len(group.y)):
-        y = across(values, start + t, start, np.inf)
+        y = gather(values, start + t, start, np.inf)
         if len(weights):
-            weight = across(weights, start + t, start, np.inf)
+            weight = gather(weights, start + t, start, np.inf)
             log_weight = log(weight)
-        counts = if_less(0.0, weight, if_less(-1.0, magnitude(y), 1.0, 0.0), 0.0)
+        counts = where(weight > 0.0, where(~isnan(y), 1.0, 0.0), 0.0)
         if len(shifts):
-            shift = if_less(0.0, counts, across(shifts, start + t, start, np.inf), 0.0)
+            shift = where(counts > 0.0, gather(shifts, start + t, start, np.inf), 0.0)
             for c in range(len(group.gamma)):
                 group.gamma[c] -= design.basis[c, t] * shift
-        group.y[t] = y = if_less(0.0, counts, weight * y, 0.0)
-        group.shifts[t] = if_less(0.0, counts, shift + log_weight, _GAP)
-        used, count = used + counts, count + if_less(0.0, counts, weight, 0.0)
-        total, of_shifts, least = total + y, of_shifts + y * shift, if_less(y, least, y, least)
+        group.y[t] = y = where(counts > 0.0, weight * y, 0.0)
+        group.shifts[t] = where(counts > 0.0, shift + log_weight, _GAP)
+        used, count = used + counts, count + where(counts > 0.0, weight, 0.0)
+        total, of_shifts, least = total + y, of_shifts + y * shift, where(y < least, y, least)
     group.gamma[0] += log(total / count) / design.basis[0, 0]
     for c in range(0, len(group.gamma), 2):
-        following, first, second = min(c + 1, len(group.gamma) - 1), filled(0.0), filled(0.0)
+        following, first, second = min(c + 1, len(group.gamma) - 1), broadcast(0.0), broadcast(0.0)
         for t in range(len(group.y)):
             first += design.basis[c, t] * group.y[t]
             second += design.basis[following, t] * group.y[t]
         group.observed[c], group.observed[following] = first, second
-    return if_less(least, 0.0, 0.0, used), of_shifts
+    return where(least < 0.0, 0.0, used), of_shifts
 
 
 @helper
@@ -167,8 +166,8 @@ def _solve(
 ) -> Lanes:
     """Returns where it converged, and fills those lanes of the statistics."""
     total = group.observed[0] / design.basis[0, 0]
-    active = if_less(len(group.gamma), found[entry.USED], 1.0, 0.0)
-    converged, floor, value = filled(0.0), filled(0.0), filled(-np.inf)
+    active = where(len(group.gamma) < found[entry.USED], 1.0, 0.0)
+    converged, floor, value = broadcast(0.0), broadcast(0.0), broadcast(-np.inf)
     found[entry.ITERATIONS] = 0.0
     found[entry.LATENT] = found[entry.CULPRIT] = found[entry.MADE_EXACT] = np.nan
     for iteration in range(min(max_iterations + 1, fisher.SEPARATION_AFTER)):
@@ -177,25 +176,23 @@ def _solve(
         value = of_shifts - total_mean
         for c in range(len(group.gamma)):
             value += group.gamma[c] * group.observed[c]
-        active = if_less(
-            before - fisher.NO_WORSE * (magnitude(value) + total_mean), value, active, 0.0
-        )
+        active = where(before - fisher.NO_WORSE * (abs(value) + total_mean) < value, active, 0.0)
         sound, squared_step = _find_step(design, group)
         active *= sound
-        near = active * if_less(squared_step, _MAY_STOP * total, 1.0, 0.0)
-        if largest(near):
+        near = active * where(squared_step < _MAY_STOP * total, 1.0, 0.0)
+        if max_lane(near):
             found[entry.PEARSON], floor = _pearson(group)
             limit = fisher.TOLERANCE * found[entry.PEARSON] / found[entry.USED] + floor
-            stops = if_less(limit, squared_step, 0.0, near)
+            stops = where(limit < squared_step, 0.0, near)
             converged, active = converged + stops, active - stops
         found[entry.QUASI_LIKELIHOOD] = value
-        found[entry.ITERATIONS] = if_less(0.0, active, iteration + 1.0, found[entry.ITERATIONS])
-        if not largest(active):
+        found[entry.ITERATIONS] = where(active > 0.0, iteration + 1.0, found[entry.ITERATIONS])
+        if not max_lane(active):
             break
         for c in range(len(group.gamma)):
-            group.gamma[c] += if_less(0.0, active, group.step[c], 0.0)
+            group.gamma[c] += where(active > 0.0, group.step[c], 0.0)
     found[entry.DEVIANCE] = _deviance(group)
-    return if_less(floor, found[entry.PEARSON], converged, 0.0)  # an exact fit is left too
+    return where(floor < found[entry.PEARSON], converged, 0.0)  # an exact fit is left too
 
 
 @helper
@@ -214,7 +211,7 @@ def _sum_products(design: Design, group: EightFits) -> None:
     for t in range(len(means)):
         means[t] = exp(means[t])
     for block in range(len(design.products)):
-        a = b = c = d = e = f = g = h = filled(0.0)
+        a = b = c = d = e = f = g = h = broadcast(0.0)
         for t in range(len(means)):
             x, mean = design.products[block, t], means[t]
             a, b, c, d = a + x[0] * mean, b + x[1] * mean, c + x[2] * mean, d + x[3] * mean
@@ -226,16 +223,22 @@ def _sum_products(design: Design, group: EightFits) -> None:
 @helper
 def _find_step(design: Design, group: EightFits) -> tuple[Lanes, Lanes]:
     """Returns whether Cholesky's factor is sound, and the squared step in standard errors."""
-    factor, step, sound, squared_step, pair = group.factor, group.step, filled(1.0), filled(0.0), 0
+    factor, step, sound, squared_step, pair = (
+        group.factor,
+        group.step,
+        broadcast(1.0),
+        broadcast(0.0),
+        0,
+    )
     for i in range(len(step)):
         step[i] = group.observed[i] - group.sums[pair] * (1 / design.basis[0, 0])
         for j in range(i + 1):
             rest = group.sums[pair]
             for k in range(j):
                 rest -= factor[i, k] * factor[j, k]
-            factor[i, j] = rest / factor[j, j] if j < i else square_root(rest)
+            factor[i, j] = rest / factor[j, j] if j < i else sqrt(rest)
             pair += 1
-        sound = if_less(_SOUND_PIVOT * group.sums[0], rest, sound, 0.0)
+        sound = where(_SOUND_PIVOT * group.sums[0] < rest, sound, 0.0)
     triangular.solve_forward(factor, step)
     for i in range(len(step)):
         squared_step += step[i] * step[i]
@@ -246,10 +249,10 @@ def _find_step(design: Design, group: EightFits) -> tuple[Lanes, Lanes]:
 @helper
 def _pearson(group: EightFits) -> tuple[Lanes, Lanes]:
     """X², and what rounding alone could leave of it."""
-    pearson = squares = filled(0.0)
+    pearson = squares = broadcast(0.0)
     for t in range(len(group.y)):
         observed, mean = group.y[t], group.means[t]
-        inverse = if_less(_GAP, group.shifts[t], 1.0 / mean, 0.0)
+        inverse = where(group.shifts[t] > _GAP, 1.0 / mean, 0.0)
         pearson += (observed - mean) * (observed - mean) * inverse
         squares += observed * observed * inverse
     return pearson, fisher.ROUNDING * squares
@@ -258,13 +261,13 @@ def _pearson(group: EightFits) -> tuple[Lanes, Lanes]:
 @helper
 def _deviance(group: EightFits) -> Lanes:
     """Near the mean, what the ratio lost to rounding is added to its logarithm."""
-    half = filled(0.0)
+    half = broadcast(0.0)
     for t in range(len(group.y)):
         observed, mean = group.y[t], group.means[t]
         inverse, residual = 1.0 / mean, observed - mean
         ratio, excess = observed * inverse, residual * inverse
-        logarithm = log(ratio) + if_less(magnitude(excess), NEAR, excess - (ratio - 1.0), 0.0)
-        half += if_less(0.0, observed, observed * logarithm - residual, mean)
+        logarithm = log(ratio) + where(abs(excess) < NEAR, excess - (ratio - 1.0), 0.0)
+        half += where(observed > 0.0, observed * logarithm - residual, mean)
     return 2.0 * half
 
 
@@ -279,9 +282,9 @@ def _write_estimates(
     covariance: Floats,
 ) -> Lanes:
     """In terms of the users' columns. Returns where they are finite."""
-    gamma, row, finite = group.gamma, group.step, filled(1.0)
+    gamma, row, finite = group.gamma, group.step, broadcast(1.0)
     estimated = found[entry.PEARSON] / (found[entry.USED] - len(gamma))
-    found[entry.DISPERSION] = estimated if np.isnan(dispersion) else filled(dispersion)
+    found[entry.DISPERSION] = estimated if np.isnan(dispersion) else broadcast(dispersion)
     triangular.solve_back(design.factor, gamma)
     for c in range(len(gamma)):
         fill(row, 0.0)
@@ -290,7 +293,7 @@ def _write_estimates(
         triangular.solve_forward(group.factor, row)
         triangular.solve_back(group.factor, row)
         triangular.solve_back(design.factor, row)
-        finite = if_less(magnitude(gamma[c]) + row[c], np.inf, finite, 0.0)
+        finite = where(abs(gamma[c]) + row[c] < np.inf, finite, 0.0)
         for j in range(len(series)):
             params[series[j], c] = lane(gamma[c], j)
             _copy_lane(covariance[series[j], c], row, j)

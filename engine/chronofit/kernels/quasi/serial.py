@@ -15,9 +15,9 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
+from chronofit.kernels.lane_arrays import load, store
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, longest, scale
-from chronofit.kernels.windows import put, window
 
 # On each partial autocorrelation. A moment estimate may pass ±1, where the filter does not exist.
 # Each later bound is tried if the fit diverges under the one before, and the last is no filter.
@@ -115,10 +115,10 @@ def innovate(
             states[c, 0] = ahead
     for c in range(len(rows)):
         for k in range(steady, n, WIDTH):
-            errors = window(rows[c], k)
+            errors = load(rows[c], k)
             for i in range(p):
-                errors -= ar[i] * window(rows[c], k - 1 - i)
-            put(out[c], k, errors)
+                errors -= ar[i] * load(rows[c], k - 1 - i)
+            store(out[c], k, errors)
 
 
 @helper

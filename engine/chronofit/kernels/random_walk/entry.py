@@ -9,8 +9,8 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.lanes import WIDTH, filled
-from chronofit.kernels.windows import total, window_until
+from chronofit.kernels.lane_arrays import masked_load
+from chronofit.kernels.lanes import WIDTH, broadcast, sum_lanes
 
 SUMS = 5
 DRIFT, SQUARES, CHANGES, CYCLES, LOG_CYCLES = range(SUMS)
@@ -54,14 +54,14 @@ def latest_places(values: Floats, offsets: Ints, period: int, last_cycle: bool) 
 @helper
 def _without_gaps(earlier: Floats, later: Floats, drift: bool) -> tuple[float, float]:
     """The mean change, and the squares about it. Equal changes leave exactly none."""
-    first, sums, squares = later[0] - earlier[0], filled(0.0), filled(0.0)
+    first, sums, squares = later[0] - earlier[0], broadcast(0.0), broadcast(0.0)
     for k in range(0, len(later) if drift else 0, WIDTH):
-        sums += window_until(later, k, first) - window_until(earlier, k, 0.0) - first
-    mean = first + total(sums) / len(later) if drift else 0.0
+        sums += masked_load(later, k, first) - masked_load(earlier, k, 0.0) - first
+    mean = first + sum_lanes(sums) / len(later) if drift else 0.0
     for k in range(0, len(later), WIDTH):
-        error = window_until(later, k, mean) - window_until(earlier, k, 0.0) - mean
+        error = masked_load(later, k, mean) - masked_load(earlier, k, 0.0) - mean
         squares += error * error
-    return mean, total(squares)
+    return mean, sum_lanes(squares)
 
 
 @helper

@@ -1,12 +1,13 @@
-"""Lanes along a series: eight neighboring values at a time.
+"""Moves lanes between arrays and vector registers, and allocates arrays that suit them.
 
-The optimizer leaves up to fifteen values of a loop to scalar code, and gives up on some loops
-altogether. On a series of a hundred values that is most of the time. Loops written as
-`for k in range(0, n, WIDTH)` over these functions have no such remainder.
+A loop over one series can take eight neighboring values at a time, as `for k in range(0, n, WIDTH)`
+with `load` and `store`. The optimizer would leave up to fifteen values of a plain loop to scalar
+code, and gives up on some loops altogether. On a series of a hundred values that is most of the
+time, and these loops have no such remainder.
 
-Nothing is checked. Such a loop reads and writes up to a window past n. So it reads its input by
-`window_until`, and works on scratch arrays that are that much longer, padded with whatever
-leaves its result alone.
+No bounds are checked, and such a loop reads and writes up to `WIDTH` values past n. So it reads its
+input by `masked_load`, and works on scratch arrays that are that much longer, padded with whatever
+leaves its result unchanged.
 """
 
 from typing import Any
@@ -25,12 +26,13 @@ from chronofit.kernels.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
-    as_lanes,
     call_llvm,
-    if_less,
-    in_every_lane,
-    magnitude,
+    isfinite,
+    splat,
+    sum_lanes,
+    where,
 )
+from chronofit.kernels.numba_internals import populate_array, unpack_tuple
 from chronofit.kernels.vectors import aligned
 
 _ALIGNMENT = ir.IntType(32)(8)  # bytes: that of one float
@@ -42,9 +44,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
 
 
 def _inside(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    """Which lanes of a window lie within the array."""
+    """Emit the mask of the lanes from `at` onward that lie within the array."""
     left = builder.sub(context.make_array(kind)(context, builder, array).nitems, at)
-    return builder.icmp_signed("<", INTEGERS(list(range(WIDTH))), in_every_lane(builder, left))
+    return builder.icmp_signed("<", INTEGERS(list(range(WIDTH))), splat(builder, left))
 
 
 def _is_contiguous(array: Any) -> bool:
@@ -52,8 +54,8 @@ def _is_contiguous(array: Any) -> bool:
 
 
 @intrinsic
-def window(_: Any, floats: Any, start: Any) -> Any:
-    """floats[start:start + WIDTH], which must all exist."""
+def load(_: Any, floats: Any, start: Any) -> Any:
+    """Return floats[start:start + WIDTH], which must all exist."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, floats, *arguments), align=8)
@@ -62,8 +64,8 @@ def window(_: Any, floats: Any, start: Any) -> Any:
 
 
 @intrinsic
-def window_until(_: Any, floats: Any, start: Any, padding: Any) -> Any:
-    """floats[start:start + WIDTH], with `padding` for those beyond the end, which are not read."""
+def masked_load(_: Any, floats: Any, start: Any, padding: Any) -> Any:
+    """As `load`, but with `padding` for the values beyond the end, which are not read."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         array, at, padding = arguments
@@ -75,8 +77,8 @@ def window_until(_: Any, floats: Any, start: Any, padding: Any) -> Any:
 
 
 @intrinsic
-def across(_: Any, floats: Any, places: Any, low: Any, high: Any) -> Any:
-    """In each lane, floats[place] if low ≤ place < high, and otherwise NaN."""
+def gather(_: Any, floats: Any, places: Any, low: Any, high: Any) -> Any:
+    """Return in each lane floats[place] if low ≤ place < high, and otherwise NaN."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         array, places, low, high = arguments
@@ -84,7 +86,7 @@ def across(_: Any, floats: Any, places: Any, low: Any, high: Any) -> Any:
             builder.fcmp_ordered(">=", places, low), builder.fcmp_ordered("<", places, high)
         )
         data = context.make_array(floats)(context, builder, array).data
-        first = in_every_lane(builder, builder.ptrtoint(data, INTEGERS.element))
+        first = splat(builder, builder.ptrtoint(data, INTEGERS.element))
         bytes_on = builder.shl(builder.fptosi(places, INTEGERS), INTEGERS([3] * WIDTH))
         addresses = builder.inttoptr(builder.add(first, bytes_on), ir.VectorType(data.type, WIDTH))
         return _masked(builder, "gather", addresses, inside, VECTOR([np.nan] * WIDTH))
@@ -98,8 +100,8 @@ def _masked(builder: Any, action: str, address: Any, mask: Any, padding: Any) ->
 
 
 @intrinsic
-def put(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
-    """floats[start:start + WIDTH] = lanes"""
+def store(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
+    """Set floats[start:start + WIDTH] to the lanes."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, floats, *arguments[:2]), align=8)
@@ -109,8 +111,8 @@ def put(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def put_until(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
-    """As `put`, but it writes nothing beyond the end."""
+def masked_store(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
+    """As `store`, but it writes nothing beyond the end."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         place = (context, builder, floats, *arguments[:2])
@@ -122,58 +124,58 @@ def put_until(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def positions(_: Any) -> Any:
-    """0, 1, 2…"""
-    return LANES(), lambda *_: VECTOR([float(k) for k in range(WIDTH)])
-
-
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes, in the same order on every processor."""
+def as_lanes(_: Any, floats: Any) -> Any:
+    """View a contiguous array, whose last axis is `WIDTH` long, as lanes without that axis."""
+    result = types.Array(LANES, floats.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        sums, width = arguments[0], WIDTH
-        while width := width // 2:
-            halves = (
-                ir.VectorType(ir.IntType(32), width)(list(range(k, k + width))) for k in (0, width)
-            )
-            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in halves))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+        source = context.make_array(floats)(context, builder, arguments[0])
+        view = populate_array(
+            context.make_array(result)(context, builder),
+            data=builder.bitcast(source.data, VECTOR.as_pointer()),
+            shape=unpack_tuple(builder, source.shape)[:-1],
+            strides=unpack_tuple(builder, source.strides)[:-1],
+            itemsize=8 * WIDTH,
+            meminfo=source.meminfo,
+        )._getvalue()
+        if context.enable_nrt:
+            context.nrt.incref(builder, result, view)
+        return view
 
-    return types.float64(LANES), generate
+    return (result(floats), generate) if _is_contiguous(floats) else None
 
 
 @helper
 def finite_or_zero(x: Lanes) -> Lanes:
-    return if_less(magnitude(x), np.inf, x, 0.0)
+    return where(isfinite(x), x, 0.0)
 
 
 @helper
 def padded_copy(out: Floats, x: Floats, padding: float) -> None:
-    """Copy x, and put a window of `padding` after it."""
+    """Copy x, and put `WIDTH` values of `padding` after it."""
     whole = len(x) - len(x) % WIDTH
     for k in range(0, whole, WIDTH):
-        put(out, k, window(x, k))
-    put(out, len(x), padding)
+        store(out, k, load(x, k))
+    store(out, len(x), padding)
     for k in range(whole, len(x)):
         out[k] = x[k]
 
 
 @helper
 def _three_dots(x: Floats, a: Floats, b: Floats, c: Floats) -> tuple[float, float, float]:
-    """x·a, x·b and x·c, for little more than one would cost. x must be padded with zeros."""
+    """Return x·a, x·b and x·c, for little more than the cost of one. Pad x with zeros."""
     with_a = with_b = with_c = 0.0
     for k in range(0, len(x), WIDTH):
-        value = window(x, k)
-        with_a += value * window(a, k)
-        with_b += value * window(b, k)
-        with_c += value * window(c, k)
-    return total(with_a), total(with_b), total(with_c)
+        value = load(x, k)
+        with_a += value * load(a, k)
+        with_b += value * load(b, k)
+        with_c += value * load(c, k)
+    return sum_lanes(with_a), sum_lanes(with_b), sum_lanes(with_c)
 
 
 @helper
 def dots(out: Floats, x: Floats, rows: Floats) -> None:
-    """out[i] = x·rows[i]"""
+    """Set each out[i] to the dot product of x and rows[i]."""
     last = len(out) - 1
     for i in range(0, len(out), 3):
         second, third = min(i + 1, last), min(i + 2, last)
@@ -182,7 +184,7 @@ def dots(out: Floats, x: Floats, rows: Floats) -> None:
 
 @allocator
 def padded_rows(rows: int, columns: int) -> Floats:
-    """Zeros, in rows that each start on a cache line and hold a whole number of windows."""
+    """Allocate zeros, in rows that start on a cache line and are a multiple of `WIDTH` long."""
     columns += -columns % WIDTH
     return aligned(rows * columns).reshape((rows, columns))
 
