@@ -148,8 +148,9 @@ def test_reports_read_a_run_through_its_view():
 def test_only_the_command_line_speaks_of_flags():
     """Elsewhere `_wording` gives the flag or the argument, whichever the reader would type."""
     for file in FILES:
-        if (
-            place(file)[0] not in ("cli", "_wording") and file.name != "page.py"
+        if place(file)[0] not in ("cli", "_wording") and place(file)[1:] != (
+            "pages",
+            "study",
         ):  # a command to copy
             code = without_docstrings(file)
             for node in ast.walk(code):

@@ -24,22 +24,22 @@ if TYPE_CHECKING:
     from chronofit.batch.backtests import backtest
     from chronofit.batch.many import fit_many
     from chronofit.kernels.status import Status
-    from chronofit.models.arima.automatic import AutoArima
-    from chronofit.models.arima.chosen_fit import AutoArimaFit
-    from chronofit.models.arima.diagnosis import Diagnosis
+    from chronofit.models.arima.automatic.fit import AutoArimaFit
+    from chronofit.models.arima.automatic.model import AutoArima
+    from chronofit.models.arima.diagnostics.diagnosis import Diagnosis
+    from chronofit.models.arima.diagnostics.forecast_errors import ForecastErrors
+    from chronofit.models.arima.diagnostics.outliers import Outliers
     from chronofit.models.arima.fit import ArimaFit
-    from chronofit.models.arima.forecast_errors import ForecastErrors
     from chronofit.models.arima.inputs import Input, Pulse, Ramp, Step
     from chronofit.models.arima.model import Arima
-    from chronofit.models.arima.outliers import Outliers
     from chronofit.models.arima.process import ArimaProcess
     from chronofit.models.base import Model
-    from chronofit.models.bootstrap import Bootstrap
     from chronofit.models.classical.model import Classical, ClassicalFit
     from chronofit.models.ensemble.model import Combination
     from chronofit.models.estimates import Estimates, Forecasts
     from chronofit.models.ets.model import Ets, Theta
     from chronofit.models.fit import Fit
+    from chronofit.models.intervals.bootstrap import Bootstrap
     from chronofit.models.marked import calibrated, renamed
     from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
@@ -66,20 +66,20 @@ _HOMES = {
     "Arima": "models.arima.model",
     "ArimaFit": "models.arima.fit",
     "ArimaProcess": "models.arima.process",
-    "AutoArima": "models.arima.automatic",
-    "AutoArimaFit": "models.arima.chosen_fit",
+    "AutoArima": "models.arima.automatic.model",
+    "AutoArimaFit": "models.arima.automatic.fit",
     "BatchFit": "results.batch_fit",
-    "Bootstrap": "models.bootstrap",
+    "Bootstrap": "models.intervals.bootstrap",
     "Classical": "models.classical.model",
     "ClassicalFit": "models.classical.model",
     "Combination": "models.ensemble.model",
     "Comparison": "analysis.comparison",
     "CountFit": "models.quasi.fit",
-    "Diagnosis": "models.arima.diagnosis",
+    "Diagnosis": "models.arima.diagnostics.diagnosis",
     "Estimates": "models.estimates",
     "Ets": "models.ets.model",
     "Fit": "models.fit",
-    "ForecastErrors": "models.arima.forecast_errors",
+    "ForecastErrors": "models.arima.diagnostics.forecast_errors",
     "Forecasts": "models.estimates",
     "Input": "models.arima.inputs",
     "LatentPoisson": "models.quasi.model",
@@ -88,7 +88,7 @@ _HOMES = {
     "MultiplicativeFit": "models.multiplicative.model",
     "Naive": "models.random_walk.model",
     "OrthogonalPolynomials": "models.polynomial.basis",
-    "Outliers": "models.arima.outliers",
+    "Outliers": "models.arima.diagnostics.outliers",
     "Panel": "tables.panel",
     "PolynomialFit": "models.polynomial.fit",
     "PolynomialTrend": "models.polynomial.model",

@@ -108,7 +108,7 @@ class ConvergenceWarning(ChronofitWarning):
     """
 
 
-def caution(message: str, category: type[Warning] = ChronofitWarning) -> None:
+def warn(message: str, category: type[Warning] = ChronofitWarning) -> None:
     """Warn at the user's own line, however deep in chronofit the cause was found."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("chronofit."):

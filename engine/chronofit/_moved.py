@@ -1,4 +1,4 @@
-"""Where things lived in earlier releases.
+"""Where things lived, and what they were called, in earlier releases.
 
 A pickle names each class and function by its module, and so does the fingerprint of a study's
 method. So whatever either can hold keeps answering to its released name when it moves.
@@ -7,59 +7,91 @@ method. So whatever either can hold keeps answering to its released name when it
 import importlib
 import sys
 import types
+from collections.abc import Callable
 from importlib.machinery import ModuleSpec
-from typing import Any
+from typing import Any, TypeVar
 
-# Modules that are gone, or that now only import. For each name in one, where it is now.
+Class = TypeVar("Class", bound=type)
+
+# The name that each was released under, and its name now. Both are below `chronofit`.
 _MOVED = {
-    "chronofit.batch.files": {
-        "load": "chronofit.results.loading.load",
-        "read_series": "chronofit.readers.long_form.read_series",
-    },
-    "chronofit.batch.fits": {"fit_many": "chronofit.batch.many.fit_many"},
-    "chronofit.batch.results": {"BatchFit": "chronofit.results.batch_fit.BatchFit"},
-    "chronofit.identify": {
-        "OrderSearch": "chronofit.identify._search.OrderSearch",
-        "search": "chronofit.identify._search.search",
-        "Differencing": "chronofit.identify._spreads.Differencing",
-        "correlogram": "chronofit.identify._spreads.correlogram",
-        "differencing": "chronofit.identify._spreads.differencing",
-    },
-    "chronofit.kernels.arima.layout": {
-        "Polynomials": "chronofit.kernels.arima.specification.Polynomials",
-        "Search": "chronofit.kernels.arima.specification.SearchSpace",
-    },
-    "chronofit.kernels.quasi.recipe": {
-        "Recipe": "chronofit.kernels.quasi.specification.GlmOptions"
-    },
-    "chronofit.study.part": {"Record": "chronofit.runtime.parts.PartRecord"},
-    "chronofit.study.store": {"Store": "chronofit.results.folder.ResultsFolder"},
-    "chronofit.tables.arrays": {"Source": "chronofit.tables.labeled.LabeledPanel"},
-    "chronofit.tables.options": {"ReadOptions": "chronofit.readers.options.ReadOptions"},
+    # Release c4912e9
+    "batch.files.load": "results.loading.load",
+    "batch.files.read_series": "readers.long_form.read_series",
+    "batch.fits.fit_many": "batch.many.fit_many",
+    "batch.results.BatchFit": "results.batch_fit.BatchFit",
+    "identify.Differencing": "identify._spreads.Differencing",
+    "identify.OrderSearch": "identify._search.OrderSearch",
+    "identify.correlogram": "identify._spreads.correlogram",
+    "identify.differencing": "identify._spreads.differencing",
+    "identify.search": "identify._search.search",
+    "kernels.arima.layout.Polynomials": "kernels.arima.specification.Polynomials",
+    "kernels.arima.layout.Search": "kernels.arima.specification.SearchSpace",
+    "kernels.quasi.recipe.Recipe": "kernels.quasi.specification.GlmOptions",
+    "study.part.Record": "runtime.parts.PartRecord",
+    "study.store.Store": "results.folder.ResultsFolder",
+    "tables.arrays.Source": "tables.labeled.LabeledPanel",
+    "tables.options.ReadOptions": "readers.options.ReadOptions",
+    # Release f33d8e9
+    "models.arima.automatic.AutoArima": "models.arima.automatic.model.AutoArima",
+    "models.arima.choosing.OrderChoice": "models.arima.automatic.selection.OrderChoice",
+    "models.arima.chosen.ChosenEstimates": "models.arima.automatic.estimates.ChosenEstimates",
+    "models.arima.chosen_fit.AutoArimaFit": "models.arima.automatic.fit.AutoArimaFit",
+    "models.arima.diagnosis.Diagnosis": "models.arima.diagnostics.diagnosis.Diagnosis",
+    "models.arima.forecast_errors.ForecastErrors": (
+        "models.arima.diagnostics.forecast_errors.ForecastErrors"
+    ),
+    "models.arima.outliers.Outliers": "models.arima.diagnostics.outliers.Outliers",
+    "models.arima.unit_roots.UnitRootTest": "models.arima.diagnostics.unit_roots.UnitRootTest",
+    "models.bootstrap.Bootstrap": "models.intervals.bootstrap.Bootstrap",
 }
-_RELEASED = {
-    now: f"{module}.{name}" for module, names in _MOVED.items() for name, now in names.items()
-}
+_NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in _MOVED.items()}
+_FIRST_RELEASED = {new: old for old, new in reversed(_NOW.items())}
+_OLD_MODULES = {old.rpartition(".")[0] for old in _NOW}
 
 
-def released_name(module: str, name: str) -> str:
-    """The dotted name under which something was first released."""
-    return _RELEASED.get(f"{module}.{name}", f"{module}.{name}")
+def released_name(module: str, qualified_name: str) -> str:
+    """Return the dotted name under which a function, a class or a method was first released."""
+    outer, dot, inner = qualified_name.partition(".")
+    return _FIRST_RELEASED.get(f"{module}.{outer}", f"{module}.{outer}") + dot + inner
+
+
+def old_names_of(module: str) -> Callable[[str], Any]:
+    """Return a `__getattr__` by which a module gives what it held in an earlier release."""
+
+    def moved(name: str) -> Any:
+        if f"{module}.{name}" not in _NOW:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, attribute = _NOW[f"{module}.{name}"].rpartition(".")
+        return getattr(importlib.import_module(home), attribute)
+
+    return moved
+
+
+def renamed_attributes(**new_by_old: str) -> Callable[[Class], Class]:
+    """Decorate a class so that its old pickles load, whose attributes had other names."""
+
+    def restore(self: object, state: dict[str, Any]) -> None:
+        vars(self).update({new_by_old.get(name, name): value for name, value in state.items()})
+
+    def decorate(kind: Class) -> Class:
+        kind.__setstate__ = restore  # type: ignore[attr-defined]
+        return kind
+
+    return decorate
 
 
 class _MovedModules:
     """An importer of the modules that are gone, which Python asks after all others."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if name in _OLD_MODULES else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: types.ModuleType) -> None:
-        for name, now in _MOVED[module.__name__].items():
-            home, _, attribute = now.rpartition(".")
-            setattr(module, name, getattr(importlib.import_module(home), attribute))
+        vars(module)["__getattr__"] = old_names_of(module.__name__)
 
 
 def keep_old_names_importable() -> None:

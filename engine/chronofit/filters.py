@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit.models.polynomial.basis import OrthogonalPolynomials
 from chronofit.models.polynomial.model import PolynomialTrend
 from chronofit.readers.arrays import one_series
@@ -166,8 +166,8 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
     if isinstance(y, pd.DataFrame):
         return y.apply(apply, args=(weights, align))
     labeled = one_series(y) if isinstance(y, pd.Series) else None
-    for message in labeled.cautions if labeled else ():
-        caution(message)
+    for message in labeled.warnings if labeled else ():
+        warn(message)
     values = labeled.panel.values if labeled else float_array("y", y)
     if values.ndim not in (1, 2) or values.shape[-1] < len(weights):
         raise InputError(

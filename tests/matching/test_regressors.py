@@ -132,7 +132,7 @@ class TestMissing:
             fit = model.fit(y, exog=x.shift(1))
         assert len(caught) == 1 and caught[0].filename == __file__
         assert (fit.status, fit.stats["nobs"]) == ("missing regressor", 74)
-        assert "Caution: Regressor 'x' is missing" in fit.summary()
+        assert "Warning: Regressor 'x' is missing" in fit.summary()
         assert_allclose(
             fit.params, model.fit(y.mask(x.shift(1).isna()), exog=x.shift(1).fillna(0)).params
         )

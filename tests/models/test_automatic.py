@@ -13,7 +13,7 @@ from statsmodels.tsa.seasonal import STL
 
 import chronofit as cf
 from chronofit.kernels.arima.stepwise import roots_are_beyond
-from chronofit.models.arima.differences import needed_differences
+from chronofit.models.arima.automatic.differences import needed_differences
 from helpers import lenient, reference, simulated
 
 AIRLINE = cf.datasets.airline()

@@ -9,7 +9,7 @@ import pyarrow.csv
 import pytest
 
 from chronofit.report.formatting import with_error
-from chronofit.report.terminal import show_findings
+from chronofit.report.tables.terminal import show_findings
 from chronofit.results.scored import view_of
 from helpers import block_mean, location_sample, location_study, median
 

@@ -8,7 +8,7 @@ import pytest
 
 import chronofit as cf
 from chronofit.report import verdict
-from chronofit.report.boards import boards_of
+from chronofit.report.leaderboard import boards_of
 from chronofit.results.scored import view_of
 from chronofit_studies import efficiency
 from helpers import block_mean, location_sample, location_study, median

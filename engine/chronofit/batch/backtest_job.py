@@ -12,9 +12,9 @@ from chronofit.batch.data import Chunk
 from chronofit.batch.functions import FunctionModel
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import Bootstrap
-from chronofit.models.calibration import calibrated_intervals
 from chronofit.models.estimates import Forecasts, t_quantiles
+from chronofit.models.intervals.bootstrap import Bootstrap
+from chronofit.models.intervals.calibration import calibrated_intervals
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.models.pipeline import unknown_regressors
 from chronofit.models.status_messages import GENERAL

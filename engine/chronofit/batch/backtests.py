@@ -24,7 +24,7 @@ from chronofit.batch.chunk_plan import (
 )
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
-from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.readers.options import ReadOptions
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, block_name

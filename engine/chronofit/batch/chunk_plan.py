@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from chronofit._errors import InputError, ResultsError
 from chronofit._wording import argument
 from chronofit.batch.data import Chunk
-from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.manifest import BacktestManifest, BatchManifest
 from chronofit.results.provenance import with_current_versions

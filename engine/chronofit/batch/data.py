@@ -12,22 +12,22 @@ import numpy as np
 import pyarrow as pa
 
 from chronofit._checks import Floats, Ints, whole_number
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit._wording import either, flag_for, in_python
 from chronofit.batch.functions import FunctionModel
-from chronofit.matching.extras import CONTINUES, Extras
+from chronofit.matching.extras import CONTINUES, ExogenousInputs
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
 from chronofit.models.fit import Fit
 from chronofit.models.marked import MarkedModel
 from chronofit.models.pipeline import drift_of, fit_labeled, given_periods, located, wanted_by
 from chronofit.readers.arrays import labels_of, many_series
-from chronofit.readers.frames import as_table
 from chronofit.readers.labels import Labels
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import READ, ReadOptions, Say
 from chronofit.readers.overview import in_one_line
 from chronofit.readers.series_reader import SeriesReader
+from chronofit.readers.sources.frames import as_table
 from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.plain_digest import plain_digest
 from chronofit.runtime.usercode import Wrapper, keywords
@@ -100,7 +100,7 @@ class Batch:
     Attributes
     ----------
     inferred : list of str
-        What was guessed in reading a table, and any cautions.
+        What was guessed in reading a table, and any warnings.
     """
 
     def __init__(
@@ -140,8 +140,8 @@ class Batch:
             )
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
             self.say(READ + in_one_line(self._table))
-            for message in self._table.cautions:
-                self._caution(message)
+            for message in self._table.warnings:
+                self._warn_once(message)
         elif columns.named:
             raise InputError("Columns can be named only in a table, and the data are an array.")
         else:
@@ -186,12 +186,12 @@ class Batch:
             yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
 
     def check_seasons(self, horizon: int) -> None:
-        """Cautions of any model whose seasons drift, within the data or the horizon."""
+        """Warnings of any model whose seasons drift, within the data or the horizon."""
         if self._table is not None:
             for model in self.models:
-                self._caution(drift_of(model, self.calendar, self._table.span, horizon))
+                self._warn_once(drift_of(model, self.calendar, self._table.span, horizon))
 
-    def lone_fits(self) -> list["Fit"]:
+    def single_fits(self) -> list["Fit"]:
         """Each model's whole fit, of a batch of one series."""
         panels, name = next(self.chunks([0, 1])).panels, self.ids[0].as_py()
         index = self.calendar.labels(value_ticks(panels[0]))
@@ -229,19 +229,19 @@ class Batch:
             numbered=not all(column_names(v) or np.isscalar(v) for v in self._given.values()),
         )
 
-    def _matched(self, labels: Labels) -> list[Extras]:
+    def _matched(self, labels: Labels) -> list[ExogenousInputs]:
         """For each model. Those that take the same inputs in the same way share them."""
-        found: dict[str, Extras] = {}
+        found: dict[str, ExogenousInputs] = {}
         each = []
         for model in self.models:
             wanted = wanted_by(model, self._given)
             key = wanted.manner
             if key not in found:
-                found[key] = Extras(
+                found[key] = ExogenousInputs(
                     labels, wanted, self._horizon, lambda: self._as_read(self.cuts())
                 )
-                for message in found[key].cautions:
-                    self._caution(message)
+                for message in found[key].warnings:
+                    self._warn_once(message)
             each.append(found[key])
         return each
 
@@ -260,10 +260,10 @@ class Batch:
             panels.append(located(model, LabeledPanel(whole)))
         return panels
 
-    def _caution(self, message: str | None) -> None:
+    def _warn_once(self, message: str | None) -> None:
         if message and in_python(message) not in self.inferred:
             self.inferred.append(in_python(message))
-            caution(message)
+            warn(message)
 
 
 def _scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:

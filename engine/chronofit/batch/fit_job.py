@@ -14,10 +14,10 @@ from chronofit.batch.examples import examples_among
 from chronofit.batch.functions import without_false_bounds
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import Bootstrap
-from chronofit.models.calibration import calibrated_intervals, uncalibrated
 from chronofit.models.estimates import Estimates, Forecasts, some_components
-from chronofit.models.intervals import Intervals, Levels, quantities_of
+from chronofit.models.intervals.bootstrap import Bootstrap
+from chronofit.models.intervals.bounds import Intervals, Levels, quantities_of
+from chronofit.models.intervals.calibration import calibrated_intervals, uncalibrated
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import (

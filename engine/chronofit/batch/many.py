@@ -25,8 +25,8 @@ from chronofit.batch.fit_job import FitJob
 from chronofit.batch.in_memory import in_memory
 from chronofit.batch.previous import carry_over, checked_previous
 from chronofit.models.base import MAX_HORIZON, Model
-from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
-from chronofit.models.intervals import Level, Levels
+from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.models.intervals.bounds import Level, Levels
 from chronofit.readers.options import ReadOptions
 from chronofit.results.batch_fit import BatchFit
 from chronofit.results.folder import ResultsFolder, chunk_name

@@ -25,9 +25,9 @@ def compare(
 ) -> None:
     """Compare groups by ANOVA and a multiple-comparison test."""
     from chronofit.analysis import comparison
-    from chronofit.readers.input_table import read_results
     from chronofit.readers.options import ReadOptions
-    from chronofit.report.terminal import show_comparison
+    from chronofit.readers.sources.table import read_results
+    from chronofit.report.tables.terminal import show_comparison
 
     labels = [group] if block is None else [group, block]
     result = comparison.compare(

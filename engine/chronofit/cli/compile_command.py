@@ -25,15 +25,16 @@ def compile(
     from chronofit.models.registry import family, installed_families
     from chronofit.simulate import Normal
 
-    kin: dict[str, list[str]] = {}  # models of one package share kernels, so go to one process
+    # The models of one family's package share kernels, so one process compiles them all.
+    by_package: dict[tuple[str, ...], list[str]] = {}
     for name in dict.fromkeys(models or installed_families()):
-        kin.setdefault(family(name).__module__.rpartition(".")[0], []).append(name)
+        by_package.setdefault(tuple(family(name).__module__.split(".")[:3]), []).append(name)
     if (folder := cache_root()) is None:
         raise ChronofitError("There is no writable cache folder. Name one in NUMBA_CACHE_DIR.")
     side_by_side = joblib.Parallel(
-        min(len(kin), joblib.cpu_count()), return_as="generator", batch_size=1
+        min(len(by_package), joblib.cpu_count()), return_as="generator", batch_size=1
     )
-    for seconds in side_by_side(joblib.delayed(_warm_up)(names) for names in kin.values()):
+    for seconds in side_by_side(joblib.delayed(_warm_up)(names) for names in by_package.values()):
         print(
             *(f"{name:<15} {each:5.1f} s" for name, each in seconds.items()), sep="\n", flush=True
         )

@@ -108,13 +108,13 @@ def fit(
         if plot and fallback:
             raise InputError("--plot draws the model's own fit. Leave out --fallback.")
         alone = len(batch) == 1 and not (shard or fallback)
-        fits = batch.lone_fits() if alone else []
+        fits = batch.single_fits() if alone else []
         forecasts = [
             Fit.forecast(each, horizon, levels, calibrate=calibrate) if horizon else None
             for each in fits
         ]
         if plot:
-            from chronofit.report.style import save_figure
+            from chronofit.report.plots.style import save_figure
 
             save_figure(drawn(fits[0], forecasts[0], levels), plot)
         results = None
@@ -167,7 +167,7 @@ def _summary(fit: "Fit", calibrate: bool) -> str:
 def _show(
     summaries: list[str], forecasts: list[Any], results: "BatchFit | None", exported: list[Path]
 ) -> None:
-    from chronofit.report.terminal import show_table
+    from chronofit.report.tables.terminal import show_table
 
     for k, (summary, forecast) in enumerate(zip(summaries, forecasts, strict=True)):
         table = (

@@ -54,7 +54,7 @@ def inspect(
         ],
         "doubts": [
             *(phrase for phrase in said if phrase not in sure),
-            *map(on_command_line, reader.cautions),
+            *map(on_command_line, reader.warnings),
         ],
     }
     if json:
@@ -68,7 +68,7 @@ def inspect(
 
 
 def _show(found: "Overview") -> None:
-    from chronofit.report.terminal import show_table
+    from chronofit.report.tables.terminal import show_table
 
     parts = [f"{found.series:,} series" + f" ({found.empty:,} empty)" * bool(found.empty)]
     parts += [

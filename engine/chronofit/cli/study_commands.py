@@ -109,7 +109,7 @@ def show_shard(shard: str, path: Path | None) -> None:
 
 
 def show_results(results: "Results", report: bool, full: bool = False) -> None:
-    from chronofit.report.terminal import show_findings
+    from chronofit.report.tables.terminal import show_findings
     from chronofit.results.scored import view_of
 
     show_findings(view_of(results), full)

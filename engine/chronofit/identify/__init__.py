@@ -3,7 +3,7 @@
 from chronofit.identify._search import OrderSearch, search
 from chronofit.identify._spreads import Differencing, correlogram, differencing
 from chronofit.identify._testing import adf, kpss, seasonal_strength
-from chronofit.models.arima.unit_roots import UnitRootTest
+from chronofit.models.arima.diagnostics.unit_roots import UnitRootTest
 from chronofit.models.correlation import Correlogram
 
 __all__ = [

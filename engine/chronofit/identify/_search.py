@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from chronofit._checks import one_of, whole_number
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import Order, lags_of
 from chronofit.models.arima.model import Arima
-from chronofit.models.pipeline import estimated, given_periods, located, with_cautions, with_extras
+from chronofit.models.pipeline import estimated, given_periods, located, with_extras, with_warnings
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import one_series
 
@@ -60,7 +60,7 @@ class OrderSearch:
         >>> import chronofit as cf
         >>> figure = cf.identify.search(cf.datasets.airline(), cf.Arima((1, 1, 1))).plot()
         """
-        from chronofit.report.arima_plots import plot_search
+        from chronofit.report.plots.arima import plot_search
 
         return plot_search(self)
 
@@ -104,7 +104,7 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
     orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
     labeled = with_extras(largest, one_series(y, periods=given_periods([largest])), {"exog": exog})
-    labeled, period = with_cautions(largest, labeled), (largest.seasonal_order or ())[3:]
+    labeled, period = with_warnings(largest, labeled), (largest.seasonal_order or ())[3:]
     panel, fits = located(largest, labeled), []
     for p, q, big_p, big_q in orders:
         seasonal = (big_p, big_d, big_q, *period)
@@ -120,8 +120,8 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
         for fit in fits
     ).sort_values(criterion, kind="stable")
     best = fits[table["status"].isin([each.label for each in _SOUND]).idxmax()]
-    for message in labeled.cautions:
-        caution(message)
+    for message in labeled.warnings:
+        warn(message)
     raise_or_warn(best.estimates)
     return OrderSearch(table.reset_index(drop=True), best, criterion)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from chronofit._checks import Floats, whole_number
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.base import checked_period, period_for
@@ -36,8 +36,8 @@ def transformed_series(
 
     period = checked_period(period)
     labeled = one_series(y, periods=[period] if period else [])
-    for message in labeled.cautions:
-        caution(message)
+    for message in labeled.warnings:
+        warn(message)
     period = (
         period_for(period, labeled.panel) if seasonal else period or labeled.panel.calendar.period
     )

@@ -65,7 +65,7 @@ class Differencing:
         >>> import chronofit as cf
         >>> figure = cf.identify.differencing(cf.datasets.airline()).plot()
         """
-        from chronofit.report.arima_plots import plot_differencing
+        from chronofit.report.plots.arima import plot_differencing
 
         return plot_differencing(self)
 
@@ -143,7 +143,7 @@ def differencing(
     >>> cf.identify.differencing(cf.datasets.airline(), transform="log").best
     (1, 1)
     """
-    from chronofit.models.arima.differences import needed_differences
+    from chronofit.models.arima.automatic.differences import needed_differences
 
     series, period, power = transformed_series(y, transform, period, seasonal=False)
     orders = itertools.product(range(2 if period else 1), range(4))

@@ -7,7 +7,11 @@ import numpy as np
 from chronofit._checks import flag, whole_number
 from chronofit._errors import InputError
 from chronofit.identify._series import prepared_values, transformed_series
-from chronofit.models.arima.unit_roots import UnitRootTest, dickey_fuller_test, kpss_test
+from chronofit.models.arima.diagnostics.unit_roots import (
+    UnitRootTest,
+    dickey_fuller_test,
+    kpss_test,
+)
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:

@@ -39,7 +39,7 @@ class Coverage:
                 else match.label_at(self._labels, panel, first, at)
             )
 
-    def caution(self) -> str | None:
+    def warn(self) -> str | None:
         """An input that all series share may fall short of some. Any other lack is an error."""
         if self._first_lacking is None:
             return None

@@ -19,7 +19,7 @@ from chronofit.matching.indicators import (
     labels_at,
     levels_at,
     levels_of,
-    lookalike_caution,
+    lookalike_warning,
 )
 from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
@@ -44,19 +44,19 @@ class Wanted(NamedTuple):
         return repr([[*self.along], [*self.ahead], [*self.per_series], self.delays])
 
 
-class Extras:
+class ExogenousInputs:
     """Every fault of the labels is found on construction.
 
     Attributes
     ----------
     levels : dict
         For each regressor as it was given, its levels, or None if it holds numbers.
-    cautions : list of str
+    warnings : list of str
     """
 
     def __init__(self, labels: Labels, wanted: Wanted, horizon: int, chunks: Chunks) -> None:
-        self.cautions: list[str] = []
-        maker = Past(labels, self.cautions)
+        self.warnings: list[str] = []
+        maker = Past(labels, self.warnings)
         self._per_series = {key: maker.per_series(*pair) for key, pair in wanted.per_series.items()}
         self._past: dict[str, Source] = {}
         for name, given in wanted.along.items():
@@ -66,13 +66,13 @@ class Extras:
         self.levels = self._surveyed(labels, chunks)
         for name in self.levels.keys() & {n for names in self.indicator_groups for n in names}:
             raise InputError(f"Two results would be named {name!r}. Rename a regressor or input.")
-        self.cautions += filter(
-            None, (lookalike_caution(k, v or []) for k, v in self.levels.items())
+        self.warnings += filter(
+            None, (lookalike_warning(k, v or []) for k, v in self.levels.items())
         )
         first = functools.cache(lambda: self._along(labels.first(), 0))
         past = LaidPast(self.levels, first, all(each.is_shared for each in self._past.values()))
-        self._outlook = Outlook(labels, past, wanted, horizon, chunks, self._past)
-        self.cautions += self._outlook.cautions
+        self._outlook = FutureRegressors(labels, past, wanted, horizon, chunks, self._past)
+        self.warnings += self._outlook.warnings
 
     @property
     def indicator_groups(self) -> list[list[str]]:
@@ -111,14 +111,14 @@ class Extras:
             for key, found in used.items():
                 codes = regressors[key].along(panel, first)
                 found |= labels_at(regressors[key].coded, codes[~np.isnan(panel.values)])
-        self.cautions += filter(None, (coverage.caution() for coverage in coverages))
+        self.warnings += filter(None, (coverage.warn() for coverage in coverages))
         return {
             key.removeprefix(REGRESSOR): levels_of(source, used[key]) if key in used else None
             for key, source in regressors.items()
         }
 
 
-class Outlook:
+class FutureRegressors:
     """The futures, checked for a horizon. Where none is given, one of `own` may go on by itself."""
 
     def __init__(
@@ -131,8 +131,8 @@ class Outlook:
         own: Mapping[str, Source],
     ) -> None:
         self._levels, self._delays, self._horizon = past.levels, wanted.delays, horizon
-        self.cautions: list[str] = []
-        given = Future(labels, past, horizon, self.cautions).sources(wanted.ahead)
+        self.warnings: list[str] = []
+        given = Future(labels, past, horizon, self.warnings).sources(wanted.ahead)
         self.sources = {**own, **given}
         for name in past.levels if "exog" in wanted.ahead else ():
             if self._steps_needed(REGRESSOR + name) and REGRESSOR + name not in given:
@@ -158,7 +158,7 @@ class Outlook:
             for key, source in categorical.items():
                 if (codes := source.ahead(panel, first, self._horizon)) is not None:
                     self._check_levels(key, labels_at(source.coded, codes[:, : self._horizon]))
-        self.cautions += filter(None, (coverage.caution() for coverage in coverages))
+        self.warnings += filter(None, (coverage.warn() for coverage in coverages))
 
     def _check_levels(self, key: str, ahead: set[str]) -> None:
         if unseen := ahead.difference(levels_at(key, self._levels) or ()):

@@ -15,9 +15,9 @@ from chronofit.matching.past_rules import PastRules
 from chronofit.matching.sources import Bare, InTable, Labeled, Source
 from chronofit.readers.arrays import is_ragged
 from chronofit.readers.categories import Coded, as_regressor
-from chronofit.readers.frames import have_times, stacked
-from chronofit.readers.indexes import is_default
+from chronofit.readers.dates.indexes import is_default
 from chronofit.readers.labels import Labels
+from chronofit.readers.sources.frames import have_times, stacked
 
 Code = Callable[[str, Any], Coded]  # from how a message starts, and the values
 
@@ -35,8 +35,8 @@ def column_names(given: Any) -> list[str]:
 class Past:
     """Makes sources of inputs that have a value per observation."""
 
-    def __init__(self, labels: Labels, cautions: list[str]) -> None:
-        self._labels, self._past_rules = labels, PastRules(labels, cautions)
+    def __init__(self, labels: Labels, warnings: list[str]) -> None:
+        self._labels, self._past_rules = labels, PastRules(labels, warnings)
         self._same_rows = ByRow(labels)
 
     def one(self, name: str, what: str, given: Any, code: Code = as_numbers) -> Source:

@@ -11,16 +11,16 @@ from chronofit.matching.keys import Keys, Pandas, series_in
 from chronofit.matching.matches import AfterTheRows, ByRow, ByStep, ByTime, Match
 from chronofit.matching.past_rules import BY_POSITION
 from chronofit.matching.time_rules import by_index, by_keys
-from chronofit.readers.indexes import is_default
+from chronofit.readers.dates.indexes import is_default
 from chronofit.readers.labels import Labels
 from chronofit.tables.calendar import is_dated
 
 
 class FutureRules:
-    """`cautions` grows where position and labels disagree, and either could have been meant."""
+    """`warnings` grows where position and labels disagree, and either could have been meant."""
 
-    def __init__(self, labels: Labels, horizon: int, cautions: list[str]) -> None:
-        self._labels, self._horizon, self._cautions = labels, horizon, cautions
+    def __init__(self, labels: Labels, horizon: int, warnings: list[str]) -> None:
+        self._labels, self._horizon, self._warnings = labels, horizon, warnings
 
     def match(
         self, what: str, given: Pandas, keys: Keys, repeats: Callable[[Match], bool]
@@ -58,7 +58,7 @@ class FutureRules:
         )
         if refuse and count == series * horizon:
             raise InputError(f"{fault}. {remedy}")
-        self._cautions.append(f"{fault}, so all series get its first ones. {remedy}")
+        self._warnings.append(f"{fault}, so all series get its first ones. {remedy}")
 
     def _in_later_rows(self, index: pd.Index) -> ByRow | None:
         """The labels of the table's own rows that follow its values."""
@@ -91,7 +91,7 @@ class FutureRules:
         if there.all() or index.equals(labels.rows) or (there.any() and labels.timed):
             return match
         if there.any():
-            self._cautions.append(
+            self._warnings.append(
                 f"{what} lacks some of the labels that follow the series' own, {BY_POSITION}"
             )
         return None

@@ -39,9 +39,9 @@ class LaidPast(NamedTuple):
 class Future(Past):
     """Makes sources of futures, which may come in the same forms as a past."""
 
-    def __init__(self, labels: Labels, past: LaidPast, horizon: int, cautions: list[str]) -> None:
-        super().__init__(labels, cautions)
-        self._past, self._rules = past, FutureRules(labels, horizon, cautions)
+    def __init__(self, labels: Labels, past: LaidPast, horizon: int, warnings: list[str]) -> None:
+        super().__init__(labels, warnings)
+        self._past, self._rules = past, FutureRules(labels, horizon, warnings)
 
     def sources(self, futures: Mapping[str, Any]) -> dict[str, Source]:
         """By key in a panel."""

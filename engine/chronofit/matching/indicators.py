@@ -36,7 +36,7 @@ def levels_of(source: Source, used: Collection[str]) -> list[str] | None:
     return [label for label in order if label is not None and label in used]
 
 
-def lookalike_caution(name: str, levels: list[str]) -> str | None:
+def lookalike_warning(name: str, levels: list[str]) -> str | None:
     if (pair := lookalikes(levels)) is None:
         return None
     return (
@@ -46,7 +46,7 @@ def lookalike_caution(name: str, levels: list[str]) -> str | None:
 
 
 def indicator_names(name: str, levels: list[str]) -> list[str]:
-    """A lone level keeps its indicator, so that the regressor does not vanish unremarked."""
+    """A single level keeps its indicator, so that the regressor does not vanish unremarked."""
     return [f"{name}_{level}" for level in levels[1:] or levels] or [name]
 
 

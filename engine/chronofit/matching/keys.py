@@ -12,13 +12,13 @@ from chronofit._checks import Ints
 from chronofit._errors import InputError
 from chronofit._text import folded
 from chronofit.readers import column_names
-from chronofit.readers.arrow_types import as_text, joined, plain_column
-from chronofit.readers.date_words import DATE_NAMES
-from chronofit.readers.dates import JOIN
-from chronofit.readers.frames import to_array
-from chronofit.readers.indexes import holds_times, read_labels, read_times
+from chronofit.readers.dates.date_words import DATE_NAMES
+from chronofit.readers.dates.indexes import holds_times, read_labels, read_times
+from chronofit.readers.dates.parsing import JOIN
 from chronofit.readers.labels import Labels
 from chronofit.readers.row_stream import ID_JOIN
+from chronofit.readers.sources.arrow_types import as_text, joined, plain_column
+from chronofit.readers.sources.frames import to_array
 
 Pandas: TypeAlias = pd.Series | pd.DataFrame
 

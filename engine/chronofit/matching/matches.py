@@ -63,7 +63,7 @@ class ByRow(Match):
 
 
 class AfterTheRows(ByRow):
-    """An input that has a lone series' own rows, and then those of the steps after it."""
+    """An input that has a single series' own rows, and then those of the steps after it."""
 
     def __init__(self, labels: Labels, count: int) -> None:
         super().__init__(labels)

@@ -11,18 +11,18 @@ from chronofit._errors import InputError
 from chronofit.matching.keys import Keys, Pandas
 from chronofit.matching.matches import ByRow, Match
 from chronofit.matching.time_rules import by_index, by_keys
-from chronofit.readers.indexes import holds_times, is_default
+from chronofit.readers.dates.indexes import holds_times, is_default
+from chronofit.readers.dates.series_index import times_if_any
 from chronofit.readers.labels import Labels
-from chronofit.readers.lone_index import times_if_any
 
 BY_POSITION = "so it is matched by position. If that is meant, pass its values alone."
 
 
 class PastRules:
-    """`cautions` grows where position and labels disagree, and either could have been meant."""
+    """`warnings` grows where position and labels disagree, and either could have been meant."""
 
-    def __init__(self, labels: Labels, cautions: list[str]) -> None:
-        self._labels, self._cautions = labels, cautions
+    def __init__(self, labels: Labels, warnings: list[str]) -> None:
+        self._labels, self._warnings = labels, warnings
 
     def match(self, what: str, given: Pandas, keys: Keys) -> Match | None:
         """None for position."""
@@ -43,7 +43,7 @@ class PastRules:
         if own is not None and np.any(own >= 0):
             return self._by_row_label(what, index, own)
         if not labels.timed and holds_times(index) and _is_out_of_order(index):
-            self._cautions.append(
+            self._warnings.append(
                 f"{what} has times that are out of order, and the series has none, {BY_POSITION}"
             )
         return None
@@ -70,7 +70,7 @@ class PastRules:
         if np.all(own >= 0) or not fits or not (is_default(index) or is_default(rows)):
             return ByRow(labels, own)
         if not is_default(index):
-            self._cautions.append(
+            self._warnings.append(
                 f"{what} has no row labeled {rows[np.argmin(own)]}, {BY_POSITION}"
             )
         return None
@@ -86,7 +86,7 @@ class PastRules:
                 return by_position
         if not is_default(given.index):
             return False
-        self._cautions.append(
+        self._warnings.append(
             f"{what} has the index 0…n, and the data have those labels in another order. It is "
             f"matched by {'position' if labels.tidy else 'those labels'}. To be sure, give it the "
             "data's own index."
@@ -96,7 +96,7 @@ class PastRules:
     def _check_order(self, what: str, given: Pandas) -> None:
         for mine, theirs in self._common_columns(given):
             if not np.array_equal(mine, theirs) and np.array_equal(np.sort(mine), np.sort(theirs)):
-                self._cautions.append(
+                self._warnings.append(
                     f"{what} has the table's index, but a column of the same name holds the same "
                     "values in another order. If the table was sorted since, name the column."
                 )

@@ -7,7 +7,7 @@ from chronofit._errors import InputError
 from chronofit._text import folded
 from chronofit.matching.keys import Keys, Pandas, series_in, times_in
 from chronofit.matching.matches import ByTime
-from chronofit.readers.indexes import are_years, holds_times
+from chronofit.readers.dates.indexes import are_years, holds_times
 from chronofit.readers.labels import Labels
 
 

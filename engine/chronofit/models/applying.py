@@ -24,7 +24,7 @@ def forget_derived(owner: object) -> None:
 
 
 def moved(estimates: Kind, panel: Panel) -> Kind:
-    """A copy on a lone series' new panel, which has forgotten what it derived from the old one.
+    """A copy on a single series' new panel, which has forgotten what it derived from the old one.
 
     Its count of values, and so its statistics, stay those of the estimation.
     """

@@ -44,7 +44,7 @@ def blended(shares: Sequence[WeightedFit], whole: Panel, horizon: int, level: fl
 def blended_paths(
     shares: Sequence[WeightedFit], whole: Panel, rng: np.random.Generator, count: int, horizon: int
 ) -> Floats:
-    """Of a lone series. The fits get the same draws, since the same surprises await them all."""
+    """Of a single series. The fits get the same draws, since the same surprises await them all."""
     seed = rng.integers(2**63)
     paths = (
         share.weights * share.given(whole).simulate(np.random.default_rng(seed), count, horizon)

@@ -50,7 +50,7 @@ class Correlogram:
         >>> import chronofit as cf
         >>> figure = cf.identify.correlogram(cf.datasets.airline(), d=1).plot()
         """
-        from chronofit.report.correlation_plots import plot_correlogram
+        from chronofit.report.plots.correlation import plot_correlogram
 
         return plot_correlogram(self)
 

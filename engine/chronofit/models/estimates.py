@@ -17,7 +17,7 @@ from chronofit.tables.slicing import chosen_series
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
-    from chronofit.models.refitting import Resampling
+    from chronofit.models.intervals.resampling import Resampling
 
 
 class Forecasts(NamedTuple):
@@ -245,7 +245,7 @@ class Estimates(ABC):
         return True
 
     def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-        """New series from the fit of a lone series: a hook, which calibrated intervals need.
+        """New series from the fit of a single series: a hook, which calibrated intervals need.
 
         Parameters
         ----------
@@ -274,7 +274,7 @@ class Estimates(ABC):
         )
 
     def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-        """Futures of a lone series, given its values: a hook, which `Fit.simulate` needs.
+        """Futures of a single series, given its values: a hook, which `Fit.simulate` needs.
 
         Parameters
         ----------
@@ -396,11 +396,11 @@ class Estimates(ABC):
         return self.components()
 
     def _applied(self, panel: Panel) -> "Estimates":
-        """A lone series' parameters and variance, on another panel."""
+        """A single series' parameters and variance, on another panel."""
         raise InputError("This model's fit cannot be carried to other data. Fit it again.")
 
     def _resampling(self, model: "Model", series: int) -> "Resampling":
-        from chronofit.models.refitting import Resampling
+        from chronofit.models.intervals.resampling import Resampling
 
         return Resampling(model, self._alone(model, series))
 

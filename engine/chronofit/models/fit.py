@@ -11,26 +11,26 @@ import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, known, whole_number
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
 from chronofit.matching.extras import CONTINUES
 from chronofit.models.applying import forget_derived
 from chronofit.models.base import MAX_HORIZON, Model
-from chronofit.models.bootstrap import (
+from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.intervals.bootstrap import (
     MAX_DRAWN_FUTURES,
     MAX_SEED,
     Calibrate,
     checked_bootstrap,
     rounds,
 )
-from chronofit.models.calibration import lone_intervals
-from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.intervals import Level, Levels, quantities_of, usual_bounds
+from chronofit.models.intervals.bounds import Level, Levels, quantities_of, usual_bounds
+from chronofit.models.intervals.calibration import single_intervals
 from chronofit.models.pipeline import drift_of, labeled_for, located, with_futures, with_gaps
 from chronofit.models.status_messages import shortfall_message, status_message
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import future_ticks, lone_span
+from chronofit.tables.panel import future_ticks, single_span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ class Fit:
 
     @property
     def status(self) -> str:
-        """`"ok"`, or a short reason for caution that `summary` spells out."""
+        """`"ok"`, or a short reason for doubt that `summary` spells out."""
         return Status(self.estimates.status[0]).label
 
     @cached_property
@@ -255,7 +255,7 @@ class Fit:
         return found
 
     def summary(self, *, calibrate: Calibrate = False) -> str:
-        """The estimates, their 95% intervals, the statistics and any caution.
+        """The estimates, their 95% intervals, the statistics and any warning.
 
         Parameters
         ----------
@@ -289,7 +289,7 @@ class Fit:
         status = f"Status: {self.status}"
         if self.status != Status.OK.label:
             status += f". {in_python(status_message(self.estimates, 0))}"
-        status += "".join(f"\nCaution: {in_python(each)}" for each in self._labeled.cautions)
+        status += "".join(f"\nCaution: {in_python(each)}" for each in self._labeled.warnings)
         parts = [
             f"{self.model!r}\n{status}",
             *[table.to_string(float_format="{:.6g}".format)] * (not table.empty),
@@ -341,7 +341,7 @@ class Fit:
         >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
         >>> figure = fit.draw(fit.forecast(6), 0.95)
         """
-        from chronofit.report.fit_plots import plot_fit
+        from chronofit.report.plots.fit import plot_fit
 
         return plot_fit(self, forecast, level)
 
@@ -373,9 +373,9 @@ class Fit:
                 "model's range, or a regressor has no value then. Shorten the "
                 f"{argument('horizon')}, or supply it."
             )
-        found = drift_of(self.model, panel.calendar, lone_span(panel), len(index))
-        if found and found not in self._labeled.cautions:
-            caution(found)
+        found = drift_of(self.model, panel.calendar, single_span(panel), len(index))
+        if found and found not in self._labeled.warnings:
+            warn(found)
         columns = {name: band[0] for name, band in forecasts._asdict().items()}
         return pd.DataFrame(columns, index.rename(self.observed.index.name))
 
@@ -397,7 +397,7 @@ class Fit:
     def _bounds(self, levels: Levels, calibrate: Calibrate) -> pd.DataFrame:
         """Of the parameters, and then of what the family derives from them."""
         if bootstrap := checked_bootstrap(calibrate):
-            bounds = lone_intervals(self.model, self.estimates, levels.values, 0, bootstrap)[0]
+            bounds = single_intervals(self.model, self.estimates, levels.values, 0, bootstrap)[0]
         else:
             bounds = usual_bounds(self.estimates, levels.values)
         return pd.DataFrame(levels.columns(bounds[..., 0]), quantities_of(self.estimates).names)
@@ -409,7 +409,7 @@ class Fit:
         found = [estimates.forecast(horizon, each, **options) for each in levels.values]
         table = self.forecast_table(found[0])
         if bootstrap:
-            found = lone_intervals(
+            found = single_intervals(
                 self.model, estimates, levels.values, horizon, bootstrap, **options
             ).forecasts
         elif not levels.listed:

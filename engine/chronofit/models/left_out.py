@@ -10,8 +10,8 @@ from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.intervals.resampling import Resampling
 from chronofit.models.pipeline import estimated
-from chronofit.models.refitting import Resampling
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import chosen_series, value_positions
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from chronofit._errors import InputError
 from chronofit.models.base import Model
-from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.intervals.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Bools
-from chronofit._errors import caution
+from chronofit._errors import warn
 from chronofit.kernels.status import Status
-from chronofit.matching.extras import CONTINUES, Extras, Outlook, Wanted
+from chronofit.matching.extras import CONTINUES, ExogenousInputs, FutureRegressors, Wanted
 from chronofit.matching.futures import LaidPast
 from chronofit.models.estimates import Estimates
 from chronofit.models.status_messages import raise_or_warn
@@ -17,7 +17,7 @@ from chronofit.readers.arrays import labels_of, one_series
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.drift import drift
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import Panel, lone_span
+from chronofit.tables.panel import Panel, single_span
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
@@ -45,7 +45,7 @@ def with_extras(
     data: Mapping[str, Any],
     laid: dict[str, LabeledPanel] | None = None,
 ) -> LabeledPanel:
-    """A lone series or an array of them, with whatever the model takes of the data beside it.
+    """A single series or an array of them, with whatever the model takes of the data beside it.
 
     `laid` remembers the results, for other models of the same series and data.
     """
@@ -62,25 +62,25 @@ def with_extras(
 def _with_wanted(labeled: LabeledPanel, wanted: Wanted) -> LabeledPanel:
     labels = labels_of(labeled)
     whole = labels.first() if labels.count == 1 else labeled.panel
-    extras = Extras(labels, wanted, 0, lambda: [(whole, 0)])
+    extras = ExogenousInputs(labels, wanted, 0, lambda: [(whole, 0)])
     laid = extras.beside(whole, 0)
     panel = replace(labeled.panel, per_value=laid.per_value, per_series=laid.per_series)
-    cautions = (*labeled.cautions, *extras.cautions)
-    return replace(labeled, panel=panel, levels=extras.levels, cautions=cautions)
+    warnings = (*labeled.warnings, *extras.warnings)
+    return replace(labeled, panel=panel, levels=extras.levels, warnings=warnings)
 
 
 def with_futures(
     model: "Model", labeled: LabeledPanel, panel: Panel, futures: Mapping[str, Any], horizon: int
 ) -> Panel:
-    """A lone series' panel as it was fitted, with what continues its inputs."""
+    """A single series' panel as it was fitted, with what continues its inputs."""
     labels = labels_of(labeled)
     levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
     wanted, whole = wanted_by(model, {})._replace(ahead=futures), [(labels.first(), 0)]
-    outlook = Outlook(
+    outlook = FutureRegressors(
         labels, LaidPast(levels, lambda: panel, True), wanted, horizon, lambda: whole, {}
     )
-    for message in outlook.cautions:
-        caution(message)
+    for message in outlook.warnings:
+        warn(message)
     return replace(panel, per_series={**panel.per_series, **outlook.after(*whole[0])})
 
 
@@ -123,27 +123,27 @@ def estimated(model: "Model", panel: Panel) -> Estimates:
 def drift_of(
     model: "Model", calendar: Calendar, span: tuple[int, int], horizon: int = 0
 ) -> str | None:
-    """Any caution about the model's seasons, from the first tick to a horizon after the last."""
+    """Any warning about the model's seasons, from the first tick to a horizon after the last."""
     if not calendar.dated or not (period := model._cycle(calendar)):
         return None
     return drift(calendar, period, span[0], span[1] + horizon * calendar.step)
 
 
 def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = True) -> Any:
-    """The fit of a lone series, for a model's `fit` to return."""
+    """The fit of a single series, for a model's `fit` to return."""
     labeled = one_series(y, regular, given_periods([model]))
     return fit_labeled(model, with_extras(model, labeled, data))
 
 
 def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
-    """A lone series as `fit_one` takes it, after any warnings."""
+    """A single series as `fit_one` takes it, after any warnings."""
     return _warned(model, with_extras(model, one_series(y, True, given_periods([model])), data))
 
 
 def _warned(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
-    labeled = with_cautions(model, labeled)
-    for message in labeled.cautions:
-        caution(message)
+    labeled = with_warnings(model, labeled)
+    for message in labeled.warnings:
+        warn(message)
     return labeled
 
 
@@ -154,10 +154,10 @@ def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
     return model.fit_type()(model, labeled, estimates)
 
 
-def with_cautions(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
-    """Of a lone series: about its seasons, and about the times that become gaps."""
+def with_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
+    """Of a single series: about its seasons, and about the times that become gaps."""
     panel = labeled.panel
-    found = list(filter(None, [drift_of(model, panel.calendar, lone_span(panel))]))
+    found = list(filter(None, [drift_of(model, panel.calendar, single_span(panel))]))
     for name, gaps in unknown_regressors(model, panel).items():
         first = labeled.index[np.argmax(gaps)] if labeled.index is not None else np.argmax(gaps)
         first = str(first).removesuffix(" 00:00:00")
@@ -166,4 +166,4 @@ def with_cautions(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
             f" and {more:,} more, so those times are gaps" if more else ", so that time is a gap"
         )
         found.append(f"Regressor {name!r} is missing for {first}{which}.")
-    return replace(labeled, cautions=(*labeled.cautions, *found)) if found else labeled
+    return replace(labeled, warnings=(*labeled.warnings, *found)) if found else labeled

@@ -16,7 +16,7 @@ FAMILIES = {
     "arima": "chronofit.models.arima.model:Arima",
     "quasi": "chronofit.models.quasi.model:QuasiGlm",
     "latent-poisson": "chronofit.models.quasi.model:LatentPoisson",
-    "auto-arima": "chronofit.models.arima.automatic:AutoArima",
+    "auto-arima": "chronofit.models.arima.automatic.model:AutoArima",
     "ets": "chronofit.models.ets.model:Ets",
     "theta": "chronofit.models.ets.model:Theta",
     "naive": "chronofit.models.random_walk.model:Naive",

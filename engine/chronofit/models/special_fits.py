@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from chronofit.models.bootstrap import Calibrate
 from chronofit.models.fit import Fit, checked_horizon
-from chronofit.models.intervals import Level
+from chronofit.models.intervals.bootstrap import Calibrate
+from chronofit.models.intervals.bounds import Level
 
 
 class RegressionFit(Fit):

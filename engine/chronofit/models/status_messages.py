@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError, caution
+from chronofit._errors import ChronofitWarning, ConvergenceWarning, InputError, warn
 from chronofit._wording import argument
 from chronofit.kernels.status import Status
 from chronofit.models.estimates import Estimates
@@ -80,12 +80,12 @@ def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
 
 
 def raise_or_warn(estimates: Estimates) -> None:
-    """Turn a lone series' status into the error or the warning that `fit` owes its caller."""
+    """Turn a single series' status into the error or the warning that `fit` owes its caller."""
     status = int(estimates.status[0])  # a NumPy integer is slow to compare with an enum
     if status >= Status.EMPTY:
         raise InputError(status_message(estimates, 0))
-    if status in (Status.OK, Status.MISSING_REGRESSOR):  # whose own caution names the regressor
+    if status in (Status.OK, Status.MISSING_REGRESSOR):  # whose own warning names the regressor
         return
     if status != Status.CONSTANT or np.isnan(estimates.std_errors).any():
         category = ConvergenceWarning if status == Status.NOT_CONVERGED else ChronofitWarning
-        caution(status_message(estimates, 0), category)
+        warn(status_message(estimates, 0), category)

@@ -10,16 +10,16 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints, float_array
 from chronofit._errors import InputError
-from chronofit.readers.arrow_types import joined
-from chronofit.readers.frames import to_array
-from chronofit.readers.indexes import (
+from chronofit.readers.dates.indexes import (
     TimeForm,
     Times,
-    row_order_caution,
+    row_order_warning,
 )
+from chronofit.readers.dates.series_index import UnusableTimes, id_levels, time_levels, times_of
 from chronofit.readers.labels import ROW, Labels
-from chronofit.readers.lone_index import UnusableTimes, id_levels, time_levels, times_of
 from chronofit.readers.row_stream import ID_JOIN
+from chronofit.readers.sources.arrow_types import joined
+from chronofit.readers.sources.frames import to_array
 from chronofit.tables.calendar import Calendar, is_dated
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
@@ -30,7 +30,7 @@ MAX_LENGTH = 100_000_000
 
 
 def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) -> LabeledPanel:
-    """A lone series. If `regular`, values with times are put in order, with gaps for skipped ones.
+    """Read one series. If `regular`, sort values that have times, and leave gaps for skipped ones.
 
     `periods` are as for `read_calendar`.
     """
@@ -45,24 +45,24 @@ def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) ->
     name, panel = getattr(y, "name", None), Panel(values, np.array([0, len(values)]), np.array([0]))
     if not isinstance(y, pd.Series):
         return LabeledPanel(panel, pd.RangeIndex(len(values)), name)
-    labeled, caution = LabeledPanel(panel, y.index, name, given_index=y.index), None
+    labeled, warning = LabeledPanel(panel, y.index, name, given_index=y.index), None
     if regular and len(values):
         try:
             if (times := times_of(y.index)) is not None:
                 return _on_calendar(labeled, times, periods)
-            caution = row_order_caution(y.index)
+            warning = row_order_warning(y.index)
         except UnusableTimes as error:
-            caution = f"{error} The values are fitted as consecutive, in the order given."
+            warning = f"{error} The values are fitted as consecutive, in the order given."
     if len(values) and pd.api.types.is_integer_dtype(y.index) and not y.index.hasnans:
         steps = np.unique(np.diff(y.index.to_numpy(np.int64)))
         if len(steps) == 1 and steps[0] > 0:
             starts, calendar = np.array([int(y.index[0])]), Calendar(step=int(steps[0]))
             panel = replace(panel, starts=starts, calendar=calendar)
-    return replace(labeled, panel=panel, cautions=(caution,) if caution else ())
+    return replace(labeled, panel=panel, warnings=(warning,) if warning else ())
 
 
 def labels_of(labeled: LabeledPanel) -> Labels:
-    """Of a lone series, or of an array of them."""
+    """Of a single series, or of an array of them."""
     panel, index, positions = labeled.panel, labeled.given_index, labeled.positions
     first = replace(panel, per_value={}, per_series={}, _memo={})
     if positions is not None:

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
 from chronofit._text import spaced
-from chronofit.readers.numbers import NumberReader, is_text
 from chronofit.readers.options import ReadOptions
+from chronofit.readers.text.numbers import NumberReader, is_text
 
 _TRUTHS = {"false": 0.0, "true": 1.0, "falso": 0.0, "verdadero": 1.0, "0": 0.0, "1": 1.0}
 _MEASURE = r"^\s*(-?\d+[.,]\d+)\s*\pL+\s*$"  # a fraction with a unit is no category either

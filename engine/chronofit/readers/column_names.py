@@ -1,6 +1,6 @@
 """What columns are usually called, as `folded` writes it. The first of a list is the surest."""
 
-from chronofit.readers.date_words import CYCLES, DATE_NAMES
+from chronofit.readers.dates.date_words import CYCLES, DATE_NAMES
 
 IDS = ("unique id", "id", "series id", "item id", "series", "serie", "sku")
 VALUES = ("y", "value", "valor", "obs value")

@@ -10,7 +10,7 @@ import pyarrow as pa
 from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
 from chronofit.readers.categories import Coded
-from chronofit.readers.indexes import TimeForm, are_years
+from chronofit.readers.dates.indexes import TimeForm, are_years
 from chronofit.tables.calendar import Calendar, is_dated
 from chronofit.tables.panel import Panel
 

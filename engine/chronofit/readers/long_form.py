@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit._wording import in_python
-from chronofit.readers.frames import as_table
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import ReadOptions
 from chronofit.readers.series_reader import SeriesReader
+from chronofit.readers.sources.frames import as_table
 from chronofit.tables.panel import value_ticks
 
 
@@ -50,9 +50,9 @@ def read_series(
         raise InputError(f"read_series takes a table or its path, not a {type(data).__name__}.")
     inferred: list[str] = []
     table = SeriesReader(given, Columns.of(id, time, value), read or ReadOptions(), inferred.append)
-    for message in table.cautions:
+    for message in table.warnings:
         inferred.append(message)
-        caution(message)
+        warn(message)
     frames, first = [], 0
     for panel in table.panels(table.cuts, 0):
         ids = table.ids.take(first + panel.places()[0]).to_pandas()

@@ -8,7 +8,7 @@ import pandas as pd
 from chronofit._checks import Ints
 from chronofit._text import quoted
 from chronofit._wording import argument
-from chronofit.readers.indexes import are_years
+from chronofit.readers.dates.indexes import are_years
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.tables.calendar import DAY, FREQUENCIES, Calendar
 from chronofit.tables.panel import Panel

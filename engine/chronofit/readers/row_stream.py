@@ -12,17 +12,17 @@ import pyarrow.compute as pc
 from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
-from chronofit.readers.arrow_types import joined
-from chronofit.readers.cells import Cells
-from chronofit.readers.date_words import is_total
-from chronofit.readers.dates import JOIN
-from chronofit.readers.input_table import InputTable
+from chronofit.readers.dates.date_words import is_total
+from chronofit.readers.dates.parsing import JOIN
 from chronofit.readers.interning import Codes32, Interner
 from chronofit.readers.layouts.roles import Columns, Layout
-from chronofit.readers.numbers import is_text
 from chronofit.readers.options import DOUBT
-from chronofit.readers.sentinels import sentinel_caution
+from chronofit.readers.sources.arrow_types import joined
+from chronofit.readers.sources.table import InputTable
 from chronofit.readers.spool import CodedRows
+from chronofit.readers.text.cells import Cells
+from chronofit.readers.text.numbers import is_text
+from chronofit.readers.text.sentinels import sentinel_warning
 
 ID_JOIN = "/"
 EVERY = "(all)"  # stands for an id that is blank, as a total's is
@@ -40,7 +40,7 @@ class RowStream:
     def __init__(self, table: InputTable, layout: Layout, asked: Columns) -> None:
         self.table, self.layout = table, layout
         self.row_count = 0
-        self.sentinel: str | None = None  # a caution about the first that was seen
+        self.sentinel: str | None = None  # a warning about the first that was seen
         self.first_blank_id: str | None = None  # the error, should it prove to be no total
         self.numbered = asked.numbered and layout.across in (None, "id")
         self.categories = {
@@ -114,9 +114,9 @@ class RowStream:
 
     def _sentinel(self, values: Floats) -> str | None:
         if self.layout.across not in (None, "id") or len(values) > _MOST_COLUMNS_SEARCHED:
-            return sentinel_caution(values.ravel(), "the table")
+            return sentinel_warning(values.ravel(), "the table")
         names = (f"column {self.table.names[i]!r}" for i in self.layout.values)
-        return next(filter(None, map(sentinel_caution, values, names)), None)
+        return next(filter(None, map(sentinel_warning, values, names)), None)
 
     def _numbers(self, cells: Cells, first: int, columns: list[int]) -> Floats:
         plain = [at for at in range(first, len(columns)) if columns[at] not in self.categories]

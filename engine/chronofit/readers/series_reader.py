@@ -19,20 +19,20 @@ from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
 from chronofit._text import folded, lookalikes
 from chronofit.readers import column_names
-from chronofit.readers.arrow_types import is_bytes
 from chronofit.readers.categories import Coded, as_labels, in_order, label_texts, missing_labels
-from chronofit.readers.cells import Cells
-from chronofit.readers.indexes import row_order_caution
-from chronofit.readers.input_table import InputTable, as_label
+from chronofit.readers.dates.indexes import row_order_warning
+from chronofit.readers.dates.placement import Placement, RepeatedTime
 from chronofit.readers.labels import COLUMN, ROW, Labels
 from chronofit.readers.layouts.choice import find_layout
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.layouts.table_sample import ROWS
-from chronofit.readers.numbers import is_text
 from chronofit.readers.options import DOUBT, ReadOptions, Say
-from chronofit.readers.placement import Placement, RepeatedTime
 from chronofit.readers.row_stream import EVERY, RowStream
+from chronofit.readers.sources.arrow_types import is_bytes
+from chronofit.readers.sources.table import InputTable, as_label
 from chronofit.readers.spool import Spool
+from chronofit.readers.text.cells import Cells
+from chronofit.readers.text.numbers import is_text
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import trimmed
 
@@ -94,11 +94,11 @@ class SeriesReader:
         ]
 
     @property
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Of what may make the fits wrong."""
         unordered = self._frame is not None and not (self._stream.has_times or self.layout.ids)
         of_rows = (
-            row_order_caution(self._frame.index) if self._frame is not None and unordered else None
+            row_order_warning(self._frame.index) if self._frame is not None and unordered else None
         )
         return list(filter(None, [of_rows, self._stream.sentinel]))
 

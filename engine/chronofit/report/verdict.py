@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
-from chronofit.report.boards import REJECTIONS, Board, Line
+from chronofit.report.leaderboard import REJECTIONS, Board, Line
 from chronofit.report.ranking import TEST_NAMES
 from chronofit.results.view import ResultsView
 

@@ -191,7 +191,7 @@ class BatchFit:
         >>> fits.report("levels.html").name
         'levels.html'
         """
-        from chronofit.report.batch_page import write_batch_report
+        from chronofit.report.pages.batch import write_batch_report
 
         if path is not None:
             return write_batch_report(self, Path(path))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from chronofit._errors import InputError, ResultsError, caution
+from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, chunk_name
@@ -161,7 +161,7 @@ def _joined(manifests: list[Any]) -> Any:
         for each in dict.fromkeys(tuple(v.items()) for m in manifests for v in m.versions)
     ]
     if len(versions) > 1:
-        caution(
+        warn(
             "The shards were computed with several versions of the libraries, so their last digits "
             "may differ from one run's."
         )

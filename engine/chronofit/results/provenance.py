@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from chronofit._errors import caution
+from chronofit._errors import warn
 from chronofit._version import __version__
 from chronofit.models.base import Model, members_of
 from chronofit.models.estimates import is_built_in
@@ -59,7 +59,5 @@ def with_current_versions(
             else "its stored parts lack any correction listed in the manual's page on upgrading. "
             f"To compute them again, use {remedy}"
         )
-        caution(
-            f"Versions have changed since {folder} was begun ({', '.join(moved)}), so {effect}."
-        )
+        warn(f"Versions have changed since {folder} was begun ({', '.join(moved)}), so {effect}.")
     return [*versions, current]

@@ -353,7 +353,7 @@ class Results:
         >>> cf.backtest(cf.Classical(), cf.datasets.airline(), horizon=6).report("air.html").name
         'air.html'
         """
-        from chronofit.report.page import write_report
+        from chronofit.report.pages.study import write_report
 
         return write_report(self._view, self.path / REPORT if path is None else Path(path))
 
@@ -385,7 +385,7 @@ class Results:
         >>> results.export(format="latex")[0].name
         'summary.tex'
         """
-        from chronofit.report.export import export_tables
+        from chronofit.report.tables.export import export_tables
 
         target = self.path / "tables" if folder is None else Path(folder)
         return export_tables(self._view, target, format, by)

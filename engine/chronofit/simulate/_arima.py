@@ -7,7 +7,7 @@ import numpy as np
 
 from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
-from chronofit.matching.extras import Extras, Wanted
+from chronofit.matching.extras import ExogenousInputs, Wanted
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import lags_of
 from chronofit.models.arima.process import ArimaProcess, state_root
@@ -102,7 +102,7 @@ def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, e
     from scipy.signal import lfilter
 
     given = Wanted({} if exog is None else {"exog": exog})
-    panel = Extras(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
+    panel = ExogenousInputs(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
         labeled.panel, 0
     )
     panel = Panel(

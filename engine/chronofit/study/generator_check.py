@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from chronofit._errors import StudyError, caution
+from chronofit._errors import StudyError, warn
 from chronofit.study.block_job import BlockJob
 from chronofit.study.checksums import sample_checksum
 from chronofit.study.definition import Study
@@ -25,9 +25,9 @@ def check_generator(study: Study, settings: RunSettings, staff: Staff) -> None:
         )
         if settings.replications > study.block_size:
             raise StudyError(message)
-        caution(message)
+        warn(message)
     if _UNREPEATABLE in faults:
-        caution(
+        warn(
             "The generator does not give the same series twice from one rng, so this run cannot be "
             "repeated, resumed or extended. Draw from rng alone, and not from np.random."
         )

@@ -6,16 +6,16 @@ from typing import Any
 
 from chronofit._checks import known
 from chronofit._errors import InputError
-from chronofit.models.bootstrap import Bootstrap
-from chronofit.models.calibration import calibrated_intervals
 from chronofit.models.estimates import Estimates
-from chronofit.models.intervals import (
+from chronofit.models.intervals.bootstrap import Bootstrap
+from chronofit.models.intervals.bounds import (
     Intervals,
     degrees_of_freedom,
     quantities_of,
     usual_bounds,
     wald_p_values,
 )
+from chronofit.models.intervals.calibration import calibrated_intervals
 from chronofit.models.marked import MarkedModel
 from chronofit.results.outcome import NamedResults
 

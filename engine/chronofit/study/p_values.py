@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.models.intervals import wald_p_values
+from chronofit.models.intervals.bounds import wald_p_values
 from chronofit.results.method_records import MethodRecord
 from chronofit.results.outcome import Outcome
 from chronofit.study.model_results import WALD_DF

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from chronofit._errors import caution
+from chronofit._errors import warn
 from chronofit._version import __version__
 from chronofit.results.code_pieces import GENERATOR, METHOD
 from chronofit.results.manifest import StudyManifest
@@ -44,7 +44,7 @@ def check_stored(
             unsteady |= findings.unsteady
     editions.contradict(contradicted)
     for name in sorted(unsteady):
-        caution(
+        warn(
             f"Method {name!r} does not give the same results twice, so its stored ones cannot all "
             "be checked. If it needs random numbers, have it ask for rng."
         )

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import special
 
 from chronofit._checks import Floats, finite_number, known
-from chronofit._errors import InputError, caution
+from chronofit._errors import InputError, warn
 from chronofit.results.levels import describe, factor_column
 from chronofit.results.scored import view_of
 from chronofit.study.definition import Study
@@ -67,7 +67,7 @@ def solve(
         )
         if len(unreached) == len(rows):
             raise InputError(message)
-        caution(message)
+        warn(message)
     return pd.DataFrame(
         rows, columns=[*(factor_column(name, _COLUMNS) for name in others), *_COLUMNS]
     )

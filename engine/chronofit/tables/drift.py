@@ -1,4 +1,4 @@
-"""Cautions for seasons that are counted in steps, where the calendar does not keep to them."""
+"""Warnings for seasons that are counted in steps, where the calendar does not keep to them."""
 
 import numpy as np
 

@@ -10,24 +10,26 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
+from chronofit._moved import renamed_attributes
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.panel import Panel
 
 Levels = Mapping[str, list[str] | None]  # of each regressor as it was given; None for numbers
 
 
+@renamed_attributes(cautions="warnings")
 @dataclass(frozen=True)
 class LabeledPanel:
     """A panel, with the user's labels and the way that their values were laid into it."""
 
     panel: Panel
-    index: pd.Index | None = None  # a label per value, for a lone series
+    index: pd.Index | None = None  # a label per value, for a single series
     name: Any = None
     positions: Ints | None = None  # where each given value went, if sorted or spread over gaps
     given_index: pd.Index | None = None  # if the series had one
     timed: bool = False  # whether that was read as its times
     levels: Levels | None = None
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def positions_of(self, label: Any) -> tuple[Floats, Floats]:
         """In each series, the first and last position that a label names; they may lie outside."""

@@ -261,8 +261,8 @@ def value_ticks(panel: Panel) -> Ints:
     return ticks
 
 
-def lone_span(panel: Panel) -> tuple[int, int]:
-    """The first and last tick of a lone series."""
+def single_span(panel: Panel) -> tuple[int, int]:
+    """The first and last tick of a single series."""
     first = int(panel.starts[0])
     return first, first + (len(panel.values) - 1) * panel.calendar.step
 

@@ -1,4 +1,4 @@
-"""Series and future paths that are drawn from the ARIMA fit of a lone series."""
+"""Series and future paths that are drawn from the ARIMA fit of a single series."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,7 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.arima.forecasts import predict
 from chronofit.models.arima.process import ArimaProcess, state_root
-from chronofit.models.refitting import normal_draws
+from chronofit.models.intervals.resampling import normal_draws
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:

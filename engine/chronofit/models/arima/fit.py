@@ -10,13 +10,13 @@ import pandas as pd
 
 from chronofit._checks import Floats, known, probability
 from chronofit._errors import InputError
-from chronofit.models.arima.diagnosis import Diagnosis, diagnose
+from chronofit.models.arima.diagnostics.diagnosis import Diagnosis, diagnose
+from chronofit.models.arima.diagnostics.forecast_errors import ForecastErrors, forecast_errors
+from chronofit.models.arima.diagnostics.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.estimates import ArimaEstimates
-from chronofit.models.arima.forecast_errors import ForecastErrors, forecast_errors
-from chronofit.models.arima.outliers import KINDS, Outliers, find_outliers
 from chronofit.models.arima.process import ArimaProcess
-from chronofit.models.bootstrap import Calibrate, checked_bootstrap
-from chronofit.models.intervals import Level, Levels
+from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap
+from chronofit.models.intervals.bounds import Level, Levels
 from chronofit.models.pipeline import located
 from chronofit.models.special_fits import RegressionFit
 from chronofit.tables.panel import Panel
@@ -228,7 +228,7 @@ class ArimaFit(RegressionFit):
         >>> fit = model.fit(cf.datasets.airline())
         >>> figure = fit.plot_effects()
         """
-        from chronofit.report.arima_plots import plot_effects
+        from chronofit.report.plots.arima import plot_effects
 
         if not self.model.inputs:
             raise InputError("The model has no inputs, so there are no effects to draw.")

@@ -190,7 +190,7 @@ class ArimaProcess(Description):
         >>> import chronofit as cf
         >>> figure = cf.ArimaProcess(ar=[1.0, -0.5]).plot()
         """
-        from chronofit.report.correlation_plots import plot_process
+        from chronofit.report.plots.correlation import plot_process
 
         return plot_process(self, lags)
 

@@ -24,7 +24,7 @@ _EDGE = 1 - 1e-5
 
 
 def profile_interval(estimates: "ArimaEstimates", name: str, level: float) -> tuple[float, float]:
-    """Of a lone series' REML fit. An end that the data do not fix is the boundary."""
+    """Of a single series' REML fit. An end that the data do not fix is the boundary."""
     model, stats, row = estimates.model, estimates.stats, estimates.names.index(name)
     center, df = estimates.params[row, 0], stats["df_resid"][0]
     target = math.sqrt(df * math.log1p(estimates.critical_values(level)[0] ** 2 / df))

@@ -16,7 +16,7 @@ from chronofit.kernels.arima.specification import MA, SEASONAL_MA
 from chronofit.kernels.status import Status
 from chronofit.models.arima.profile import profile_interval
 from chronofit.models.estimates import Forecasts
-from chronofit.models.refitting import Predictive, Resampling, Stretched
+from chronofit.models.intervals.resampling import Predictive, Resampling, Stretched
 from chronofit.models.transforms import Transform
 from chronofit.tables.slicing import chosen_series
 

@@ -16,7 +16,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
-from chronofit.models.refitting import Resampling, normal_draws
+from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -99,14 +99,14 @@ class ClassicalEstimates(Estimates):
 
     def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
         """The line, the indices and the irregular. The model says nothing of how a cycle moves."""
-        line, index = self._lone_signal(np.arange(len(self.panel.values) + horizon))
+        line, index = self._single_signal(np.arange(len(self.panel.values) + horizon))
         noise = np.sqrt(self._noise[0]) * normal_draws(rng, count, len(line))
         if not self.multiplicative[0]:
             return line + index + noise
         return line * index * (1 + noise / np.sqrt(np.mean(self.params**2)))
 
     def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-        line, index = self._lone_signal(len(self.panel.values) + np.arange(horizon))
+        line, index = self._single_signal(len(self.panel.values) + np.arange(horizon))
         spread = np.sqrt(self._line_variance * self._growth(line[None]))
         adjusted = line + spread * normal_draws(rng, count, horizon)
         return adjusted * index if self.multiplicative[0] else adjusted + index
@@ -182,7 +182,7 @@ class ClassicalEstimates(Estimates):
         additive = self._decompose(~everywhere)[2]
         return (status == Status.OK) & (statistics[kernels.RSS] < additive[kernels.RSS])
 
-    def _lone_signal(self, position: Ints) -> tuple[Floats, Floats]:
+    def _single_signal(self, position: Ints) -> tuple[Floats, Floats]:
         """The line and the index."""
         return self._line(0, position), self.params[(self.first[0] + position) % self.period, 0]
 

@@ -209,6 +209,6 @@ class ClassicalFit(SeasonalFit):
         return self._along_time((high + low) / 2, "high_low_trend")
 
     def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
-        from chronofit.report.fit_plots import plot_decomposition
+        from chronofit.report.plots.fit import plot_decomposition
 
         return plot_decomposition(self, forecast, level)

@@ -13,7 +13,7 @@ from chronofit.models.applying import moved
 from chronofit.models.base import Model
 from chronofit.models.blending import WeightedFit, applied_shares, blended, blended_paths
 from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.refitting import Resampling
+from chronofit.models.intervals.resampling import Resampling
 from chronofit.models.status_messages import status_message
 from chronofit.tables.panel import Panel
 

@@ -22,7 +22,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, moved
 from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.ets.notation import ALL_FORMS, GUESSES, KEPT, LETTERS, NAMES, candidates
-from chronofit.models.refitting import Resampling, normal_draws
+from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import LONG_SERIES, empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -151,12 +151,12 @@ class EtsEstimates(Estimates):
 
     @property
     def _seasons(self) -> int:
-        """Of a lone series."""
+        """Of a single series."""
         return 1 if self.forms[0, 2] == NONE else self.period
 
     @np.errstate(all="ignore")
     def _generated(self, draws: Floats, level: Any, slope: Any, cycle: Floats) -> Floats:
-        """Paths of a lone series' model from these states, given standard normal draws."""
+        """Paths of a single series' model from these states, given standard normal draws."""
         alpha, beta, gamma, phi = self.params[:, 0]
         relative, _, ratios = self.forms[0] == MULTIPLICATIVE
         seasons, paths = list(cycle[: self._seasons]), draws * np.sqrt(self.sigma2)

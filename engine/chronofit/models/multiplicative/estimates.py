@@ -14,8 +14,8 @@ from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
+from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.multiplicative.resampling import SandwichResampling
-from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
 from chronofit.tables.panel import FUTURE, Panel
 
@@ -132,7 +132,7 @@ class MultiplicativeEstimates(Estimates):
         return np.sqrt(np.maximum(self._covariances(self.rows, self.rows, variances)[0], 0.0))
 
     def means_through(self, horizon: int) -> Floats:
-        """A lone series' fitted values, and then its forecasts."""
+        """A single series' fitted values, and then its forecasts."""
         return np.append(self.fitted(), self.ahead(horizon)[0] if horizon else [])
 
     def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:

@@ -11,9 +11,9 @@ from chronofit._checks import Floats, float_array, one_of, positive_number, whol
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.base import Model, checked_period
-from chronofit.models.bootstrap import Calibrate
 from chronofit.models.fit import checked_horizon
-from chronofit.models.intervals import Level
+from chronofit.models.intervals.bootstrap import Calibrate
+from chronofit.models.intervals.bounds import Level
 from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
 from chronofit.models.pipeline import fit_one
 from chronofit.models.special_fits import SeasonalFit

@@ -12,7 +12,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.models.estimates import Forecasts
-from chronofit.models.refitting import (
+from chronofit.models.intervals.resampling import (
     Predictive,
     Replicates,
     Resampling,

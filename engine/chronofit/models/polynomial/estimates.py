@@ -13,9 +13,9 @@ from chronofit.kernels.status import Status
 from chronofit.models.applying import check_same_start, check_usable, moved
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
+from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.polynomial.degrees import DegreeTable
 from chronofit.models.polynomial.resampling import DegreeResampling
-from chronofit.models.refitting import Resampling, normal_draws
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
 
@@ -185,7 +185,7 @@ class PolynomialEstimates(Estimates):
     def _drawn(
         self, rng: np.random.Generator, count: int, times: Floats, weights: Floats
     ) -> Floats:
-        """Values of a lone series at these times."""
+        """Values of a single series at these times."""
         lone, noise = np.zeros(1, np.int64), normal_draws(rng, count, len(times))
         drawn = self.trend_at(lone, times)[0] + np.sqrt(self.variance / weights) * noise
         return self.transform.back(drawn, lone)

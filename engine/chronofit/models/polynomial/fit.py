@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from chronofit._checks import Floats, float_array, probability
-from chronofit.models.bootstrap import Calibrate, checked_bootstrap, draws_for
-from chronofit.models.calibration import bootstrapped
 from chronofit.models.fit import Fit
+from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.models.intervals.calibration import bootstrapped
 from chronofit.models.polynomial.basis import OrthogonalPolynomials, stieltjes
 from chronofit.models.polynomial.resampling import PredictionResampling
 
@@ -204,7 +204,7 @@ class PolynomialFit(Fit):
         return pd.DataFrame(columns, index)
 
     def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
-        from chronofit.report.fit_plots import plot_trend
+        from chronofit.report.plots.fit import plot_trend
 
         return plot_trend(self, forecast, level, self.estimates.times)
 

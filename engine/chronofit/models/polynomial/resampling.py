@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.models.refitting import Replicates, Resampling, normal_draws
+from chronofit.models.intervals.resampling import Replicates, Resampling, normal_draws
 
 if TYPE_CHECKING:
     from chronofit.models.polynomial.estimates import PolynomialEstimates

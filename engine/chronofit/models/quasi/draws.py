@@ -1,4 +1,4 @@
-"""Series and future paths that are drawn from the quasi-likelihood fit of a lone series.
+"""Series and future paths that are drawn from the quasi-likelihood fit of a single series.
 
 Such a model gives only means, variances and correlations. So a normal autoregression is carried to
 a distribution with the right mean and variance, and the right range: a Gaussian copula.
@@ -12,8 +12,8 @@ from scipy import special
 from chronofit._checks import Floats
 from chronofit.kernels.quasi import serial, variates
 from chronofit.kernels.quasi import specification as codes
+from chronofit.models.intervals.resampling import normal_draws
 from chronofit.models.quasi.prediction import predict
-from chronofit.models.refitting import normal_draws
 
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates

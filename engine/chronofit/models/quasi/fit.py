@@ -8,10 +8,10 @@ from scipy import special
 
 from chronofit._checks import one_of
 from chronofit.kernels.quasi import specification as codes
-from chronofit.models.bootstrap import Calibrate
 from chronofit.models.correlation import Correlogram, correlogram
 from chronofit.models.fit import checked_horizon
-from chronofit.models.intervals import Level
+from chronofit.models.intervals.bootstrap import Calibrate
+from chronofit.models.intervals.bounds import Level
 from chronofit.models.quasi.estimates import QuasiEstimates
 from chronofit.models.quasi.hypotheses import Hypothesis, Test
 from chronofit.models.special_fits import RegressionFit
@@ -178,7 +178,7 @@ class CountFit(RegressionFit):
         >>> import chronofit as cf
         >>> figure = cf.QuasiGlm(trend=1).fit(cf.datasets.payphone_calls()).plot_residuals()
         """
-        from chronofit.report.correlation_plots import plot_residuals
+        from chronofit.report.plots.correlation import plot_residuals
 
         return plot_residuals(self, lags, filtered=self.estimates.options.order > 0)
 

@@ -12,7 +12,7 @@ from chronofit._wording import argument
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.models.base import MAX_PERIOD, Model
-from chronofit.models.bootstrap import Bootstrap
+from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.pipeline import fit_one
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel

@@ -12,10 +12,10 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.quasi import dependence
 from chronofit.kernels.quasi import specification as codes
+from chronofit.models.intervals.resampling import Predictive, Replicates, Resampling
 from chronofit.models.quasi import prediction
 from chronofit.models.quasi.design import mean_and_slope
 from chronofit.models.quasi.draws import Dependence, new_series
-from chronofit.models.refitting import Predictive, Replicates, Resampling
 
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates

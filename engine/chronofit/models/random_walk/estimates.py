@@ -10,7 +10,7 @@ from chronofit.kernels.random_walk import entry as kernels
 from chronofit.kernels.status import Status
 from chronofit.models.applying import moved
 from chronofit.models.estimates import Estimates, Forecasts, screened
-from chronofit.models.refitting import normal_draws
+from chronofit.models.intervals.resampling import normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel
 
@@ -103,7 +103,7 @@ class WalkEstimates(Estimates):
         return self._values_at(source) + self.drift[:, None] * steps, steps
 
     def _summed(self, draws: Floats) -> Floats:
-        """A lone series' noise, from standard draws."""
+        """A single series' noise, from standard draws."""
         for season in range(min(self.period, draws.shape[1])):
             draws[:, season :: self.period] = draws[:, season :: self.period].cumsum(axis=1)
         return np.sqrt(self.sigma2) * draws

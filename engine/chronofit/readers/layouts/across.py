@@ -7,7 +7,8 @@ import numpy as np
 
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
-from chronofit.readers import column_names, date_words
+from chronofit.readers import column_names
+from chronofit.readers.dates import date_words
 from chronofit.readers.layouts.down import say_unused
 from chronofit.readers.layouts.id_search import IdSearch
 from chronofit.readers.layouts.proposals import Proposal

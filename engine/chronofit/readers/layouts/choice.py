@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from chronofit._errors import InputError
-from chronofit.readers.cells import Cells
-from chronofit.readers.input_table import InputTable
 from chronofit.readers.layouts.across import layout_across
 from chronofit.readers.layouts.down import layout_down
 from chronofit.readers.layouts.roles import Columns, Layout
 from chronofit.readers.layouts.table_sample import TableSample
 from chronofit.readers.options import Say
+from chronofit.readers.sources.table import InputTable
+from chronofit.readers.text.cells import Cells
 
 
 def find_layout(

@@ -105,7 +105,7 @@ def _are_doubtful(sample: TableSample, key: IdChoice, times: TimeColumns) -> boo
 
 
 def _name_of_the_one(sample: TableSample, free: list[int], values: list[int]) -> list[int]:
-    """A lone series takes its name from a column of words that never changes, and is no flag."""
+    """A single series takes its name from a column of words that never changes, and is no flag."""
     is_wide = len(values) > 1 or sample.table.options.layout == "wide"
     if sample.ids is not None or is_wide or sample.count < 2:
         return []

@@ -12,12 +12,13 @@ import pyarrow as pa
 from chronofit._checks import Ints
 from chronofit._errors import InputError
 from chronofit._text import folded, quoted
-from chronofit.readers import column_names, date_words
-from chronofit.readers.cells import Cells
-from chronofit.readers.input_table import InputTable, as_label
+from chronofit.readers import column_names
+from chronofit.readers.dates import date_words
 from chronofit.readers.layouts.roles import Columns
-from chronofit.readers.numbers import is_numeric_type, is_text, looks_like_value, looks_numeric
 from chronofit.readers.options import Say
+from chronofit.readers.sources.table import InputTable, as_label
+from chronofit.readers.text.cells import Cells
+from chronofit.readers.text.numbers import is_numeric_type, is_text, looks_like_value, looks_numeric
 
 ROWS = 2_000
 LEADING = 20  # ids and times stand among a table's first columns

@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow as pa
 
 from chronofit._errors import InputError
-from chronofit.readers import column_names, date_words
-from chronofit.readers.dates import JOIN, DateReader, are_dates_as_numbers
-from chronofit.readers.indexes import weeks_if_named
+from chronofit.readers import column_names
+from chronofit.readers.dates import date_words
+from chronofit.readers.dates.indexes import weeks_if_named
+from chronofit.readers.dates.parsing import JOIN, DateReader, are_dates_as_numbers
 from chronofit.readers.layouts.table_sample import LEADING, TableSample, carried_down
-from chronofit.readers.numbers import is_text
+from chronofit.readers.text.numbers import is_text
 
 _RANGES = {"season": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 _LIKE_A_DATE = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d[-/.]\d+[-/.]\d")

@@ -5,14 +5,15 @@ import pandas as pd
 
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.readers import column_names, date_words
-from chronofit.readers.dates import SERIAL_ORIGIN
+from chronofit.readers import column_names
+from chronofit.readers.dates import date_words
+from chronofit.readers.dates.parsing import SERIAL_ORIGIN
 from chronofit.readers.layouts.proposals import Proposal
 from chronofit.readers.layouts.table_sample import LEADING, TableSample
 from chronofit.readers.layouts.time_columns import (
     TimeColumns,
 )
-from chronofit.readers.numbers import is_numeric_type
+from chronofit.readers.text.numbers import is_numeric_type
 
 _BEYOND_CHANCE = 12  # times at which an untitled column must equal a part of them
 _OF_PARTS = column_names.OF_ANY_TIME.union(
@@ -55,7 +56,7 @@ def value_columns(
     found = [
         i for i in free if sample.holds_numbers(i, or_nothing=not (has_ids or sample.is_remark(i)))
     ]
-    # The sample may end before the first number. And a lone column's error names its first word.
+    # The sample may end before the first number. And a single column's error names its first word.
     found = found or [i for i in free if is_numeric_type(sample.column(i).type)]
     if not (found := found or free * (len(free) == 1)):
         raise InputError(

@@ -1,0 +1,72 @@
+"""The fit of the ARIMA model that was chosen for one series."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chronofit.models.arima.automatic.estimates import ChosenEstimates
+from chronofit.models.arima.fit import ArimaFit
+from chronofit.models.base import Model
+from chronofit.tables.labeled import LabeledPanel
+
+
+class AutoArimaFit(ArimaFit):
+    """A full ARIMA fit, whose `model` is the `Arima` that was chosen.
+
+    With `average`, forecasts and paths are means over the candidates, and all else is the best's.
+
+    Examples
+    --------
+    >>> import chronofit as cf
+    >>> fit = cf.AutoArima(transform="log").fit(cf.datasets.airline())
+    >>> fit.model.order, fit.model.seasonal_order
+    ((0, 1, 1), (0, 1, 1, 12))
+    """
+
+    def __init__(self, model: Model, labeled: LabeledPanel, estimates: ChosenEstimates) -> None:
+        self._chosen, best = estimates, estimates.part_of(0)[0]
+        best.status = estimates.status  # with any remark that was added since
+        super().__init__(best.model, labeled, best)
+        self.model = self._pinned
+
+    @property
+    def stats(self) -> Mapping[str, Any]:
+        """The chosen model's `form`, and its statistics."""
+        return {"form": self._chosen.stats["form"].item(), **super().stats}
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """The models that were tried, best first, with the criterion and the Akaike `weight`.
+
+        The criterion is infinite for one that was passed over.
+        """
+        chosen, choice = self._chosen, self._chosen.choice
+        tried, (d, seasonal_d) = ~np.isnan(choice.scores[0]), choice.differences[:, 0]
+        p, q, seasonal_p, seasonal_q, constant = choice.candidates[tried].T
+        columns = {
+            "p": p,
+            "d": d,
+            "q": q,
+            "seasonal_p": seasonal_p,
+            "seasonal_d": seasonal_d,
+            "seasonal_q": seasonal_q,
+            "constant": constant > 0,
+            chosen.model.criterion: choice.scores[0, tried],
+            "weight": chosen.weights[0, tried],
+        }
+        return pd.DataFrame(columns).sort_values(
+            chosen.model.criterion, kind="stable", ignore_index=True
+        )
+
+    def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
+        best = super()._continued(futures, horizon)
+        if not self._chosen.model.average:
+            return best
+        chosen = self._chosen
+        averaged = chosen._applied(best.panel) if best._is_applied else copy.copy(chosen)
+        averaged.panel = best.panel
+        return averaged

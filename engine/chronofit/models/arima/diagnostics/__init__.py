@@ -1,0 +1,1 @@
+"""Checks of an ARIMA model: residuals, outliers, forecast errors and unit roots."""

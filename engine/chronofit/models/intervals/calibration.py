@@ -1,0 +1,138 @@
+"""Calibrated intervals: critical values from a parametric bootstrap, in place of the t table's.
+
+For each series: draw others from its fit, refit each, and score every estimate and forecast by its
+error over its own scale. The quantile of those scores is the critical value. This is the symmetric
+bootstrap-t of Davison and Hinkley (1997). docs/intervals.md says what each family draws.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chronofit._checks import Bools, Floats
+from chronofit._errors import InputError, warn
+from chronofit.kernels.status import Status
+from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.intervals.bootstrap import Bootstrap, draws_for, rounds
+from chronofit.models.intervals.bounds import Intervals, quantities_of, usual_bounds
+from chronofit.models.intervals.resampling import Resampling, studentized
+from chronofit.models.status_messages import GENERAL
+
+if TYPE_CHECKING:
+    from chronofit.models.base import Model
+
+_LEAST_USABLE = 0.5  # of the draws: if more fail, the rest say too little about the series
+
+
+def calibrated_intervals(
+    model: "Model",
+    estimates: Estimates,
+    levels: Sequence[float],
+    horizon: int,
+    bootstrap: Bootstrap,
+    **options: Any,
+) -> Intervals:
+    """Each holds the model's own estimate or forecast. One that cannot be calibrated is NaN.
+
+    `options` go to the family's `forecast`, and to its resampling.
+    """
+    if estimates._is_applied:
+        raise InputError("A fit that was applied to other data cannot be calibrated. Fit it again.")
+    draws = draws_for(bootstrap, levels, horizon)
+    names, values, errors = quantities_of(estimates)
+    bounds = usual_bounds(estimates, levels)
+    usual = [estimates.forecast(horizon, level, **options) for level in levels if horizon]
+    bands = np.array(usual).reshape(len(levels), 3, len(estimates.panel), horizon)
+    for series in np.flatnonzero(~_needs_no_draws(estimates)).tolist():
+        bounds[..., series] = bands[:, 1:, series] = np.nan
+        if estimates.status[series] >= Status.NOT_CONVERGED:
+            continue
+        resampling = estimates._resampling(model, series, **options)
+        if resampling.observed.status[0] >= Status.NOT_CONVERGED:
+            continue
+        own, ahead = bootstrapped(resampling, levels, horizon, bootstrap.seed, draws)
+        found = dict(
+            zip(quantities_of(resampling.observed).names, own.transpose(2, 0, 1), strict=True)
+        )
+        held = errors[:, series] == 0  # such as a term that this series' own model lacks
+        bounds[:, :, held, series] = values[held, series]
+        for name, ends in (found | resampling.by_formula(levels)).items():
+            bounds[:, :, names.index(name), series] = ends
+        bands[:, 1:, series] = ahead
+    forecasts = [Forecasts(mean, *_holding(mean, *ends)) for mean, *ends in bands if horizon]
+    return Intervals(np.array([_holding(values, *ends) for ends in bounds]), forecasts)
+
+
+def single_intervals(
+    model: "Model",
+    estimates: Estimates,
+    levels: Sequence[float],
+    horizon: int,
+    bootstrap: Bootstrap,
+    **options: Any,
+) -> Intervals:
+    """The same for a single fit, which owes its caller a warning where a batch has a status."""
+    intervals = calibrated_intervals(model, estimates, levels, horizon, bootstrap, **options)
+    if uncalibrated(estimates, intervals)[0]:
+        warn(GENERAL[Status.NOT_CALIBRATED])
+    return intervals
+
+
+def uncalibrated(estimates: Estimates, intervals: Intervals) -> Bools:
+    """The series for which some estimate or forecast got no interval."""
+    lacking = np.isfinite(quantities_of(estimates).values) & np.isnan(intervals.quantities)
+    found: Any = lacking.any(axis=(0, 1, 2))
+    for each in intervals.forecasts:
+        found |= (np.isfinite(each.mean) & ~each.usable).any(axis=1)
+    return found
+
+
+@np.errstate(invalid="ignore")
+def bootstrapped(
+    resampling: Resampling, levels: Sequence[float], horizon: int, seed: int, draws: int
+) -> tuple[Floats, Floats]:
+    """One series' bounds, as (level, end, quantity) and as (level, end, step)."""
+    observed, scores = resampling.observed, []
+    for rng, count in rounds(seed, draws, len(observed.panel.values)):
+        scores.append(_scores(resampling, rng, count, horizon))
+    values, scales = (each[:, 0] for each in resampling.pivots(observed))
+    critical, ahead = np.split(_critical_values(np.hstack(scores), levels), [len(values)], axis=1)
+    margins = np.where(scales == 0, 0.0, critical * scales)
+    bands = np.empty((len(levels), 2, horizon))
+    if horizon:
+        predictive = resampling.predictive(observed, horizon)
+        for band, each in zip(bands, ahead, strict=True):
+            ends = [resampling.back(end[0]) for end in predictive.bands(each[None])[1:]]
+            band[:] = np.minimum(*ends), np.maximum(*ends)  # y^λ falls if λ < 0
+    return np.stack([values - margins, values + margins], axis=1), bands
+
+
+def _needs_no_draws(estimates: Estimates) -> Bools:
+    """The usual intervals are exact if the family says so, or if there is no noise to draw."""
+    noiseless = np.isin(estimates.status, (Status.CONSTANT, Status.EXACT_FIT))
+    noiseless &= ~(estimates.std_errors > 1e-12 * np.abs(estimates.params).max(0, initial=0)).any(0)
+    return noiseless | (estimates._exact_intervals & (estimates.status != Status.NOT_CONVERGED))
+
+
+def _scores(resampling: Resampling, rng: np.random.Generator, count: int, horizon: int) -> Floats:
+    """Of the quantities and then the steps, as (either, draw). NaN where a refit failed."""
+    estimates, truth, future = resampling.replicates(rng, count, horizon)
+    values, scales = resampling.pivots(estimates)
+    scores = studentized(values - truth, scales)
+    if horizon:
+        scores = np.vstack([scores, resampling.predictive(estimates, horizon).scores(future).T])
+    return np.where(estimates.status < Status.NOT_CONVERGED, scores, np.nan)
+
+
+def _critical_values(scores: Floats, levels: Sequence[float]) -> Floats:
+    """As (level, row). Of m scores, a new one is below the kth with probability k/(m + 1)."""
+    usable = np.count_nonzero(~np.isnan(scores), axis=1)
+    ranks = np.ceil(np.round(np.outer(levels, usable + 1), 6)).astype(np.int64)
+    ranks = np.clip(ranks, 1, np.maximum(usable, 1))
+    found = np.take_along_axis(np.sort(scores, axis=1), ranks.T - 1, axis=1).T
+    return np.where(usable >= _LEAST_USABLE * scores.shape[1], found, np.nan)
+
+
+def _holding(value: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    return np.minimum(lower, value), np.maximum(upper, value)

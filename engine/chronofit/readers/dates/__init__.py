@@ -1,0 +1,1 @@
+"""Reads time labels, and places rows on a calendar."""

@@ -1,0 +1,92 @@
+"""pandas' own notions (an index, periods, columns of mixed objects) in plain Arrow terms."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from chronofit._errors import InputError
+from chronofit._text import folded
+from chronofit.readers.dates.indexes import holds_times, makes_calendar, weeks_if_named
+from chronofit.tables.calendar import is_dated
+
+
+class PlainFrame(NamedTuple):
+    table: pa.Table
+    span: Any  # the frequency, where the times are periods
+    timed_index: bool  # its first column is an index of numbers: the times, if no column has them
+
+
+def as_table(data: Any, by_position: bool = False) -> Any:
+    """The data as `InputTable` reads them, or None if they are an array or a list of arrays.
+
+    A list of Series with times is a table. If `by_position`, only dates make it one.
+    """
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a Polars LazyFrame
+        return data.collect()
+    if isinstance(data, pd.Series):
+        return data.to_frame("y" if data.name is None else data.name)
+    if hasattr(data, "to_frame") and hasattr(data, "to_arrow"):  # a Polars Series
+        return data.to_frame()
+    labeled = isinstance(data, Mapping)
+    rows = list(data.values()) if labeled else data if isinstance(data, list | tuple) else []
+    dated = [isinstance(row, pd.Series) and is_dated(row.index) for row in rows]
+    if any(dated) and not all(dated):
+        raise InputError(
+            "Some of the series have dates and some do not. Give all of them dates, or none."
+        )
+    if any(dated) and not all(map(len, rows)):
+        raise InputError("A dated series is empty. Leave it out, or give it a date with NaN.")
+    keys = list(data) if labeled else range(len(rows))
+    if any(dated) or (not by_position and have_times(rows) and makes_calendar(rows[0].index)):
+        return stacked(keys, rows).to_frame("y")
+    if labeled and len({np.size(row) for row in rows}) > 1:
+        padded = [pd.Series(np.append(row, [np.nan][len(row) :])) for row in rows]
+        return stacked(keys, padded).to_frame("y")
+    if labeled:
+        return pd.DataFrame(dict(data))
+    tabular = isinstance(data, str | os.PathLike | pd.DataFrame) or hasattr(
+        data, "__arrow_c_stream__"
+    )
+    return data if tabular or hasattr(data, "to_arrow") else None
+
+
+def have_times(rows: Sequence[Any]) -> bool:
+    return bool(rows) and all(isinstance(row, pd.Series) and holds_times(row.index) for row in rows)
+
+
+def stacked(ids: Iterable[Any], series: Sequence[pd.Series]) -> pd.Series:
+    """One Series, by id and time."""
+    weekly = weeks_if_named(folded(series[0].index.name))
+    return pd.concat(series, keys=list(ids), names=["unique_id", "week" if weekly else "ds"])
+
+
+def plain_frame(frame: pd.DataFrame) -> PlainFrame:
+    """The columns, after those of any index that means something."""
+    index, span = frame.index, None
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    numbers = index.nlevels == 1 and index.dtype.kind in "iuf"
+    timed = numbers and index.name not in frame.columns and makes_calendar(index)
+    if numbers and not timed and (index.name is None or index.dtype.kind == "f"):
+        levels = []  # row numbers
+    named = [(f"index{i or ''}" if x.name is None else x.name, x) for i, x in enumerate(levels)]
+    named = [pair for pair in named if pair[0] not in frame.columns]
+    names, arrays = [], []
+    for name, column in [*named, *frame.items()]:
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column, span = pd.PeriodIndex(column).to_timestamp(), pd.PeriodIndex(column).freq
+        names.append(str(name))
+        arrays.append(to_array(column))
+    return PlainFrame(pa.Table.from_arrays(arrays, names), span, timed and bool(named))
+
+
+def to_array(column: Any) -> Any:
+    if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex | pd.PeriodIndex):
+        column = pd.Categorical(column).rename_categories(str)
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # mixed objects, which are then read as text is
+        return pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())

@@ -1,0 +1,171 @@
+"""Parquet files, and folders of them whose schemas need not agree."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from chronofit._errors import InputError
+from chronofit._text import folded
+from chronofit.readers.sources.arrow_types import is_bytes, plain_column
+from chronofit.readers.text.numbers import is_numeric_type, is_text
+
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+def parquet_file(path: Path, schema: pa.Schema | None = None) -> pq.ParquetFile:
+    """Text comes dictionary-coded, as it is stored, rather than as a string for every row."""
+    fields = pq.read_schema(path) if schema is None else schema
+    text = [field.name for field in fields if is_text(pa.nulls(0, field.type))]
+    return pq.ParquetFile(path, read_dictionary=text, buffer_size=1 << 20, pre_buffer=False)
+
+
+def categorical_names(schema: pa.Schema) -> set[str]:
+    """The columns that pandas wrote from a Categorical."""
+    columns = (schema.pandas_metadata or {}).get("columns", ())
+    return {str(each["field_name"]) for each in columns if each["pandas_type"] == "categorical"}
+
+
+class _Member(NamedTuple):
+    path: Path
+    schema: pa.Schema
+    names: dict[str, str]  # its own name for each of the folder's columns that it has
+    partitions: dict[str, str | None]
+
+
+class ParquetFolder:
+    """One table, with every column of any file, in a type that holds all its files' values.
+
+    Names that differ only in case, accents or spacing are one column. Folders such as id=007
+    become columns of text, so that such an id keeps its zeros.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._members = folder, list[_Member]()
+        self._types: dict[str, dict[pa.DataType, Path]] = {}  # with the first file of each
+        self.categorical: set[str] = set()
+        paths = sorted(_files(folder, frozenset()), key=Path.as_posix)
+        if not paths:
+            raise InputError(f"The folder {folder} holds no Parquet files.")
+        for path in paths:
+            self._add(path)
+        for member in self._members:
+            for name in member.partitions.keys() - member.names.keys():
+                self._types.setdefault(name, {}).setdefault(pa.string(), member.path)
+        stored = dict.fromkeys(name for member in self._members for name in member.names)
+        self.names = list(stored | {k: None for each in self._members for k in each.partitions})
+
+    def batches(self, names: Sequence[str], size: int, sample: bool) -> Iterator[list[pa.Array]]:
+        """In a `sample`, a column that a file lacks or that cannot be joined is empty."""
+        kinds = {name: _common_type(list(self._types[name])) for name in names}
+        if not sample:
+            self._check(kinds)
+        for member in self._members:
+            own = [member.names[name] for name in names if name in member.names]
+            with _reading(member.path), parquet_file(member.path, member.schema) as file:
+                for group in range(file.num_row_groups):
+                    for batch in file.iter_batches(size, [group], own, use_threads=False):
+                        yield [_column(member, batch, *pair) for pair in kinds.items()]
+
+    def _add(self, path: Path) -> None:
+        with _reading(path), pq.ParquetFile(path) as file:
+            schema, rows = file.schema_arrow, file.metadata.num_rows
+        if rows == 0:
+            return
+        if self._members and schema.equals(self._members[-1].schema, check_metadata=False):
+            schema, names = self._members[-1][1:3]
+        else:
+            unmatched = {folded(name): name for name in self._types if name not in schema.names}
+            names, categorical = {}, categorical_names(schema)
+            for field in schema:
+                seen = field.name in self._types
+                name = field.name if seen else unmatched.pop(folded(field.name), field.name)
+                names[name] = field.name
+                self._types.setdefault(name, {}).setdefault(_plain_type(field), path)
+                self.categorical |= {name} if field.name in categorical else set()
+        pairs = (part.partition("=") for part in path.relative_to(self._folder).parts[:-1])
+        partitions = {
+            unquote(name): None if value == _NO_PARTITION else unquote(value)
+            for name, equals, value in pairs
+            if equals
+        }
+        self._members.append(_Member(path, schema, names, partitions))
+
+    def _check(self, kinds: dict[str, pa.DataType | None]) -> None:
+        for name, kind in kinds.items():
+            if kind is None:
+                held = " and ".join(f"{t} in {path}" for t, path in self._types[name].items())
+                raise InputError(f"The column {name!r} is {held}. Write it with one type.")
+            for member in self._members:
+                if name not in member.names and name not in member.partitions:
+                    raise InputError(
+                        f"{member.path} has no column {name!r}, which other files of the folder "
+                        "have. Add it, or move that file away."
+                    )
+
+
+def _files(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+    """Through any links. Names that start with a dot or an underscore are writers' own notes."""
+    if (real := folder.resolve()) in above:
+        return
+    for name in os.listdir(folder):
+        if not name.startswith((".", "_")):
+            path = folder / name
+            yield from _files(path, above | {real}) if path.is_dir() else [path]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Cannot read {path} as Parquet: {error}") from None
+
+
+def _plain_type(field: pa.Field) -> pa.DataType:
+    column = plain_column(pa.nulls(0, field.type), field)
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return pa.string() if is_text(column) else kind
+
+
+def _common_type(kinds: list[pa.DataType]) -> pa.DataType | None:
+    kinds = [kind for kind in kinds if kind != pa.null()] or [pa.null()]
+    if len(kinds) == 1:
+        return kinds[0]
+    if all(map(pa.types.is_integer, kinds)):
+        return pa.int64()
+    numbers = [kind for kind in kinds if is_numeric_type(kind) or kind == pa.bool_()]
+    if len(numbers) == len(kinds):
+        return pa.float64()
+    if all(kind in numbers or kind == pa.string() for kind in kinds):
+        return pa.string()
+    if all(pa.types.is_timestamp(kind) or pa.types.is_date(kind) for kind in kinds):
+        zones = [getattr(kind, "tz", None) for kind in kinds]
+        return pa.timestamp("us", zones[0]) if all(zones) or not any(zones) else None
+    if all(map(pa.types.is_duration, kinds)):
+        return pa.duration("us")
+    return pa.binary() if all(is_bytes(k) or k == pa.string() for k in kinds) else None
+
+
+def _column(
+    member: _Member, batch: pa.RecordBatch, name: str, kind: pa.DataType | None
+) -> pa.Array:
+    if kind is None or name not in member.names:
+        value = member.partitions.get(name) if kind else None
+        column = pa.repeat(pa.scalar(value, pa.string() if value else pa.null()), len(batch))
+    else:
+        own = member.names[name]
+        column = plain_column(batch.column(own), member.schema.field(own))
+    if pa.types.is_dictionary(column.type):
+        if column.type.value_type == kind:
+            return column
+        column = column.dictionary_decode()
+    if pa.types.is_floating(column.type) and kind == pa.string():
+        column = pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)  # NaN is no text
+    exact = kind is not None and pa.types.is_integer(kind)
+    return column.cast(kind or pa.null(), safe=exact)

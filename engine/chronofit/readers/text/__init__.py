@@ -1,0 +1,1 @@
+"""Finds the table in rows of text cells, and reads its numbers."""

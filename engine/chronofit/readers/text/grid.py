@@ -1,0 +1,170 @@
+"""The table in a text file or a worksheet: under any heading, and above any notes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+import pyarrow.compute as pc
+
+from chronofit._errors import InputError
+from chronofit._text import folded, quoted
+from chronofit._wording import read_option
+from chronofit.readers import column_names
+from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say
+from chronofit.readers.text.cells import Cells, Row
+from chronofit.readers.text.footer import end_of_data
+from chronofit.readers.text.header import find_heading, heading_at
+from chronofit.readers.text.row_kinds import has_number, is_comment, is_data, usual
+
+
+class RawRows(Protocol):
+    place: str
+
+    @property
+    def delimiter(self) -> str | None: ...
+
+    def head(self) -> list[Row]: ...
+
+    def cells(self, first_line: int, width: int) -> Iterator[Cells]: ...
+
+
+class TextGrid:
+    """A table of text. `wanted` are column names that the user gave, which mark the header.
+
+    Attributes
+    ----------
+    header : int or None
+        Its line; 0 if there is none, and None if it is several.
+    columns : list of int
+        For each name, its position in the file.
+    """
+
+    def __init__(self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], say: Say) -> None:
+        self._raw, self._say, self.place = raw, say, raw.place
+        self._is_ragged = options.layout == "rows"
+        everything = raw.head()
+        rows = [row for row in everything if row.filled and not is_comment(row)]
+        if not rows:
+            raise InputError("The file is empty.")
+        if options.header is None:
+            self._heading = heading = find_heading(rows, wanted)
+        else:
+            given = self._given_header(everything, options.header) if options.header else None
+            self._heading = heading = heading_at(rows, given)
+        if not heading.body:
+            raise InputError("The file has no rows of data under its header.")
+        self.has_header = bool(heading.rows)
+        self.header = None if len(heading.rows) > 1 else sum(row.line for row in heading.rows)
+        self._describe(rows, options.header is None)
+
+        data = [row for row in heading.body if is_data(row)] or heading.body
+        titles = self._with_row_names(heading.titles, data)
+        widths = [len(row.cells) for row in data]
+        self._width = max(len(titles), max(widths) if self._is_ragged else usual(widths))
+        filled = np.bincount([i for row in data for i, cell in enumerate(row.cells) if cell])
+        last = Row(0, titles).extent if self.has_header else self._width
+        # A column that the header leaves room for needs no name, if most rows use it.
+        self.columns = [
+            i
+            for i, title in enumerate(titles + [""] * (self._width - len(titles)))
+            if title
+            or (
+                i < len(filled)
+                and filled[i] > (0 if i < last else len(data) / 2)
+                and (i < last or i < len(titles))
+            )
+        ]
+        self.names = [Row(0, titles).cell(i) or f"column{i + 1}" for i in self.columns]
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Cells]:
+        """The chosen columns, without empty rows and notes."""
+        unnamed = sorted(set(range(self._width + 1)) - set(self.columns))
+        for cells in self._without_notes(self._raw.cells(self._heading.body[0].line, self._width)):
+            for column in (cells.columns[i] for i in unnamed if i < len(cells.columns)):
+                if (at := pc.index(pc.not_equal(column, ""), True).as_py()) >= 0:
+                    remedy = f" If the header is too short, give {read_option('header', 0)}."
+                    raise InputError(
+                        f"{self.place.capitalize()} {cells.lines[at]} has more cells than the "
+                        f"header: {column[at].as_py()!r:.40} is in no column. Is there a delimiter "
+                        f"inside a number or a name?{remedy * (self.has_header and at == 0)}"
+                    )
+            if self._raw.delimiter == " " and not self._is_ragged:
+                self._check_full(cells)
+            yield Cells([cells.columns[self.columns[i]] for i in columns], cells.lines)
+
+    def _describe(self, rows: list[Row], inferred: bool) -> None:
+        heading, flag = self._heading, read_option("header")
+        first = heading.body[0].line
+        if inferred and not heading.rows:
+            self._say(f"there is no header, and the data start in {self.place} {first} ({flag})")
+        elif inferred and heading.rows[-1].line > 1:
+            lines = " and ".join(f"{self.place} {row.line}" for row in heading.rows)
+            self._say(f"the header is in {lines} ({flag})")
+        above = heading.rows[-1].line if heading.rows else 0
+        if under := [
+            row for row in rows if above < row.line < first and (above or has_number(row))
+        ]:
+            doubtful = has_number(under[-1]) and under[-1].line == first - 1
+            last = f" to {under[-1].line}" * (len(under) > 1)
+            self._leave_out(
+                f"{self.place}{'s' * bool(last)} {under[0].line}{last}", under[0], doubtful
+            )
+
+    def _given_header(self, rows: list[Row], line: int) -> Row:
+        for row in rows:
+            if row.line == line and row.filled:
+                return row
+        raise InputError(
+            f"There is no header in {self.place} {line}: it is empty, or too far down."
+        )
+
+    def _with_row_names(self, titles: list[str], data: list[Row]) -> list[str]:
+        """R leaves out the name of a first column of row names. A split number is not that."""
+        one_short = Row(0, titles).extent + 1 == usual([r.extent for r in data]) == len(titles) + 1
+        if not (self.has_header and one_short):
+            return titles
+        counts_rows = [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]
+        unsplit = self._raw.delimiter != "," or any("." in row.cells[-1] for row in data)
+        dates = self._heading.time_column == 0 and folded(titles[0]) not in column_names.OF_ANY_TIME
+        return ["", *titles] if counts_rows or (dates and unsplit) else titles
+
+    def _check_full(self, cells: Cells) -> None:
+        """Between spaces an empty cell leaves no trace, so those after it would move left."""
+        at = pc.index(pc.equal(cells.columns[self.columns[-1]], ""), True).as_py()
+        if 0 <= at < len(cells) - 1:
+            raise InputError(
+                f"Line {cells.lines[at]} has fewer cells than the others, and spaces do not show "
+                "which is missing. Write NA in its place."
+            )
+
+    def _without_notes(self, batches: Iterable[Cells]) -> Iterator[Cells]:
+        """Rows that may be notes are held back, until data follow them or the file ends."""
+        held: list[Cells] = []
+        previous = self._heading.body[0].line - 1
+        for cells in batches:
+            filled = np.zeros(len(cells), bool)
+            for column in cells.columns:
+                filled |= pc.binary_length(column).to_numpy() > 0
+            cells = cells.where(filled)
+            comments = pc.starts_with(cells.columns[0], "# ").to_numpy(zero_copy_only=False)
+            cells = cells.where(~comments)
+            if not len(cells):
+                continue
+            if end := end_of_data(cells, self._heading, previous):
+                yield from held
+                yield cells.slice(0, end)
+                held = []
+            held += [cells.slice(end, len(cells))] if end < len(cells) else []
+            previous = int(cells.lines[-1])
+        if held:
+            first = held[0].row(0)
+            doubtful = any(
+                has_number(cells.row(k), self._heading.time_column)
+                for cells in held
+                for k in range(len(cells))
+            )
+            self._leave_out(f"{self.place} {first.line} on", first, doubtful)
+
+    def _leave_out(self, where: str, first: Row, doubtful: bool) -> None:
+        start = f"{DOUBT}nothing is needed from " if doubtful else LEFT_OUT
+        self._say(f"{start}{where}, starting {quoted(first.filled[0])}")

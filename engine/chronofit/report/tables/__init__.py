@@ -1,0 +1,1 @@
+"""Tables for terminals, spreadsheets and papers."""
