@@ -23,9 +23,9 @@ TUPLES = [
     "models.quasi.hypotheses.Test",
 ]
 # For the authors of families. They are shown on the base classes only.
-HOOKS = (
-    "estimate, fit_type, warm_up, seasonal_period, period_in, regressor_columns, draw, "
-    "forecast_table, continued"
+HOOKS = ", ".join(
+    {name for name in vars(cf.Model) if not name.startswith(("_", "fit"))}
+    | {"fit_type", "draw", "forecast_table", "continued"}
 )
 SECTIONS = {
     "Models": (cf.Model, cf.Step, cf.Pulse, cf.Ramp, cf.Input),
@@ -33,7 +33,7 @@ SECTIONS = {
     "Batches": (cf.fit_many, cf.BatchFit, cf.backtest, cf.read_series, cf.ReadOptions),
     "Studies": (cf.Study, cf.Sample, cf.blockwise, cf.Results, cf.ScenarioComparisons, cf.load),
     "Comparisons": (cf.compare, cf.Comparison, cf.performance),
-    "For a new family": (cf.Estimates, cf.Forecasts, cf.Panel, cf.Status),
+    "For a new family": (cf.Estimates, cf.Forecasts, cf.Panel, cf.Resampling, cf.Status),
     "Errors and warnings": (cf.ChronofitError, cf.ChronofitWarning),
 }
 BASES = (cf.Model, cf.Fit, cf.RegressionFit)

@@ -16,7 +16,7 @@ _ROWS = re.findall(
 )
 LAYERS = {name: int(layer) for layer, names in _ROWS for name in re.findall(r"`(\w+)`", names)}
 # Private modules that every package may use, each only those after it.
-FOUNDATIONS = ["_checks", "_errors", "_wording", "_text", "_moved", "_version"]
+FOUNDATIONS = ["_checks", "_errors", "_wording", "_text", "_types", "_moved", "_version"]
 DEPTH = {"__init__": 0, "__main__": 0} | LAYERS | {n: 100 + k for k, n in enumerate(FOUNDATIONS)}
 # What fit.plot(), results.report() and model.fit_many() import when they are called.
 CONVENIENCES = {

@@ -16,6 +16,8 @@ from chronofit.models.registry import FAMILIES, family
 from promises.interface import BUILT_FOR_USERS
 
 RETURNED_TUPLES = [AnnualLine, Friedman, HypothesisTest, IntegerTable]
+BASES_OF_FAMILIES = ("Model", "Estimates", "Resampling")
+HOOKS_OF_FITS = ("draw", "forecast_table", "continued")
 
 
 def public(thing):
@@ -64,7 +66,15 @@ def test_parameters_and_result_are_documented(thing):
         assert bool(sections["Returns"]) == (signature.return_annotation is not None)
 
 
-@each_callable
+def needs_an_example(thing):
+    """A hook has none, since families inherit it and the example would be of another family."""
+    owner, _, method = thing.__qualname__.partition(".")
+    return not method or (owner not in BASES_OF_FAMILIES and method not in HOOKS_OF_FITS)
+
+
+@pytest.mark.parametrize(
+    "thing", [*filter(needs_an_example, CALLABLES)], ids=lambda x: x.__qualname__
+)
 def test_the_example_runs_by_itself(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = thing.__qualname__

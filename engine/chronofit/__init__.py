@@ -36,10 +36,12 @@ if TYPE_CHECKING:
     from chronofit.models.base import Model
     from chronofit.models.classical.model import Classical, ClassicalFit
     from chronofit.models.ensemble.model import Combination
-    from chronofit.models.estimates import Estimates, Forecasts
+    from chronofit.models.estimates import Estimates
     from chronofit.models.ets.model import Ets, Theta
     from chronofit.models.fit import Fit
+    from chronofit.models.forecasts import Forecasts
     from chronofit.models.intervals.bootstrap import Bootstrap
+    from chronofit.models.intervals.resampling import Resampling
     from chronofit.models.marked import calibrated, renamed
     from chronofit.models.multiplicative.model import Multiplicative, MultiplicativeFit
     from chronofit.models.polynomial.basis import OrthogonalPolynomials
@@ -80,7 +82,7 @@ _HOMES = {
     "Ets": "models.ets.model",
     "Fit": "models.fit",
     "ForecastErrors": "models.arima.diagnostics.forecast_errors",
-    "Forecasts": "models.estimates",
+    "Forecasts": "models.forecasts",
     "Input": "models.arima.inputs",
     "LatentPoisson": "models.quasi.model",
     "Model": "models.base",
@@ -98,6 +100,7 @@ _HOMES = {
     "Ramp": "models.arima.inputs",
     "ReadOptions": "readers.options",
     "RegressionFit": "models.special_fits",
+    "Resampling": "models.intervals.resampling",
     "Results": "results.scored",
     "Sample": "study.sample",
     "ScenarioComparisons": "results.by_scenario",
@@ -163,6 +166,7 @@ __all__ = [
     "Ramp",
     "ReadOptions",
     "RegressionFit",
+    "Resampling",
     "Results",
     "ResultsError",
     "Sample",

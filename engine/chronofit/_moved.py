@@ -44,6 +44,8 @@ _MOVED = {
     "models.arima.outliers.Outliers": "models.arima.diagnostics.outliers.Outliers",
     "models.arima.unit_roots.UnitRootTest": "models.arima.diagnostics.unit_roots.UnitRootTest",
     "models.bootstrap.Bootstrap": "models.intervals.bootstrap.Bootstrap",
+    "models.blending.WeightedFit": "models.composite.SubFit",
+    "models.estimates.Forecasts": "models.forecasts.Forecasts",
 }
 _NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in _MOVED.items()}
 _FIRST_RELEASED = {new: old for old, new in reversed(_NOW.items())}

@@ -37,7 +37,7 @@ BUILT_FOR_USERS = {
     "Results",
     "ScenarioComparisons",
 }
-ENGINE_ONLY = {"cf.Panel.calendar", "cf.Panel.per_series", "cf.Panel.starts"}
+ENGINE_ONLY = {"cf.Panel.calendar", "cf.Panel.starts"}
 
 
 def signature(function):

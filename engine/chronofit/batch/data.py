@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from chronofit._checks import Floats, Ints, whole_number
+from chronofit._checks import Ints, whole_number
 from chronofit._errors import InputError, warn
 from chronofit._wording import either, flag_for, in_python
 from chronofit.batch.functions import FunctionModel
@@ -32,8 +32,8 @@ from chronofit.results.packing import MAX_METHODS
 from chronofit.runtime.plain_digest import plain_digest
 from chronofit.runtime.usercode import Wrapper, keywords
 from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import Panel, chunk_cuts, value_ticks
-from chronofit.tables.slicing import some_series
+from chronofit.tables.panel import Panel, WarmStart, chunk_cuts, value_ticks
+from chronofit.tables.slicing import rows_of, some_series
 
 
 class Chunk(NamedTuple):
@@ -112,7 +112,7 @@ class Batch:
     ) -> None:
         self.models, self.inferred = models, list[str]()
         self._horizon, self._say = horizon, request.say
-        self._remembered: list[dict[str, Floats]] = [{} for _ in models]
+        self.warm_starts: list[WarmStart | None] = [None] * len(models)
         self._given = {name: given for name, given in request.extras.items() if given is not None}
         time = request.time
         table = as_table(request.data, by_position=time is not None and not column_names(time))
@@ -159,10 +159,6 @@ class Batch:
     def say(self, phrase: str) -> None:
         self.inferred.append(in_python(phrase))
         self._say(phrase)
-
-    def remember(self, model: int, choices: dict[str, Floats]) -> None:
-        """Give a model's panels these further values, one for each series."""
-        self._remembered[model] = choices
 
     def digest(self) -> str:
         """Changes if the data do."""
@@ -254,9 +250,9 @@ class Batch:
         laid = {extras: extras.beside(panel, first) for extras in dict.fromkeys(self._extras)}
         memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
         panels = []
-        for model, extras, choices in zip(self.models, self._extras, self._remembered, strict=True):
-            own = {name: column[first : first + len(panel)] for name, column in choices.items()}
-            whole = replace(laid[extras], per_series={**laid[extras].per_series, **own}, _memo=memo)
+        for model, extras, start in zip(self.models, self._extras, self.warm_starts, strict=True):
+            previous = rows_of(start, slice(first, first + len(panel)))
+            whole = replace(laid[extras], previous=previous, _memo=memo)
             panels.append(located(model, LabeledPanel(whole)))
         return panels
 

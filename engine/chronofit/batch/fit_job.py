@@ -14,7 +14,7 @@ from chronofit.batch.examples import examples_among
 from chronofit.batch.functions import without_false_bounds
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, some_components
+from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.intervals.bounds import Intervals, Levels, quantities_of
 from chronofit.models.intervals.calibration import calibrated_intervals, uncalibrated
@@ -143,7 +143,7 @@ class FitJob:
         time, observed = {"time": _times(panel, value_ticks(panel))}, {"observed": panel.values}
         if not isinstance(self.components, tuple):
             return time | observed | estimates.components()
-        found = observed | some_components(estimates, self.components)
+        found = observed | estimates.select_components(self.components)
         return time | {name: found[name] for name in self.components if name in found}
 
     def _bands(self, forecasts: Sequence[Forecasts]) -> dict[str, Floats]:

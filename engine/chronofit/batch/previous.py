@@ -10,7 +10,7 @@ import pandas as pd
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.batch.data import Batch
-from chronofit.models.base import Model, choices_from
+from chronofit.models.base import Model
 from chronofit.results.batch_fit import BatchFit, models_of
 from chronofit.results.loading import load
 from chronofit.runtime.plain_digest import plain_digest
@@ -46,8 +46,10 @@ def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) ->
         earlier = _counterpart(name, model, models_of(previous))
         if earlier is not None:
             rows = table[table["model"] == earlier] if len(models_of(previous)) > 1 else table
-            carried.append(choices_from(model, rows.reindex(ids)))
-            batch.remember(k, carried[-1])
+            batch.warm_starts[k] = model.warm_start_from(rows.reindex(ids))
+            carried.append(_by_name(batch.warm_starts[k]))
+            if any(len(column) != len(ids) for column in carried[-1].values()):
+                raise InputError(f"The warm start of {name!r} must have a row for each series.")
     if not carried:
         raise InputError(
             f"{argument('previous')} has no model like these. It has "
@@ -58,6 +60,21 @@ def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) ->
         f"{before - kept:,} vanished"
     )
     return plain_digest(carried)
+
+
+def _by_name(start: Any, prefix: str = "") -> dict[str, Any]:
+    """List the arrays of a warm start, under the names that stored digests were made with."""
+    arrays: dict[str, Any] = {}
+    if type(start) is tuple:
+        for number, member in enumerate(start, 1):
+            arrays |= _by_name(member, f"{prefix}member {number}:")
+    elif start is not None:
+        for field, value in (start if isinstance(start, Mapping) else start._asdict()).items():
+            if isinstance(value, Mapping):
+                arrays |= {f"{prefix}previous:{field}:{name}": x for name, x in value.items()}
+            elif value is not None:
+                arrays[f"{prefix}previous:{field}"] = value
+    return arrays
 
 
 def _counterpart(name: str, model: Model, earlier: Mapping[str, str]) -> str | None:

@@ -23,7 +23,7 @@ from chronofit.matching.indicators import (
 )
 from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
-from chronofit.tables.panel import FUTURE, REGRESSOR, Panel, for_kernel
+from chronofit.tables.panel import REGRESSOR, Panel, for_kernel
 
 CONTINUES = "future_"  # starts the name of an argument that continues another
 # A pass over the data as they are read: each chunk, with the position of its first series.
@@ -90,9 +90,8 @@ class ExogenousInputs:
     def beside(self, panel: Panel, first: int) -> Panel:
         """A chunk as it is read, with these in place of the table's own columns."""
         own = {k: for_kernel(x[first : first + len(panel)]) for k, x in self._per_series.items()}
-        return replace(
-            self._along(panel, first), per_series=own | self._outlook.after(panel, first)
-        )
+        future = self._outlook.after(panel, first)
+        return replace(self._along(panel, first), per_series=own, future=future)
 
     def _along(self, panel: Panel, first: int) -> Panel:
         per_value: dict[str, Floats] = {}
@@ -141,12 +140,12 @@ class FutureRegressors:
             self._survey(labels, given, chunks)
 
     def after(self, panel: Panel, first: int) -> dict[str, Floats]:
-        """By key in a panel's `per_series`."""
+        """Return the `future` of a chunk's panel."""
         found: dict[str, Floats] = {}
         for key, source in self.sources.items():
             if (ahead := source.ahead(panel, first, self._horizon)) is not None:
                 found |= decoded(key, source, self._levels, ahead)
-        return {FUTURE + key: values for key, values in found.items()}
+        return found
 
     def _survey(self, labels: Labels, given: Mapping[str, Source], chunks: Chunks) -> None:
         needs = ((source, self._steps_needed(key)) for key, source in given.items())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.readers.labels import ROW, Labels
-from chronofit.tables.panel import FUTURE, Panel, future_ticks, value_ticks
+from chronofit.tables.panel import Panel, future_ticks, value_ticks
 
 
 class Match(ABC):
@@ -54,7 +54,7 @@ class ByRow(Match):
 
     def _ahead(self, panel: Panel, first: int, horizon: int) -> Ints:
         rows = np.full((len(panel), horizon), -1)
-        if (later := panel.per_series.get(FUTURE + ROW)) is not None:
+        if (later := panel.future.get(ROW)) is not None:
             rows[:, : later.shape[1]] = _whole(later[:, :horizon])
         return self._translated(rows)
 

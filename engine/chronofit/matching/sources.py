@@ -10,7 +10,7 @@ from chronofit._errors import InputError
 from chronofit.matching.matches import Match
 from chronofit.readers.categories import Coded
 from chronofit.readers.labels import COLUMN
-from chronofit.tables.panel import FUTURE, Panel, for_kernel
+from chronofit.tables.panel import Panel, for_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class InTable(Source):
         return panel.per_value[COLUMN + self.name]
 
     def ahead(self, panel: Panel, first: int, horizon: int) -> Floats:
-        return panel.per_series[FUTURE + COLUMN + self.name]
+        return panel.future[COLUMN + self.name]
 
 
 @dataclass(frozen=True, eq=False)

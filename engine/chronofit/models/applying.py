@@ -1,8 +1,6 @@
-"""Carries a fit's parameters and variance to other data."""
+"""Checks the new data to which `Fit.apply` carries a fit's parameters."""
 
 import copy
-from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,21 +12,10 @@ from chronofit.models.estimates import Estimates, screened
 from chronofit.models.status_messages import GENERAL, status_message
 from chronofit.tables.panel import Panel
 
-Kind = TypeVar("Kind", bound=Estimates)
 
-
-def forget_derived(owner: object) -> None:
-    for name in list(vars(owner)):
-        if isinstance(getattr(type(owner), name, None), cached_property):
-            delattr(owner, name)
-
-
-def moved(estimates: Kind, panel: Panel) -> Kind:
-    """A copy on a single series' new panel, which has forgotten what it derived from the old one.
-
-    Its count of values, and so its statistics, stay those of the estimation.
-    """
-    old, status = estimates.panel, Status(screened(panel)[0][0])
+def check_new_data(old: Panel, panel: Panel) -> None:
+    """Refuse a series that no model could use, or one with other inputs or another frequency."""
+    status = Status(screened(panel)[0][0])
     if status >= Status.EMPTY:
         raise InputError(GENERAL[status])
     if list(panel.regressors) != list(old.regressors):
@@ -40,22 +27,18 @@ def moved(estimates: Kind, panel: Panel) -> Kind:
         raise InputError(f"Give {argument(min(lacking))} to both the fit and apply, or to neither.")
     if old.calendar.dated and panel.calendar.dated and old.calendar.period != panel.calendar.period:
         raise InputError("The new series has another frequency than the one that was fitted.")
-    found = copy.copy(estimates)
-    forget_derived(found)
-    found.panel, found.nobs, found._origin = panel, estimates.nobs, estimates._as_estimated
-    return found
 
 
-def check_usable(found: Estimates, status: Codes) -> None:
-    """`status` is what the family's checks of the new data gave."""
+def check_usable(applied: Estimates, status: Codes) -> None:
+    """Raise the family's own message, if its checks of the new data gave a failing `status`."""
     if status[0] >= Status.EMPTY:
-        judged = copy.copy(found)
-        judged.status = status
-        raise InputError(status_message(judged, 0))
+        failed = copy.copy(applied)
+        failed.status = status
+        raise InputError(status_message(failed, 0))
 
 
 def check_same_start(old: Panel, new: Panel) -> None:
-    """For a fit that counts time from its first value. Without dates, the values must show that."""
+    """Refuse a series that starts at another time. Without dates, the first values must agree."""
     if old.calendar.dated and new.calendar.dated:
         same = old.calendar.labels(old.starts).equals(new.calendar.labels(new.starts))
     else:

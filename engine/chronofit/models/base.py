@@ -5,15 +5,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from numpy.typing import ArrayLike
+
 from chronofit._checks import Floats, known, whole_number
 from chronofit._errors import InputError
+from chronofit._types import ColumnNames, SeriesLike, TableLike
 from chronofit._wording import argument
 from chronofit.models.description import Description
 from chronofit.models.estimates import Estimates
 from chronofit.models.pipeline import fit_one
-from chronofit.tables.calendar import Calendar
-from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import REGRESSOR, Panel
+from chronofit.tables.labeled import Event
+from chronofit.tables.panel import REGRESSOR, Panel, WarmStart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +33,8 @@ class Model(Description, ABC):
 
     A family is a frozen dataclass whose fields are its options. It must supply `estimate`, and
     then works in `fit`, `fit_many`, `backtest` and studies. Its `repr` identifies it in stored
-    results, so must show every option.
+    results, so must show every option. Every other method but `fit`, `fit_many` and `period_in` is
+    an optional hook. The engine asks nothing of a model except through these.
 
     Attributes
     ----------
@@ -56,7 +59,7 @@ class Model(Description, ABC):
     takes: ClassVar[tuple[str, ...]] = ()
     chunk_values: ClassVar[int] = 400_000  # enough that Python's share of the time is small
 
-    def fit(self, y: Any, **data: Any) -> "Fit":
+    def fit(self, y: SeriesLike, **data: Any) -> "Fit":
         """Fit one series.
 
         Parameters
@@ -75,12 +78,6 @@ class Model(Description, ABC):
         ------
         InputError
             If the series cannot be fitted.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> cf.PolynomialTrend(0).fit([1, 2, 6]).status
-        'ok'
         """
         for name in data:
             known(f"argument of {type(self).__name__}.fit", name, ["y", *self.takes])
@@ -88,11 +85,11 @@ class Model(Description, ABC):
 
     def fit_many(
         self,
-        data: Any,
+        data: TableLike,
         *,
-        id: Any = None,
-        time: Any = None,
-        value: Any = None,
+        id: ColumnNames | None = None,
+        time: ColumnNames | ArrayLike | None = None,
+        value: ColumnNames | None = None,
         horizon: int = 0,
         workers: int | None = None,
         **options: Any,
@@ -118,12 +115,6 @@ class Model(Description, ABC):
         Returns
         -------
         BatchFit
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> cf.PolynomialTrend(0).fit_many([[1, 2, 6], [4, 0, 5], [7]])
-        <BatchFit of 3 series: 2 ok, 1 too short>
         """
         from chronofit.batch.many import fit_many
 
@@ -145,13 +136,6 @@ class Model(Description, ABC):
         Returns
         -------
         Estimates
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.params.round(6).tolist()
-        [[3.0, 3.0]]
         """
 
     def fit_type(self) -> type["Fit"]:
@@ -161,12 +145,6 @@ class Model(Description, ABC):
         -------
         type
             By default `RegressionFit` if the family takes `exog`, and otherwise `Fit`.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> cf.Classical().fit_type() is cf.ClassicalFit
-        True
         """
         from chronofit.models.fit import Fit
         from chronofit.models.special_fits import RegressionFit
@@ -181,17 +159,11 @@ class Model(Description, ABC):
         ----------
         y : numpy.ndarray
             Some positive series, a row each.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> cf.PolynomialTrend.warm_up(1.0 + np.arange(96.0).reshape(2, 48))
         """
 
     @property
     def seasonal_period(self) -> int | None:
-        """The seasons in a cycle, if the model was told. By default, any field `period`."""
+        """The number of seasons, if it was given. By default, that of any field `period`."""
         period = getattr(self, "period", None)
         return None if period is None else round(period)
 
@@ -210,12 +182,6 @@ class Model(Description, ABC):
         ------
         InputError
             If neither has one.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> cf.Classical(period=4).period_in(cf.Panel.from_rows([[1, 2, 6]]))
-        4
         """
         return period_for(self.seasonal_period, panel)
 
@@ -224,45 +190,138 @@ class Model(Description, ABC):
         """The columns that the model itself names, which the command line adds to `--exog`."""
         return []
 
-    def _cycle(self, calendar: Calendar) -> float | None:
-        """The steps in which its seasons repeat, if it has any."""
-        return self.seasonal_period or (calendar.period if hasattr(self, "period") else None)
+    def cycle_in(self, panel: Panel) -> float | None:
+        """The length of the model's seasonal cycle: a hook, for the warning that seasons drift.
 
-    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
-        """For each argument that has a value per series, its part of `Wanted.per_series`."""
+        Parameters
+        ----------
+        panel : Panel
+            It has the data's dates, and may have no series.
+
+        Returns
+        -------
+        float or None
+            In steps, or None without seasons. By default `seasonal_period`, or else the period of
+            the dates if the model has a field `period`.
+        """
+        return self.seasonal_period or (panel.calendar.period if hasattr(self, "period") else None)
+
+    def per_series_arguments(self, data: Mapping[str, Any]) -> Mapping[str, Mapping[str, Any]]:
+        """Which arguments have a value for each series rather than for each time: a hook.
+
+        Parameters
+        ----------
+        data : mapping
+            What the user gave of all that the model `takes`.
+
+        Returns
+        -------
+        mapping
+            For each such argument, the entries that it gives `panel.per_series`, as in
+            `{"sigma": {"sigma": data["sigma"]}}`. Each may be one number, or one for each series
+            in order or by id.
+        """
         return {}
 
-    @property
-    def _lags(self) -> dict[str, list[int]]:
-        """The lags at which a regressor acts, where they are not only 0."""
+    def lags_of_regressors(self) -> Mapping[str, list[int]]:
+        """The lags at which regressors act: a hook, by which missing values become gaps.
+
+        Returns
+        -------
+        mapping
+            By the regressor's name. One that is not listed acts at lag 0.
+        """
         return {}
 
-    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        """Where in each series the times lie that the model names."""
-        return {}
+    def event_times(self) -> list[Event]:
+        """The times that the model's options name, such as interventions: a hook.
 
-    def _choices(self, table: "pd.DataFrame") -> dict[str, Floats]:
-        """From rows of an earlier batch, what `estimate` should find in `panel.per_series` so as
-        to keep each series' form. A new series' row is empty."""
-        return {}
+        Returns
+        -------
+        list of (str, label, label or None)
+            Each event's name, its first time and any last one, as labels of the user's index. They
+            arrive as positions in `panel.event_starts` and `panel.event_ends`.
+        """
+        return []
 
-    def _terms(self, panel: Panel) -> dict[str, Floats]:
-        """The values of each term that could be left out, by its parameter's name."""
+    def warm_start_from(self, table: "pd.DataFrame") -> WarmStart | None:
+        """What a refit keeps of the `previous` batch, such as forms and starting values: a hook.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame
+            The previous batch's `table`, with a row for each series of the new batch. The row of a
+            new series has only missing values.
+
+        Returns
+        -------
+        NamedTuple or None
+            Its fields are arrays with a row for each series, or mappings of such arrays. `estimate`
+            finds its own series' rows in `panel.previous`.
+        """
+        return None
+
+    def optional_terms(self, panel: Panel) -> Mapping[str, Floats]:
+        """The terms that a batch may leave out for a series in which they never vary: a hook.
+
+        Parameters
+        ----------
+        panel : Panel
+
+        Returns
+        -------
+        mapping
+            Each term's values along the panel, by its parameter's name. By default, the regressors.
+        """
         return panel.regressors
 
-    def _without(self, terms: Collection[str], panel: Panel) -> tuple["Model", Panel, list[str]]:
-        """A model and a panel without these terms, and the parameters that are then unknown."""
+    def without_terms(
+        self, terms: Collection[str], panel: Panel
+    ) -> tuple["Model", Panel, list[str]]:
+        """Leave out some of the `optional_terms`: a hook. By default it drops their regressors.
+
+        Parameters
+        ----------
+        terms : collection of str
+        panel : Panel
+
+        Returns
+        -------
+        model : Model
+        panel : Panel
+            These two are fitted in place of the original ones.
+        omitted : list of str
+            The parameters that then have no estimate.
+        """
         dropped = {REGRESSOR + name for name in terms}
         kept = {key: column for key, column in panel.per_value.items() if key not in dropped}
         return self, replace(panel, per_value=kept, _memo={}), list(terms)
 
 
-def choices_from(model: Model, table: "pd.DataFrame") -> dict[str, Floats]:
-    return model._choices(table)
+@dataclass(frozen=True, repr=False)
+class OptionallySeasonal(Model):
+    """A model whose `period` may be 1, which means no seasons, whatever the dates."""
+
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.period is not None:
+            self._set("period", whole_number("period", self.period, 1, MAX_PERIOD))
+
+    @property
+    def seasonal_period(self) -> int | None:
+        return None if self.period == 1 else self.period
+
+    def cycle_in(self, panel: Panel) -> float | None:
+        period = self._period(panel)
+        return None if period == 1 else period
+
+    def _period(self, panel: Panel) -> int:
+        return self.period or panel.calendar.period or 1
 
 
 def members_of(model: Model) -> list[Model]:
-    """The models among its options."""
+    """Return the models among a model's options, such as the members of a mean of models."""
     listed = (value for value in vars(model).values() if isinstance(value, tuple))
     return [each for values in listed for each in values if isinstance(each, Model)]
 
@@ -272,7 +331,7 @@ def checked_period(period: Any, name: str = "period") -> int | None:
 
 
 def period_for(period: int | None, panel: Panel) -> int:
-    """The model's period, or else the calendar's."""
+    """Return the given period, or else that of the panel's dates."""
     period = period or panel.calendar.period
     if period is None:
         raise InputError(

@@ -1,74 +1,23 @@
 """A model's answer for a whole panel. Single fits, batches and studies are all views of this."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
-from chronofit._checks import Bools, Codes, Floats, Ints
+from chronofit._checks import Codes, Floats, Ints, T
 from chronofit._errors import ChronofitError, InputError
 from chronofit.kernels.status import Status
+from chronofit.models.forecasts import Forecasts, roots, t_quantiles
 from chronofit.models.regressors import check_names
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import chosen_series
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
     from chronofit.models.intervals.resampling import Resampling
-
-
-class Forecasts(NamedTuple):
-    """Forecasts of a whole panel, with their prediction intervals.
-
-    Parameters
-    ----------
-    mean, lower, upper : numpy.ndarray
-        Each is (series, step).
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import chronofit as cf
-    >>> cf.Forecasts(np.array([[5.0]]), np.array([[4.0]]), np.array([[6.0]])).usable.tolist()
-    [[True]]
-    """
-
-    mean: Floats
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def around(cls, mean: Floats, variance: Floats, critical_values: Floats) -> "Forecasts":
-        """Forecasts with symmetric intervals.
-
-        Parameters
-        ----------
-        mean, variance : numpy.ndarray
-            As (series, step).
-        critical_values : numpy.ndarray
-            For each series, as from `Estimates.critical_values`.
-
-        Returns
-        -------
-        Forecasts
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> cf.Forecasts.around(np.array([[5.0]]), np.array([[9.0]]), np.array([2.0])).upper
-        array([[11.]])
-        """
-        margin = critical_values[:, None] * roots(variance)
-        return cls(mean, mean - margin, mean + margin)
-
-    @property
-    def usable(self) -> Bools:
-        """Where there is a finite forecast with an interval, which may be unbounded."""
-        return np.isfinite(self.mean) & (self.lower <= self.upper)
 
 
 class Estimates(ABC):
@@ -76,7 +25,9 @@ class Estimates(ABC):
 
     A family's subclass computes its parameters in `__init__`, and passes them to this one's. It
     supplies `covariance`, `fitted` and `forecast`, which are called only if they are needed. With
-    `resample` it has calibrated intervals, and with `simulate` future paths.
+    `resample` it has calibrated intervals, with `simulate` future paths, and with `applied_to` the
+    method `apply` of a fit. The engine asks nothing of estimates except through their public
+    members.
 
     Parameters
     ----------
@@ -103,16 +54,16 @@ class Estimates(ABC):
     """
 
     whole_stats: ClassVar[tuple[str, ...]] = ("df_resid",)
-    _origin: Any = None  # if these were carried to other data, the estimates that they came from
+    _origin: Any = None  # the estimates that these are a copy of, if they were applied to new data
 
     def __init__(
         self, panel: Panel, names: list[str], params: Floats, status: Codes | None = None
     ) -> None:
         if status is None or not is_built_in(type(self)):
             params, status = _checked(type(self).__name__, len(panel), names, params, status)
-        found = screened(panel)[0]
-        if np.count_nonzero(found):
-            status = np.where((found >= Status.EMPTY) | (status == Status.OK), found, status)
+        faults = screened(panel)[0]
+        if np.count_nonzero(faults):
+            status = np.where((faults >= Status.EMPTY) | (status == Status.OK), faults, status)
         self.panel = panel
         self.names = names
         self.params = params
@@ -121,7 +72,7 @@ class Estimates(ABC):
 
     @cached_property
     def std_errors(self) -> Floats:
-        """As (parameter, series). By default, from the diagonal of `covariance`."""
+        """The standard errors, as (parameter, series). By default, from `covariance`."""
         errors = roots(np.einsum("iis->is", self.covariance()))
         self.blank_unfitted(errors)
         return errors
@@ -139,13 +90,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             As (parameter, parameter, series).
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.covariance().shape
-        (1, 1, 2)
         """
 
     @abstractmethod
@@ -156,13 +100,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             Aligned with the panel's values.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.fitted().round(6).tolist()
-        [3.0, 3.0, 3.0, 3.0, 3.0, 3.0]
         """
 
     def residuals(self) -> Floats:
@@ -172,13 +109,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             Aligned with the panel's values.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.residuals().round(6).tolist()
-        [-2.0, -1.0, 3.0, 1.0, -3.0, 2.0]
         """
         return self.panel.values - self.fitted()
 
@@ -189,13 +119,6 @@ class Estimates(ABC):
         -------
         dict
             Arrays that are aligned with the panel's values. By default, `fitted` and `residual`.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> list(estimates.components())
-        ['fitted', 'residual']
         """
         return {"fitted": self.fitted(), "residual": self.residuals()}
 
@@ -214,13 +137,6 @@ class Estimates(ABC):
         -------
         Forecasts
             With NaN for a series that has no estimates.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.forecast(1, 0.95).mean.round(6).tolist()
-        [[3.0], [3.0]]
         """
 
     def can_forecast(self, horizon: int) -> bool:
@@ -234,13 +150,6 @@ class Estimates(ABC):
         Returns
         -------
         bool
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.can_forecast(12)
-        True
         """
         return True
 
@@ -260,14 +169,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             A series per row. chronofit puts the gaps in.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).fit([1, 2, 6]).estimates
-        >>> estimates.resample(np.random.default_rng(0), 10, 2).shape
-        (10, 5)
         """
         raise InputError(
             f"{type(self).__name__} has no method resample, which calibrated intervals need."
@@ -287,14 +188,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             A path per row.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).fit([1, 2, 6]).estimates
-        >>> estimates.simulate(np.random.default_rng(0), 10, 2).shape
-        (10, 2)
         """
         raise InputError(f"{type(self).__name__} has no method simulate, which future paths need.")
 
@@ -310,12 +203,6 @@ class Estimates(ABC):
         -------
         str or None
             None gives the status's general message.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> cf.Classical(4).estimate(cf.Panel.from_rows([[1, 2, 6]])).explain(0)[:23]
-        'The series is too short'
         """
         return None
 
@@ -336,13 +223,6 @@ class Estimates(ABC):
         -------
         numpy.ndarray
             From Student's t if `stats` has `df_resid`, and otherwise from the normal.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2, 6], [4, 0, 5]]))
-        >>> estimates.critical_values(0.95).round(3).tolist()
-        [4.303, 4.303]
         """
         return t_quantiles(self.stats.get("df_resid", np.full(len(self.panel), np.inf)), level)
 
@@ -353,77 +233,144 @@ class Estimates(ABC):
         ----------
         *arrays : numpy.ndarray
             Each has the series on its last axis.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> estimates = cf.PolynomialTrend(0).estimate(cf.Panel.from_rows([[1, 2], [4, np.inf]]))
-        >>> scales = np.ones(2)
-        >>> estimates.blank_unfitted(scales)
-        >>> scales.tolist()
-        [1.0, nan]
         """
         if np.count_nonzero(self.status):  # which is far quicker than a comparison with an enum
             for array in arrays:
                 array[..., self.status >= Status.EMPTY] = np.nan
 
     @property
-    def _is_applied(self) -> bool:
-        return self._origin is not None
-
-    @property
-    def _as_estimated(self) -> Self:
-        """On the data that gave the parameters."""
-        return self if self._origin is None else self._origin
-
-    @property
-    def _derived(self) -> dict[str, tuple[Floats, Floats]]:
-        """Functions of the parameters that get intervals too: their values and standard errors."""
-        return {}
-
-    @property
-    def _exact_intervals(self) -> bool:
-        """Whether the usual intervals have their stated coverage at any length."""
+    def has_exact_intervals(self) -> bool:
+        """Whether the usual intervals cover as stated at any length, so need no calibration."""
         return False
 
-    def _shortfall(self, series: int) -> str | None:
-        """Where the usual intervals are known to cover too little, the cause and any remedy."""
+    def explain_undercoverage(self, series: int) -> str | None:
+        """Why a series' usual intervals are apt to be too narrow, for its summary: a hook.
+
+        Parameters
+        ----------
+        series : int
+            Its position in the panel.
+
+        Returns
+        -------
+        str or None
+            A sentence, or None if there is no such doubt.
+        """
         return None
 
-    def _components_among(self, names: Collection[str]) -> dict[str, Floats]:
-        """At least those of these components that the family has."""
+    def derived_quantities(self) -> Mapping[str, tuple[Floats, Floats]]:
+        """Functions of the parameters that get intervals too, such as a long-run gain: a hook.
+
+        Returns
+        -------
+        mapping
+            By name, the value and the standard error for each series.
+        """
+        return {}
+
+    def select_components(self, names: Collection[str]) -> dict[str, Floats]:
+        """Some of the `components`: a hook, for a family that saves time by skipping the rest.
+
+        Parameters
+        ----------
+        names : collection of str
+            They may include some that the family lacks.
+
+        Returns
+        -------
+        dict
+            At least those of them that it has. By default, all its components.
+        """
         return self.components()
 
-    def _applied(self, panel: Panel) -> "Estimates":
-        """A single series' parameters and variance, on another panel."""
-        raise InputError("This model's fit cannot be carried to other data. Fit it again.")
+    def resampling_for(self, model: "Model", series: int) -> "Resampling":
+        """The bootstrap that calibrates one series' intervals: a hook.
 
-    def _resampling(self, model: "Model", series: int) -> "Resampling":
+        Parameters
+        ----------
+        model : Model
+            The one that gave these estimates.
+        series : int
+            Its position in the panel.
+
+        Returns
+        -------
+        Resampling
+            By default it refits `model` to series from `resample`.
+        """
         from chronofit.models.intervals.resampling import Resampling
 
-        return Resampling(model, self._alone(model, series))
+        return Resampling(model, self, series)
 
-    def _alone(self, model: "Model", series: int) -> Any:
-        """The estimates of one of the panel's series."""
-        if len(self.panel) == 1:
-            return self
-        return model.estimate(chosen_series(self.panel, np.array([series])))
+    def applied_to(self, panel: Panel) -> Self:
+        """A single series' parameters and variance on new data: a hook, which `Fit.apply` needs.
+
+        Start from `copy_onto`, and compute again whatever `__init__` kept along the old values.
+
+        Parameters
+        ----------
+        panel : Panel
+            The new series, with its inputs.
+
+        Returns
+        -------
+        Estimates
+        """
+        raise InputError(
+            "This model's fit cannot be carried to other data, since "
+            f"{type(self).__name__} has no method applied_to. Fit it again."
+        )
+
+    def copy_onto(self, panel: Panel, *, same_start: bool = False) -> Self:
+        """A shallow copy of a single series' estimates, with a new panel, for `applied_to`.
+
+        The copy drops the values of all cached properties, but keeps `nobs`, so that its statistics
+        stay those of the estimation.
+
+        Parameters
+        ----------
+        panel : Panel
+            It must have the same regressors and the same frequency as the old one.
+        same_start : bool
+            Whether it must also start at the same time, as a model that counts time needs.
+
+        Returns
+        -------
+        Estimates
+        """
+        from chronofit.models.applying import check_new_data, check_same_start
+
+        check_new_data(self.panel, panel)
+        if same_start:
+            check_same_start(self.panel, panel)
+        applied = copy_without_caches(self)
+        applied.panel, applied.nobs, applied._origin = panel, self.nobs, self.as_estimated
+        return applied
+
+    @property
+    def as_estimated(self) -> Self:
+        """These estimates on the data that gave their parameters, which `apply` leaves behind."""
+        return self if self._origin is None else self._origin
 
 
-def some_components(estimates: Estimates, names: Collection[str]) -> dict[str, Floats]:
-    return estimates._components_among(names)
+def copy_without_caches(thing: T) -> T:
+    """Return a shallow copy that has forgotten the values of its cached properties."""
+    duplicate = copy.copy(thing)
+    for name in vars(thing):
+        if isinstance(getattr(type(thing), name, None), cached_property):
+            delattr(duplicate, name)
+    return duplicate
 
 
 def is_built_in(kind: type) -> bool:
-    """Whether a class is chronofit's own, whose tests vouch for what is checked of any other."""
+    """Tell whether a class is chronofit's own, whose results need not be checked at run time."""
     return kind.__module__.startswith("chronofit.")
 
 
 def _checked(
     family: str, count: int, names: list[str], params: Any, status: Any
 ) -> tuple[Floats, Codes]:
-    """A family's results as the rest of chronofit takes them. No NaN passes for an estimate."""
+    """Check the shapes of a family's results, and mark estimates that are not finite."""
     check_names(list(names))
     params = np.array(params, float)
     status = np.zeros(count, np.int8) if status is None else np.asarray(status)
@@ -438,27 +385,15 @@ def _checked(
     return params, np.where(unusable, Status.OVERFLOW, status).astype(np.int8)
 
 
-@np.errstate(invalid="ignore")
-def roots(variances: Floats) -> Floats:
-    """Standard deviations; NaN where rounding has left a variance negative."""
-    return np.sqrt(variances)
-
-
-def t_quantiles(df: Floats, level: float) -> Floats:
-    """Two-sided. A batch has few distinct degrees of freedom, and each costs a root search."""
-    distinct, where = np.unique(df, return_inverse=True)
-    return -special.stdtrit(distinct, (1 - level) / 2)[where]
-
-
 def screened(panel: Panel) -> tuple[Codes, Ints]:
-    """Each series' family-independent status, and its number of observed values."""
+    """Return each series' faults that no family can fit, and its number of observed values."""
     from chronofit.kernels.screen import screen
 
     return panel.shared("screen", lambda: screen(panel.values, panel.offsets))
 
 
 def gaussian_stats(rss: Floats, nobs: Ints, free: int | Ints) -> dict[str, Any]:
-    """The statistics of a least-squares fit with `free` parameters; NaN where `rss` is."""
+    """Return the statistics of least-squares fits with `free` parameters, NaN where `rss` is."""
     df_resid = np.where(np.isnan(rss), np.nan, nobs - free)
     with np.errstate(divide="ignore", invalid="ignore"):
         return {

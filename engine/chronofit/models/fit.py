@@ -15,9 +15,9 @@ from chronofit._errors import InputError, warn
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
 from chronofit.matching.extras import CONTINUES
-from chronofit.models.applying import forget_derived
 from chronofit.models.base import MAX_HORIZON, Model
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates, copy_without_caches
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.bootstrap import (
     MAX_DRAWN_FUTURES,
     MAX_SEED,
@@ -246,10 +246,9 @@ class Fit:
         """
         for name in data:
             known("argument of apply", name, ["y", *self.model.takes])
-        found = copy.copy(self)
-        forget_derived(found)
+        found = copy_without_caches(self)
         found._labeled = labeled_for(self.model, y, data)
-        found.estimates = self.estimates._applied(
+        found.estimates = self.estimates.applied_to(
             with_gaps(self.model, located(self.model, found._labeled))
         )
         return found
@@ -289,7 +288,7 @@ class Fit:
         status = f"Status: {self.status}"
         if self.status != Status.OK.label:
             status += f". {in_python(status_message(self.estimates, 0))}"
-        status += "".join(f"\nCaution: {in_python(each)}" for each in self._labeled.warnings)
+        status += "".join(f"\nWarning: {in_python(each)}" for each in self._labeled.warnings)
         parts = [
             f"{self.model!r}\n{status}",
             *[table.to_string(float_format="{:.6g}".format)] * (not table.empty),
@@ -334,12 +333,6 @@ class Fit:
         Returns
         -------
         matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
-        >>> figure = fit.draw(fit.forecast(6), 0.95)
         """
         from chronofit.report.plots.fit import plot_fit
 
@@ -357,13 +350,6 @@ class Fit:
         -------
         pandas.DataFrame
             As from `forecast`.
-
-        Examples
-        --------
-        >>> import chronofit as cf
-        >>> fit = cf.PolynomialTrend(1).fit(cf.datasets.payphone_calls())
-        >>> fit.forecast_table(fit.estimates.forecast(2, 0.95)).equals(fit.forecast(2))
-        True
         """
         panel = self.estimates.panel
         index = panel.calendar.labels(future_ticks(panel, forecasts.mean.shape[1])[0])

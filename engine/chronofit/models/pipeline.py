@@ -26,12 +26,16 @@ if TYPE_CHECKING:
 def wanted_by(model: "Model", data: Mapping[str, Any]) -> Wanted:
     """Whatever the model takes of the data."""
     taken = {name: data[name] for name in model.takes if data.get(name) is not None}
-    per_series = model._per_series(taken)
+    per_series = model.per_series_arguments(taken)
     return Wanted(
         {k: v for k, v in taken.items() if k not in per_series and not k.startswith(CONTINUES)},
         {k.removeprefix(CONTINUES): v for k, v in taken.items() if k.startswith(CONTINUES)},
-        {key: pair for parts in per_series.values() for key, pair in parts.items()},
-        {name: min(lags) for name, lags in model._lags.items()},
+        {
+            key: (key if key == name else f"The {name}'s {key}", values)
+            for name, parts in per_series.items()
+            for key, values in parts.items()
+        },
+        {name: min(lags) for name, lags in model.lags_of_regressors().items()},
     )
 
 
@@ -64,7 +68,9 @@ def _with_wanted(labeled: LabeledPanel, wanted: Wanted) -> LabeledPanel:
     whole = labels.first() if labels.count == 1 else labeled.panel
     extras = ExogenousInputs(labels, wanted, 0, lambda: [(whole, 0)])
     laid = extras.beside(whole, 0)
-    panel = replace(labeled.panel, per_value=laid.per_value, per_series=laid.per_series)
+    panel = replace(
+        labeled.panel, per_value=laid.per_value, future=laid.future, per_series=laid.per_series
+    )
     warnings = (*labeled.warnings, *extras.warnings)
     return replace(labeled, panel=panel, levels=extras.levels, warnings=warnings)
 
@@ -81,13 +87,12 @@ def with_futures(
     )
     for message in outlook.warnings:
         warn(message)
-    return replace(panel, per_series={**panel.per_series, **outlook.after(*whole[0])})
+    return replace(panel, future={**panel.future, **outlook.after(*whole[0])})
 
 
 def located(model: "Model", labeled: LabeledPanel) -> Panel:
     """The panel, with the places of the times that the model names."""
-    panel, places = labeled.panel, model._located(labeled)
-    return replace(panel, per_series={**panel.per_series, **places}) if places else panel
+    return labeled.with_events(model.event_times())
 
 
 def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
@@ -97,7 +102,8 @@ def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
         if np.isnan(x.min(initial=0)):
             missing, position = np.isnan(x), panel.places()[1]
             lagged = [
-                np.roll(missing, lag) & (position >= lag) for lag in model._lags.get(name, [0])
+                np.roll(missing, lag) & (position >= lag)
+                for lag in model.lags_of_regressors().get(name, [0])
             ]
             found[name] = np.any(lagged, axis=0) & ~np.isnan(panel.values)
     return {name: values for name, values in found.items() if values.any()}
@@ -106,7 +112,7 @@ def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
 def with_gaps(model: "Model", panel: Panel) -> Panel:
     """Wherever a regressor is unknown."""
     gaps = np.any(list(unknown_regressors(model, panel).values()), axis=0)
-    return replace(panel, values=np.where(gaps, np.nan, panel.values), _memo={})
+    return panel.with_values(np.where(gaps, np.nan, panel.values))
 
 
 def estimated(model: "Model", panel: Panel) -> Estimates:
@@ -124,9 +130,11 @@ def drift_of(
     model: "Model", calendar: Calendar, span: tuple[int, int], horizon: int = 0
 ) -> str | None:
     """Any warning about the model's seasons, from the first tick to a horizon after the last."""
-    if not calendar.dated or not (period := model._cycle(calendar)):
+    if not calendar.dated:
         return None
-    return drift(calendar, period, span[0], span[1] + horizon * calendar.step)
+    no_series = Panel(np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int64), calendar)
+    period = model.cycle_in(no_series)
+    return drift(calendar, period, span[0], span[1] + horizon * calendar.step) if period else None
 
 
 def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = True) -> Any:

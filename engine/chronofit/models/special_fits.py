@@ -65,15 +65,6 @@ class RegressionFit(Fit):
         Returns
         -------
         Estimates
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import chronofit as cf
-        >>> price = np.sin(np.arange(12.0))
-        >>> fit = cf.Arima((0, 0, 0)).fit(9 - 2 * price + np.arange(12) % 2, exog={"price": price})
-        >>> fit.estimates.can_forecast(1), fit.continued(1, {"price": [0.0]}).can_forecast(1)
-        (False, True)
         """
         return self._continued({"exog": exog, **others}, horizon)
 

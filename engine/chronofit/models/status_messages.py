@@ -62,7 +62,7 @@ def status_message(estimates: Estimates, series: int) -> str:
 
 def shortfall_message(estimates: Estimates, series: int) -> str | None:
     """Where the usual intervals are known to cover too little, marked text that says so."""
-    cause = estimates._shortfall(series)
+    cause = estimates.explain_undercoverage(series)
     remedy = f"For calibrated ones, use {argument('calibrate', True)}."
     return cause and f"These intervals are apt to be too narrow. {cause} {remedy}"
 

@@ -64,7 +64,7 @@ def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) ->
 def labels_of(labeled: LabeledPanel) -> Labels:
     """Of a single series, or of an array of them."""
     panel, index, positions = labeled.panel, labeled.given_index, labeled.positions
-    first = replace(panel, per_value={}, per_series={}, _memo={})
+    first = Panel(panel.values, panel.offsets, panel.starts, panel.calendar)
     if positions is not None:
         rows = _spread_out(np.arange(len(positions)), positions, len(panel.values))
         first = replace(first, per_value={ROW: rows})

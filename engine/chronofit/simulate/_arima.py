@@ -8,7 +8,7 @@ import numpy as np
 from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
 from chronofit.matching.extras import ExogenousInputs, Wanted
-from chronofit.models.arima.inputs import Transfer
+from chronofit.models.arima.inputs import Transfer, events_of
 from chronofit.models.arima.lags import lags_of
 from chronofit.models.arima.process import ArimaProcess, state_root
 from chronofit.readers.arrays import MAX_LENGTH, labels_of
@@ -105,13 +105,7 @@ def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, e
     panel = ExogenousInputs(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
         labeled.panel, 0
     )
-    panel = Panel(
-        panel.values,
-        panel.offsets,
-        panel.starts,
-        per_value=panel.per_value,
-        per_series=each._locate(labeled),
-    )
+    panel = LabeledPanel(panel).with_events(events_of([each]))
     terms = zip(each._omegas, each.lags, strict=True)
     x = np.sum([sizes[name] * each._signal(panel, lag + each.delay) for name, lag in terms], axis=0)
     denominator = np.eye(1, max(lags_of(each.decay), default=0) + 1)[0]

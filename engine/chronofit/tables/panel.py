@@ -5,26 +5,31 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.tables.calendar import Calendar
 
 T = TypeVar("T")
+WarmStart = tuple[Any, ...]  # each family has a named tuple of its own, whose fields are arrays
 
-# Prefixes of keys. `per_series[FUTURE + key]` continues `per_value[key]`, as (series, step).
-REGRESSOR, FUTURE = "exog:", "future:"
+REGRESSOR = "exog:"  # starts the key of a regressor in `per_value` and in `future`
 
 _FEWEST_VALUES, _FEWEST_CHUNKS = 30_000, 8
 
 
 def for_kernel(array: Any) -> Floats:
-    """A writable, contiguous float64 array: any other kind would be compiled for anew."""
+    """Return a writable, contiguous float64 array. Any other kind would need its own kernel."""
     array = np.asarray(array, np.float64, order="C")
     return array if array.flags.writeable and array.flags.aligned else array.copy()
 
 
 def chunk_cuts(lengths: Ints, most: int = 400_000, fewest: int = _FEWEST_CHUNKS) -> Ints:
-    """Where to divide series into chunks: enough to share among workers, of `most` values."""
+    """Return the positions at which to divide a batch of series into chunks.
+
+    There are at least `fewest` chunks, to share among workers, unless that would make them tiny.
+    Each holds about `most` values at most.
+    """
     ends = np.cumsum(lengths)
     size = int(np.clip(ends[-1] // fewest, _FEWEST_VALUES, most))
     inner = np.searchsorted(ends, np.arange(size, ends[-1], size), "right")
@@ -33,7 +38,7 @@ def chunk_cuts(lengths: Ints, most: int = 400_000, fewest: int = _FEWEST_CHUNKS)
 
 @dataclass(frozen=True)
 class Panel:
-    """Series laid end to end, as a family's `estimate` gets them. Never write to its arrays.
+    """Series joined end to end, as a family's `estimate` gets them. Never write to its arrays.
 
     Series may differ in length, and may be empty. What is not documented here is the engine's own,
     and may change.
@@ -46,6 +51,16 @@ class Panel:
         Series s is `values[offsets[s]:offsets[s + 1]]`.
     per_value : mapping
         What the model `takes` and was given, such as `weights`, each aligned with `values`.
+    future : mapping
+        The known future of entries of `per_value`, each as (series, step).
+    per_series : mapping
+        The model's `per_series_arguments`, each with a number for every series.
+    event_starts, event_ends : mapping
+        For each of the model's `event_times`, its first and last position in every series, from 0.
+        A position may lie outside its series. An event without an end is not in `event_ends`.
+    previous : NamedTuple or None
+        In a refit, what the model's `warm_start_from` took from the previous batch, with a row for
+        every series.
 
     Examples
     --------
@@ -59,12 +74,16 @@ class Panel:
     offsets: Ints
     starts: Ints  # the calendar's tick for each series' first value
     calendar: Calendar = field(default_factory=Calendar)
-    per_value: Mapping[str, Floats] = field(default_factory=dict)  # aligned with `values`
+    per_value: Mapping[str, Floats] = field(default_factory=dict)
+    future: Mapping[str, Floats] = field(default_factory=dict)
     per_series: Mapping[str, Floats] = field(default_factory=dict)
+    event_starts: Mapping[str, Floats] = field(default_factory=dict)
+    event_ends: Mapping[str, Floats] = field(default_factory=dict)
+    previous: WarmStart | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def from_rows(cls, rows: Any) -> "Panel":
+    def from_rows(cls, rows: ArrayLike) -> "Panel":
         """A panel without dates, to try a family on.
 
         Parameters
@@ -91,7 +110,7 @@ class Panel:
 
     @property
     def lengths(self) -> Ints:
-        """Of each series, gaps included."""
+        """The length of each series, with its gaps."""
         return self.shared("lengths", lambda: self.offsets[1:] - self.offsets[:-1])
 
     @property
@@ -211,6 +230,27 @@ class Panel:
             self._memo[key] = compute()
         return self._memo[key]
 
+    def with_values(self, values: Floats) -> "Panel":
+        """The same series, dates and inputs with other values, such as transformed ones.
+
+        Parameters
+        ----------
+        values : numpy.ndarray
+            Aligned with this panel's.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> import chronofit as cf
+        >>> panel = cf.Panel.from_rows([[1, 2], [4, 0]])
+        >>> panel.with_values(panel.values**2).series(1).tolist()
+        [16.0, 0.0]
+        """
+        return replace(self, values=for_kernel(values), _memo={})
+
     def extended(self, horizon: int) -> tuple["Panel", Bools]:
         """Lengthen each series by gaps, over which regressors and the like take their future.
 
@@ -244,15 +284,28 @@ class Panel:
             column[~future], column[future] = past, ahead.ravel()
             return column
 
-        given = {
-            k: continued(v, self.per_series.get(FUTURE + k)) for k, v in self.per_value.items()
-        }
+        inputs = {key: continued(x, self.future.get(key)) for key, x in self.per_value.items()}
         values = continued(self.values, None)
-        return replace(self, values=values, offsets=offsets, per_value=given, _memo={}), future
+        return replace(self, values=values, offsets=offsets, per_value=inputs, _memo={}), future
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "future" not in state:
+            # Until release f33d8e9, prefixes of the keys of `per_series` stood for these fields.
+            split: dict[str, Any] = {prefix: {} for prefix in ("", "future", "at", "length")}
+            for key, column in state["per_series"].items():
+                prefix, name = key.split(":", 1) if ":" in key else ("", key)
+                split.setdefault(prefix, {})[name] = column
+            state |= {
+                "per_series": split[""],
+                "future": split["future"],
+                "event_starts": split["at"],
+                "event_ends": {k: split["at"][k] + n - 1 for k, n in split["length"].items()},
+            }
+        vars(self).update(state)
 
 
 def value_ticks(panel: Panel) -> Ints:
-    """The calendar's tick for each value."""
+    """Return the calendar's tick for each value."""
     step, length = panel.calendar.step, len(panel.values) // len(panel)
     if (panel.lengths == length).all():  # then one pass will do
         return (panel.starts[:, None] + step * np.arange(length)).ravel()
@@ -262,12 +315,12 @@ def value_ticks(panel: Panel) -> Ints:
 
 
 def single_span(panel: Panel) -> tuple[int, int]:
-    """The first and last tick of a single series."""
+    """Return the first and the last tick of a panel's only series."""
     first = int(panel.starts[0])
     return first, first + (len(panel.values) - 1) * panel.calendar.step
 
 
 def future_ticks(panel: Panel, horizon: int) -> Ints:
-    """The ticks of the `horizon` times after each series, as (series, step)."""
+    """Return the ticks of the `horizon` times after each series, as (series, step)."""
     steps = panel.lengths[:, None] + np.arange(horizon)
     return panel.starts[:, None] + steps * panel.calendar.step

@@ -1,7 +1,7 @@
 """Runs the ARIMA kernels on a panel."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,14 +13,14 @@ from chronofit.kernels.arima.forecasts import decay, predict, spread
 from chronofit.kernels.arima.power import stabilizing_powers
 from chronofit.kernels.arima.specification import SHOCK
 from chronofit.kernels.status import Status
-from chronofit.models.applying import moved
 from chronofit.models.arima.draws import future_paths, new_series
 from chronofit.models.arima.inputs import Intervention, Transfer
 from chronofit.models.arima.process import ArimaProcess
 from chronofit.models.arima.resampling import ArimaResampling
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model, period_for
-from chronofit.models.estimates import Estimates, Forecasts, roots, screened
+from chronofit.models.estimates import Estimates, screened
+from chronofit.models.forecasts import Forecasts, roots
 from chronofit.models.regressors import LATER_ROWS
 from chronofit.models.status_messages import GENERAL, LONG_SERIES
 from chronofit.models.transforms import Transform
@@ -54,9 +54,9 @@ class ArimaEstimates(Estimates):
     whole_stats = ("nobs_effective", "df_resid", "iterations")
 
     def __init__(
-        self, model: "Arima", panel: Panel, transform: Transform | None = None, guessed: bool = True
+        self, model: "Arima", panel: Panel, transform: Transform | None = None, warm: bool = True
     ) -> None:
-        """`transform` is for powers that have been chosen already. If `guessed`, the search starts
+        """`transform` is for powers that have been chosen already. If `warm`, the search starts
         from any estimates that the panel has from an earlier batch."""
         self.model, self.panel = model, panel
         seasonal = model.seasonal_order
@@ -76,7 +76,7 @@ class ArimaEstimates(Estimates):
             terms,
             form.decays,
             form.fixed_terms,
-            form.guesses(panel.per_series if guessed else {}, len(panel)),
+            form.warm_starts(panel.previous if warm else None, len(panel)),
             form.polynomials,
             form.search,
             model.method != "css",
@@ -249,12 +249,11 @@ class ArimaEstimates(Estimates):
 
         return explanation(self, series)
 
-    @property
-    def _derived(self) -> dict[str, tuple[Floats, Floats]]:
+    def derived_quantities(self) -> dict[str, tuple[Floats, Floats]]:
         inputs = (each for each in self.model.inputs if each._gain not in each._omegas)
         return {each._gain: self.gain(each) for each in inputs}
 
-    def _shortfall(self, series: int) -> str | None:
+    def explain_undercoverage(self, series: int) -> str | None:
         form, length = self.structure, self.stats["nobs_effective"][series]
         if len(form.free_arma) in (0, len(form.free)):
             return None
@@ -268,8 +267,8 @@ class ArimaEstimates(Estimates):
         )
         return cause if length < LONG_SERIES else None
 
-    def _applied(self, panel: Panel) -> "ArimaEstimates":
-        found = moved(self, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        found = self.copy_onto(panel)
         found.y, status = self.transform.forward(panel)
         found.culprit = self.culprit.copy()
         found._checked_terms(status)
@@ -281,7 +280,7 @@ class ArimaEstimates(Estimates):
             )
         return found
 
-    def _resampling(self, model: Model, series: int) -> ArimaResampling:
+    def resampling_for(self, model: Model, series: int) -> ArimaResampling:
         return ArimaResampling(self, series)
 
     def _follow_up(self, status: Codes, screening: Codes) -> None:

@@ -1,6 +1,7 @@
 """Box and Tiao's inputs: each adds ω(B)/δ(B) · Bᵇ x to the level of the series."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.models.arima.lags import MAX_LAG, Order, checked_lags, checked_order, lags_of
 from chronofit.models.description import VERBATIM, Description
-from chronofit.tables.labeled import LabeledPanel
+from chronofit.tables.labeled import Event
 from chronofit.tables.panel import Panel
 
 
@@ -58,10 +59,6 @@ class Transfer(Description, ABC):
     def _signal(self, panel: Panel, lag: int) -> Floats:
         """x, `lag` steps late and from rest, along the panel's values."""
 
-    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        """Whatever `_signal` needs to know of each series."""
-        return {}
-
 
 @dataclass(frozen=True, repr=False)
 class Intervention(Transfer):
@@ -72,11 +69,8 @@ class Intervention(Transfer):
         date = str(self.at).removesuffix(" 00:00:00")
         return f"{type(self).__name__.lower()}_{date}"
 
-    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        return {f"at:{self._title}": labeled.positions_of(self.at)[0]}
-
     def _start(self, panel: Panel) -> Floats:
-        return panel.per_series[f"at:{self._title}"]
+        return panel.event_starts[self._title]
 
     def _elapsed(self, panel: Panel, lag: int) -> Floats:
         series, position = panel.places()
@@ -128,15 +122,10 @@ class Lasting(Intervention):
     _: KW_ONLY
     until: Any = field(default=None, metadata={VERBATIM: True})
 
-    def _locate(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        first = labeled.positions_of(self.at)[0]
-        last = first + np.inf if self.until is None else labeled.positions_of(self.until)[1]
-        if np.any(last < first):
-            raise InputError(f"{self._title} ends at {self.until}, before it starts at {self.at}.")
-        return {f"at:{self._title}": first, f"length:{self._title}": last - first + 1}
-
-    def _length(self, panel: Panel) -> Floats:
-        return panel.per_series[f"length:{self._title}"][panel.places()[0]]
+    def _length(self, panel: Panel) -> Floats | float:
+        if self.until is None:
+            return np.inf
+        return (panel.event_ends[self._title] - self._start(panel) + 1)[panel.places()[0]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -224,3 +213,9 @@ class Input(Transfer):
             before = np.append(0, known_so_far)[panel.offsets[:-1]]
             x = np.where(known_so_far == np.repeat(before, panel.lengths), 0.0, x)
         return np.where(panel.places()[1] >= lag, np.roll(x, lag), 0.0)
+
+
+def events_of(inputs: Iterable[Transfer]) -> list[Event]:
+    """Return the name, the start and any end of each intervention among these."""
+    interventions = (each for each in inputs if isinstance(each, Intervention))
+    return [(each._title, each.at, getattr(each, "until", None)) for each in interventions]

@@ -10,15 +10,15 @@ import pandas as pd
 from chronofit._checks import Floats, finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument, either
-from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer
+from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer, events_of
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
+from chronofit.models.arima.structure import ArimaWarmStart
 from chronofit.models.base import Model, checked_period
 from chronofit.models.description import REPEATABLE, Repeatable
 from chronofit.models.pipeline import fit_one
 from chronofit.models.regressors import check_names
 from chronofit.models.transforms import checked_transform
-from chronofit.tables.calendar import Calendar
-from chronofit.tables.labeled import LabeledPanel
+from chronofit.tables.labeled import Event
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -161,36 +161,35 @@ class Arima(Model):
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)
 
-    def _cycle(self, calendar: Calendar) -> float | None:
-        return (self.seasonal_period or calendar.period) if self.seasonal_order else None
+    def cycle_in(self, panel: Panel) -> float | None:
+        return (self.seasonal_period or panel.calendar.period) if self.seasonal_order else None
 
-    @property
-    def _lags(self) -> dict[str, list[int]]:
+    def lags_of_regressors(self) -> dict[str, list[int]]:
         lags: dict[str, list[int]] = {}
         for each in self.inputs:
             if isinstance(each, Input):
                 lags.setdefault(str(each.column), []).extend(lag + each.delay for lag in each.lags)
         return lags
 
-    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        return {key: at for each in self.inputs for key, at in each._locate(labeled).items()}
+    def event_times(self) -> list[Event]:
+        return events_of(self.inputs)
 
-    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
-        from chronofit.models.arima.structure import GUESS
-
+    def warm_start_from(self, table: pd.DataFrame) -> ArimaWarmStart:
         decays = [name for each in self.inputs for name in each._deltas]
         names = [name for name in table if name in decays or re.fullmatch(r"s?(ar|ma)\d+", name)]
-        return {GUESS + name: table[name].to_numpy(float) for name in names}
+        return ArimaWarmStart(None, {name: table[name].to_numpy(float) for name in names})
 
-    def _terms(self, panel: Panel) -> dict[str, Floats]:
-        terms = {name: x for name, x in panel.regressors.items() if name not in self._lags}
+    def optional_terms(self, panel: Panel) -> dict[str, Floats]:
+        terms = {
+            name: x for name, x in panel.regressors.items() if name not in self.lags_of_regressors()
+        }
         for each in self.inputs:
             for name, lag in zip(each._omegas, each.lags, strict=True):
                 terms[name] = each._signal(panel, lag + each.delay)
         return {name: x for name, x in terms.items() if name not in dict(self.fixed)}
 
-    def _without(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
-        """They are fixed at zero, with the decay of any input that has no term left."""
+    def without_terms(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
+        """Fix them at zero, with the decay of any input that has no term left."""
         gone = [each for each in self.inputs if set(each._omegas) <= set(terms)]
         fixed = dict(self.fixed)
         unknown = [*terms, *(name for each in gone for name in each._deltas if name not in fixed)]

@@ -15,8 +15,8 @@ from chronofit._checks import Floats
 from chronofit.kernels.arima.specification import MA, SEASONAL_MA
 from chronofit.kernels.status import Status
 from chronofit.models.arima.profile import profile_interval
-from chronofit.models.estimates import Forecasts
-from chronofit.models.intervals.resampling import Predictive, Resampling, Stretched
+from chronofit.models.forecasts import Forecasts
+from chronofit.models.intervals.resampling import NestedIntervals, Resampling, ScaledIntervals
 from chronofit.models.transforms import Transform
 from chronofit.tables.slicing import chosen_series
 
@@ -47,7 +47,7 @@ class ArimaResampling(Resampling):
             scales[[form.names.index(name) for name in group.names if name in form.free]] = 1.0
         return values, scales
 
-    def by_formula(self, levels: Sequence[float]) -> dict[str, Floats]:
+    def analytic_bounds(self, levels: Sequence[float]) -> dict[str, Floats]:
         """With one of several coefficients held, the search often misses the others' maximum."""
         form = self.observed.structure
         names = [name for name in form.free if any(each.names == [name] for each in form.groups)]
@@ -56,12 +56,12 @@ class ArimaResampling(Resampling):
             for name in names
         }
 
-    def predictive(self, estimates: Any, horizon: int) -> Predictive:
+    def prediction_intervals(self, estimates: Any, horizon: int) -> NestedIntervals:
         mean, variance = estimates.ahead(horizon)
         variance = variance + _variance_from_effects(estimates, mean)
-        return Stretched(Forecasts.around(mean, variance, np.ones(len(mean))))
+        return ScaledIntervals(Forecasts.around(mean, variance, np.ones(len(mean))))
 
-    def back(self, values: Floats) -> Floats:
+    def back_transform(self, values: Floats) -> Floats:
         return self._transform.back(values, np.zeros(len(values), np.int64))
 
 

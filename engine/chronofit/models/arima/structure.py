@@ -14,11 +14,17 @@ from chronofit.models.arima.inputs import Input, Shock, Transfer
 from chronofit.models.arima.lags import MAX_COEFFICIENTS, check_reach, differencing, lags_of
 from chronofit.models.arima.starts import Group, search_for
 from chronofit.models.regressors import check_names
+from chronofit.tables.panel import WarmStart
 
 if TYPE_CHECKING:
     from chronofit.models.arima.model import Arima
 
-GUESS = "previous:estimate:"  # and a coefficient's name, in a panel's `per_series`
+
+class ArimaWarmStart(NamedTuple):
+    """What a refit keeps of the previous batch, with a row for each series."""
+
+    orders: Floats | None  # for AutoArima: d, D, p, q, P, Q, the constant and the period, or NaN
+    estimate: Mapping[str, Floats]  # of each AR, MA and decay coefficient, by name
 
 
 class Term(NamedTuple):
@@ -90,12 +96,13 @@ class Structure:
     def free_arma(self) -> list[str]:
         return [name for group in self.groups[:4] for name in group.names if name in self.free]
 
-    def guesses(self, per_series: Mapping[str, Floats], count: int) -> Floats:
-        """A row per series: an earlier batch's coefficients if it had them all, or else none."""
-        keys = [(GUESS + name, group.sign) for group in self.groups for name in group.names]
-        if not keys or any(key not in per_series for key, _ in keys):
+    def warm_starts(self, previous: WarmStart | None, count: int) -> Floats:
+        """Return a row of previous coefficients for each series. It is empty if any is lacking."""
+        before = previous.estimate if isinstance(previous, ArimaWarmStart) else {}
+        signs = {name: group.sign for group in self.groups for name in group.names}
+        if not signs or not signs.keys() <= before.keys():
             return np.empty((count, 0))
-        return np.column_stack([sign * per_series[key] for key, sign in keys])
+        return np.column_stack([sign * before[name] for name, sign in signs.items()])
 
     def _add_group(self, names: list[str], lags: Ints, sign: float) -> None:
         self.groups.append(Group(names, lags, sign, sign * self._fixed_values(names)))

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
 from chronofit.kernels.classical import line as lines
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, check_usable, moved
+from chronofit.models.applying import check_usable
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, t_quantiles
+from chronofit.models.estimates import Estimates
+from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
@@ -78,7 +79,7 @@ class ClassicalEstimates(Estimates):
         return self.components()["fitted"]
 
     def components(self) -> dict[str, Floats]:
-        return self._components_among(components.NAMES)
+        return self.select_components(components.NAMES)
 
     def forecast(self, horizon: int, level: float) -> Forecasts:
         series = np.arange(len(self.panel))[:, None]
@@ -136,7 +137,7 @@ class ClassicalEstimates(Estimates):
                 )
         return None
 
-    def _components_among(self, names: Collection[str]) -> dict[str, Floats]:
+    def select_components(self, names: Collection[str]) -> dict[str, Floats]:
         panel, wanted = self.panel, [name for name in components.NAMES if name in names]
         out = np.empty((len(wanted), len(panel.values)))
         components.derive(
@@ -152,20 +153,19 @@ class ClassicalEstimates(Estimates):
         )
         return dict(zip(wanted, out, strict=True))
 
-    def _applied(self, panel: Panel) -> "ClassicalEstimates":
+    def applied_to(self, panel: Panel) -> Self:
         """The indices and the line stay. The moving average is that of the new series."""
-        found = moved(self, panel)
-        check_same_start(self.panel, panel)
+        found = self.copy_onto(panel, same_start=True)
         found.variation, found._lines = self.variation, self._lines
         *_, statistics, status = found._decompose(self.multiplicative)
         found._bridged = statistics[kernels.BRIDGED]
         check_usable(found, status)
         return found
 
-    def _resampling(self, model: Model, series: int) -> Resampling:
+    def resampling_for(self, model: Model, series: int) -> Resampling:
         """Under the scheme that was chosen, as the indices of the other are in other units."""
         scheme = "multiplicative" if self.multiplicative[series] else "additive"
-        return super()._resampling(replace(self.model, scheme=scheme), series)
+        return super().resampling_for(replace(self.model, scheme=scheme), series)
 
     def _decompose(self, multiplicative: Bools) -> tuple[Floats, Floats, Floats, Codes]:
         panel, median = self.panel, self.model.average == "median"

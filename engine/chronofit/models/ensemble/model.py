@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
@@ -15,9 +14,8 @@ from chronofit._wording import argument
 from chronofit.models.base import Model, checked_period
 from chronofit.models.estimates import Estimates
 from chronofit.models.registry import family
-from chronofit.tables.calendar import Calendar
-from chronofit.tables.labeled import LabeledPanel
-from chronofit.tables.panel import Panel
+from chronofit.tables.labeled import Event
+from chronofit.tables.panel import Panel, WarmStart
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,36 +108,28 @@ class Combination(Model):
                 f"The model {given} needs options, so cannot be given by its name alone."
             ) from None
 
-    def _cycle(self, calendar: Calendar) -> float | None:
-        return next(filter(None, (model._cycle(calendar) for model in self.models)), None)
+    def cycle_in(self, panel: Panel) -> float | None:
+        return next(filter(None, (model.cycle_in(panel) for model in self.models)), None)
 
-    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
-        return {k: v for model in self.models for k, v in model._per_series(data).items()}
+    def per_series_arguments(self, data: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+        return {k: v for model in self.models for k, v in model.per_series_arguments(data).items()}
 
-    @property
-    def _lags(self) -> dict[str, list[int]]:
-        users = [model._lags for model in self.models if "exog" in model.takes]
+    def lags_of_regressors(self) -> dict[str, list[int]]:
+        users = [model.lags_of_regressors() for model in self.models if "exog" in model.takes]
         names = dict.fromkeys(name for lags in users for name in lags)
         return {name: sorted({k for lags in users for k in lags.get(name, [0])}) for name in names}
 
-    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        found: dict[str, Floats] = {}
-        for model in self.models:
-            for key, places in model._located(labeled).items():
-                if not np.array_equal(found.setdefault(key, places), places, equal_nan=True):
-                    name = key.partition(":")[2]
-                    raise InputError(f"Two members' inputs are named {name!r}, but differ in time.")
-        return found
+    def event_times(self) -> list[Event]:
+        return [event for model in self.models for event in model.event_times()]
 
-    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
-        from chronofit.models.ensemble.estimates import MEMBER
+    def warm_start_from(self, table: pd.DataFrame) -> WarmStart:
+        """Return one for each member, from the column that has its form."""
+        forms = (table.get(f"form_{k + 1}") for k in range(len(self.models)))
+        return tuple(
+            None if form is None else model.warm_start_from(pd.DataFrame({"form": form}))
+            for model, form in zip(self.models, forms, strict=True)
+        )
 
-        return {
-            MEMBER.format(k) + key: column
-            for k, model in enumerate(self.models, 1)
-            if f"form_{k}" in table
-            for key, column in model._choices(pd.DataFrame({"form": table[f"form_{k}"]})).items()
-        }
-
-    def _terms(self, panel: Panel) -> dict[str, Floats]:
-        return {name: x for name, x in panel.regressors.items() if name not in self._lags}
+    def optional_terms(self, panel: Panel) -> dict[str, Floats]:
+        lagged = self.lags_of_regressors()
+        return {name: x for name, x in panel.regressors.items() if name not in lagged}

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from chronofit.kernels.ets.specification import (
     SMOOTHING,
 )
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, moved
-from chronofit.models.estimates import Estimates, Forecasts
-from chronofit.models.ets.notation import ALL_FORMS, GUESSES, KEPT, LETTERS, NAMES, candidates
+from chronofit.models.estimates import Estimates
+from chronofit.models.ets.notation import ALL_FORMS, LETTERS, NAMES, EtsWarmStart, candidates
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.status_messages import LONG_SERIES, empty_season_message
 from chronofit.tables.panel import Panel, for_kernel
@@ -35,9 +35,11 @@ class EtsEstimates(Estimates):
         self.tried = [each for each in candidates(form) if period > 1 or each[2] == "N"]
         codes = np.array([[LETTERS.index(part) for part in each] for each in self.tried])
         self.kept = np.full(len(panel), -1)
-        for k, each in enumerate(self.tried if KEPT in panel.per_series else ()):
-            self.kept[panel.per_series[KEPT] == ALL_FORMS.index("".join(each))] = k
-        guesses = panel.per_series.get(GUESSES, np.empty((len(panel), 0)))
+        guesses: Floats = np.empty((len(panel), 0))
+        if isinstance(previous := panel.previous, EtsWarmStart):
+            for k, each in enumerate(self.tried):
+                self.kept[previous.form == ALL_FORMS.index("".join(each))] = k
+            guesses = guesses if previous.smoothing is None else previous.smoothing
         self.forms, self.vectors, self.unscaled, statistics, status = entry.choose(
             panel.values, panel.offsets, codes, self.kept, for_kernel(guesses), period
         )
@@ -52,7 +54,7 @@ class EtsEstimates(Estimates):
         loglik, estimated = self.statistics[[entry.LOGLIK, entry.ESTIMATED]]
         return {
             "form": np.where(self.status < Status.EMPTY, _FORM_NAMES[tuple(self.forms.T)], ""),
-            **({"kept_form": self.kept >= 0} if KEPT in self.panel.per_series else {}),
+            **({"kept_form": self.kept >= 0} if self.panel.previous else {}),
             "nobs": self.nobs,
             "df_resid": self.nobs - estimated,
             "sigma2": self.sigma2,
@@ -120,24 +122,23 @@ class EtsEstimates(Estimates):
             )
         return None
 
-    def _shortfall(self, series: int) -> str | None:
+    def explain_undercoverage(self, series: int) -> str | None:
         if self.nobs[series] >= LONG_SERIES:
             return None
         return "Forecasts take the smoothing parameters as known, and the series is short."
 
-    def _applied(self, panel: Panel) -> "EtsEstimates":
-        found = moved(self, panel)
-        check_same_start(self.panel, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        found = self.copy_onto(panel, same_start=True)
         if self.forms[0, 0] == MULTIPLICATIVE and (panel.values <= 0).any():
             raise InputError(
                 "The new series has a zero or negative value, which this form cannot take."
             )
         return found
 
-    def _resampling(self, model: Any, series: int) -> Resampling:
+    def resampling_for(self, model: Any, series: int) -> Resampling:
         """Every draw is fitted in the series' own form, in which each parameter has a meaning."""
         chosen = replace(model, form=str(_FORM_NAMES[tuple(self.forms[series])]))
-        return Resampling(chosen, self._alone(chosen, series))
+        return Resampling(chosen, self, series)
 
     @property
     def _for_kernels(self) -> tuple[Any, Any, Any, int, Floats]:

@@ -8,10 +8,9 @@ import pandas as pd
 from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._wording import argument
+from chronofit.models.base import OptionallySeasonal
 from chronofit.models.estimates import Estimates
-from chronofit.models.ets.notation import ALL_FORMS, ANY, GUESSES, KEPT, NAMES, checked_form
-from chronofit.models.optional_seasons import OptionallySeasonal
-from chronofit.tables.calendar import Calendar
+from chronofit.models.ets.notation import ALL_FORMS, ANY, NAMES, EtsWarmStart, checked_form
 from chronofit.tables.panel import Panel
 
 _MOST_SEASONS = 400  # each has a first state to estimate, and the work grows with their cube
@@ -70,7 +69,7 @@ class Ets(OptionallySeasonal):
     def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.ets.estimates import EtsEstimates
 
-        period = self.period_in(panel) if self._needs_seasons else self._period(panel.calendar)
+        period = self.period_in(panel) if self._needs_seasons else self._period(panel)
         if period > _MOST_SEASONS:
             raise InputError(
                 f"Ets takes at most {_MOST_SEASONS} seasons, not {period:,}. Give a shorter "
@@ -78,16 +77,17 @@ class Ets(OptionallySeasonal):
             )
         return EtsEstimates(panel, self.form, period)
 
-    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
-        kept = {KEPT: pd.Index(ALL_FORMS).get_indexer(table["form"]).astype(float)}
-        return kept | ({GUESSES: table[NAMES].to_numpy(float)} if set(NAMES) <= set(table) else {})
+    def warm_start_from(self, table: pd.DataFrame) -> EtsWarmStart:
+        forms = pd.Index(ALL_FORMS).get_indexer(table["form"]).astype(float)
+        smoothing = table[NAMES].to_numpy(float) if set(NAMES) <= set(table) else None
+        return EtsWarmStart(forms, smoothing)
 
     @property
     def _needs_seasons(self) -> bool:
         return self.form[-1] not in ("N", ANY)
 
-    def _period(self, calendar: Calendar) -> int:
-        return 1 if self.form.endswith("N") else super()._period(calendar)
+    def _period(self, panel: Panel) -> int:
+        return 1 if self.form.endswith("N") else super()._period(panel)
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,4 +127,4 @@ class Theta(OptionallySeasonal):
     def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.ets.theta_lines import ThetaEstimates
 
-        return ThetaEstimates(panel, self._period(panel.calendar))
+        return ThetaEstimates(panel, self._period(panel))

@@ -2,17 +2,23 @@
 
 import itertools
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
+from chronofit._checks import Floats
 from chronofit._errors import InputError
 
 ANY = "Z"
-KEPT = "previous:form"  # in a panel's `per_series`: a place in ALL_FORMS, or −1
-GUESSES = "previous:smoothing"  # there too: the estimates of NAMES
 NAMES = ["alpha", "beta", "gamma", "phi"]
 LETTERS = ("N", "A", "M", "Ad")  # in the order of the kernels' codes
 _CHOICES = (("A", "M"), ("N", "A", "Ad"), ("N", "A", "M"))
 _PATTERN = re.compile("([AMZ])(N|Ad|A|Z)([NAMZ])")
+
+
+class EtsWarmStart(NamedTuple):
+    """What a refit keeps of the previous batch, with a row for each series."""
+
+    form: Floats  # its position in ALL_FORMS, or −1
+    smoothing: Floats | None  # the estimates of NAMES
 
 
 def checked_form(form: Any) -> str:

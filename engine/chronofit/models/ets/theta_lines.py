@@ -1,7 +1,6 @@
 """The Theta method for a whole panel."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,9 +8,9 @@ from chronofit._checks import Floats
 from chronofit.kernels.ets import theta as kernels
 from chronofit.kernels.ets.specification import MULTIPLICATIVE
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, moved
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates
 from chronofit.models.ets.estimates import EtsEstimates
+from chronofit.models.forecasts import Forecasts
 from chronofit.tables.panel import Panel
 
 _SCHEMES = np.array(["none", "additive", "multiplicative"])  # in the order of the kernels' codes
@@ -24,7 +23,7 @@ class ThetaEstimates(Estimates):
         self.kinds, self.seasonal = kernels.find_seasons(y, panel.offsets, period)
         self.ratios = np.repeat(self.kinds == MULTIPLICATIVE, panel.lengths)
         adjusted = np.where(self.ratios, y / self.seasonal, y - self.seasonal)
-        self.smoothed = EtsEstimates(replace(panel, values=adjusted, _memo={}), "ANN", 1)
+        self.smoothed = EtsEstimates(panel.with_values(adjusted), "ANN", 1)
         alpha, status = self.smoothed.params[0], self.smoothed.status.copy()
         by_series, self.multiples = kernels.find_drifts(adjusted, panel.offsets, alpha)
         self.drift, self.drift_variance, self.next_multiple = by_series
@@ -77,18 +76,17 @@ class ThetaEstimates(Estimates):
         return self.smoothed.explain(series)
 
     @np.errstate(all="ignore")
-    def _applied(self, panel: Panel) -> "ThetaEstimates":
-        found, y = moved(self, panel), panel.values
-        check_same_start(self.panel, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        found, y = self.copy_onto(panel, same_start=True), panel.values
         found.seasonal = np.resize(self.seasonal[: self.period], len(y))
         found.ratios = np.resize(self.ratios, len(y))
         adjusted = np.where(found.ratios, y / found.seasonal, y - found.seasonal)
-        found.smoothed = self.smoothed._applied(replace(panel, values=adjusted, _memo={}))
+        found.smoothed = self.smoothed.applied_to(panel.with_values(adjusted))
         by_series, found.multiples = kernels.find_drifts(adjusted, panel.offsets, self.params[0])
         found.next_multiple = by_series[2]
         return found
 
-    def _shortfall(self, series: int) -> str | None:
+    def explain_undercoverage(self, series: int) -> str | None:
         return "Forecasts take the drift and the seasons as known."
 
     def _drifted(self, horizon: int) -> Floats:

@@ -10,7 +10,8 @@ from scipy import special
 from chronofit._checks import Floats, probability
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates
+from chronofit.models.forecasts import Forecasts
 
 Level = float | Sequence[float]
 
@@ -65,7 +66,7 @@ class Intervals(NamedTuple):
 
 
 def quantities_of(estimates: Estimates) -> Quantities:
-    if not (derived := estimates._derived):
+    if not (derived := estimates.derived_quantities()):
         return Quantities(estimates.names, estimates.params, estimates.std_errors)
     values, errors = zip(*derived.values(), strict=True)
     return Quantities(

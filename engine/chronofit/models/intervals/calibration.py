@@ -13,7 +13,8 @@ import numpy as np
 from chronofit._checks import Bools, Floats
 from chronofit._errors import InputError, warn
 from chronofit.kernels.status import Status
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.bootstrap import Bootstrap, draws_for, rounds
 from chronofit.models.intervals.bounds import Intervals, quantities_of, usual_bounds
 from chronofit.models.intervals.resampling import Resampling, studentized
@@ -37,7 +38,7 @@ def calibrated_intervals(
 
     `options` go to the family's `forecast`, and to its resampling.
     """
-    if estimates._is_applied:
+    if estimates.as_estimated is not estimates:
         raise InputError("A fit that was applied to other data cannot be calibrated. Fit it again.")
     draws = draws_for(bootstrap, levels, horizon)
     names, values, errors = quantities_of(estimates)
@@ -48,7 +49,7 @@ def calibrated_intervals(
         bounds[..., series] = bands[:, 1:, series] = np.nan
         if estimates.status[series] >= Status.NOT_CONVERGED:
             continue
-        resampling = estimates._resampling(model, series, **options)
+        resampling = estimates.resampling_for(model, series, **options)
         if resampling.observed.status[0] >= Status.NOT_CONVERGED:
             continue
         own, ahead = bootstrapped(resampling, levels, horizon, bootstrap.seed, draws)
@@ -57,7 +58,7 @@ def calibrated_intervals(
         )
         held = errors[:, series] == 0  # such as a term that this series' own model lacks
         bounds[:, :, held, series] = values[held, series]
-        for name, ends in (found | resampling.by_formula(levels)).items():
+        for name, ends in (found | resampling.analytic_bounds(levels)).items():
             bounds[:, :, names.index(name), series] = ends
         bands[:, 1:, series] = ahead
     forecasts = [Forecasts(mean, *_holding(mean, *ends)) for mean, *ends in bands if horizon]
@@ -101,9 +102,9 @@ def bootstrapped(
     margins = np.where(scales == 0, 0.0, critical * scales)
     bands = np.empty((len(levels), 2, horizon))
     if horizon:
-        predictive = resampling.predictive(observed, horizon)
+        predictive = resampling.prediction_intervals(observed, horizon)
         for band, each in zip(bands, ahead, strict=True):
-            ends = [resampling.back(end[0]) for end in predictive.bands(each[None])[1:]]
+            ends = [resampling.back_transform(end[0]) for end in predictive.bands(each[None])[1:]]
             band[:] = np.minimum(*ends), np.maximum(*ends)  # y^λ falls if λ < 0
     return np.stack([values - margins, values + margins], axis=1), bands
 
@@ -112,16 +113,18 @@ def _needs_no_draws(estimates: Estimates) -> Bools:
     """The usual intervals are exact if the family says so, or if there is no noise to draw."""
     noiseless = np.isin(estimates.status, (Status.CONSTANT, Status.EXACT_FIT))
     noiseless &= ~(estimates.std_errors > 1e-12 * np.abs(estimates.params).max(0, initial=0)).any(0)
-    return noiseless | (estimates._exact_intervals & (estimates.status != Status.NOT_CONVERGED))
+    return noiseless | (estimates.has_exact_intervals & (estimates.status != Status.NOT_CONVERGED))
 
 
 def _scores(resampling: Resampling, rng: np.random.Generator, count: int, horizon: int) -> Floats:
     """Of the quantities and then the steps, as (either, draw). NaN where a refit failed."""
-    estimates, truth, future = resampling.replicates(rng, count, horizon)
+    estimates, truth, future = resampling.draw_and_refit(rng, count, horizon)
     values, scales = resampling.pivots(estimates)
     scores = studentized(values - truth, scales)
     if horizon:
-        scores = np.vstack([scores, resampling.predictive(estimates, horizon).scores(future).T])
+        scores = np.vstack(
+            [scores, resampling.prediction_intervals(estimates, horizon).scores(future).T]
+        )
     return np.where(estimates.status < Status.NOT_CONVERGED, scores, np.nan)
 
 

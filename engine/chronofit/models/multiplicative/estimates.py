@@ -2,7 +2,7 @@
 
 import functools
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, check_usable, moved
+from chronofit.models.applying import check_usable
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened
+from chronofit.models.estimates import Estimates, gaussian_stats, screened
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.multiplicative.resampling import SandwichResampling
 from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
-from chronofit.tables.panel import FUTURE, Panel
+from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
     from chronofit.models.multiplicative.model import Multiplicative
@@ -111,7 +112,7 @@ class MultiplicativeEstimates(Estimates):
         series = np.arange(len(self.panel))[:, None]
         time, season = self._place(series, self.panel.lengths[:, None] + np.arange(horizon))
         if self.curved:
-            trend = self.panel.per_series[FUTURE + "trend"][:, :horizon]
+            trend = self.panel.future["trend"][:, :horizon]
         else:
             trend = self.theta[0, series] + self.theta[1, series] * time
         row = 2 + season
@@ -146,7 +147,7 @@ class MultiplicativeEstimates(Estimates):
     def can_forecast(self, horizon: int) -> bool:
         if not self.curved:
             return True
-        future = self.panel.per_series.get(FUTURE + "trend", np.empty((0, 0)))
+        future = self.panel.future.get("trend", np.empty((0, 0)))
         return bool(np.isfinite(future[:, horizon - 1 : horizon]).any())
 
     def explain(self, series: int) -> str | None:
@@ -194,24 +195,23 @@ class MultiplicativeEstimates(Estimates):
                 )
         return None
 
-    def _shortfall(self, series: int) -> str | None:
+    def explain_undercoverage(self, series: int) -> str | None:
         if self.model.covariance == "sandwich" and self.nobs[series] < _MANY_CYCLES * self.period:
             return "The sandwich takes each index's error from the few values of its own season."
         return None
 
-    def _applied(self, panel: Panel) -> "MultiplicativeEstimates":
+    def applied_to(self, panel: Panel) -> Self:
         if "slope" in panel.per_series:
             raise InputError(f"The fit keeps its own line, so leave {argument('trend')} out.")
-        found = moved(self, panel)
-        check_same_start(self.panel, panel)
+        found = self.copy_onto(panel, same_start=True)
         found.curve = panel.per_value.get("trend", np.empty(0))
         if found.curved and not np.isfinite(found.curve[~np.isnan(panel.values)]).all():
             check_usable(found, np.array([Status.INVALID_INPUT], np.int8))
         return found
 
-    def _resampling(self, model: Model, series: int) -> Resampling:
+    def resampling_for(self, model: Model, series: int) -> Resampling:
         kind = SandwichResampling if self.model.covariance == "sandwich" else Resampling
-        return kind(model, self._alone(model, series))
+        return kind(model, self, series)
 
     def _noise(self, mean: Floats) -> Floats:
         """Its variance at these means, a row per series. For the sandwich it is proportional."""
@@ -308,9 +308,9 @@ class MultiplicativeEstimates(Estimates):
 
         pairs = np.stack(np.broadcast_arrays(left, right), axis=-1)
         entries, squares = covariances(
-            *self._as_estimated._data,
+            *self.as_estimated._data,
             self.theta,
-            self._as_estimated.curve,
+            self.as_estimated.curve,
             (self.raw, self.normalization, self.line_source),
             self._lags,
             self.model.covariance == "sandwich",

@@ -125,11 +125,10 @@ class Multiplicative(Model):
     def fit_type(self) -> type["MultiplicativeFit"]:
         return MultiplicativeFit
 
-    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
+    def per_series_arguments(self, data: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         if (line := _as_line(data.get("trend"))) is None:
             return {}
-        parts = zip(("intercept", "slope"), line, strict=True)
-        return {"trend": {name: (f"The trend's {name}", given) for name, given in parts}}
+        return {"trend": dict(zip(("intercept", "slope"), line, strict=True))}
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:

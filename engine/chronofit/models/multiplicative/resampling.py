@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chronofit._checks import Floats
-from chronofit.models.estimates import Forecasts
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import (
-    Predictive,
+    NestedIntervals,
     Replicates,
     Resampling,
-    Stretched,
+    ScaledIntervals,
     normal_draws,
 )
 
@@ -59,15 +59,17 @@ class _NoiseLaw:
 class SandwichResampling(Resampling):
     source: "MultiplicativeEstimates"
 
-    def replicates(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
+    def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
         mean = self.source.means_through(horizon)
         spread = np.sqrt(_NoiseLaw(self.source).variance(mean))
-        return self.refitted(mean + spread * normal_draws(rng, count, len(mean)))
+        return self.refit(mean + spread * normal_draws(rng, count, len(mean)))
 
     def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
         return estimates.params, estimates.std_errors_given(_NoiseLaw(estimates).in_sample)
 
-    def predictive(self, estimates: Any, horizon: int) -> Predictive:
+    def prediction_intervals(self, estimates: Any, horizon: int) -> NestedIntervals:
         law = _NoiseLaw(estimates)
         mean, variance = estimates.ahead(horizon, law.in_sample)
-        return Stretched(Forecasts.around(mean, variance + law.variance(mean), np.ones(len(mean))))
+        return ScaledIntervals(
+            Forecasts.around(mean, variance + law.variance(mean), np.ones(len(mean)))
+        )

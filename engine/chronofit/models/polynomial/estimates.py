@@ -1,7 +1,7 @@
 """Runs the polynomial kernels on a panel."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.polynomial.regression import evaluate, regress
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, check_usable, moved
+from chronofit.models.applying import check_usable
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, gaussian_stats, screened, t_quantiles
+from chronofit.models.estimates import Estimates, gaussian_stats, screened
+from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.polynomial.degrees import DegreeTable
 from chronofit.models.polynomial.resampling import DegreeResampling
@@ -162,16 +163,14 @@ class PolynomialEstimates(Estimates):
         return None
 
     @property
-    def _exact_intervals(self) -> bool:
+    def has_exact_intervals(self) -> bool:
         return self.model.degree != "auto"
 
-    def _shortfall(self, series: int) -> str | None:
-        return None if self._exact_intervals else "They take the chosen degree as known."
+    def explain_undercoverage(self, series: int) -> str | None:
+        return None if self.has_exact_intervals else "They take the chosen degree as known."
 
-    def _applied(self, panel: Panel) -> "PolynomialEstimates":
-        found = moved(self, panel)
-        if len(self.times) == 0:
-            check_same_start(self.panel, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        found = self.copy_onto(panel, same_start=len(self.times) == 0)
         found.table, found.stats = self.table, self.stats
         found.times, found.weights = (panel.per_value.get(k, _NONE) for k in ("time", "weights"))
         found.y, status = self.transform.forward(panel)
@@ -179,8 +178,8 @@ class PolynomialEstimates(Estimates):
         check_usable(found, status)
         return found
 
-    def _resampling(self, model: Model, series: int) -> Resampling:
-        return DegreeResampling(model, self._alone(model, series))
+    def resampling_for(self, model: Model, series: int) -> Resampling:
+        return DegreeResampling(model, self, series)
 
     def _drawn(
         self, rng: np.random.Generator, count: int, times: Floats, weights: Floats

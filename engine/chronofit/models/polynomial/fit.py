@@ -190,7 +190,7 @@ class PolynomialFit(Fit):
         level, bootstrap = probability("level", level), checked_bootstrap(calibrate)
         errors = np.sqrt([variance, variance + estimates.variance[0]])
         margins = estimates.critical_values(level)[0] * errors
-        if bootstrap and not estimates._exact_intervals and errors.any():
+        if bootstrap and not estimates.has_exact_intervals and errors.any():
             resampling = PredictionResampling(self.model, estimates, times)
             draws = draws_for(bootstrap, [level], errors.size)
             lower, upper = bootstrapped(resampling, [level], 0, bootstrap.seed, draws)[0][0]
@@ -215,7 +215,7 @@ class PolynomialFit(Fit):
     @cached_property
     def _counted(self) -> tuple[Floats, Floats, Floats]:
         """The times, weights and transformed values of the observations that count."""
-        estimates = self.estimates._as_estimated
+        estimates = self.estimates.as_estimated
         weights = estimates.weights if len(estimates.weights) else np.ones(len(estimates.y))
         counts = (weights > 0) & ~np.isnan(estimates.y)
         return estimates.all_times[counts], weights[counts], estimates.y[counts]

@@ -103,8 +103,8 @@ class PolynomialTrend(Model):
     def fit_type(self) -> type["PolynomialFit"]:
         return PolynomialFit
 
-    def _per_series(self, data: Mapping[str, Any]) -> dict[str, dict[str, tuple[str, Any]]]:
-        return {"sigma": {"sigma": ("sigma", data["sigma"])}} if "sigma" in data else {}
+    def per_series_arguments(self, data: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+        return {"sigma": {"sigma": data["sigma"]}} if "sigma" in data else {}
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 class DegreeResampling(Resampling):
     """Each draw chooses its own degree. It works on the transformed scale."""
 
+    observed: "PolynomialEstimates"
     source: "PolynomialEstimates"
 
-    def __init__(self, model: Any, estimates: "PolynomialEstimates") -> None:
-        plain = replace(model, transform=None)
-        panel = replace(estimates.panel, values=estimates.y, _memo={})
-        super().__init__(plain, observed := plain.estimate(panel))
-        self.source = _with_next_term(observed)
-        self._transform = estimates.transform
+    def __init__(self, model: Any, estimates: "PolynomialEstimates", series: int = 0) -> None:
+        super().__init__(model, estimates, series)
+        self._transform, self.model = self.source.transform, replace(model, transform=None)
+        self.observed = self.model.estimate(self.source.panel.with_values(self.source.y))
+        self.source = _with_next_term(self.observed)
 
     @np.errstate(all="ignore")
     def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
@@ -33,7 +33,7 @@ class DegreeResampling(Resampling):
         tried = np.arange(len(estimates.sizes))[:, None] <= estimates.top
         return tried * estimates.found / estimates.sizes, tried * sigma / estimates.sizes
 
-    def back(self, values: Floats) -> Floats:
+    def back_transform(self, values: Floats) -> Floats:
         return self._transform.back(values, np.zeros(len(values), np.int64))
 
 
@@ -54,8 +54,8 @@ class PredictionResampling(DegreeResampling):
         super().__init__(model, estimates)
         self._times = times
 
-    def replicates(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
-        found, trend = super().replicates(rng, count, 0), self._trend(self.source)[0]
+    def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
+        found, trend = super().draw_and_refit(rng, count, 0), self._trend(self.source)[0]
         noise = np.sqrt(self.source.variance) * normal_draws(rng, count, len(trend)).T
         return found._replace(truth=np.vstack([trend + 0 * noise, trend + noise]))
 

@@ -1,7 +1,7 @@
 """Runs the quasi-likelihood kernels on a panel."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
-from chronofit.models.applying import check_same_start, check_usable, moved
+from chronofit.models.applying import check_usable
 from chronofit.models.base import Model, period_for
-from chronofit.models.estimates import Estimates, Forecasts, screened, t_quantiles
+from chronofit.models.estimates import Estimates, screened
+from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.quasi import draws, prediction
 from chronofit.models.quasi.design import TimeTerms
 from chronofit.models.quasi.explanations import explanation
@@ -35,9 +36,7 @@ class QuasiEstimates(Estimates):
     def __init__(self, model: "QuasiModel", panel: Panel) -> None:
         self.model, self.panel, self.options = model, panel, model._options
         self.latent = self.options.latent != codes.NO_LATENT
-        period = (
-            (model._cycle(panel.calendar) or period_for(None, panel)) if model.harmonics else np.inf
-        )
+        period = (model.cycle_in(panel) or period_for(None, panel)) if model.harmonics else np.inf
         model._check_harmonics(period)
         self.terms = TimeTerms(model.trend, model.harmonics, period)
         shared, own = self.terms.columns(int(panel.lengths.max())), panel.regressors
@@ -149,7 +148,7 @@ class QuasiEstimates(Estimates):
     def explain(self, series: int) -> str | None:
         return explanation(self, series)
 
-    def _shortfall(self, series: int) -> str | None:
+    def explain_undercoverage(self, series: int) -> str | None:
         if self.nobs[series] >= LONG_SERIES:
             return None
         if self.options.order:
@@ -158,10 +157,9 @@ class QuasiEstimates(Estimates):
             return "In so short a series the standard errors are themselves uncertain."
         return None
 
-    def _applied(self, panel: Panel) -> "QuasiEstimates":
-        found, status = moved(self, panel), np.zeros(1, np.int8)
-        if self.terms.trend or self.terms.harmonics:
-            check_same_start(self.panel, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        counts_time = bool(self.terms.trend or self.terms.harmonics)
+        found, status = self.copy_onto(panel, same_start=counts_time), np.zeros(1, np.int8)
         found.unusable = found._check_extras(status)
         binomial = self.options.variance == codes.BINOMIAL
         positive = binomial or (self.options.variance == codes.POWER and self.options.power != 0)
@@ -170,8 +168,8 @@ class QuasiEstimates(Estimates):
         check_usable(found, status)
         return found
 
-    def _resampling(self, model: Model, series: int, of_mean: bool = False) -> QuasiResampling:
-        return QuasiResampling(self._alone(model, series), of_mean)
+    def resampling_for(self, model: Model, series: int, of_mean: bool = False) -> QuasiResampling:
+        return QuasiResampling(self, series, of_mean)
 
     @cached_property
     def _in_sample(self) -> prediction.Prediction:

@@ -53,7 +53,7 @@ class _RestrictedFit(NamedTuple):
 
 class Hypothesis:
     def __init__(self, estimates: QuasiEstimates, restrictions: Any, values: Any) -> None:
-        self.estimates, names = estimates._as_estimated, estimates.names
+        self.estimates, names = estimates.as_estimated, estimates.names
         if isinstance(restrictions, Mapping | pd.Series):
             restrictions, values = list(restrictions.keys()), [v for _, v in restrictions.items()]
         if isinstance(restrictions, pd.DataFrame):

@@ -14,7 +14,6 @@ from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.models.base import MAX_PERIOD, Model
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.pipeline import fit_one
-from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -60,8 +59,8 @@ class QuasiModel(Model):
     @abstractmethod
     def _options(self) -> GlmOptions: ...
 
-    def _cycle(self, calendar: Calendar) -> float | None:
-        return (self.period or calendar.true_period) if self.harmonics else None
+    def cycle_in(self, panel: Panel) -> float | None:
+        return (self.period or panel.calendar.true_period) if self.harmonics else None
 
     def _check_harmonics(self, period: float) -> None:
         if 2 * self.harmonics > period:

@@ -9,7 +9,7 @@ from chronofit._checks import Bools, Floats
 from chronofit.kernels.quasi import serial
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
-from chronofit.models.estimates import Forecasts
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.quasi.design import mean_and_slope, variance_of
 from chronofit.tables.panel import Panel
 

@@ -12,7 +12,7 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.quasi import dependence
 from chronofit.kernels.quasi import specification as codes
-from chronofit.models.intervals.resampling import Predictive, Replicates, Resampling
+from chronofit.models.intervals.resampling import NestedIntervals, Replicates, Resampling
 from chronofit.models.quasi import prediction
 from chronofit.models.quasi.design import mean_and_slope
 from chronofit.models.quasi.draws import Dependence, new_series
@@ -30,22 +30,22 @@ _MOST_VARIANCE, _TIMES_THE_ESTIMATE = 5.0, 20.0  # the latent variance's prior e
 class QuasiResampling(Resampling):
     source: "QuasiEstimates"
 
-    def __init__(self, estimates: "QuasiEstimates", of_mean: bool) -> None:
-        super().__init__(estimates.model, estimates)
+    def __init__(self, estimates: "QuasiEstimates", series: int, of_mean: bool) -> None:
+        super().__init__(estimates.model, estimates, series)
         self._of_mean = of_mean
         options = estimates.options
         # Newey and West's covariance says that the values may be correlated, though not how.
         robust = options.covariance == codes.COVARIANCES.index("newey-west")
         order = options.order or int(robust and options.bandwidth != 0)
-        self._chain = _Chain(estimates, order) if order or estimates.latent else None
+        self._chain = _Chain(self.source, order) if order or estimates.latent else None
 
-    def replicates(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
+    def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
         if self._chain is None:
             drawn = Dependence.as_estimated(self.source, count)
         else:
             drawn = self._chain.draw(rng, count)
         values, means = new_series(self.source, rng, drawn, horizon)
-        found = self.refitted(values)
+        found = self.refit(values)
         if not self._of_mean:
             return found
         if self.source.latent or not self.source.options.order:
@@ -59,7 +59,7 @@ class QuasiResampling(Resampling):
         scales = np.ones_like(estimates.params) if estimates.latent else estimates.std_errors
         return estimates.params, scales
 
-    def predictive(self, estimates: Any, horizon: int) -> Predictive:
+    def prediction_intervals(self, estimates: Any, horizon: int) -> NestedIntervals:
         return prediction.ahead(estimates, horizon, self._of_mean)
 
 

@@ -1,6 +1,6 @@
 """Random walks for a whole panel."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
 from chronofit.kernels.random_walk import entry as kernels
 from chronofit.kernels.status import Status
-from chronofit.models.applying import moved
-from chronofit.models.estimates import Estimates, Forecasts, screened
+from chronofit.models.estimates import Estimates, screened
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import normal_draws
 from chronofit.models.status_messages import empty_season_message
 from chronofit.tables.panel import Panel
@@ -79,11 +79,11 @@ class WalkEstimates(Estimates):
         return None
 
     @property
-    def _exact_intervals(self) -> bool:
+    def has_exact_intervals(self) -> bool:
         return True
 
-    def _applied(self, panel: Panel) -> "WalkEstimates":
-        found = moved(self, panel)
+    def applied_to(self, panel: Panel) -> Self:
+        found = self.copy_onto(panel)
         if message := empty_season_message(panel, 0, self.period):
             raise InputError(message)
         return found

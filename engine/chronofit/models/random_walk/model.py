@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from chronofit._checks import Floats, flag
+from chronofit.models.base import OptionallySeasonal
 from chronofit.models.estimates import Estimates
-from chronofit.models.optional_seasons import OptionallySeasonal
-from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel
 
 
@@ -47,7 +46,7 @@ class Naive(OptionallySeasonal):
     def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.random_walk.estimates import WalkEstimates
 
-        return WalkEstimates(panel, self._period(panel.calendar), self.drift)
+        return WalkEstimates(panel, self._period(panel), self.drift)
 
-    def _period(self, calendar: Calendar) -> int:
+    def _period(self, panel: Panel) -> int:
         return self.period or 1

@@ -28,8 +28,9 @@ class AutoArimaFit(ArimaFit):
     """
 
     def __init__(self, model: Model, labeled: LabeledPanel, estimates: ChosenEstimates) -> None:
-        self._chosen, best = estimates, estimates.part_of(0)[0]
-        best.status = estimates.status  # with any remark that was added since
+        self._chosen = estimates
+        best: Any = copy.copy(estimates.parts[0].estimates)
+        best.status = estimates.status  # with any warning that was added since
         super().__init__(best.model, labeled, best)
         self.model = self._pinned
 
@@ -67,6 +68,6 @@ class AutoArimaFit(ArimaFit):
         if not self._chosen.model.average:
             return best
         chosen = self._chosen
-        averaged = chosen._applied(best.panel) if best._is_applied else copy.copy(chosen)
+        averaged = copy.copy(chosen) if best.as_estimated is best else chosen.applied_to(best.panel)
         averaged.panel = best.panel
         return averaged

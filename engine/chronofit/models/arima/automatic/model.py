@@ -12,12 +12,12 @@ from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Transfer
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.arima.model import INPUT_FLAGS, Arima
-from chronofit.models.base import Model
+from chronofit.models.arima.structure import ArimaWarmStart
+from chronofit.models.base import Model, OptionallySeasonal
 from chronofit.models.description import REPEATABLE
 from chronofit.models.estimates import Estimates
-from chronofit.models.optional_seasons import OptionallySeasonal
 from chronofit.models.pipeline import fit_one
-from chronofit.tables.labeled import LabeledPanel
+from chronofit.tables.labeled import Event
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ class AutoArima(OptionallySeasonal):
     def estimate(self, panel: Panel) -> Estimates:
         from chronofit.models.arima.automatic.estimates import ChosenEstimates
 
-        period = self.period_in(panel) if self.seasonal_d else self._period(panel.calendar)
+        period = self.period_in(panel) if self.seasonal_d else self._period(panel)
         return ChosenEstimates(self, panel, period)
 
     @property
@@ -150,26 +150,23 @@ class AutoArima(OptionallySeasonal):
     def _shown(self, name: str) -> Any:
         return dict(self.fixed) if name == "fixed" else getattr(self, name)
 
-    @property
-    def _lags(self) -> dict[str, list[int]]:
-        return self._simplest._lags
+    def lags_of_regressors(self) -> dict[str, list[int]]:
+        return self._simplest.lags_of_regressors()
 
-    def _located(self, labeled: LabeledPanel) -> dict[str, Floats]:
-        return self._simplest._located(labeled)
+    def event_times(self) -> list[Event]:
+        return self._simplest.event_times()
 
-    def _choices(self, table: pd.DataFrame) -> dict[str, Floats]:
-        from chronofit.models.arima.automatic.selection import KEPT
-
+    def warm_start_from(self, table: pd.DataFrame) -> ArimaWarmStart:
         form = table["form"].fillna("").astype(str)
         parts = form.str.extract(_FORM).astype(float)
         orders = parts[["d", "D", "p", "q", "P", "Q"]].fillna({"D": 0, "P": 0, "Q": 0})
         kept = np.column_stack([orders, form.str.endswith("constant"), parts["s"]])
-        return {KEPT: kept, **self._simplest._choices(table)}
+        return self._simplest.warm_start_from(table)._replace(orders=kept)
 
-    def _terms(self, panel: Panel) -> dict[str, Floats]:
-        return self._simplest._terms(panel)
+    def optional_terms(self, panel: Panel) -> dict[str, Floats]:
+        return self._simplest.optional_terms(panel)
 
-    def _without(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
+    def without_terms(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
         simpler: Any
-        simpler, panel, unknown = self._simplest._without(terms, panel)
+        simpler, panel, unknown = self._simplest.without_terms(terms, panel)
         return replace(self, fixed=simpler.fixed), panel, unknown

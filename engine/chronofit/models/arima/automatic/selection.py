@@ -15,8 +15,8 @@ from chronofit.models.arima.automatic.candidates import layout, numbers_of, star
 from chronofit.models.arima.automatic.differences import needed_differences
 from chronofit.models.arima.estimates import ArimaEstimates, transform_for
 from chronofit.models.arima.model import Arima
-from chronofit.models.arima.structure import structure_of
-from chronofit.models.blending import WeightedFit
+from chronofit.models.arima.structure import ArimaWarmStart, structure_of
+from chronofit.models.composite import SubFit
 from chronofit.models.estimates import screened
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
@@ -29,7 +29,6 @@ _LEAST_MODULUS = 1.01  # of a root, in steps
 _MOST_STEPS = 12  # by which that compounds for a seasonal root: at 52, no |Θ| over 0.6 would pass
 _VALUES_PER_LAG = 3
 LEAST_WEIGHT = 0.01  # beside the best candidate's: one below it would barely move an average
-KEPT = "previous:orders"  # in a panel's `per_series`: d, D, a candidate and the period, or NaN
 
 
 class OrderChoice:
@@ -49,7 +48,7 @@ class OrderChoice:
         self.model, self.period, self._given = model, period, panel
         self.transform = transform_for(model.transform, panel, period if period > 1 else None)
         y, faults = self.transform.forward(panel)
-        self._panel = replace(panel, values=y, _memo={})
+        self._panel = panel.with_values(y)
         self._simplest = replace(model._simplest, transform=None, bias_correction=False)
         self._regression = ArimaEstimates(self._simplest, self._panel)
         self._moduli = _LEAST_MODULUS ** np.repeat([1, min(period, _MOST_STEPS)], 2)
@@ -59,12 +58,12 @@ class OrderChoice:
         self.candidates, self._neighbors = layout(self._shape)
         self.differences = np.zeros((2, len(panel)), np.int64)
         self.scores = np.full((len(panel), len(self.candidates)), np.nan)
-        self.kept, self.kept_fits = np.zeros(len(panel), bool), list[WeightedFit]()
+        self.kept, self.kept_fits = np.zeros(len(panel), bool), list[SubFit]()
         usable = np.maximum(screened(panel)[0], screened(self._panel)[0]) < Status.EMPTY
         self._terms = self._regression._checked_terms(faults)
         usable &= faults == Status.OK
-        if KEPT in panel.per_series:
-            self._keep(np.where(usable[:, None], panel.per_series[KEPT], np.nan))
+        if isinstance(panel.previous, ArimaWarmStart) and panel.previous.orders is not None:
+            self._keep(np.where(usable[:, None], panel.previous.orders, np.nan))
         if len(waiting := np.flatnonzero(usable & ~self.kept)):
             self.differences[:, waiting] = self._tested(waiting)
         while len(waiting):
@@ -80,12 +79,12 @@ class OrderChoice:
         return _candidate(self.model._simplest, self.period, d, seasonal_d, *candidate.tolist())
 
     def fit(
-        self, d: int, seasonal_d: int, number: int, series: Ints, guessed: bool = False
+        self, d: int, seasonal_d: int, number: int, series: Ints, warm: bool = False
     ) -> ArimaEstimates:
-        """Of some series under one candidate: from the earlier batch's estimates, if `guessed`."""
+        """Of some series under one candidate: from the earlier batch's estimates, if `warm`."""
         model, powers = self.arima(d, seasonal_d, self.candidates[number]), self.transform.powers
         transform = Transform(None if powers is None else powers[series])
-        return ArimaEstimates(model, chosen_series(self._given, series), transform, guessed)
+        return ArimaEstimates(model, chosen_series(self._given, series), transform, warm)
 
     def _tested(self, series: Ints) -> Ints:
         """The tests see the series less its regression on any inputs."""
@@ -110,13 +109,13 @@ class OrderChoice:
                 self._refit(d, seasonal_d, number, some)
 
     def _refit(self, d: int, seasonal_d: int, number: int, series: Ints) -> None:
-        found = self.fit(d, seasonal_d, number, series, guessed=True)
+        found = self.fit(d, seasonal_d, number, series, warm=True)
         stands = found.status < Status.NOT_CONVERGED
         if stands.all():
             # A criterion is infinite where the series is too short for it.
             criterion = np.minimum(found.stats[self.model.criterion], np.finfo(float).max)
             self.kept[series], self.scores[series, number] = True, criterion
-            self.kept_fits.append(WeightedFit(series, found, np.ones(len(series))))
+            self.kept_fits.append(SubFit(series, found, np.ones(len(series))))
         elif stands.any():
             self._refit(d, seasonal_d, number, series[stands])
 
