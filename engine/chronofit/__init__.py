@@ -198,12 +198,16 @@ __all__ = [
 _keep_old_names_importable()
 
 
-def __getattr__(name: str) -> Any:
+def _import_on_first_use(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'chronofit' has no attribute {name!r}")
     module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
     value = globals()[name] = module if name == _HOMES[name] else getattr(module, name)
     return value
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy import
+    __getattr__ = _import_on_first_use
 
 
 def __dir__() -> list[str]:

@@ -2,12 +2,10 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
+import pandas as pd
 from numpy.typing import ArrayLike
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class ArrowTable(Protocol):
@@ -16,9 +14,9 @@ class ArrowTable(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-SeriesLike: TypeAlias = "ArrayLike | pd.Series | Iterable[float | None]"
-Regressors: TypeAlias = "pd.DataFrame | Mapping[Any, Any] | ArrowTable | SeriesLike"
+SeriesLike: TypeAlias = ArrayLike | pd.Series | Iterable[float | None]
+Regressors: TypeAlias = pd.DataFrame | Mapping[Any, Any] | ArrowTable | SeriesLike
 TableLike: TypeAlias = (
-    "ArrayLike | Iterable[SeriesLike] | pd.DataFrame | ArrowTable | str | os.PathLike[str]"
+    ArrayLike | Iterable[SeriesLike] | pd.DataFrame | ArrowTable | str | os.PathLike[str]
 )
 ColumnNames: TypeAlias = Hashable | Iterable[Hashable]

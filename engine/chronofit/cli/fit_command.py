@@ -155,11 +155,11 @@ def _as_json(fit: "Fit", forecast: Any) -> dict[str, Any]:
 
 def _summary(fit: "Fit", calibrate: bool) -> str:
     """With any remedy in terms of flags."""
-    from chronofit.models.status_messages import shortfall_message, status_message
+    from chronofit.models.status_messages import status_message, undercoverage_message
 
     summary = fit.summary(calibrate=True) if calibrate else fit.summary()
     status = None if fit.status == "ok" else status_message(fit.estimates, 0)
-    for message in filter(None, [status, shortfall_message(fit.estimates, 0)]):
+    for message in filter(None, [status, undercoverage_message(fit.estimates, 0)]):
         summary = summary.replace(in_python(message), on_command_line(message))
     return summary
 

@@ -1,1 +1,1 @@
-"""One package per family: it checks arguments, calls kernels and names the results."""
+"""Models check their options, call kernels and name the results. Each family has a package."""

@@ -61,7 +61,10 @@ class Correlogram:
 def correlogram(
     x: Floats, lags: int | None, level: float = 0.95, period: int | None = None, fitted: int = 0
 ) -> Correlogram:
-    """`fitted` is how many ARMA coefficients were estimated to get x."""
+    """Compute the ACF, the PACF and the portmanteau tests of a series that may have gaps.
+
+    If x holds residuals, `fitted` is the number of ARMA coefficients that were estimated.
+    """
     n = int(np.sum(~np.isnan(x)))
     if np.isinf(x).any():
         raise InputError("The series has an infinite value. Replace it with NaN to leave a gap.")
@@ -90,7 +93,7 @@ def correlogram(
 
 
 def partial_autocorrelations(acf: Floats) -> Floats:
-    """Durbin and Levinson's recursion. Both arrays start at lag 1."""
+    """Find the PACF from the ACF by the Durbin-Levinson recursion. Both arrays start at lag 1."""
     partials, ar, variance = np.empty(len(acf)), np.empty(0), 1.0
     for k in range(len(acf)):
         partials[k] = partial = (acf[k] - ar @ acf[:k][::-1]) / variance

@@ -18,7 +18,7 @@ class Repeatable(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Description:
-    """It prints as the call that would make it, without the options left at their defaults."""
+    """A frozen dataclass that prints as the call that would make it, without minor defaults."""
 
     def __repr__(self) -> str:
         options = (
@@ -26,11 +26,12 @@ class Description:
             for option in sorted(
                 dataclasses.fields(self), key=lambda option: option.kw_only is True
             )
-            if not _goes_without_saying(option, getattr(self, option.name))
+            if not _is_omitted_from_repr(option, getattr(self, option.name))
         )
         return f"{type(self).__name__}({', '.join(options)})"
 
     def _shown(self, name: str) -> Any:
+        """Return a field's value in the form that `repr` shows."""
         return getattr(self, name)
 
     def _set(self, name: str, value: Any) -> None:
@@ -38,7 +39,7 @@ class Description:
         object.__setattr__(self, name, value)
 
 
-def _goes_without_saying(option: dataclasses.Field[Any], value: Any) -> bool:
+def _is_omitted_from_repr(option: dataclasses.Field[Any], value: Any) -> bool:
     if value is None:
         return True
     minor = option.kw_only is True or (isinstance(value, tuple) and not value)

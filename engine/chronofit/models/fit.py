@@ -28,7 +28,7 @@ from chronofit.models.intervals.bootstrap import (
 from chronofit.models.intervals.bounds import Level, Levels, quantities_of, usual_bounds
 from chronofit.models.intervals.calibration import single_intervals
 from chronofit.models.pipeline import drift_of, labeled_for, located, with_futures, with_gaps
-from chronofit.models.status_messages import shortfall_message, status_message
+from chronofit.models.status_messages import status_message, undercoverage_message
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, single_span
 
@@ -275,7 +275,7 @@ class Fit:
         if checked_bootstrap(calibrate):
             intervals, remark = self.conf_int(calibrate=calibrate), "The intervals are calibrated."
         else:
-            intervals, remark = self.conf_int(), shortfall_message(self.estimates, 0) or ""
+            intervals, remark = self.conf_int(), undercoverage_message(self.estimates, 0) or ""
         table = pd.concat([self.params, self.std_errors, intervals], axis=1)
         table.columns = ["estimate", "std. error", "lower 95%", "upper 95%"]
         width = max(map(len, self.stats), default=0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from chronofit._errors import InputError
 from chronofit.models.base import Model
@@ -11,23 +10,26 @@ from chronofit.models.intervals.bootstrap import Bootstrap
 
 @dataclass(frozen=True)
 class MarkedModel:
+    """A model, with the options that `calibrated` and `renamed` give it in a study."""
+
     model: Model
     bootstrap: Bootstrap | None = None
-    names: tuple[tuple[str, str], ...] = ()  # each the model's own, and then the study's
+    names: tuple[tuple[str, str], ...] = ()  # pairs of the model's name and the study's
 
     @classmethod
-    def of(cls, model: Any, user: str) -> "MarkedModel":
+    def of(cls, model: object, caller: str) -> "MarkedModel":
         if not isinstance(model, Model | MarkedModel):
-            raise InputError(f"{user} takes a chronofit model, not {model!r}.")
+            raise InputError(f"{caller} takes a chronofit model, not {model!r}.")
         return cls(model) if isinstance(model, Model) else model
 
     @property
     def marks(self) -> str:
+        """The options in words, to follow the model's `repr` in a stored description."""
         calibration = f", calibrated by {self.bootstrap!r}" if self.bootstrap else ""
         return calibration + (f", with the names {dict(self.names)}" if self.names else "")
 
 
-def calibrated(model: Any, draws: int | None = None, seed: int = 0) -> Any:
+def calibrated(model: Model | MarkedModel, draws: int | None = None, seed: int = 0) -> MarkedModel:
     """Mark a model among a study's methods, so that its intervals are calibrated.
 
     Parameters
@@ -50,7 +52,7 @@ def calibrated(model: Any, draws: int | None = None, seed: int = 0) -> Any:
     return replace(MarkedModel.of(model, "calibrated"), bootstrap=Bootstrap(draws, seed))
 
 
-def renamed(model: Any, names: Mapping[str, str]) -> Any:
+def renamed(model: Model | MarkedModel, names: Mapping[str, str]) -> MarkedModel:
     """Give the parameters of a model among a study's methods the names that the truth has.
 
     Parameters

@@ -25,7 +25,7 @@ FAMILIES = {
 
 
 def installed_families() -> dict[str, str]:
-    """Where each is defined. No package can take over a name of chronofit's own."""
+    """Return where each family is defined. No package can take over a name of chronofit's own."""
     from importlib import metadata
 
     entries = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name)
@@ -33,19 +33,19 @@ def installed_families() -> dict[str, str]:
 
 
 def family(name: str) -> type["Model"]:
-    """Only this family is imported, so a broken package spoils no other."""
+    """Import one family by its name. No other is imported, so a broken package spoils no other."""
     from chronofit._checks import known
     from chronofit.models.base import Model
 
     homes = FAMILIES if name in FAMILIES else installed_families()
     home = homes[known("model", name, homes)]
     try:
-        found = pkgutil.resolve_name(home)
+        kind = pkgutil.resolve_name(home)
     except Exception as error:
         raise ChronofitError(
             f"The model {name!r} cannot be loaded from {home}. It raised {error!r}. "
-            "Mend or reinstall its package."
+            "Repair or reinstall its package."
         ) from None
-    if not (isinstance(found, type) and issubclass(found, Model)):
+    if not (isinstance(kind, type) and issubclass(kind, Model)):
         raise ChronofitError(f"The model {name!r} is {home}, which is not a subclass of cf.Model.")
-    return found
+    return kind

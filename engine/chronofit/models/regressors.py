@@ -1,4 +1,4 @@
-"""What holds for the regressors of any family."""
+"""The limit and the checks that the regressors of every family share."""
 
 from chronofit._errors import InputError
 
@@ -7,7 +7,7 @@ LATER_ROWS = "Add later rows that have them, and no value."  # how a file gives 
 
 
 def check_names(names: list[str]) -> None:
-    """Parameters' names become a table's columns, so none may hide another."""
+    """Refuse too many parameters, or names that would clash as the columns of a table."""
     if len(names) > MAX_TERMS:
         raise InputError(f"A model is limited to {MAX_TERMS} parameters, and has {len(names):,}.")
     for position, name in enumerate(names):

@@ -1,9 +1,9 @@
 """The fits that several families share: one with regressors, and one with a trend and seasons."""
 
-from typing import Any
-
 import pandas as pd
 
+from chronofit._types import Regressors, SeriesLike
+from chronofit.models.estimates import Estimates
 from chronofit.models.fit import Fit, checked_horizon
 from chronofit.models.intervals.bootstrap import Calibrate
 from chronofit.models.intervals.bounds import Level
@@ -20,7 +20,12 @@ class RegressionFit(Fit):
     """
 
     def forecast(
-        self, horizon: int, level: Level = 0.95, *, exog: Any = None, calibrate: Calibrate = False
+        self,
+        horizon: int,
+        level: Level = 0.95,
+        *,
+        exog: Regressors | None = None,
+        calibrate: Calibrate = False,
     ) -> pd.DataFrame:
         """The next values, with prediction intervals.
 
@@ -50,7 +55,9 @@ class RegressionFit(Fit):
         horizon = checked_horizon(horizon)
         return self._forecast(self.continued(horizon, exog), horizon, level, calibrate)
 
-    def continued(self, horizon: int, exog: Any, **others: Any) -> Any:
+    def continued(
+        self, horizon: int, exog: Regressors | None, **others: SeriesLike | None
+    ) -> Estimates:
         """The estimates on a panel that holds a future, for a subclass's `forecast`.
 
         Parameters

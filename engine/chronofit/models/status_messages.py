@@ -15,7 +15,7 @@ GENERAL = {
     Status.BOUNDARY: "An estimate is at the end of its range, so standard errors are unreliable.",
     Status.FLAT_LIKELIHOOD: "The data cannot tell some of the parameters apart. Try fewer terms.",
     Status.UNDERDISPERSED: "The series varies less than the model allows.",
-    Status.CORRELATION_BOUNDED: "An estimated correlation is held at a bound.",
+    Status.CORRELATION_BOUNDED: "An estimated correlation is at its bound.",
     Status.NO_FORECAST: "The forecast overflows, or lacks something that it needs.",
     Status.MISSING_REGRESSOR: "The times at which a regressor is missing are gaps.",
     Status.TERM_LEFT_OUT: (
@@ -56,19 +56,19 @@ OUT_OF_ITERATIONS = f"{GENERAL[Status.NOT_CONVERGED]} Raise {argument('max_itera
 
 
 def status_message(estimates: Estimates, series: int) -> str:
-    """The cause of a status other than OK, and any remedy, as marked text: see `_wording`."""
+    """Return the cause of a status other than OK, and any remedy, as `_wording` marks up text."""
     return estimates.explain(series) or GENERAL[Status(estimates.status[series])]
 
 
-def shortfall_message(estimates: Estimates, series: int) -> str | None:
-    """Where the usual intervals are known to cover too little, marked text that says so."""
+def undercoverage_message(estimates: Estimates, series: int) -> str | None:
+    """Return a warning if the usual intervals are known to cover too little."""
     cause = estimates.explain_undercoverage(series)
     remedy = f"For calibrated ones, use {argument('calibrate', True)}."
     return cause and f"These intervals are apt to be too narrow. {cause} {remedy}"
 
 
 def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
-    """Names the first season in which a series has no value, if there is one."""
+    """Name the first season in which a series has no value, if there is one."""
     observed = np.flatnonzero(~np.isnan(panel.series(series)))
     absent = np.setdiff1d(range(period), (observed + panel.first_seasons(period)[series]) % period)
     if len(absent) == 0:
@@ -80,7 +80,7 @@ def empty_season_message(panel: Panel, series: int, period: int) -> str | None:
 
 
 def raise_or_warn(estimates: Estimates) -> None:
-    """Turn a single series' status into the error or the warning that `fit` owes its caller."""
+    """Turn a single series' status into the error or the warning that `fit` gives."""
     status = int(estimates.status[0])  # a NumPy integer is slow to compare with an enum
     if status >= Status.EMPTY:
         raise InputError(status_message(estimates, 0))

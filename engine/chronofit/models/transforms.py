@@ -1,4 +1,7 @@
-"""Power transforms of a series, and the way back."""
+"""Power (Box-Cox) transforms of a series, and their inverses.
+
+The transform is y^λ, which differs from Box and Cox's (y^λ − 1)/λ only by a shift and a scale.
+"""
 
 from dataclasses import dataclass
 
@@ -33,23 +36,26 @@ class Transform:
         return cls(np.full(count, 0.0 if transform == "log" else float(transform)))
 
     def forward(self, panel: Panel) -> tuple[Floats, Codes]:
-        """The transformed values, and a status for each series. Zero is allowed if λ > 0."""
+        """Return the transformed values, and a status for each series. Zero is allowed if λ > 0."""
         y, status = panel.values, np.zeros(len(panel), np.int8)
         if self.powers is None:
             return y, status
         with np.errstate(all="ignore"):
             if not self.powers.any():
-                transformed, wrong = np.log(y), y <= 0
+                transformed, out_of_range = np.log(y), y <= 0
             else:
                 power = np.repeat(self.powers, panel.lengths)
                 transformed = np.where(power == 0, np.log(y), y**power)
-                wrong = ((y < 0) & (power != 1)) | ((y == 0) & (power <= 0))
+                out_of_range = ((y < 0) & (power != 1)) | ((y == 0) & (power <= 0))
                 status[panel.count_in_series(np.abs(transformed) > 1e100) > 0] = Status.TOO_LARGE
-        status[panel.count_in_series(wrong) > 0] = Status.NOT_POSITIVE
+        status[panel.count_in_series(out_of_range) > 0] = Status.NOT_POSITIVE
         return transformed, status
 
     def back(self, values: Floats, series: Ints) -> Floats:
-        """A value below the transform's range goes back to the edge: zero, or infinity if λ < 0."""
+        """Invert the transform, with the λ of each value's series.
+
+        A value below the transform's range becomes zero, or infinity if λ < 0.
+        """
         if self.powers is None:
             return values
         power = self.powers[series]
@@ -58,18 +64,19 @@ class Transform:
             return np.where(power == 0, np.exp(values), rooted)
 
     def mean_back(self, mean: Floats, variance: Floats, series: Ints) -> Floats:
-        """The mean on the original scale. At λ < 0 there is none, and this is the median.
+        """Return the bias-corrected back-transform: the mean on the original scale.
 
-        It is exact for logs. For powers it is to second order, wherever that is close.
+        It is exact for logs. For powers it is a second-order approximation wherever that is close,
+        and otherwise a numerical integral. At λ < 0 there is no mean, and this is the median.
         """
         if self.powers is None:
             return mean
         power, median = np.broadcast_to(self.powers[series], mean.shape), self.back(mean, series)
         with np.errstate(all="ignore"):
-            curved = np.where(
+            correction = np.where(
                 (mean > 0) & (power > 0), variance * (1 - power) / (2 * (power * mean) ** 2), 0.0
             )
-            found = median * np.where(power == 0, np.exp(variance / 2), 1 + curved)
+            means = median * np.where(power == 0, np.exp(variance / 2), 1 + correction)
             sd = np.sqrt(variance)
             wide = (
                 (power > 0)
@@ -78,16 +85,16 @@ class Transform:
                 & (mean < _NARROW * sd * np.maximum(1 / power, 1))
             )
             if not wide.any():
-                return found
+                return means
             exact = _mean_of_power(mean[wide], sd[wide], 1 / power[wide])
-            found[wide] = np.where(
-                np.abs(found[wide] - exact) <= _CLOSE * exact, found[wide], exact
+            means[wide] = np.where(
+                np.abs(means[wide] - exact) <= _CLOSE * exact, means[wide], exact
             )
-        return found
+        return means
 
 
 def _mean_of_power(mean: Floats, sd: Floats, p: Floats) -> Floats:
-    """E max(Z, 0)^p for a normal Z, by Gauss-Legendre quadrature around the integrand's peak."""
+    """Return E max(Z, 0)^p for a normal Z, by Gauss-Legendre quadrature around the peak."""
     ratio = mean / sd
     peak = (ratio + np.sqrt(ratio**2 + 4 * p)) / 2  # of z^p·φ(z − ratio)
     low, high = np.maximum(peak - _REACH, 0), peak + _REACH

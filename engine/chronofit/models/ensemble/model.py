@@ -1,11 +1,12 @@
 """The `Combination` model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
 from chronofit._checks import Floats, finite_number
@@ -20,11 +21,11 @@ from chronofit.tables.panel import Panel, WarmStart
 
 @dataclass(frozen=True, repr=False)
 class Combination(Model):
-    """The weighted mean of several models' forecasts, and of the ends of their intervals.
+    """A forecast combination: the weighted mean of several models' forecasts.
 
-    forecast = Σ wᵢ·forecastᵢ, where Σ wᵢ = 1.
+    forecast = Σ wᵢ·forecastᵢ, where Σ wᵢ = 1. The ends of the intervals are averaged likewise.
 
-    It has no parameters. A series has the gravest of its members' statuses, so it gets no forecast
+    It has no parameters. A series has the worst of its members' statuses, so it gets no forecast
     unless every member gives one. Regressors go to the members that take them.
 
     Parameters
@@ -48,10 +49,20 @@ class Combination(Model):
     [422.0]
     """
 
-    models: Any
-    weights: Any = None
+    models: tuple[Model, ...]
+    weights: tuple[float, ...] | None = None
     _: KW_ONLY
     period: int | None = None
+
+    if TYPE_CHECKING:  # the arguments may take more forms than the fields then have
+
+        def __init__(
+            self,
+            models: Sequence[Model | str] | str,
+            weights: ArrayLike | None = None,
+            *,
+            period: int | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._set("period", checked_period(self.period))
@@ -77,7 +88,7 @@ class Combination(Model):
 
     @property
     def chunk_values(self) -> int:  # type: ignore[override]
-        """The least of the members'."""
+        """The least of the members' limits."""
         return min(model.chunk_values for model in self.models)
 
     @property
@@ -94,7 +105,8 @@ class Combination(Model):
         weights = self.weights or [1.0] * len(self.models)
         return CombinedEstimates(panel, self.models, [w / math.fsum(weights) for w in weights])
 
-    def _member(self, given: Any) -> Model:
+    def _member(self, given: Model | str) -> Model:
+        """Return a model as it is, or make one from a family's name."""
         if isinstance(given, Model):
             return given
         if not isinstance(given, str):
@@ -115,9 +127,11 @@ class Combination(Model):
         return {k: v for model in self.models for k, v in model.per_series_arguments(data).items()}
 
     def lags_of_regressors(self) -> dict[str, list[int]]:
-        users = [model.lags_of_regressors() for model in self.models if "exog" in model.takes]
-        names = dict.fromkeys(name for lags in users for name in lags)
-        return {name: sorted({k for lags in users for k in lags.get(name, [0])}) for name in names}
+        by_member = [model.lags_of_regressors() for model in self.models if "exog" in model.takes]
+        names = dict.fromkeys(name for lags in by_member for name in lags)
+        return {
+            name: sorted({k for lags in by_member for k in lags.get(name, [0])}) for name in names
+        }
 
     def event_times(self) -> list[Event]:
         return [event for model in self.models for event in model.event_times()]

@@ -12,7 +12,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 
 MAX_DRAWS, MAX_SEED = 1_000_000, 2**128 - 1
-MAX_DRAWN_FUTURES = 50_000_000  # draws times steps, which are all held at once
+MAX_DRAWN_FUTURES = 50_000_000  # draws times steps, which are all in memory at once
 _USUAL_DRAWS = 999
 _IN_THE_TAIL = 10  # the draws that lie beyond an interval, unless their number is given
 _VALUES_IN_A_ROUND, _DRAWS_IN_A_ROUND = 400_000, 1_000
@@ -65,6 +65,7 @@ def checked_bootstrap(calibrate: Any) -> Bootstrap | None:
 
 
 def draws_for(bootstrap: Bootstrap, levels: Sequence[float], horizon: int) -> int:
+    """Return the number of bootstrap draws, or refuse one too small for the levels or too large."""
     level = max(levels)
     least = math.ceil(round(level / (1 - level), 6))
     draws = bootstrap.draws or max(_USUAL_DRAWS, _IN_THE_TAIL * (least + 1) - 1)
@@ -82,7 +83,7 @@ def draws_for(bootstrap: Bootstrap, levels: Sequence[float], horizon: int) -> in
 
 
 def rounds(seed: int, draws: int, length: int) -> Iterator[tuple[np.random.Generator, int]]:
-    """A stream and a number of draws, for each of as many rounds as keep memory bounded."""
+    """Split the draws into rounds that bound the memory. Yield each one's stream and size."""
     size = int(np.clip(_VALUES_IN_A_ROUND // length, 1, _DRAWS_IN_A_ROUND))
     for number, first in enumerate(range(0, draws, size)):
         stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(number,)))

@@ -1,6 +1,6 @@
 """The levels of intervals, the quantities that have them, and their usual bounds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from chronofit._wording import argument
 from chronofit.models.estimates import Estimates
 from chronofit.models.forecasts import Forecasts
 
-Level = float | Sequence[float]
+Level = float | Iterable[float]
 
 
 class Levels(NamedTuple):
@@ -23,8 +23,8 @@ class Levels(NamedTuple):
     listed: bool
 
     @classmethod
-    def checked(cls, level: Any) -> "Levels":
-        if not is_list_like(level):
+    def checked(cls, level: Level) -> "Levels":
+        if not (isinstance(level, Iterable) and is_list_like(level)):
             return cls((probability("level", level),), False)
         levels = cls(tuple(probability("level", each) for each in level), True)
         if not levels.values or len(set(levels.suffixes)) < len(levels.values):
@@ -42,7 +42,7 @@ class Levels(NamedTuple):
         return list(self.values) if self.listed else self.values[0]
 
     def columns(self, bounds: Iterable[Any], prefix: str = "") -> dict[str, Any]:
-        """From a lower and an upper bound for each level."""
+        """Name the columns of a table, given a lower and an upper bound for each level."""
         return {
             f"{prefix}{end}{suffix}": bound
             for suffix, pair in zip(self.suffixes, bounds, strict=True)
@@ -59,7 +59,7 @@ class Quantities(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """For a whole panel, at each of some levels."""
+    """The confidence and prediction intervals of a whole panel, at each of some levels."""
 
     quantities: Floats  # (level, end, quantity, series)
     forecasts: list[Forecasts]
@@ -78,19 +78,19 @@ def quantities_of(estimates: Estimates) -> Quantities:
 
 @np.errstate(invalid="ignore")
 def usual_bounds(estimates: Estimates, levels: Iterable[float]) -> Floats:
-    """Of the quantities, as in `Intervals`."""
+    """Return the Wald intervals of the quantities, as (level, end, quantity, series)."""
     _, values, errors = quantities_of(estimates)
     margins = (estimates.critical_values(level) * errors for level in levels)
     return np.array([(values - margin, values + margin) for margin in margins])
 
 
 def degrees_of_freedom(estimates: Estimates) -> Floats:
-    """Of the t distribution that the usual intervals use; infinite where that is the normal."""
+    """Return the df of the t distribution behind the usual intervals, or ∞ for the normal."""
     normal = np.isclose(estimates.critical_values(0.95), special.ndtri(0.975), rtol=1e-12)
     return np.where(normal, np.inf, estimates.stats.get("df_resid", np.inf))
 
 
 @np.errstate(all="ignore")
 def wald_p_values(values: Floats, std_errors: Floats, df: Floats) -> Floats:
-    """Two-sided, that each value is zero. One that was held fixed has none."""
+    """Return two-sided p-values for each value being zero. A fixed parameter gets NaN."""
     return np.where(std_errors > 0, 2 * special.stdtr(df, -np.abs(values) / std_errors), np.nan)

@@ -34,9 +34,10 @@ def calibrated_intervals(
     bootstrap: Bootstrap,
     **options: Any,
 ) -> Intervals:
-    """Each holds the model's own estimate or forecast. One that cannot be calibrated is NaN.
+    """Return the calibrated intervals of every series, with NaN for any that cannot be found.
 
-    `options` go to the family's `forecast`, and to its resampling.
+    Each is widened if need be to contain the model's own estimate or forecast. `options` go to the
+    family's `forecast`, and to its resampling.
     """
     if estimates.as_estimated is not estimates:
         raise InputError("A fit that was applied to other data cannot be calibrated. Fit it again.")
@@ -52,17 +53,18 @@ def calibrated_intervals(
         resampling = estimates.resampling_for(model, series, **options)
         if resampling.observed.status[0] >= Status.NOT_CONVERGED:
             continue
-        own, ahead = bootstrapped(resampling, levels, horizon, bootstrap.seed, draws)
-        found = dict(
-            zip(quantities_of(resampling.observed).names, own.transpose(2, 0, 1), strict=True)
-        )
-        held = errors[:, series] == 0  # such as a term that this series' own model lacks
-        bounds[:, :, held, series] = values[held, series]
-        for name, ends in (found | resampling.analytic_bounds(levels)).items():
+        confidence, prediction = bootstrapped(resampling, levels, horizon, bootstrap.seed, draws)
+        own_names = quantities_of(resampling.observed).names
+        by_name = dict(zip(own_names, confidence.transpose(2, 0, 1), strict=True))
+        fixed = errors[:, series] == 0  # such as a term that this series' own model lacks
+        bounds[:, :, fixed, series] = values[fixed, series]
+        for name, ends in (by_name | resampling.analytic_bounds(levels)).items():
             bounds[:, :, names.index(name), series] = ends
-        bands[:, 1:, series] = ahead
-    forecasts = [Forecasts(mean, *_holding(mean, *ends)) for mean, *ends in bands if horizon]
-    return Intervals(np.array([_holding(values, *ends) for ends in bounds]), forecasts)
+        bands[:, 1:, series] = prediction
+    forecasts = [
+        Forecasts(mean, *_widened_to_contain(mean, *ends)) for mean, *ends in bands if horizon
+    ]
+    return Intervals(np.array([_widened_to_contain(values, *ends) for ends in bounds]), forecasts)
 
 
 def single_intervals(
@@ -73,7 +75,7 @@ def single_intervals(
     bootstrap: Bootstrap,
     **options: Any,
 ) -> Intervals:
-    """The same for a single fit, which owes its caller a warning where a batch has a status."""
+    """Do the same for a single fit, which gives a warning where a batch would give a status."""
     intervals = calibrated_intervals(model, estimates, levels, horizon, bootstrap, **options)
     if uncalibrated(estimates, intervals)[0]:
         warn(GENERAL[Status.NOT_CALIBRATED])
@@ -81,19 +83,19 @@ def single_intervals(
 
 
 def uncalibrated(estimates: Estimates, intervals: Intervals) -> Bools:
-    """The series for which some estimate or forecast got no interval."""
+    """Mark the series for which some estimate or forecast got no interval."""
     lacking = np.isfinite(quantities_of(estimates).values) & np.isnan(intervals.quantities)
-    found: Any = lacking.any(axis=(0, 1, 2))
+    marked: Any = lacking.any(axis=(0, 1, 2))
     for each in intervals.forecasts:
-        found |= (np.isfinite(each.mean) & ~each.usable).any(axis=1)
-    return found
+        marked |= (np.isfinite(each.mean) & ~each.usable).any(axis=1)
+    return marked
 
 
 @np.errstate(invalid="ignore")
 def bootstrapped(
     resampling: Resampling, levels: Sequence[float], horizon: int, seed: int, draws: int
 ) -> tuple[Floats, Floats]:
-    """One series' bounds, as (level, end, quantity) and as (level, end, step)."""
+    """Return one series' bounds, as (level, end, quantity) and as (level, end, step)."""
     observed, scores = resampling.observed, []
     for rng, count in rounds(seed, draws, len(observed.panel.values)):
         scores.append(_scores(resampling, rng, count, horizon))
@@ -110,14 +112,17 @@ def bootstrapped(
 
 
 def _needs_no_draws(estimates: Estimates) -> Bools:
-    """The usual intervals are exact if the family says so, or if there is no noise to draw."""
+    """Mark the series whose usual intervals are exact, or that have no noise to draw."""
     noiseless = np.isin(estimates.status, (Status.CONSTANT, Status.EXACT_FIT))
     noiseless &= ~(estimates.std_errors > 1e-12 * np.abs(estimates.params).max(0, initial=0)).any(0)
     return noiseless | (estimates.has_exact_intervals & (estimates.status != Status.NOT_CONVERGED))
 
 
 def _scores(resampling: Resampling, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-    """Of the quantities and then the steps, as (either, draw). NaN where a refit failed."""
+    """Draw and refit, and return the absolute studentized errors, with a column for each draw.
+
+    The rows are the quantities and then the steps ahead. A refit that failed gives NaN.
+    """
     estimates, truth, future = resampling.draw_and_refit(rng, count, horizon)
     values, scales = resampling.pivots(estimates)
     scores = studentized(values - truth, scales)
@@ -129,13 +134,16 @@ def _scores(resampling: Resampling, rng: np.random.Generator, count: int, horizo
 
 
 def _critical_values(scores: Floats, levels: Sequence[float]) -> Floats:
-    """As (level, row). Of m scores, a new one is below the kth with probability k/(m + 1)."""
+    """Return each row's quantile at each level, as (level, row).
+
+    Of m scores it is the kth, where k/(m + 1) is the chance that a new score falls below that one.
+    """
     usable = np.count_nonzero(~np.isnan(scores), axis=1)
     ranks = np.ceil(np.round(np.outer(levels, usable + 1), 6)).astype(np.int64)
     ranks = np.clip(ranks, 1, np.maximum(usable, 1))
-    found = np.take_along_axis(np.sort(scores, axis=1), ranks.T - 1, axis=1).T
-    return np.where(usable >= _LEAST_USABLE * scores.shape[1], found, np.nan)
+    quantiles = np.take_along_axis(np.sort(scores, axis=1), ranks.T - 1, axis=1).T
+    return np.where(usable >= _LEAST_USABLE * scores.shape[1], quantiles, np.nan)
 
 
-def _holding(value: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def _widened_to_contain(value: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return np.minimum(lower, value), np.maximum(upper, value)
