@@ -1,6 +1,6 @@
 """Multiple comparisons. Every array here is a symmetric (group, group) matrix."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy import special
@@ -9,7 +9,8 @@ from chronofit._checks import Bools, Floats
 from chronofit.analysis import anova, studentized_range
 from chronofit.analysis.tally import Tally
 
-TESTS = ("snk", "lsd", "tukey", "holm", "friedman")
+PairwiseTest = Literal["snk", "lsd", "tukey", "holm", "friedman"]
+TESTS: tuple[PairwiseTest, ...] = get_args(PairwiseTest)
 
 
 class Pairs(NamedTuple):

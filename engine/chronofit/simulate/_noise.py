@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, float_array, known, positive_number, probability
 from chronofit._errors import InputError
@@ -12,7 +13,8 @@ from chronofit.simulate._normals import standard_normal
 from chronofit.tables.panel import for_kernel
 
 Size = int | tuple[int, ...]
-Noise = str | Callable[[np.random.Generator, Any], Floats]
+NoiseName = Literal["normal", "t", "skewed", "contaminated"]
+Noise = NoiseName | Callable[[np.random.Generator, Any], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class Contaminated:
         return values / np.sqrt(1 + self.share * (self.scale**2 - 1))
 
 
-_BY_NAME: dict[str, Callable[[np.random.Generator, Size], Floats]] = {
+_BY_NAME: dict[NoiseName, Callable[[np.random.Generator, Size], Floats]] = {
     "normal": Normal(),
     "t": StudentT(),
     "skewed": Skewed(),
