@@ -15,7 +15,7 @@ from chronofit._checks import Ints, whole_number
 from chronofit._errors import InputError, warn
 from chronofit._wording import either, flag_for, in_python
 from chronofit.batch.functions import FunctionModel
-from chronofit.matching.extras import CONTINUES, ExogenousInputs
+from chronofit.matching.exogenous import FUTURE_PREFIX, ExogenousInputs
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
 from chronofit.models.fit import Fit
@@ -215,7 +215,7 @@ class Batch:
     def _columns(self, named: Columns) -> Columns:
         """With those that the other arguments name."""
         past = {
-            name: given for name, given in self._given.items() if not name.startswith(CONTINUES)
+            name: given for name, given in self._given.items() if not name.startswith(FUTURE_PREFIX)
         }
         extra = dict.fromkeys(name for given in past.values() for name in column_names(given))
         return replace(
@@ -231,7 +231,7 @@ class Batch:
         each = []
         for model in self.models:
             wanted = wanted_by(model, self._given)
-            key = wanted.manner
+            key = wanted.cache_key
             if key not in found:
                 found[key] = ExogenousInputs(
                     labels, wanted, self._horizon, lambda: self._as_read(self.cuts())
@@ -247,7 +247,7 @@ class Batch:
         return zip(self._table.panels(cuts, self._horizon), cuts.tolist(), strict=False)
 
     def _prepared(self, panel: Panel, first: int) -> list[Panel]:
-        laid = {extras: extras.beside(panel, first) for extras in dict.fromkeys(self._extras)}
+        laid = {extras: extras.attach(panel, first) for extras in dict.fromkeys(self._extras)}
         memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
         panels = []
         for model, extras, start in zip(self.models, self._extras, self.warm_starts, strict=True):

@@ -28,7 +28,7 @@ from chronofit.tables.labeled import Levels
 from chronofit.tables.panel import REGRESSOR, Panel
 
 
-class LaidPast(NamedTuple):
+class AlignedPast(NamedTuple):
     """What a future continues."""
 
     levels: Levels
@@ -39,7 +39,9 @@ class LaidPast(NamedTuple):
 class Future(Past):
     """Makes sources of futures, which may come in the same forms as a past."""
 
-    def __init__(self, labels: Labels, past: LaidPast, horizon: int, warnings: list[str]) -> None:
+    def __init__(
+        self, labels: Labels, past: AlignedPast, horizon: int, warnings: list[str]
+    ) -> None:
         super().__init__(labels, warnings)
         self._past, self._rules = past, FutureRules(labels, horizon, warnings)
 

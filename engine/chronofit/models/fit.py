@@ -14,7 +14,7 @@ from chronofit._checks import Floats, known, whole_number
 from chronofit._errors import InputError, warn
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
-from chronofit.matching.extras import CONTINUES
+from chronofit.matching.exogenous import FUTURE_PREFIX
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.estimates import Estimates, copy_without_caches
 from chronofit.models.forecasts import Forecasts
@@ -205,7 +205,7 @@ class Fit:
         """
         horizon, seed = checked_horizon(horizon), whole_number("seed", seed, 0, MAX_SEED)
         paths = whole_number("paths", paths, 1, MAX_DRAWN_FUTURES // horizon)
-        continued = [name for name in self.model.takes if CONTINUES + name in self.model.takes]
+        continued = [name for name in self.model.takes if FUTURE_PREFIX + name in self.model.takes]
         for name in future:
             known("argument of simulate", name, ["horizon", "paths", "seed", *continued])
         estimates = self._continued(future, horizon)

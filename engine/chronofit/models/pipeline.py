@@ -9,8 +9,13 @@ import numpy as np
 from chronofit._checks import Bools
 from chronofit._errors import warn
 from chronofit.kernels.status import Status
-from chronofit.matching.extras import CONTINUES, ExogenousInputs, FutureRegressors, Wanted
-from chronofit.matching.futures import LaidPast
+from chronofit.matching.exogenous import (
+    FUTURE_PREFIX,
+    ExogenousInputs,
+    FutureRegressors,
+    InputRequest,
+)
+from chronofit.matching.futures import AlignedPast
 from chronofit.models.estimates import Estimates
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import labels_of, one_series
@@ -23,13 +28,13 @@ if TYPE_CHECKING:
     from chronofit.models.base import Model
 
 
-def wanted_by(model: "Model", data: Mapping[str, Any]) -> Wanted:
+def wanted_by(model: "Model", data: Mapping[str, Any]) -> InputRequest:
     """Whatever the model takes of the data."""
     taken = {name: data[name] for name in model.takes if data.get(name) is not None}
     per_series = model.per_series_arguments(taken)
-    return Wanted(
-        {k: v for k, v in taken.items() if k not in per_series and not k.startswith(CONTINUES)},
-        {k.removeprefix(CONTINUES): v for k, v in taken.items() if k.startswith(CONTINUES)},
+    return InputRequest(
+        {k: v for k, v in taken.items() if k not in per_series and not k.startswith(FUTURE_PREFIX)},
+        {k.removeprefix(FUTURE_PREFIX): v for k, v in taken.items() if k.startswith(FUTURE_PREFIX)},
         {
             key: (key if key == name else f"The {name}'s {key}", values)
             for name, parts in per_series.items()
@@ -54,20 +59,20 @@ def with_extras(
     `laid` remembers the results, for other models of the same series and data.
     """
     wanted = wanted_by(model, data)
-    if not (wanted.along or wanted.ahead or wanted.per_series):
+    if not (wanted.past or wanted.future or wanted.per_series):
         return labeled
     if laid is None:
         return _with_wanted(labeled, wanted)
-    if wanted.manner not in laid:
-        laid[wanted.manner] = _with_wanted(labeled, wanted)
-    return laid[wanted.manner]
+    if wanted.cache_key not in laid:
+        laid[wanted.cache_key] = _with_wanted(labeled, wanted)
+    return laid[wanted.cache_key]
 
 
-def _with_wanted(labeled: LabeledPanel, wanted: Wanted) -> LabeledPanel:
+def _with_wanted(labeled: LabeledPanel, wanted: InputRequest) -> LabeledPanel:
     labels = labels_of(labeled)
     whole = labels.first() if labels.count == 1 else labeled.panel
     extras = ExogenousInputs(labels, wanted, 0, lambda: [(whole, 0)])
-    laid = extras.beside(whole, 0)
+    laid = extras.attach(whole, 0)
     panel = replace(
         labeled.panel, per_value=laid.per_value, future=laid.future, per_series=laid.per_series
     )
@@ -81,13 +86,13 @@ def with_futures(
     """A single series' panel as it was fitted, with what continues its inputs."""
     labels = labels_of(labeled)
     levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
-    wanted, whole = wanted_by(model, {})._replace(ahead=futures), [(labels.first(), 0)]
+    wanted, whole = wanted_by(model, {})._replace(future=futures), [(labels.first(), 0)]
     outlook = FutureRegressors(
-        labels, LaidPast(levels, lambda: panel, True), wanted, horizon, lambda: whole, {}
+        labels, AlignedPast(levels, lambda: panel, True), wanted, horizon, lambda: whole, {}
     )
     for message in outlook.warnings:
         warn(message)
-    return replace(panel, future={**panel.future, **outlook.after(*whole[0])})
+    return replace(panel, future={**panel.future, **outlook.align(*whole[0])})
 
 
 def located(model: "Model", labeled: LabeledPanel) -> Panel:

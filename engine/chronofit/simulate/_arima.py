@@ -7,7 +7,7 @@ import numpy as np
 
 from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
-from chronofit.matching.extras import ExogenousInputs, Wanted
+from chronofit.matching.exogenous import ExogenousInputs, InputRequest
 from chronofit.models.arima.inputs import Transfer, events_of
 from chronofit.models.arima.lags import lags_of
 from chronofit.models.arima.process import ArimaProcess, state_root
@@ -101,8 +101,8 @@ def arima(
 def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:
     from scipy.signal import lfilter
 
-    given = Wanted({} if exog is None else {"exog": exog})
-    panel = ExogenousInputs(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).beside(
+    given = InputRequest({} if exog is None else {"exog": exog})
+    panel = ExogenousInputs(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).attach(
         labeled.panel, 0
     )
     panel = LabeledPanel(panel).with_events(events_of([each]))

@@ -12,7 +12,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.matching.coverage import coverages_of
 from chronofit.matching.forms import Past, column_names
-from chronofit.matching.futures import Future, LaidPast
+from chronofit.matching.futures import AlignedPast, Future
 from chronofit.matching.indicators import (
     decoded,
     indicator_names,
@@ -25,23 +25,23 @@ from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
 from chronofit.tables.panel import REGRESSOR, Panel, for_kernel
 
-CONTINUES = "future_"  # starts the name of an argument that continues another
+FUTURE_PREFIX = "future_"  # starts the name of an argument that continues another
 # A pass over the data as they are read: each chunk, with the position of its first series.
 Chunks = Callable[[], Iterable[tuple[Panel, int]]]
 
 
-class Wanted(NamedTuple):
+class InputRequest(NamedTuple):
     """What was given to one model."""
 
-    along: Mapping[str, Any]  # by argument
-    ahead: Mapping[str, Any] = {}  # by the argument that each continues
+    past: Mapping[str, Any]  # by argument
+    future: Mapping[str, Any] = {}  # by the argument that each continues
     per_series: Mapping[str, tuple[str, Any]] = {}  # by key: how a message starts, and the values
     delays: Mapping[str, int] = {}  # the steps before a regressor first acts
 
     @property
-    def manner(self) -> str:
+    def cache_key(self) -> str:
         """The same for two models that take the same of some data in the same way."""
-        return repr([[*self.along], [*self.ahead], [*self.per_series], self.delays])
+        return repr([[*self.past], [*self.future], [*self.per_series], self.delays])
 
 
 class ExogenousInputs:
@@ -54,12 +54,12 @@ class ExogenousInputs:
     warnings : list of str
     """
 
-    def __init__(self, labels: Labels, wanted: Wanted, horizon: int, chunks: Chunks) -> None:
+    def __init__(self, labels: Labels, wanted: InputRequest, horizon: int, chunks: Chunks) -> None:
         self.warnings: list[str] = []
         maker = Past(labels, self.warnings)
         self._per_series = {key: maker.per_series(*pair) for key, pair in wanted.per_series.items()}
         self._past: dict[str, Source] = {}
-        for name, given in wanted.along.items():
+        for name, given in wanted.past.items():
             self._past |= _sources(
                 maker, name, given, column_names(given) if labels.is_table else []
             )
@@ -70,7 +70,7 @@ class ExogenousInputs:
             None, (lookalike_warning(k, v or []) for k, v in self.levels.items())
         )
         first = functools.cache(lambda: self._along(labels.first(), 0))
-        past = LaidPast(self.levels, first, all(each.is_shared for each in self._past.values()))
+        past = AlignedPast(self.levels, first, all(each.is_shared for each in self._past.values()))
         self._outlook = FutureRegressors(labels, past, wanted, horizon, chunks, self._past)
         self.warnings += self._outlook.warnings
 
@@ -87,10 +87,10 @@ class ExogenousInputs:
             if isinstance(source, Labeled) and source.match.regroups
         ]
 
-    def beside(self, panel: Panel, first: int) -> Panel:
+    def attach(self, panel: Panel, first: int) -> Panel:
         """A chunk as it is read, with these in place of the table's own columns."""
         own = {k: for_kernel(x[first : first + len(panel)]) for k, x in self._per_series.items()}
-        future = self._outlook.after(panel, first)
+        future = self._outlook.align(panel, first)
         return replace(self._along(panel, first), per_series=own, future=future)
 
     def _along(self, panel: Panel, first: int) -> Panel:
@@ -123,23 +123,23 @@ class FutureRegressors:
     def __init__(
         self,
         labels: Labels,
-        past: LaidPast,
-        wanted: Wanted,
+        past: AlignedPast,
+        wanted: InputRequest,
         horizon: int,
         chunks: Chunks,
         own: Mapping[str, Source],
     ) -> None:
         self._levels, self._delays, self._horizon = past.levels, wanted.delays, horizon
         self.warnings: list[str] = []
-        given = Future(labels, past, horizon, self.warnings).sources(wanted.ahead)
+        given = Future(labels, past, horizon, self.warnings).sources(wanted.future)
         self.sources = {**own, **given}
-        for name in past.levels if "exog" in wanted.ahead else ():
+        for name in past.levels if "exog" in wanted.future else ():
             if self._steps_needed(REGRESSOR + name) and REGRESSOR + name not in given:
                 raise InputError(f"A forecast needs the regressors' values, and {name!r} has none.")
         if horizon:
             self._survey(labels, given, chunks)
 
-    def after(self, panel: Panel, first: int) -> dict[str, Floats]:
+    def align(self, panel: Panel, first: int) -> dict[str, Floats]:
         """Return the `future` of a chunk's panel."""
         found: dict[str, Floats] = {}
         for key, source in self.sources.items():
