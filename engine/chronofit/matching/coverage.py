@@ -1,4 +1,4 @@
-"""Finds the first label that an input lacks, in a pass over the data."""
+"""Checks that an input has a row for every label that needs one, in a pass over the data."""
 
 from collections.abc import Iterable
 
@@ -12,51 +12,56 @@ from chronofit.tables.panel import Panel, future_ticks
 
 
 class Coverage:
-    """Of the observed values or, with `steps`, of that many after each series."""
+    """Whether an input covers the observed values or, with `steps`, that many after each series."""
 
-    def __init__(self, labels: Labels, source: Labeled, steps: int = 0) -> None:
+    def __init__(self, labels: Labels, source: Labeled, steps: int) -> None:
         self._labels, self._source, self._steps = labels, source, steps
-        self._first_lacking: str | None = None
-        self._covers_some = False
+        self._first_missing: str | None = None
+        self._covers_some_series = False
 
-    def add(self, panel: Panel, first: int) -> None:
-        match, observed = self._source.match, ~np.isnan(panel.values)
-        wanted = panel.count_in_series(observed) > 0
-        if self._steps:
-            lacking = (match.ahead(panel, first, self._steps) < 0) & wanted[:, None]
-            whole = ~lacking.any(axis=1)
+    def update(self, panel: Panel, start: int) -> None:
+        """Take account of one more chunk. A series with no observed value needs no cover."""
+        match, observed, steps = self._source.match, ~np.isnan(panel.values), self._steps
+        has_values = panel.count_in_series(observed) > 0
+        if steps:
+            missing = (match.future_rows(panel, start, steps) < 0) & has_values[:, None]
+            covered = ~missing.any(axis=1)
         else:
-            lacking = (match.along(panel, first) < 0) & observed
-            whole = panel.count_in_series(lacking) == 0
-        self._covers_some |= bool(np.any(whole & wanted))
-        if self._first_lacking is None and lacking.any():
-            at = int(np.argmax(lacking))
-            self._first_lacking = (
-                self._labels.name(
-                    first + at // self._steps, int(future_ticks(panel, self._steps).flat[at])
-                )
-                if self._steps
-                else match.label_at(self._labels, panel, first, at)
-            )
+            missing = (match.past_rows(panel, start) < 0) & observed
+            covered = panel.count_in_series(missing) == 0
+        self._covers_some_series |= bool(np.any(covered & has_values))
+        if self._first_missing is None and missing.any():
+            at = int(np.argmax(missing))
+            if steps:
+                tick = int(future_ticks(panel, steps).flat[at])
+                self._first_missing = self._labels.name(start + at // steps, tick)
+            else:
+                self._first_missing = match.label_at(self._labels, panel, start, at)
 
-    def warn(self) -> str | None:
-        """An input that all series share may fall short of some. Any other lack is an error."""
-        if self._first_lacking is None:
+    def check(self) -> str | None:
+        """Raise an error that names the first missing label, if there is one.
+
+        If all series share the input, and it covers some of them, return a warning instead.
+        """
+        if self._first_missing is None:
             return None
-        fault = f"{self._source.what} has no value for {self._first_lacking}"
-        if self._source.is_shared and self._covers_some:
-            return f"{fault}. The statuses show which series it falls short of."
+        problem = f"{self._source.subject} has no value for {self._first_missing}"
+        if self._source.is_shared and self._covers_some_series:
+            return f"{problem}. The statuses show which series it falls short of."
         if self._steps:
             raise InputError(
-                f"{fault}, which the forecast needs. Supply it, or shorten the horizon."
+                f"{problem}, which the forecast needs. Supply it, or shorten the horizon."
             )
-        raise InputError(f"{fault}, where the series has one. Supply it, or drop that value.")
+        raise InputError(f"{problem}, where the series has one. Supply it, or drop that value.")
 
 
 def coverages_of(labels: Labels, needs: Iterable[tuple[Source, int]]) -> list[Coverage]:
-    """For each source and its steps. The columns of one frame share their match, and one check."""
-    found: dict[tuple[Match, int], Coverage] = {}
+    """Return the checks for these sources, each with its future steps, or with 0 for the past.
+
+    The columns of one frame share their match, so one check serves them all.
+    """
+    checks: dict[tuple[Match, int], Coverage] = {}
     for source, steps in needs:
-        if isinstance(source, Labeled) and (steps or source.match.may_lack):
-            found.setdefault((source.match, steps), Coverage(labels, source, steps))
-    return list(found.values())
+        if isinstance(source, Labeled) and (steps or source.match.may_be_incomplete):
+            checks.setdefault((source.match, steps), Coverage(labels, source, steps))
+    return list(checks.values())

@@ -1,4 +1,4 @@
-"""All that a model is given beside its series: matched and checked once, then laid by chunks."""
+"""A model's exogenous inputs: matched and checked once, and then attached to each chunk."""
 
 import functools
 import zlib
@@ -10,157 +10,155 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit._errors import InputError
+from chronofit.matching import dummies
 from chronofit.matching.coverage import coverages_of
-from chronofit.matching.forms import Past, column_names
-from chronofit.matching.futures import AlignedPast, Future
-from chronofit.matching.indicators import (
-    decoded,
-    indicator_names,
-    labels_at,
-    levels_at,
-    levels_of,
-    lookalike_warning,
-)
+from chronofit.matching.forms import AlignedPast, FutureParser, InputParser, name_clash
 from chronofit.matching.sources import Labeled, Source
 from chronofit.readers.labels import Labels
 from chronofit.tables.panel import REGRESSOR, Panel, for_kernel
 
-FUTURE_PREFIX = "future_"  # starts the name of an argument that continues another
+FUTURE_PREFIX = "future_"  # of an argument that holds another's future values, as in future_exog
 # A pass over the data as they are read: each chunk, with the position of its first series.
 Chunks = Callable[[], Iterable[tuple[Panel, int]]]
 
 
 class InputRequest(NamedTuple):
-    """What was given to one model."""
+    """The inputs that one model takes, in the forms in which the user passed them."""
 
-    past: Mapping[str, Any]  # by argument
+    past: Mapping[str, Any]  # by argument; each has a value per observation
     future: Mapping[str, Any] = {}  # by the argument that each continues
-    per_series: Mapping[str, tuple[str, Any]] = {}  # by key: how a message starts, and the values
+    per_series: Mapping[str, tuple[str, Any]] = {}  # by key: the subject, and the values
     delays: Mapping[str, int] = {}  # the steps before a regressor first acts
 
     @property
     def cache_key(self) -> str:
-        """The same for two models that take the same of some data in the same way."""
+        """A key that is equal for two models that take the same of some data in the same way."""
         return repr([[*self.past], [*self.future], [*self.per_series], self.delays])
 
 
 class ExogenousInputs:
-    """Every fault of the labels is found on construction.
+    """The inputs of a request, matched to the data. Construction raises any error in the labels.
 
     Attributes
     ----------
     levels : dict
-        For each regressor as it was given, its levels, or None if it holds numbers.
+        For each regressor before dummy coding, its levels, or None if it holds numbers.
     warnings : list of str
     """
 
-    def __init__(self, labels: Labels, wanted: InputRequest, horizon: int, chunks: Chunks) -> None:
+    def __init__(self, labels: Labels, request: InputRequest, horizon: int, chunks: Chunks) -> None:
         self.warnings: list[str] = []
-        maker = Past(labels, self.warnings)
-        self._per_series = {key: maker.per_series(*pair) for key, pair in wanted.per_series.items()}
-        self._past: dict[str, Source] = {}
-        for name, given in wanted.past.items():
-            self._past |= _sources(
-                maker, name, given, column_names(given) if labels.is_table else []
-            )
-        self.levels = self._surveyed(labels, chunks)
-        for name in self.levels.keys() & {n for names in self.indicator_groups for n in names}:
-            raise InputError(f"Two results would be named {name!r}. Rename a regressor or input.")
-        self.warnings += filter(
-            None, (lookalike_warning(k, v or []) for k, v in self.levels.items())
-        )
-        first = functools.cache(lambda: self._along(labels.first(), 0))
+        parser = InputParser(labels, self.warnings)
+        self._per_series = {k: parser.per_series(*pair) for k, pair in request.per_series.items()}
+        self._past = parser.sources(request.past)
+        self.levels = self._scan(labels, chunks)
+        if clashes := self.levels.keys() & {n for names in self.indicator_groups for n in names}:
+            raise name_clash(min(clashes))
+        self.warnings += dummies.lookalike_warnings(self.levels)
+        first = functools.cache(lambda: self._with_past(labels.first(), 0))
         past = AlignedPast(self.levels, first, all(each.is_shared for each in self._past.values()))
-        self._outlook = FutureRegressors(labels, past, wanted, horizon, chunks, self._past)
-        self.warnings += self._outlook.warnings
+        self._future = FutureRegressors(labels, past, request, horizon, chunks, self._past)
+        self.warnings += self._future.warnings
 
     @property
     def indicator_groups(self) -> list[list[str]]:
-        return [indicator_names(name, levels) for name, levels in self.levels.items() if levels]
+        """The names of the dummy variables of each categorical regressor."""
+        return [dummies.dummy_names(name, levels) for name, levels in self.levels.items() if levels]
 
     @property
     def checksums(self) -> list[int]:
-        """Of the inputs whose rows are not taken as they came."""
+        """A checksum of the values of each input whose rows the match reorders."""
         return [
             zlib.crc32(np.ascontiguousarray(source.coded.values).data)
-            for source in (*self._past.values(), *self._outlook.sources.values())
-            if isinstance(source, Labeled) and source.match.regroups
+            for source in (*self._past.values(), *self._future.sources.values())
+            if isinstance(source, Labeled) and source.match.reorders
         ]
 
-    def attach(self, panel: Panel, first: int) -> Panel:
-        """A chunk as it is read, with these in place of the table's own columns."""
-        own = {k: for_kernel(x[first : first + len(panel)]) for k, x in self._per_series.items()}
-        future = self._outlook.align(panel, first)
-        return replace(self._along(panel, first), per_series=own, future=future)
+    def attach(self, panel: Panel, start: int) -> Panel:
+        """Return a chunk with the aligned inputs in place of the table's raw columns."""
+        part = {k: for_kernel(x[start : start + len(panel)]) for k, x in self._per_series.items()}
+        future = self._future.align(panel, start)
+        return replace(self._with_past(panel, start), per_series=part, future=future)
 
-    def _along(self, panel: Panel, first: int) -> Panel:
+    def _with_past(self, panel: Panel, start: int) -> Panel:
         per_value: dict[str, Floats] = {}
         for key, source in self._past.items():
-            per_value |= decoded(key, source, self.levels, source.along(panel, first))
+            per_value |= dummies.encode(key, source, self.levels, source.past(panel, start))
         return replace(panel, per_value=per_value)
 
-    def _surveyed(self, labels: Labels, chunks: Chunks) -> dict[str, list[str] | None]:
-        """The regressors' levels, from the pass that also looks for missing labels."""
+    def _scan(self, labels: Labels, chunks: Chunks) -> dict[str, list[str] | None]:
+        """Check the inputs' coverage, and return the regressors' levels, in one pass."""
         regressors = {k: v for k, v in self._past.items() if k.startswith(REGRESSOR)}
         used = {k: set[str]() for k, v in regressors.items() if v.coded.labels is not None}
         coverages = coverages_of(labels, ((source, 0) for source in self._past.values()))
-        for panel, first in chunks() if used or coverages else ():
-            for coverage in coverages:
-                coverage.add(panel, first)
-            for key, found in used.items():
-                codes = regressors[key].along(panel, first)
-                found |= labels_at(regressors[key].coded, codes[~np.isnan(panel.values)])
-        self.warnings += filter(None, (coverage.warn() for coverage in coverages))
+        if used or coverages:
+            for panel, start in chunks():
+                for coverage in coverages:
+                    coverage.update(panel, start)
+                for key in used:
+                    codes = regressors[key].past(panel, start)[~np.isnan(panel.values)]
+                    used[key] |= dummies.labels_in(regressors[key].coded, codes)
+        self.warnings += filter(None, (coverage.check() for coverage in coverages))
         return {
-            key.removeprefix(REGRESSOR): levels_of(source, used[key]) if key in used else None
-            for key, source in regressors.items()
+            key.removeprefix(REGRESSOR): dummies.levels_of(x, used[key]) if key in used else None
+            for key, x in regressors.items()
         }
 
 
 class FutureRegressors:
-    """The futures, checked for a horizon. Where none is given, one of `own` may go on by itself."""
+    """The future values of the inputs, checked for a horizon.
+
+    An input without an explicit future falls back on its source in `defaults`, whose labels may
+    reach beyond the series.
+    """
 
     def __init__(
         self,
         labels: Labels,
         past: AlignedPast,
-        wanted: InputRequest,
+        request: InputRequest,
         horizon: int,
         chunks: Chunks,
-        own: Mapping[str, Source],
+        defaults: Mapping[str, Source],
     ) -> None:
-        self._levels, self._delays, self._horizon = past.levels, wanted.delays, horizon
+        self._levels, self._delays, self._horizon = past.levels, request.delays, horizon
         self.warnings: list[str] = []
-        given = Future(labels, past, horizon, self.warnings).sources(wanted.future)
-        self.sources = {**own, **given}
-        for name in past.levels if "exog" in wanted.future else ():
-            if self._steps_needed(REGRESSOR + name) and REGRESSOR + name not in given:
+        explicit = FutureParser(labels, past, horizon, self.warnings).sources(request.future)
+        self.sources = {**defaults, **explicit}
+        for name in past.levels:
+            key = REGRESSOR + name
+            if "exog" in request.future and self._steps_needed(key) and key not in explicit:
                 raise InputError(f"A forecast needs the regressors' values, and {name!r} has none.")
         if horizon:
-            self._survey(labels, given, chunks)
+            self._scan(labels, explicit, chunks)
 
-    def align(self, panel: Panel, first: int) -> dict[str, Floats]:
+    def align(self, panel: Panel, start: int) -> dict[str, Floats]:
         """Return the `future` of a chunk's panel."""
-        found: dict[str, Floats] = {}
+        future: dict[str, Floats] = {}
         for key, source in self.sources.items():
-            if (ahead := source.ahead(panel, first, self._horizon)) is not None:
-                found |= decoded(key, source, self._levels, ahead)
-        return found
+            if (values := source.future(panel, start, self._horizon)) is not None:
+                future |= dummies.encode(key, source, self._levels, values)
+        return future
 
-    def _survey(self, labels: Labels, given: Mapping[str, Source], chunks: Chunks) -> None:
-        needs = ((source, self._steps_needed(key)) for key, source in given.items())
-        coverages = coverages_of(labels, (pair for pair in needs if pair[1]))
-        categorical = {k: v for k, v in self.sources.items() if levels_at(k, self._levels)}
-        for panel, first in chunks() if coverages or categorical else ():
-            for coverage in coverages:
-                coverage.add(panel, first)
-            for key, source in categorical.items():
-                if (codes := source.ahead(panel, first, self._horizon)) is not None:
-                    self._check_levels(key, labels_at(source.coded, codes[:, : self._horizon]))
-        self.warnings += filter(None, (coverage.warn() for coverage in coverages))
+    def _scan(self, labels: Labels, explicit: Mapping[str, Source], chunks: Chunks) -> None:
+        """Check that the explicit futures cover the horizon, and that no category is new."""
+        needs = ((source, self._steps_needed(key)) for key, source in explicit.items())
+        coverages = coverages_of(labels, ((source, steps) for source, steps in needs if steps))
+        categorical = [key for key in self.sources if dummies.levels_for(key, self._levels)]
+        if coverages or categorical:
+            for panel, start in chunks():
+                for coverage in coverages:
+                    coverage.update(panel, start)
+                for key in categorical:
+                    self._check_levels(key, panel, start)
+        self.warnings += filter(None, (coverage.check() for coverage in coverages))
 
-    def _check_levels(self, key: str, ahead: set[str]) -> None:
-        if unseen := ahead.difference(levels_at(key, self._levels) or ()):
+    def _check_levels(self, key: str, panel: Panel, start: int) -> None:
+        """Refuse a future label that the fit has never seen."""
+        if (codes := self.sources[key].future(panel, start, self._horizon)) is None:
+            return
+        used = dummies.labels_in(self.sources[key].coded, codes[:, : self._horizon])
+        if unseen := used.difference(dummies.levels_for(key, self._levels) or ()):
             raise InputError(
                 f"The future of {key.removeprefix(REGRESSOR)!r} has the label {min(unseen)!r}, "
                 "which it never has beside an observed value, so its effect is unknown. Replace "
@@ -168,14 +166,5 @@ class FutureRegressors:
             )
 
     def _steps_needed(self, key: str) -> int:
+        """Return the horizon, less the steps for which a delayed regressor's past will do."""
         return max(self._horizon - self._delays.get(key.removeprefix(REGRESSOR), 0), 0)
-
-
-def _sources(maker: Past, name: str, given: Any, columns: list[str]) -> dict[str, Source]:
-    """By key in a panel. `columns` are those of the data's table that the argument names."""
-    if name == "exog":
-        named = {column: maker.in_table(f"Regressor {column!r}", column) for column in columns}
-        return {REGRESSOR + k: v for k, v in (named or maker.regressors(given)).items()}
-    if len(columns) > 1:
-        raise InputError(f"{name} takes one column, not {columns}.")
-    return {name: maker.in_table(name, columns[0]) if columns else maker.one(name, name, given)}

@@ -1,4 +1,4 @@
-"""Finds the ids and times that an input carries, in its columns or its index."""
+"""Finds the join keys of an input: the ids and times in its columns or its index."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -24,10 +24,12 @@ Pandas: TypeAlias = pd.Series | pd.DataFrame
 
 
 class Keys(NamedTuple):
+    """The ids and the times of an input's rows. Either may take several columns, or none."""
+
     ids: list[pd.Index]
     times: list[pd.Index]
-    columns: list[Any]  # those of the frame that these are
-    unknown_ids: str | None = None  # what tells several series apart, where the data have no ids
+    columns: list[Any]  # the titles of those that are columns, rather than index levels
+    unknown_ids: str | None = None  # a column that tells series apart, where the data have no ids
 
     @property
     def may_be_regressors(self) -> bool:
@@ -36,27 +38,32 @@ class Keys(NamedTuple):
         return bool(self.columns) and numbers and not self.ids and "ds" not in self.columns
 
 
-def find_keys(labels: Labels, given: Pandas) -> Keys:
-    """They have the names of the data's own, or the usual ones. A plain index is no key alone."""
-    index = given.index
+def find_keys(labels: Labels, table: Pandas) -> Keys:
+    """Return an input's keys, which have the names of the data's own, or the usual names.
+
+    The other levels of a MultiIndex are keys if their number is right. A plain index alone is no
+    key, since it may only label rows.
+    """
+    index = table.index
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    titles = {folded(title): title for title in getattr(given, "columns", ())}
+    titles = {folded(title): title for title in getattr(table, "columns", ())}
     named = {folded(level.name): level for level in levels if level.name is not None}
 
     def find(*choices: Iterable[str]) -> list[str]:
-        folded_choices = ([folded(name) for name in names] for names in choices)
-        there = (names for names in folded_choices if set(names) <= titles.keys() | named.keys())
-        return next(filter(None, there), [])
+        """Return the first choice of names that the input has in full."""
+        candidates = ([folded(name) for name in names] for names in choices)
+        present = (names for names in candidates if set(names) <= titles.keys() | named.keys())
+        return next(filter(None, present), [])
 
-    def taken(names: list[str]) -> list[pd.Index]:
-        return [pd.Index(given[titles[n]]) if n in titles else named[n] for n in names]
+    def keys_named(names: list[str]) -> list[pd.Index]:
+        return [pd.Index(table[titles[n]]) if n in titles else named[n] for n in names]
 
     id_names, time_names = list[str](), list[str]()
     if labels.has_ids:
         id_names = find(labels.id_names, *zip(column_names.IDS))
     if labels.timed:
-        time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, given))
-    ids, times = taken(id_names), taken(time_names)
+        time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, table))
+    ids, times = keys_named(id_names), keys_named(time_names)
     others = [x for x in levels if x.name is None or folded(x.name) not in id_names + time_names]
     as_many_as_needed = len(others) == max(len(labels.id_names), 1) + (not times)
     if labels.has_ids and not ids and len(levels) > 1 and as_many_as_needed:
@@ -66,34 +73,34 @@ def find_keys(labels: Labels, given: Pandas) -> Keys:
     if not times and len(others) == len(labels.time_names) > 1 and labels.timed:
         times = others
     unknown = [] if labels.has_ids else find(*zip(column_names.IDS))
-    several = any(len(column.unique()) > 1 for column in taken(unknown))
-    if unknown and not several and taken(unknown)[0].dtype.kind not in "iufb":
-        id_names = unknown  # of the one series, and so no regressor
+    several = any(len(column.unique()) > 1 for column in keys_named(unknown))
+    if unknown and not several and keys_named(unknown)[0].dtype.kind not in "iufb":
+        id_names = unknown  # it names the only series, and so is no regressor
     columns = [titles[name] for name in id_names + time_names if name in titles]
     times = times if ids or set(time_names) & titles.keys() or len(levels) > 1 else []
     return Keys(ids, times, columns, str(titles.get(unknown[0], unknown[0])) if several else None)
 
 
-def times_in(what: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.Index:
-    """Read as the data's own times were."""
+def times_in(subject: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.Index:
+    """Return each row's time, parsed in the same way as the data's own."""
     try:
         if len(columns) == 1:
             return read_times(columns[0], labels.form).index
         return read_labels(joined([*map(_arrow, columns)], JOIN), labels.form).index
     except InputError as error:
-        raise InputError(f"{what} has times that cannot be read. {error}") from None
+        raise InputError(f"{subject} has times that cannot be read. {error}") from None
 
 
 def series_in(labels: Labels, columns: Sequence[pd.Index]) -> Ints:
-    """The position of each row's series among the data's, or −1."""
+    """Return the position of each row's series among the data's, or −1."""
     assert labels.ids is not None
     coded = joined([*map(_arrow, columns)], ID_JOIN).dictionary_encode()
-    found = pc.index_in(as_text(coded.dictionary), as_text(labels.ids))
-    return found.take(coded.indices).fill_null(-1).to_numpy().astype(np.int64)
+    positions = pc.index_in(as_text(coded.dictionary), as_text(labels.ids))
+    return positions.take(coded.indices).fill_null(-1).to_numpy().astype(np.int64)
 
 
-def entry_of_each_series(what: str, labels: Labels, ids: pd.Index) -> Ints | None:
-    """For each series, the position of its id among these. None if they name no series at all."""
+def entry_of_each_series(subject: str, labels: Labels, ids: pd.Index) -> Ints | None:
+    """Return the position of each series among `ids`, or None if they name no series at all."""
     if labels.ids is None:
         return None
     series = series_in(labels, [ids.get_level_values(i) for i in range(ids.nlevels)])
@@ -102,18 +109,18 @@ def entry_of_each_series(what: str, labels: Labels, ids: pd.Index) -> Ints | Non
         return None
     if np.any(counts != 1):
         at = int(np.argmax(counts != 1))
-        fault = "more than one entry" if counts[at] else "nothing"
-        raise InputError(f"{what} has {fault} for series {labels.ids[at].as_py()!r}.")
+        problem = "more than one entry" if counts[at] else "nothing"
+        raise InputError(f"{subject} has {problem} for series {labels.ids[at].as_py()!r}.")
     return np.argsort(series, kind="stable")[-labels.count :]
 
 
-def _date_columns(labels: Labels, given: Pandas) -> list[str]:
-    """The only column of dates, whatever its name."""
-    if isinstance(given, pd.Series) or not labels.calendar.dated:
+def _date_columns(labels: Labels, table: Pandas) -> list[str]:
+    """Return the title of the input's only column of dates, whatever its name, in a list."""
+    if isinstance(table, pd.Series) or not labels.calendar.dated:
         return []
     dates = [
         str(title)
-        for title, kind in given.dtypes.items()
+        for title, kind in table.dtypes.items()
         if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
     ]
     return dates if len(dates) == 1 else []

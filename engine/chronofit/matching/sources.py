@@ -1,4 +1,4 @@
-"""One column that was given beside the series, and how its values reach a chunk of them."""
+"""One column of an input, and how its values are aligned with a chunk of series."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,18 +15,18 @@ from chronofit.tables.panel import Panel, for_kernel
 
 @dataclass(frozen=True, eq=False)
 class Source(ABC):
-    """A panel is a chunk of the data as it is read, from series `first` on."""
+    """One column of an input: numbers, or the codes of categories."""
 
-    what: str  # how a message starts
+    subject: str
     coded: Coded
 
     @abstractmethod
-    def along(self, panel: Panel, first: int) -> Floats:
-        """Aligned with the panel's values."""
+    def past(self, panel: Panel, start: int) -> Floats:
+        """Return a value for each of the panel's."""
 
-    @abstractmethod
-    def ahead(self, panel: Panel, first: int, horizon: int) -> Floats | None:
-        """As (series, step), for any number of steps."""
+    def future(self, panel: Panel, start: int, horizon: int) -> Floats | None:
+        """Return any values after each series, as (series, step), for any number of steps."""
+        return None
 
     @property
     def is_shared(self) -> bool:
@@ -35,92 +35,92 @@ class Source(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class InTable(Source):
+class TableColumn(Source):
     """A column of the data's own table, whose later rows are its future."""
 
     name: str
 
-    def along(self, panel: Panel, first: int) -> Floats:
+    def past(self, panel: Panel, start: int) -> Floats:
         return panel.per_value[COLUMN + self.name]
 
-    def ahead(self, panel: Panel, first: int, horizon: int) -> Floats:
+    def future(self, panel: Panel, start: int, horizon: int) -> Floats:
         return panel.future[COLUMN + self.name]
 
 
 @dataclass(frozen=True, eq=False)
 class Labeled(Source):
+    """Values whose rows a `Match` joins to the data's. Where it finds no row, they are NaN."""
+
     match: Match
-    columns: Ints | None = None  # each series' own, if the values have a column per series
+    columns: Ints | None = None  # the column of each series, if the values are a wide table
 
-    def along(self, panel: Panel, first: int) -> Floats:
-        series = None if self.columns is None else first + panel.places()[0]
-        return self._taken(self.match.along(panel, first), series)
+    def past(self, panel: Panel, start: int) -> Floats:
+        series = None if self.columns is None else start + panel.places()[0]
+        return self._take(self.match.past_rows(panel, start), series)
 
-    def ahead(self, panel: Panel, first: int, horizon: int) -> Floats:
-        series = first + np.arange(len(panel))[:, None]
-        return self._taken(self.match.ahead(panel, first, horizon), series)
+    def future(self, panel: Panel, start: int, horizon: int) -> Floats:
+        series = start + np.arange(len(panel))[:, None]
+        return self._take(self.match.future_rows(panel, start, horizon), series)
 
     @property
     def is_shared(self) -> bool:
         return self.match.is_shared and self.columns is None
 
-    def _taken(self, rows: Ints, series: Ints | None) -> Floats:
+    def _take(self, rows: Ints, series: Ints | None) -> Floats:
         values = self.coded.values
         if len(values) == 0:
             return np.full(rows.shape, np.nan)
-        found = values[rows] if self.columns is None else values[rows, self.columns[series]]
-        found[rows < 0] = np.nan
-        return found
+        taken = values[rows] if self.columns is None else values[rows, self.columns[series]]
+        taken[rows < 0] = np.nan
+        return taken
 
 
 @dataclass(frozen=True, eq=False)
-class Bare(Source):
+class Positional(Source):
     """Values without labels, in order of time: one row that all series share, or a row for each."""
 
     count: int  # of series, in all chunks
 
-    def along(self, panel: Panel, first: int) -> Floats:
+    def past(self, panel: Panel, start: int) -> Floats:
         values = self.coded.values
         if isinstance(values, list):
-            rows = values[first : first + len(panel)]
+            rows = values[start : start + len(panel)]
             if len(values) != self.count or [len(row) for row in rows] != panel.lengths.tolist():
-                raise InputError(f"{self.what} must have the same lengths as the series.")
+                raise InputError(f"{self.subject} must have the same lengths as the series.")
             return np.concatenate(rows)
         if values.shape == panel.values.shape and len(panel) == self.count:
             return for_kernel(values)
-        if self._has_rows and values.ndim and np.all(panel.lengths == values.shape[-1]):
-            return for_kernel(self._rows(panel, first)).reshape(-1)
+        if self._broadcasts and values.ndim and np.all(panel.lengths == values.shape[-1]):
+            return for_kernel(self._rows(panel, start)).reshape(-1)
         raise InputError(
-            f"{self.what} must have a value per observation, but its shape is {values.shape} and "
-            f"the data are {self.count:,} series of up to {panel.lengths.max():,} values."
+            f"{self.subject} must have a value per observation, but its shape is {values.shape} "
+            f"and the data are {self.count:,} series of up to {panel.lengths.max():,} values."
         )
-
-    def ahead(self, panel: Panel, first: int, horizon: int) -> Floats | None:
-        return None
 
     @property
     def is_shared(self) -> bool:
         return not isinstance(self.coded.values, list) and self.coded.values.ndim == 1
 
     @property
-    def _has_rows(self) -> bool:
+    def _broadcasts(self) -> bool:
+        """Whether the values are a single row, or a row for each series."""
         values = self.coded.values
         return bool(values.ndim < 2 or (values.ndim == 2 and len(values) in (1, self.count)))
 
-    def _rows(self, panel: Panel, first: int) -> Floats:
+    def _rows(self, panel: Panel, start: int) -> Floats:
+        """Return a row for each series of the chunk."""
         rows = np.atleast_2d(self.coded.values)
-        own = rows if len(rows) == 1 else rows[first : first + len(panel)]
-        return np.broadcast_to(own, (len(panel), rows.shape[1]))
+        part = rows if len(rows) == 1 else rows[start : start + len(panel)]
+        return np.broadcast_to(part, (len(panel), rows.shape[1]))
 
 
-@dataclass(frozen=True, eq=False)
-class BareFuture(Bare):
-    """The same, from the first step after each series."""
+class PositionalFuture(Positional):
+    """Values without labels that begin at the first step after each series."""
 
-    def ahead(self, panel: Panel, first: int, horizon: int) -> Floats:
-        if not self._has_rows:
+    def future(self, panel: Panel, start: int, horizon: int) -> Floats:
+        if not self._broadcasts:
             raise InputError(
-                f"{self.what} must be one row of values, or a row for each of the "
+                f"{self.subject} must be one row of values, or a row for each of the "
                 f"{self.count:,} series, but its shape is {self.coded.values.shape}."
             )
-        return self._rows(panel, first)
+        return self._rows(panel, start)

@@ -15,7 +15,7 @@ from chronofit.matching.exogenous import (
     FutureRegressors,
     InputRequest,
 )
-from chronofit.matching.futures import AlignedPast
+from chronofit.matching.forms import AlignedPast
 from chronofit.models.estimates import Estimates
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import labels_of, one_series
