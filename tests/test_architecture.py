@@ -94,6 +94,23 @@ def test_the_runtime_knows_nothing_of_what_it_runs():
         assert words == [], file
 
 
+def test_only_the_converter_names_an_older_format():
+    for file in FILES:
+        if place(file)[:2] != ("results", "legacy"):
+            text = file.read_text("utf-8")
+            assert re.findall(r"(?i)\bformat[\s_]+(?:1\b|version)", text) == [], file
+
+
+def test_one_audit_decides_whether_stored_results_hold():
+    """Studies and batches both make one, and compare no fingerprints themselves."""
+    for package in ("study", "batch"):
+        used = {".".join(target[1:]) for _, target, _ in edges(PACKAGE / package)}
+        assert {"provenance.audit.Audit", "provenance.recomputing.check_sample"} <= used
+    for file in FILES:
+        if place(file)[0] in ("study", "batch", "results"):
+            assert not re.search(r"\.matches\(", file.read_text("utf-8")), file
+
+
 def test_one_loop_stores_every_computed_part():
     storing = [file.name for file in FILES if re.search(r"plan\.store\(", file.read_text("utf-8"))]
     assert storing == ["resume.py"]
@@ -119,7 +136,7 @@ def test_generic_code_names_no_family():
             assert pattern.findall(ast.unparse(without_docstrings(file))) == [], file
 
 
-@pytest.mark.parametrize("package", [name for name, layer in LAYERS.items() if layer <= 5])
+@pytest.mark.parametrize("package", [name for name, layer in LAYERS.items() if layer <= 6])
 def test_private_attributes_stay_in_their_package(package):
     nodes = [node for file in (PACKAGE / package).rglob("*.py") for node in ast.walk(tree(file))]
     own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

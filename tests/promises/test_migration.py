@@ -45,7 +45,7 @@ def assert_fresh(study, folder):
     ],
 )
 def test_it_extends_with_no_needless_fits(old, changes, expected, monkeypatch):
-    ran, run = set(), running.Trial.run
+    ran, run = set(), running.Block.run
 
     def noted(trial, name, method):
         ran.update([name] if trial.count > 3 else [])
@@ -53,7 +53,7 @@ def test_it_extends_with_no_needless_fits(old, changes, expected, monkeypatch):
 
     study = replace(STUDY, **changes)
     with monkeypatch.context() as patch:
-        patch.setattr(running.Trial, "run", noted)
+        patch.setattr(running.Block, "run", noted)
         study.run(old, **OPTIONS)
     assert ran == expected
     assert json.loads((old / "manifest.json").read_text())["format_version"] == 2

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from chronofit.runtime.plain_digest import plain_digest
+from chronofit.results.legacy.digest import plain_digest
 from helpers import DATA, lenient, released_program
 
 RELEASE = DATA / "release_c4912e9"

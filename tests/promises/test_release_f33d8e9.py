@@ -12,8 +12,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chronofit as cf
-from chronofit.runtime.fingerprint import fingerprint
-from chronofit.runtime.plain_digest import plain_digest
+from chronofit.provenance.fingerprint import fingerprint
+from chronofit.results.legacy.digest import plain_digest
 from helpers import DATA, lenient, released_program
 
 RELEASE = DATA / "release_f33d8e9"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chronofit as cf
-from chronofit.study import block_plan
+from chronofit.study.runs import plan
 from helpers import block_mean, killed_after, stored_bytes
 
 
@@ -89,7 +89,7 @@ def assert_opens(folder):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_history_ends_as_a_fresh_run(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(block_plan, "LEADING", 20)
+    monkeypatch.setattr(plan, "LEADING", 20)
     rng, state = np.random.default_rng(seed), {}
     options = {"keep": ("metrics", "estimates", "summary")[seed % 3], "workers": 1}
     shards = [(k, 3) for k in range(3)] if seed % 4 == 3 else [None]

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import chronofit as cf
-from chronofit.results import packing
-from chronofit.study import block_plan
+from chronofit.results.blocks import packing
+from chronofit.study.runs import plan
 from helpers import block_mean, location_sample, location_study, stored_bytes
 
 calls = Counter()
@@ -120,7 +120,7 @@ def test_a_models_intervals_statistics_and_forecasts_are_kept_for_later_metrics(
 
 
 def test_a_long_summary_says_that_all_must_run_again_and_keeps_the_old(out, monkeypatch):
-    monkeypatch.setattr(block_plan, "LEADING", 50)
+    monkeypatch.setattr(plan, "LEADING", 50)
     before = stored_bytes(BASE.run(out, keep="summary", workers=1).path)
     assert len(list(out.glob("outcomes/*"))) == 4 and packing.LEADING > 50
     edited = replace(BASE, methods={**BASE.methods, "c": C})

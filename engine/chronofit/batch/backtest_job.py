@@ -18,8 +18,10 @@ from chronofit.models.intervals.calibration import calibrated_intervals
 from chronofit.models.left_out import estimated_in_batch
 from chronofit.models.pipeline import unknown_regressors
 from chronofit.models.status_messages import GENERAL
-from chronofit.results.outcome import NamedResults, Note, Outcome
-from chronofit.results.packing import ScoredBlock, Scores, pack_block
+from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
+from chronofit.results.blocks.packing import ScoredBlock, Scores, pack_block
+from chronofit.results.folder import block_name
+from chronofit.results.manifest import SINGLE_SCENARIO
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import values_ahead, window
@@ -27,7 +29,6 @@ from chronofit.tables.slicing import values_ahead, window
 BASELINE = "seasonal naive"
 METRICS = ("mase", "smape", "rmse", "coverage", "msis")
 _OF_INTERVALS = METRICS.index("coverage")  # and those after it
-SCENARIO_KEY = "0" * 16
 
 
 class _Origin(NamedTuple):
@@ -46,7 +47,11 @@ class BacktestJob:
     level: float
     bootstrap: Bootstrap | None
 
-    def __call__(self, chunk: Chunk) -> Part:
+    def part_name(self, number: int) -> str:
+        return block_name(SINGLE_SCENARIO, number)
+
+    def __call__(self, chunk: Chunk, only: str | None = None) -> Part:
+        """Score the baseline and every model, or `only` the one with that name."""
         count, started = len(chunk.ids), time.perf_counter()
         scorable = self._scorable(chunk)
         origins = [self._origin(chunk.panels[0], scorable, k) for k in range(self.origins)]
@@ -66,6 +71,8 @@ class BacktestJob:
         )
 
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
+            if only not in (None, name):
+                continue
             started, outcomes[name] = time.perf_counter(), Outcome(count, NamedResults({}))
             forecasts[name] = [
                 self._refit(model, self._training(panel, k), chunk, outcomes[name])
@@ -91,7 +98,7 @@ class BacktestJob:
         everyone = np.ones(len(outcomes), bool)
         scores = {name: Scores(each, everyone) for name, each in zip(METRICS, values, strict=True)}
         block = ScoredBlock(
-            SCENARIO_KEY,
+            SINGLE_SCENARIO,
             chunk.number,
             chunk.first,
             {"id": chunk.ids},

@@ -13,27 +13,24 @@ from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.analysis.pairwise import TESTS
-from chronofit.batch.backtest_job import BASELINE, SCENARIO_KEY, BacktestJob
-from chronofit.batch.chunk_plan import (
-    CALIBRATED_IN_A_CHUNK,
-    DATA,
-    MODELS,
-    ChunkPlan,
-    calibration_identity,
-    checked_shard,
-)
+from chronofit.batch.backtest_job import BASELINE, BacktestJob
+from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.readers.options import ReadOptions
-from chronofit.results.derived import write_tables
-from chronofit.results.folder import ResultsFolder, block_name
-from chronofit.results.manifest import BacktestManifest, ScenarioEntry
-from chronofit.results.packing import LEADING
-from chronofit.results.provenance import describe_method
+from chronofit.results.blocks.packing import LEADING
+from chronofit.results.folder import ResultsFolder
+from chronofit.results.legacy.digest import describe_method
+from chronofit.results.manifest import (
+    DATA,
+    MODELS,
+    SINGLE_SCENARIO,
+    BacktestManifest,
+    ScenarioEntry,
+)
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
-from chronofit.runtime.resume import resume
 from chronofit.runtime.shards import Shard
 from chronofit.runtime.workers import Execution
 
@@ -182,27 +179,14 @@ def run_backtest(
         )
     most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
     usual = CALIBRATED_IN_A_CHUNK if job.bootstrap else int(np.median(np.diff(batch.cuts())))
-    size = min(usual, most)
-    sizes = {
-        block_name(SCENARIO_KEY, k): n for k, n in enumerate(np.diff(batch.cuts(size)).tolist())
-    }
-    manifest = _manifest_for(job, batch, request, test, len(sizes))
+    cuts = batch.cuts(min(usual, most)).tolist()
+    manifest = _manifest_for(job, batch, request, test, len(cuts) - 1).marked(shard, False)
     folder = ResultsFolder(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
-
-    plan = ChunkPlan(
-        "backtest", job, batch.chunks(batch.cuts(size).tolist()), sizes, folder, manifest, shard
-    )
-    with folder.writing() as stored:
-        plan.claim(stored, overwrite)
-        resume(plan, folder, execution)
-        folder.remove_tables()  # with any report, which may show another test
-        view = ResultsView(folder, plan.current_manifest(finished=True))
-        if shard is None:
-            write_tables(view)
-        folder.write_manifest(view.manifest.to_json())
-    return Results(view)
+    plan = ChunkPlan(job, batch, cuts, manifest)
+    manifest = plan.run(folder, overwrite, execution, resumable=out is not None)
+    return Results(ResultsView(folder, manifest))
 
 
 def _manifest_for(
@@ -233,11 +217,11 @@ def _manifest_for(
         higher_is_better=["coverage"],
         leading=LEADING,
         versions=[],
-        scenarios=[ScenarioEntry(SCENARIO_KEY, {}, methods, len(batch), parts)],
+        scenarios=[ScenarioEntry(SINGLE_SCENARIO, {}, methods, len(batch), parts)],
         identity={
             "kind": BacktestManifest.kind,
             **settings,
-            **calibration_identity(job.bootstrap),
+            **({"calibrate": repr(job.bootstrap)} if job.bootstrap else {}),
             MODELS: list(map(list, methods.items())),
             DATA: batch.digest(),
         },

@@ -1,80 +1,90 @@
-"""The plan of a stored batch or backtest: a part for each chunk of series."""
+"""The run of a stored batch or backtest, which has a part for each chunk of series."""
 
+import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from chronofit._errors import InputError, ResultsError
+import numpy as np
+
+from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
-from chronofit.batch.data import Chunk
-from chronofit.models.intervals.bootstrap import Bootstrap
+from chronofit.batch.backtest_job import BacktestJob
+from chronofit.batch.checks import Checker, models_by_role
+from chronofit.batch.data import Batch, Chunk
+from chronofit.batch.fit_job import FitJob
+from chronofit.batch.functions import FunctionModel
+from chronofit.provenance.audit import Audit
+from chronofit.provenance.code import FALLBACK, MODEL, Code, title_of
+from chronofit.provenance.history import History
+from chronofit.provenance.libraries import python_changes, with_current_versions
+from chronofit.provenance.recomputing import tolerance_for
+from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder
-from chronofit.results.manifest import BacktestManifest, BatchManifest
-from chronofit.results.provenance import with_current_versions
+from chronofit.results.legacy.fingerprints import translated, weak_history
+from chronofit.results.manifest import (
+    DATA,
+    MODELS,
+    PREVIOUS,
+    SINGLE_SCENARIO,
+    BacktestManifest,
+    BatchManifest,
+    settings_in,
+)
+from chronofit.results.view import ResultsView
 from chronofit.runtime.parts import Part, PartRecord
-from chronofit.runtime.resume import Plan
+from chronofit.runtime.resume import Plan, resume
 from chronofit.runtime.shards import Shard
+from chronofit.runtime.workers import Execution, run_tasks
 
 Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
 
-# Keys of an identity whose values are too long to show, and what a change to each is called.
-MODELS, DATA, PREVIOUS = "the models", "the data", "the previous choices"
-_CHANGED = {
-    MODELS: "the models differ",
-    DATA: "the data differ",
-    PREVIOUS: "the previous choices differ",
-}
 CALIBRATED_IN_A_CHUNK = 32  # series, which take about as long as a chunk of plain fits
 _MOST_CHANGES = 3  # in a message
 
 
 class ChunkPlan(Plan, Generic[Kind]):
-    """`sizes` has the series in each part, by name, in the order of `chunks`."""
+    """The chunks that a folder needs. `cuts` has the first series of each, and then their count."""
 
     backlog = 16  # a chunk's tables are megabytes
+    job: FitJob | BacktestJob
+    _folder: ResultsFolder
 
     def __init__(
-        self,
-        title: str,
-        job: Callable[[Chunk], Part],
-        chunks: Iterable[Chunk],
-        sizes: Mapping[str, int],
-        folder: ResultsFolder,
-        manifest: Kind,
-        shard: Shard | None,
+        self, job: FitJob | BacktestJob, batch: Batch, cuts: list[int], manifest: Kind
     ) -> None:
-        self.title, self.job, self._folder = title, job, folder
+        self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.share
+        self.title = "backtest" if isinstance(job, BacktestJob) else ", ".join(job.models)
         self._manifest: Kind = manifest
-        self._versions: list[Mapping[str, str]] = []
-        self._chunks, self._sizes, self._shard = chunks, sizes, shard
-        self._waiting = {name for k, name in enumerate(sizes) if shard is None or shard.has(k)}
-        self._done, self._total = 0, sum(sizes[name] for name in self._waiting)
+        self._sizes = {job.part_name(k): size for k, size in enumerate(np.diff(cuts).tolist())}
+        shard = self._shard
+        self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.has(k)}
+        self._done, self._total = 0, sum(self._sizes[name] for name in self._waiting)
+        self._code: dict[str, Code] = {}
 
-    def claim(self, stored: Mapping[str, Any] | None, overwrite: bool) -> None:
-        """Continue the folder's run if it is this very one. Refuse another, or remove it."""
-        if stored is None:
-            return
-        if not stored.get("identity"):
-            raise ResultsError(
-                f"{self._folder.path} holds a study, which is never overwritten. Use another "
-                "folder."
-            )
-        changes = _changes(stored["identity"], self._manifest.identity)
-        if (share := Shard.stored(stored["shard"])) != self._shard:
-            changes.append(
-                f"the shard was {share or 'the whole'}, not {self._shard or 'the whole'}"
-            )
-        if changes and self._folder.part_names() and not overwrite:
-            raise ResultsError(
-                f"{self._folder.path} holds the results of another run: "
-                f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder "
-                f"({argument('out', ...)}), or replace them ({argument('overwrite', True)})."
-            )
-        if changes or overwrite:
-            self._folder.clear()
-        else:
-            self._versions = list(stored["versions"])
+    def run(
+        self, folder: ResultsFolder, overwrite: bool, execution: Execution, resumable: bool = True
+    ) -> Kind:
+        """Compute whatever the folder lacks, and return its manifest.
+
+        A folder that is not `resumable`, such as a temporary one, needs no fingerprints.
+        """
+        self._folder, self._scheduler = folder, execution.scheduler
+        for role, model in models_by_role(self.job).items() if resumable else ():
+            self._code[role] = Code(model.function if isinstance(model, FunctionModel) else model)
+        with folder.writing() as stored:
+            self._claim(stored, overwrite)
+            resume(self, folder, execution)
+            if self._shard and not self._manifest.check_sample:
+                self._manifest = replace(self._manifest, check_sample=self._shared_sample())
+            manifest = self._manifest.marked(self._shard, True)
+            if isinstance(manifest, BacktestManifest):
+                folder.remove_tables()  # with any report, which may show another test
+                if self._shard is None:
+                    write_tables(ResultsView(folder, manifest))
+            folder.write_manifest(manifest.to_json())
+        return manifest
 
     def adopt(self, name: str, record: PartRecord | None) -> None:
         if record and name in self._waiting:
@@ -83,20 +93,21 @@ class ChunkPlan(Plan, Generic[Kind]):
     def missing(self) -> Iterator[Chunk]:
         if not self._waiting:
             return iter(())  # without preparing any chunk
-        return itertools.compress(self._chunks, [name in self._waiting for name in self._sizes])
+        wanted = [name in self._waiting for name in self._sizes]
+        return itertools.compress(self._batch.chunks(self._cuts), wanted)
 
     def before_computing(self, workers: int) -> None:
         remedy = argument("overwrite", True)
-        self._versions = with_current_versions(self._versions, self._folder.path, remedy)
+        versions = with_current_versions(self._manifest.versions, self._folder.path, remedy)
+        self._manifest = replace(self._manifest, versions=versions)
 
     def before_storing(self, opening: list[Part]) -> None:
-        self._folder.require_space(
-            opening[0].nbytes * len(self._waiting), "Free some space, or store less."
-        )
+        needed = opening[0].nbytes * len(self._waiting)
+        self._folder.require_space(needed, "Free some space, or store less.")
         self._folder.remove_tables()
 
     def save_manifest(self) -> None:
-        self._folder.write_manifest(self.current_manifest(finished=False).to_json())
+        self._folder.write_manifest(self._manifest.to_json())
 
     def store(self, result: Part) -> None:
         self._folder.put(result)
@@ -105,28 +116,104 @@ class ChunkPlan(Plan, Generic[Kind]):
     def progress(self) -> tuple[int, int]:
         return self._done, self._total
 
-    def current_manifest(self, finished: bool) -> Kind:
-        return replace(self._manifest, versions=self._versions).marked(self._shard, finished)
-
     def _count(self, name: str) -> None:
         self._waiting.remove(name)
         self._done += self._sizes[name]
 
+    def _claim(self, stored: Mapping[str, Any] | None, overwrite: bool) -> None:
+        """Continue the folder's run if it is this very one. Refuse another, or remove it."""
+        if stored and not stored.get("identity"):
+            raise ResultsError(
+                f"{self._folder.path} holds a study, which is never overwritten. Use another "
+                "folder."
+            )
+        if stored and self._folder.part_names() and not overwrite:
+            self._refuse_changes(stored)
+            sample = stored.get("check_sample")
+            self._manifest = replace(
+                self._manifest, versions=stored["versions"], check_sample=sample
+            )
+        elif stored:
+            self._folder.clear()
+        audit = Audit({SINGLE_SCENARIO: self._code}, History(), {})
+        audit.accept()
+        self._manifest = replace(self._manifest, ledger=audit.history.to_json())
 
-def checked_shard(shard: Any, out: Any) -> Shard | None:
+    def _refuse_changes(self, stored: Mapping[str, Any]) -> None:
+        old, new = settings_in(stored["identity"]), settings_in(self._manifest.identity)
+        changes = [
+            f"{key} differ"
+            if key in (MODELS, DATA, PREVIOUS)  # whose values are too long to show
+            else f"{key} was {old.get(key, 'off')}, not {new.get(key, 'off')}"
+            for key in new | old
+            if old.get(key) != new.get(key)
+        ]
+        if (was := Shard.stored(stored.get("shard"))) != self._shard:
+            changes.append(f"the shard was {was or 'the whole'}, not {self._shard or 'the whole'}")
+        audit: Audit = self._compare_fingerprints(stored)
+        if not (changes or audit.changes):
+            self._recompute_sample(audit, stored)
+        if audit.changes:
+            reasons = [*audit.changes.values(), *python_changes(stored["versions"])]
+            changes.append(f"{MODELS} differ, as {'; '.join(reasons[:_MOST_CHANGES])}")
+        if changes:
+            raise ResultsError(
+                f"{self._folder.path} holds the results of another run: "
+                f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder "
+                f"({argument('out', ...)}), or replace them ({argument('overwrite', True)})."
+            )
+
+    def _compare_fingerprints(self, stored: Mapping[str, Any]) -> Audit:
+        """Begin the audit. A batch has no `trust`, so what cannot be read is passed over."""
+        descriptions = {MODEL + name: text for name, text in stored["identity"][MODELS]}
+        if fallback := stored["identity"].get(FALLBACK):
+            descriptions[FALLBACK] = fallback
+        ledger, code = stored.get("ledger"), {SINGLE_SCENARIO: self._code}
+        history = History(ledger) if ledger else weak_history({SINGLE_SCENARIO: descriptions})
+        versions = {SINGLE_SCENARIO: dict.fromkeys(descriptions, 0)}
+        return Audit(code, translated(history, code), versions, refuse_unreadable=False)
+
+    def _recompute_sample(self, audit: Audit, stored: Mapping[str, Any]) -> None:
+        """Check the user's code. A built-in model keeps its parts, even from another release."""
+        if not self._users_roles:
+            return
+        present = set(self._folder.part_names())
+        count = sum(size for name, size in self._sizes.items() if name in present)
+        checker = Checker(self.job, tolerance_for(stored["versions"]), count)
+        chunk = functools.cache(self._chunk)
+        parts = (
+            (part, functools.partial(chunk, number))
+            for number, name in enumerate(self._sizes)
+            if name in present and (part := self._folder.intact_part(name))
+        )
+        audit.recompute_sample(
+            checker.run, checker.checks(self._users_roles, parts), self._scheduler
+        )
+        for role, code in self._code.items():
+            if code.fingerprint.unreadable and not audit.changes:
+                warn(
+                    f"Only a few stored series could be checked for {title_of(role)}, which holds "
+                    f"a {code.fingerprint.unreadable[0]}. If that has changed, give "
+                    f"{argument('overwrite', True)}."
+                )
+
+    def _shared_sample(self) -> dict[str, Any] | None:
+        if not (roles := self._users_roles):
+            return None
+        checker = Checker(self.job, tolerance_for(self._manifest.versions), self._total)
+        tasks = zip(roles, itertools.repeat(self._chunk(0)))
+        samples = run_tasks(checker.shared_sample, tasks, 1, self._scheduler)
+        return dict(zip(roles, samples, strict=True))
+
+    @property
+    def _users_roles(self) -> list[str]:
+        return [role for role, code in self._code.items() if not code.built_in]
+
+    def _chunk(self, number: int) -> Chunk:
+        return next(itertools.islice(self._batch.chunks(self._cuts), number, None))
+
+
+def checked_shard(shard: tuple[int, int] | None, out: object) -> Shard | None:
     if shard is not None and out is None:
         raise InputError(f"A shard needs a folder of its own. Give {argument('out')}.")
     return Shard.checked(shard)
-
-
-def calibration_identity(bootstrap: Bootstrap | None) -> dict[str, str]:
-    return {} if bootstrap is None else {"calibrate": repr(bootstrap)}
-
-
-def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """A setting that is absent is off."""
-    return [
-        _CHANGED.get(key) or f"{key} was {old.get(key, 'off')}, not {new.get(key, 'off')}"
-        for key in {**new, **old}
-        if old.get(key) != new.get(key)
-    ]

@@ -28,8 +28,8 @@ from chronofit.readers.options import READ, ReadOptions, Say
 from chronofit.readers.overview import in_one_line
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.readers.sources.frames import as_table
-from chronofit.results.packing import MAX_METHODS
-from chronofit.runtime.plain_digest import plain_digest
+from chronofit.results.blocks.packing import MAX_METHODS
+from chronofit.results.legacy.digest import plain_digest
 from chronofit.runtime.usercode import Wrapper, keywords
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, WarmStart, chunk_cuts, value_ticks

@@ -13,7 +13,7 @@ from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates, Forecasts, screened
-from chronofit.results.provenance import describe_method
+from chronofit.results.legacy.digest import describe_method
 from chronofit.runtime.usercode import keywords
 from chronofit.tables.panel import Panel
 

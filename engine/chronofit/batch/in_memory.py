@@ -7,10 +7,10 @@ from typing import Any
 from chronofit.batch.data import Batch, Chunk
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
+from chronofit.provenance.code import is_built_in_model
 from chronofit.results.batch_fit import HeldTables
 from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS
 from chronofit.results.gathered import GatheredTable
-from chronofit.results.provenance import is_built_in_model
 from chronofit.results.rows import SeriesRows
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.workers import Execution, keep_freed_memory, run_tasks

@@ -1,6 +1,5 @@
 """`fit_many`: one or more models, on every series of a batch."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,15 +10,7 @@ import numpy as np
 from chronofit._checks import flag, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.batch.chunk_plan import (
-    CALIBRATED_IN_A_CHUNK,
-    DATA,
-    MODELS,
-    PREVIOUS,
-    ChunkPlan,
-    calibration_identity,
-    checked_shard,
-)
+from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
 from chronofit.batch.data import Batch, Request, named_models
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.in_memory import in_memory
@@ -27,12 +18,12 @@ from chronofit.batch.previous import carry_over, checked_previous
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.models.intervals.bounds import Level, Levels
+from chronofit.provenance.code import FALLBACK, is_built_in_model
 from chronofit.readers.options import ReadOptions
 from chronofit.results.batch_fit import BatchFit
-from chronofit.results.folder import ResultsFolder, chunk_name
-from chronofit.results.manifest import BatchManifest
-from chronofit.results.provenance import describe_method, is_built_in_model
-from chronofit.runtime.resume import resume
+from chronofit.results.folder import ResultsFolder
+from chronofit.results.legacy.digest import describe_method
+from chronofit.results.manifest import DATA, MODELS, PREVIOUS, BatchManifest
 from chronofit.runtime.shards import Shard
 from chronofit.runtime.workers import Execution
 
@@ -171,10 +162,7 @@ def fit_batch(
     batch.check_seasons(job.horizon)
     job = replace(job, examples=job.components is not True and (out is not None or job.horizon > 0))
     cuts = _cuts(job, batch, out is not None, execution)
-    sizes = {
-        chunk_name(k): stop - start for k, (start, stop) in enumerate(itertools.pairwise(cuts))
-    }
-    chunks, title = batch.chunks(cuts), ", ".join(job.models)
+    sizes = np.diff(cuts).tolist()
     manifest = BatchManifest(
         models={name: describe_method(model) for name, model in job.models.items()},
         horizon=job.horizon,
@@ -189,19 +177,11 @@ def fit_batch(
     )
     if out is None:
         needed = execution._replace(workers=min(execution.workers, len(sizes)))
-        tables = in_memory(job, batch, chunks, list(sizes.values()), needed)
+        tables = in_memory(job, batch, batch.chunks(cuts), sizes, needed)
         return BatchFit(manifest, tables, batch.calendar.span)
-
-    folder, manifest = (
-        ResultsFolder(out),
-        replace(manifest, identity=_identity(manifest, job, batch)),
-    )
-    plan = ChunkPlan(title, job, chunks, sizes, folder, manifest, shard)
-    with folder.writing() as stored:
-        plan.claim(stored, overwrite)
-        resume(plan, folder, execution)
-        manifest = plan.current_manifest(finished=True)
-        folder.write_manifest(manifest.to_json())
+    manifest = replace(manifest, identity=_identity(manifest, job, batch)).marked(shard, False)
+    folder = ResultsFolder(out)
+    manifest = ChunkPlan(job, batch, cuts, manifest).run(folder, overwrite, execution)
     return BatchFit(manifest, folder, batch.calendar.span)
 
 
@@ -231,8 +211,8 @@ def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, A
     settings = ("kind", "horizon", "level", "components", "parts")
     return {
         **{name: getattr(manifest, name) for name in settings},
-        **calibration_identity(job.bootstrap),
-        **({"fallback": describe_method(job.fallback)} if job.fallback else {}),
+        **({"calibrate": repr(job.bootstrap)} if job.bootstrap else {}),
+        **({FALLBACK: describe_method(job.fallback)} if job.fallback else {}),
         **({PREVIOUS: job.previous} if job.previous else {}),
         MODELS: list(map(list, manifest.models.items())),
         DATA: batch.digest(),

@@ -12,8 +12,8 @@ from chronofit._wording import argument
 from chronofit.batch.data import Batch
 from chronofit.models.base import Model
 from chronofit.results.batch_fit import BatchFit, models_of
+from chronofit.results.legacy.digest import plain_digest
 from chronofit.results.loading import load
-from chronofit.runtime.plain_digest import plain_digest
 
 
 def checked_previous(previous: Any, out: Any) -> BatchFit | None:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._errors import InputError
-from chronofit.results.encoding import csv_bytes
+from chronofit.results.encoding import csv_bytes, read_parquet
 from chronofit.results.folder import (
     BATCH_DATASETS,
     COMPONENTS,
@@ -204,9 +203,7 @@ class BatchFit:
         if isinstance(self._source, list):
             self._source = HeldTables(self._source, {})
         if isinstance(stored := state["_manifest"], dict):  # as release c4912e9 pickled it
-            self._manifest = BatchManifest.from_json(
-                {"versions": [], "identity": {}, "shard": None} | stored, ""
-            )
+            self._manifest = BatchManifest.from_json({"versions": [], "identity": {}} | stored, "")
 
     def __len__(self) -> int:
         return int(self._manifest.series)
@@ -235,7 +232,7 @@ class BatchFit:
         for name, record in self._records:
             if dataset in record.checksums:
                 if data := self._source.file(dataset, name, record):
-                    yield pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+                    yield read_parquet(data)
                 else:
                     self._source.report_damage(name, self.finished)
 

@@ -19,6 +19,10 @@ def parquet_bytes(table: pa.Table | pd.DataFrame, **options: Any) -> pa.Buffer:
     return sink.getvalue()
 
 
+def read_parquet(data: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+
+
 def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
     """An apostrophe goes before any text that a spreadsheet would run as a formula."""
     safe = table.rename(columns=_as_text)

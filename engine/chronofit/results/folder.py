@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from chronofit._errors import ChronofitWarning, ResultsError
-from chronofit.results import formats
+from chronofit.results.legacy.manifests import OBSOLETE_FILES, stamped, upgraded
 from chronofit.runtime.parts import PartRecord
 from chronofit.runtime.shards import Shard
 from chronofit.runtime.store import MANIFEST, Store
@@ -19,15 +19,15 @@ REPLICATES = "replicates"
 PARAMETERS, FORECASTS, COMPONENTS = BATCH_DATASETS = ("parameters", "forecasts", "components")
 EXAMPLES = "examples"  # a few of each chunk's series, for a batch's report
 MOST_PLOTTED = 400  # of the last values of each
-_SCHEMA_FILE = f"{REPLICATES}/0-schema.parquet"  # of format 1, where parts' columns could differ
+UNSIGNED = "1"  # stands for the signature of a part that has none, such as a backtest's
 
 
 class ResultsFolder(Store):
     def read_manifest(self) -> dict[str, Any]:
-        return formats.upgraded(super().read_manifest(), self.path / MANIFEST)
+        return upgraded(super().read_manifest(), self.path / MANIFEST)
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
-        super().write_manifest(formats.stamped(manifest))
+        super().write_manifest(stamped(manifest))
 
     def records(self, names: Iterable[str], finished: bool) -> Iterator[tuple[str, PartRecord]]:
         for name in names:
@@ -48,7 +48,7 @@ class ResultsFolder(Store):
 
     def remove_tables(self) -> None:
         """Before parts are added: what was derived from the old ones would be out of date."""
-        for name in (*(f"{table}.parquet" for table in TABLES), REPORT, _SCHEMA_FILE):
+        for name in (*(f"{table}.parquet" for table in TABLES), REPORT, *OBSOLETE_FILES):
             (self.path / name).unlink(missing_ok=True)
 
     def clear(self) -> None:
@@ -58,6 +58,11 @@ class ResultsFolder(Store):
         for name in (*TABLES, REPLICATES, *BATCH_DATASETS):
             for suffix in (".parquet", ".csv"):
                 (self.path / f"{name}{suffix}").unlink(missing_ok=True)
+
+
+def signature_in(record: PartRecord) -> str:
+    """Return the signature of the code that made a part: see `manifest.signature_of`."""
+    return str(record.metadata.get("signature", UNSIGNED))
 
 
 def default_folder(name: str, shard: Shard | None = None) -> Path:

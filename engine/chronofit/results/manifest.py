@@ -1,16 +1,22 @@
 """What a folder records about its run: a class for each kind of run."""
 
 import dataclasses
+import hashlib
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from chronofit._errors import ResultsError
+from chronofit.provenance.code import EXCLUDE, FALLBACK, GENERATOR, METHOD, METRIC
 from chronofit.results.levels import Level
 from chronofit.runtime.shards import Shard
 
+SINGLE_SCENARIO = "0" * 16  # the key of the only scenario of a batch or a backtest
+MODELS, DATA, PREVIOUS = "the models", "the data", "the previous choices"  # keys of an identity
 _COVERAGE = re.compile(r"(.*[_ ])?coverage", re.IGNORECASE)
+_OPTIONAL = ("shard", "ledger", "check_sample", "targets")  # keys that a manifest may lack
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +25,9 @@ class Manifest:
     versions: Sequence[Mapping[str, str]]  # of each environment that computed some part
     finished: bool = False  # never true of a shard, whose results are only a share
     shard: Mapping[str, Any] | None = None  # "index", "count", and whether its share is "complete"
+    ledger: Mapping[str, Any] | None = None  # see `provenance.history.History`
+    # A shard's results for a few series that every shard computes, by role and name.
+    check_sample: Mapping[str, Mapping[str, Any]] | None = None
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], where: object) -> Self:
@@ -43,7 +52,8 @@ class Manifest:
 
     @classmethod
     def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        return {each.name: stored[each.name] for each in dataclasses.fields(cls)}
+        names = (each.name for each in dataclasses.fields(cls))
+        return {name: stored[name] for name in names if name in stored or name not in _OPTIONAL}
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,7 @@ class ScenarioEntry:
     methods: Mapping[str, str]  # each one's description, which changes if it does
     replications: int = 0  # finished, as of the last time the manifest was written
     parts: int = 0
-    # Of a study: the edition of each piece of its code, and the mark of the parts that they give.
+    # A study has the version of each piece of its code, and the signature of the parts they give.
     editions: Mapping[str, int] = field(default_factory=dict)
     signature: str | None = None
     null: bool | None = None  # whether the null hypothesis holds, if the study says
@@ -112,7 +122,6 @@ class StudyManifest(ScoredManifest):
     fingerprint: Mapping[str, Any]
     reference: str | None
     published: Sequence[Mapping[str, Any]]
-    ledger: Mapping[str, Any] | None = None  # see `study.ledger`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,3 +141,26 @@ class BatchManifest(Manifest):
     parts: int
     inferred: Sequence[str]
     identity: Mapping[str, Any]  # as for a backtest; empty if the results are not stored
+
+
+def settings_in(identity: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an identity without its descriptions of the models, which the ledger tells apart."""
+    names = {MODELS: [name for name, _ in identity[MODELS]]}
+    return {**identity, **names, **({FALLBACK: "on"} if FALLBACK in identity else {})}
+
+
+def signature_of(
+    versions: Mapping[str, int],
+    reference: str | None,
+    parameters: Collection[str] | None,
+    has_null: bool = False,
+) -> str:
+    """Return a digest of all that decides a study's part, besides the folder's fixed settings."""
+    methods, metrics, others = (
+        [[role, version] for role, version in versions.items() if role.startswith(kinds)]
+        for kinds in (METHOD, METRIC, (GENERATOR, EXCLUDE))
+    )
+    baseline = METHOD + reference if reference and METHOD + reference in versions else methods[0][0]
+    tracked = None if parameters is None else list(parameters)
+    fields = [methods, metrics, sorted(others), tracked, tracked != [] and baseline]
+    return hashlib.sha256(json.dumps(fields + [True] * has_null).encode()).hexdigest()[:16]

@@ -1,20 +1,37 @@
 """`merge`: joins the shards of a study, a batch or a backtest into what one run gives."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
+from chronofit.provenance.code import GENERATOR, METHOD, METRIC, title_of
+from chronofit.provenance.history import History
+from chronofit.provenance.recomputing import differences, tolerance_for
+from chronofit.results.blocks.cache import BlockCache
+from chronofit.results.blocks.records import (
+    DEFAULT_VERSION,
+    metric_key,
+    pack_records,
+    unpack_records,
+)
+from chronofit.results.blocks.schema import give_one_schema
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.loading import load, manifest_in
-from chronofit.results.manifest import Manifest, ScoredManifest, StudyManifest
-from chronofit.results.one_schema import give_one_schema
-from chronofit.results.reserve import Reserve
-from chronofit.results.shard_editions import common_manifest, with_first_editions
+from chronofit.results.manifest import (
+    SINGLE_SCENARIO,
+    Manifest,
+    ScoredManifest,
+    StudyManifest,
+    settings_in,
+    signature_of,
+)
 from chronofit.results.view import ResultsView
 from chronofit.runtime.store import MANIFEST
 
@@ -50,7 +67,7 @@ def merge(folders: Any, out: str | os.PathLike[str]) -> Any:
     True
     """
     sources = _whole_set([_Share(each, manifest_in(each)) for each in _listed(folders)])
-    manifest, target = _joined([source.manifest for source in sources]), ResultsFolder(out)
+    manifest, target = _joined(sources), ResultsFolder(out)
     with target.writing() as stored:
         if stored is not None and target.part_names():
             _refuse_another_run(target, manifest)
@@ -83,18 +100,20 @@ def _listed(folders: Any) -> list[ResultsFolder]:
 
 def _whole_set(sources: list[_Share]) -> list[_Share]:
     """In order of their indices."""
-    first, by_index = sources[0], dict[int, _Share]()
+    first, by_index = _best_described(sources), dict[int, _Share]()
     for source in sources:
         path, share = source.folder.path, source.manifest.share
         if share is None:
             raise ResultsError(f"{path} holds a whole {source.manifest.kind}, not a shard of one.")
-        differences = _differences(first.manifest, source.manifest)
-        if share.total != first.manifest.share.total:
-            differences.append("the number of shards")
-        if differences:
+        unequal = _differences(first.manifest, source.manifest)
+        if first.manifest.share and share.total != first.manifest.share.total:
+            unequal.append("the number of shards")
+        if unequal:
+            is_study = isinstance(first.manifest, StudyManifest)
             raise ResultsError(
                 f"{path} and {first.folder.path} are shards of different runs, which differ in "
-                f"{', '.join(differences[:_MOST_LISTED])}. Run them again with the same command."
+                f"{', '.join(unequal[:_MOST_LISTED])}. Run them again with the same command"
+                + ("." if is_study else f", and {argument('overwrite', True)} if it is refused.")
             )
         if (other := by_index.setdefault(share.number, source)) is not source:
             raise ResultsError(
@@ -116,6 +135,11 @@ def _whole_set(sources: list[_Share]) -> list[_Share]:
     return [by_index[k] for k in range(total)]
 
 
+def _best_described(sources: list[_Share]) -> _Share:
+    """Return the shard to compare the others with. An earlier release's may have no ledger."""
+    return max(sources, key=lambda source: source.manifest.ledger is not None)
+
+
 def _in_ranges(indices: Sequence[int]) -> str:
     """As a job array takes them: 1,4-9."""
     runs: list[list[int]] = []
@@ -130,15 +154,30 @@ def _in_ranges(indices: Sequence[int]) -> str:
 def _differences(first: Any, second: Any, ignored: Iterable[str] = ()) -> list[str]:
     if first.kind != second.kind:
         return ["their kind"]
-    one, other = _identity(first), _identity(second)
-    return [
-        key for key in {**one, **other} if one.get(key) != other.get(key) and key not in ignored
-    ]
+    by_ledger = bool(first.ledger and second.ledger)
+    one, other = _identity(first, by_ledger), _identity(second, by_ledger)
+    unequal = [key for key in one | other if one.get(key) != other.get(key) and key not in ignored]
+    if unequal or not (first.check_sample and second.check_sample):
+        return unequal
+    tolerance = tolerance_for(_library_versions([first, second]))
+    for role, sample in first.check_sample.items():
+        both = sample, second.check_sample[role]
+        old, new = ({name: np.array(x, float) for name, x in each.items()} for each in both)
+        if differences(old, new, tolerance):
+            unequal.append(f"what {title_of(role)} gave for the same series")
+    return unequal
 
 
-def _identity(manifest: Any) -> dict[str, Any]:
+def _identity(manifest: Any, by_ledger: bool) -> dict[str, Any]:
+    """Return all that two shards of a run must share, by the words that a message has for it."""
     if not isinstance(manifest, StudyManifest):
-        return dict(manifest.identity)
+        if not by_ledger:
+            return dict(manifest.identity)
+        history = History(manifest.ledger)
+        return settings_in(manifest.identity) | {
+            f"the code or options of {title_of(role)}": history.fingerprints(SINGLE_SCENARIO, role)
+            for role in history.versions(SINGLE_SCENARIO)
+        }
     settings = ("name", "seed", "block_size", "replications", "keep", "level", "reference")
     names = dict.fromkeys(name for entry in manifest.scenarios for name in entry.methods)
     code = manifest.fingerprint
@@ -155,41 +194,47 @@ def _identity(manifest: Any) -> dict[str, Any]:
     }
 
 
-def _joined(manifests: list[Any]) -> Any:
-    versions = [
-        dict(each)
-        for each in dict.fromkeys(tuple(v.items()) for m in manifests for v in m.versions)
-    ]
-    if len(versions) > 1:
+def _library_versions(manifests: list[Any]) -> list[dict[str, str]]:
+    distinct = dict.fromkeys(tuple(each.items()) for m in manifests for each in m.versions)
+    return list(map(dict, distinct))
+
+
+def _joined(sources: list[_Share]) -> Any:
+    """Return the manifest of the whole run.
+
+    A study's shards may have been through different edits, so all its code becomes version 0.
+    """
+    manifests = [source.manifest for source in sources]
+    if len(versions := _library_versions(manifests)) > 1:
         warn(
             "The shards were computed with several versions of the libraries, so their last digits "
             "may differ from one run's."
         )
-    first = replace(manifests[0], versions=versions)
+    first = replace(_best_described(sources).manifest, versions=versions)
     if not isinstance(first, StudyManifest):
         return first
-    scenarios = [
-        replace(
-            entries[0],
-            replications=sum(entry.replications for entry in entries),
-            parts=sum(entry.parts for entry in entries),
-        )
-        for entries in zip(*(each.scenarios for each in manifests), strict=True)
-    ]
-    return common_manifest(replace(first, scenarios=scenarios))
+    old, new, scenarios = History(first.ledger), History(), []
+    new.levels, parameters = old.levels, first.fingerprint["parameters"]
+    for entries in zip(*(each.scenarios for each in manifests), strict=True):
+        entry, zeros = entries[0], dict.fromkeys(entries[0].editions, 0)
+        for role, version in entry.editions.items():
+            new.record(entry.key, role, 0, old.fingerprints(entry.key, role)[version])
+        signature = signature_of(zeros, first.reference, parameters, entry.null is not None)
+        entry = replace(entry, editions=zeros, signature=signature)
+        replications = sum(each.replications for each in entries)
+        parts = sum(each.parts for each in entries)
+        scenarios.append(replace(entry, replications=replications, parts=parts))
+    return replace(first, scenarios=scenarios, ledger=new.to_json())
 
 
 def _refuse_another_run(target: ResultsFolder, manifest: Manifest) -> None:
-    held = manifest_in(target)
-    differences = _differences(held, manifest, ignored=["replications"])
-    if not differences and getattr(held, "replications", 0) > getattr(manifest, "replications", 0):
-        differences = ["replications"]
-    if differences or held.share:
-        what = (
-            "a shard"
-            if held.share
-            else f"a run that differs in {', '.join(differences[:_MOST_LISTED])}"
-        )
+    stored = manifest_in(target)
+    unequal = _differences(stored, manifest, ignored=["replications"])
+    if not unequal and getattr(stored, "replications", 0) > getattr(manifest, "replications", 0):
+        unequal = ["replications"]
+    if unequal or stored.share:
+        listed = ", ".join(unequal[:_MOST_LISTED])
+        what = "a shard" if stored.share else f"a run that differs in {listed}"
         raise ResultsError(f"{target.path} holds {what}. Merge into a new or empty folder.")
 
 
@@ -203,9 +248,23 @@ def _copy(source: _Share, target: ResultsFolder, manifest: Any) -> None:
         if is_study:
             key = name.partition("-")[0]
             part = part.with_changes({"signature": ours[key].signature})
-            if outcomes := Reserve(folder.path).outcomes(name):
-                Reserve(target.path).keep_outcomes(
-                    name, with_first_editions(name, outcomes, theirs[key].editions)
-                )
+            if outcomes := BlockCache(folder.path).outcomes(name):
+                renumbered = _as_version_zero(name, outcomes, theirs[key].editions)
+                BlockCache(target.path).keep_outcomes(name, renumbered)
         target.put(part)
     return None
+
+
+def _as_version_zero(block: str, outcomes: bytes, versions: Mapping[str, int]) -> bytes:
+    """Return a block's records of these versions, renumbered as the merged study has them."""
+    records = []
+    for record in unpack_records(block, outcomes):
+        current = versions.get(METHOD + record.name), versions[GENERATOR]
+        if (record.version, record.generator) == current:
+            metrics = {}
+            for key, values in record.metrics.items():
+                name = key.partition(":")[2]
+                if key == metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION)):
+                    metrics[metric_key(name, 0) if METRIC + name in versions else key] = values
+            records.append(replace(record, version=0, generator=0, metrics=metrics))
+    return pack_records(block, records)

@@ -10,8 +10,8 @@ from chronofit._checks import Floats
 from chronofit.analysis.comparison import Comparison
 from chronofit.analysis.performance import measures
 from chronofit.analysis.tally import Moments, Tally
+from chronofit.results.blocks.packing import MESSAGES_LISTED, OTHER_MESSAGES, reference_position
 from chronofit.results.manifest import ScenarioEntry
-from chronofit.results.packing import MESSAGES_LISTED, OTHER_MESSAGES, reference_position
 from chronofit.runtime.parts import PartRecord
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

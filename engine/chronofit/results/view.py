@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from chronofit._checks import Floats
-from chronofit.results.folder import REPLICATES, ResultsFolder, block_name
+from chronofit.results.encoding import read_parquet
+from chronofit.results.folder import REPLICATES, UNSIGNED, ResultsFolder, block_name, signature_in
 from chronofit.results.levels import Level
 from chronofit.results.manifest import BacktestManifest, ScoredManifest, StudyManifest
-from chronofit.results.replicates import read_replicates
-from chronofit.results.reserve import FORMAT_1
 from chronofit.results.totals import Totals
 from chronofit.runtime.parts import PartRecord
 
@@ -58,7 +57,7 @@ class ResultsView:
         """A table for each block, with a replicate's methods in neighboring rows."""
         for name, record in self.records(scenario):
             if data := self.folder.file(REPLICATES, name, record):
-                table = read_replicates(data)
+                table = read_parquet(data)
                 by_method = np.arange(len(table)).reshape(-1, record.metadata["replicates"])
                 yield table.take(by_method.T.reshape(-1))
             else:
@@ -76,8 +75,8 @@ class ResultsView:
     def records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
         """In block order. A run that was stopped may have left parts of the study as it was."""
         found = self.folder.records(self._part_names[scenario], self.manifest.finished)
-        wanted = self.manifest.scenarios[scenario].signature or FORMAT_1
-        return (each for each in found if each[1].metadata.get("signature", FORMAT_1) == wanted)
+        wanted = self.manifest.scenarios[scenario].signature or UNSIGNED
+        return (each for each in found if signature_in(each[1]) == wanted)
 
     @cached_property
     def _part_names(self) -> list[list[str]]:

@@ -51,6 +51,13 @@ class Part:
         assert record is not None
         return record
 
+    @property
+    def is_intact(self) -> bool:
+        """Whether the record is whole, and the files have the checksums that it lists."""
+        record = PartRecord.unpack(self.name, self.record)
+        checksums = {dataset: zlib.crc32(data) for dataset, data in self.files.items()}
+        return record is not None and record.checksums == checksums
+
     def with_changes(self, metadata: dict[str, Any], files: dict[str, Any] | None = None) -> "Part":
         record = self.unpacked
         files = self.files if files is None else files
@@ -82,7 +89,3 @@ class PartRecord:
             return cls(header["facts"], arrays, header["files"]) if header["name"] == name else None
         except (struct.error, ValueError, KeyError, TypeError):
             return None
-
-
-def agrees(record: PartRecord, files: dict[str, Any]) -> bool:
-    return record.checksums == {dataset: zlib.crc32(data) for dataset, data in files.items()}

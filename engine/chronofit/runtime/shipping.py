@@ -15,8 +15,7 @@ import threadpoolctl
 from chronofit._errors import StudyError
 from chronofit._version import __version__
 from chronofit._wording import argument
-from chronofit.runtime.own_modules import is_own
-from chronofit.runtime.usercode import blamed_on
+from chronofit.runtime.usercode import blamed_on, is_own
 
 _loaded: dict[str, Any] = {}
 _loading = threading.Lock()

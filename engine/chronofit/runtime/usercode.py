@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from chronofit._errors import StudyError
@@ -63,6 +64,14 @@ def blamed_on(culprit: str) -> Iterator[None]:
 def is_local(file: str | None) -> bool:
     """Whether a source file is the user's own, rather than part of an installed library."""
     return file is not None and not _is_machinery(file) and not _is_installed(file)
+
+
+def is_own(module: ModuleType | None) -> bool:
+    """Return whether a module is the user's. A folder with no `__init__.py` has only a path."""
+    members = getattr(module, "__dict__", {})
+    if members.get("__file__"):
+        return is_local(members["__file__"])
+    return members.get("__name__") == "__main__" or any(map(is_local, members.get("__path__", ())))
 
 
 def _is_machinery(file: str) -> bool:

@@ -13,11 +13,11 @@ from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS
 from chronofit.models.base import Model
 from chronofit.models.marked import MarkedModel
+from chronofit.results.blocks.packing import MAX_METHODS
+from chronofit.results.blocks.replicates import REPLICATE_COLUMNS
 from chronofit.results.levels import describe, find_scenario
-from chronofit.results.packing import MAX_METHODS
-from chronofit.results.replicates import REPLICATE_COLUMNS
 from chronofit.runtime.usercode import blamed_on
-from chronofit.study.metrics import Metric
+from chronofit.study.blocks.metrics import Metric
 from chronofit.study.sample import Sample
 from chronofit.study.scenarios import Scenario, build_scenarios
 from chronofit.study.streams import MAX_SEED, block_stream, method_stream
@@ -234,8 +234,8 @@ class Study:
         True
         """
         from chronofit.runtime.workers import Execution
-        from chronofit.study.running import run_study
-        from chronofit.study.settings import RunSettings
+        from chronofit.study.runs.driver import run_study
+        from chronofit.study.runs.settings import RunSettings
 
         settings = RunSettings.checked(self, replications, seed, keep, target_mcse, metric)
         settings = settings.with_options(self, recompute, trust, timeout, shard)

@@ -19,10 +19,11 @@ from chronofit.models.estimates import is_built_in
 from chronofit.models.marked import MarkedModel
 from chronofit.models.pipeline import estimated, located, with_extras
 from chronofit.readers.arrays import many_series
-from chronofit.results.outcome import NamedResults, Note, Outcome
+from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
 from chronofit.runtime.usercode import Wrapper, keywords, users_traceback
-from chronofit.study.model_results import model_results, study_names
+from chronofit.study.blocks.checksums import sample_checksum
+from chronofit.study.blocks.model_results import model_results, study_names
 from chronofit.study.sample import Sample, rows_of
 from chronofit.study.scenarios import Scenario
 from chronofit.study.streams import method_stream
@@ -89,7 +90,7 @@ def holds_the_gil(method: Any) -> bool:
 
 
 @dataclass
-class Trial:
+class Block:
     """A block's series, ready for each method in turn. Only the first `count` are wanted."""
 
     whole: Sample
@@ -104,6 +105,10 @@ class Trial:
     @cached_property
     def sample(self) -> Sample:
         return self.whole._take(slice(self.count))
+
+    @cached_property
+    def checksum(self) -> int:
+        return sample_checksum(self.whole)
 
     @cached_property
     def labeled(self) -> LabeledPanel:

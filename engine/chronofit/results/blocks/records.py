@@ -1,0 +1,108 @@
+"""What one method made of one block, before it is set beside the others; and its stored form."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chronofit._checks import Floats
+from chronofit.results.blocks.outcome import Note
+from chronofit.runtime.parts import Part, PartRecord
+
+# A metric's values, masked where it does not apply; or the estimate that it read and the method
+# lacks; or None, if it gave that.
+Measured = Floats | str | None
+DEFAULT_VERSION = -1  # of the metrics that a study gets if it names none
+_STORED_AS = {"version": "edition", "check_sample": "witness"}  # the keys of these fields on disk
+
+
+class NotKept(BaseException):
+    """What a block now needs was not stored. No metric may catch this as its own error."""
+
+
+@dataclass
+class MethodRecord:
+    name: str
+    version: int  # of the method's code
+    generator: int  # the version that drew its series
+    sample: int | None  # their checksum, unless the record is `inherited`
+    count: int
+    seconds: float
+    notes: dict[int, Note]  # the method's own, by row: a metric may yet fail other rows
+    columns: list[str]  # the estimates that `keep="estimates"` puts among the replicates
+    offered: list[str] | None  # all of its estimates' names, if they are known
+    estimates: dict[str, Any] = field(default_factory=dict)  # those that are kept
+    metrics: dict[str, Measured] = field(default_factory=dict)  # by `metric_key`
+    check_sample: dict[str, Any] = field(
+        default_factory=dict
+    )  # its first rows' estimates, as lists
+    traceback: str | None = None
+    tests: list[str] = field(default_factory=list)  # the estimates that are p-values
+    # Results that take few values: those values, and each row's place among them, unless all are 0.
+    choices: dict[str, tuple[list[Any], Floats | None]] = field(default_factory=dict)
+    inherited: dict[str, Any] | None = None  # if it is incomplete: see `legacy.parts`
+
+    def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
+        """As JSON, in which a number stands for an array that is added to `arrays`."""
+
+        def placed(array: Any) -> int:
+            arrays[str(len(arrays))] = array
+            return len(arrays) - 1
+
+        def measured(each: Measured) -> Any:
+            if isinstance(each, np.ma.MaskedArray):
+                return [placed(each.data), placed(np.ma.getmaskarray(each))]
+            return placed(each) if isinstance(each, np.ndarray) else each
+
+        distinct = {note: k for k, note in enumerate(dict.fromkeys(self.notes.values()))}
+        return {_STORED_AS.get(name, name): value for name, value in vars(self).items()} | {
+            "notes": [list(distinct), list(self.notes), [distinct[n] for n in self.notes.values()]],
+            "estimates": {k: [placed(v), v.dtype.name] for k, v in self.estimates.items()},
+            "metrics": {key: measured(each) for key, each in self.metrics.items()},
+            "choices": {
+                name: [values, None if codes is None else placed(codes)]
+                for name, (values, codes) in self.choices.items()
+            },
+        }
+
+    @classmethod
+    def unpack(cls, stored: dict[str, Any], arrays: dict[str, Floats]) -> "MethodRecord":
+        def measured(each: Any) -> Measured:
+            if isinstance(each, list):
+                return np.ma.MaskedArray(arrays[str(each[0])], arrays[str(each[1])] == 1)
+            return arrays[str(each)] if isinstance(each, int) else each
+
+        distinct, rows, codes = stored["notes"]
+        notes = [Note(*note) for note in distinct]
+        read: dict[str, Any] = {
+            "notes": {row: notes[code] for row, code in zip(rows, codes, strict=True)},
+            "estimates": {
+                name: arrays[str(place)].astype(dtype, copy=False)
+                for name, (place, dtype) in stored["estimates"].items()
+            },
+            "metrics": {key: measured(each) for key, each in stored["metrics"].items()},
+            "choices": {
+                name: (values, None if place is None else arrays[str(place)])
+                for name, (values, place) in stored["choices"].items()
+            },
+        }
+        fields = {key: name for name, key in _STORED_AS.items()}
+        return cls(**{fields.get(key, key): value for key, value in (stored | read).items()})
+
+
+def metric_key(name: str, version: int) -> str:
+    return f"{version}:{name}"
+
+
+def pack_records(block: str, records: Iterable[MethodRecord]) -> bytes:
+    arrays: dict[str, Floats] = {}
+    return Part.pack(block, {"methods": [each.pack(arrays) for each in records]}, arrays, {}).record
+
+
+def unpack_records(block: str, data: bytes | None) -> list[MethodRecord]:
+    """A damaged file holds none."""
+    stored = PartRecord.unpack(block, data) if data else None
+    if stored is None:
+        return []
+    return [MethodRecord.unpack(each, stored.arrays) for each in stored.metadata["methods"]]

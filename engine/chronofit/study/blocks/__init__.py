@@ -1,0 +1,1 @@
+"""Computes one block of a study: runs each method, scores it, and assembles the part."""

@@ -1,0 +1,150 @@
+"""One method's record of a block: from running it, or from what was kept when it ran before."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chronofit._errors import StudyError
+from chronofit.models.base import Model
+from chronofit.models.marked import MarkedModel
+from chronofit.provenance.code import GENERATOR, METHOD, METRIC
+from chronofit.provenance.recomputing import SAMPLE_SIZE
+from chronofit.results.blocks.outcome import MissingEstimate, NamedResults
+from chronofit.results.blocks.records import DEFAULT_VERSION, MethodRecord, NotKept, metric_key
+from chronofit.results.legacy.parts import adapt
+from chronofit.runtime.stopwatch import stopwatch
+from chronofit.study.blocks.frequencies import choices_in
+from chronofit.study.blocks.metrics import MetricScorer, default_metrics
+from chronofit.study.blocks.model_results import WALD_DF
+from chronofit.study.blocks.p_values import tests_in
+from chronofit.study.definition import Study
+from chronofit.study.methods import Block
+
+SUFFIXES = ("", "_se", "_lower", "_upper")  # of a tracked parameter's estimates
+_OF_PARAMETERS = (*SUFFIXES[1:], "_p")
+
+
+class KeptEstimates(Mapping[str, Any]):
+    """As a metric sees them. A name that the method may have had, but that was not kept, raises."""
+
+    def __init__(self, record: MethodRecord) -> None:
+        self._record = record
+
+    def __getitem__(self, name: str) -> Any:
+        record = self._record
+        if name in record.estimates:
+            return record.estimates[name].copy()
+        if record.offered is None or name in record.offered:
+            raise NotKept(f"the estimate {name!r}")
+        raise MissingEstimate(name)
+
+    def __iter__(self) -> Iterator[str]:
+        if self._record.offered is None:
+            raise NotKept("every estimate")
+        return iter(self._record.offered)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class BlockScorer:
+    """Runs a block's methods, and scores them on the study's metrics.
+
+    Attributes
+    ----------
+    tracked : list of str
+        The parameters that get performance measures.
+    keys : dict
+        Each metric's `metric_key`. With none, the methods' results are all that there is to show.
+    """
+
+    def __init__(self, study: Study, block: Block, versions: Mapping[str, int]) -> None:
+        self.study, self.block, self._versions = study, block, versions
+        sample, self.methods = block.sample, study._methods[block.position]
+        asked = sample.truth if study.parameters is None else study.parameters
+        self.tracked = [name for name in asked if name in sample.truth]
+        # With no truth at all, the parameters that are named are those that models test.
+        self._tested = None if study.parameters is None else [f"{name}_p" for name in asked]
+        if asked and sample.truth and not self.tracked:
+            raise StudyError(
+                f"parameters names {list(asked)}, but the sample has no truth for any."
+            )
+        metrics = study.metrics or default_metrics(sample, self.tracked or list(sample.truth))
+        self.keys = {
+            name: metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION)) for name in metrics
+        }
+        self._scorers = {
+            self.keys[name]: MetricScorer(name, metric, sample, block.scenario.values)
+            for name, metric in metrics.items()
+        }
+
+    def run(self, name: str, every_estimate: bool, keeps_check_sample: bool) -> MethodRecord:
+        """Run a method, and return its scores with the estimates that are worth keeping."""
+        method = self.methods[name]
+        is_model = isinstance(method, Model | MarkedModel)
+        if is_model:
+            self.block.warm_up(method)
+        with stopwatch() as seconds:
+            outcome = self.block.run(name, method)
+        results, truth = outcome.estimates, self.block.sample.truth
+        tests = [] if is_model and truth else tests_in(results, truth)
+        if is_model and self._tested is not None:
+            tests = [key for key in tests if key in self._tested]
+        wanted = [*(results if every_estimate or not self.keys else ()), *tests]
+        for each in self.tracked:
+            if each in results:
+                wanted += [each + end for end in SUFFIXES]
+                wanted += [WALD_DF] if is_model else [f"{each}_df", "df_resid"]
+        wanted += [WALD_DF] if is_model and tests else []
+        estimates = {key: np.array(results[key]) for key in wanted if _is_numeric(results.get(key))}
+        metrics = {key: scorer(name, results) for key, scorer in self._scorers.items()}
+        described = {
+            key: column
+            for key, column in results.so_far.items()
+            if not (
+                is_model and (key.endswith(_OF_PARAMETERS) or key in (*outcome.stored, WALD_DF))
+            )
+        }
+        return MethodRecord(
+            name,
+            self._versions[METHOD + name],
+            self._versions[GENERATOR],
+            self.block.checksum,
+            outcome.count,
+            seconds(),
+            outcome.notes,
+            outcome.stored,
+            list(results) if results.is_whole else None,
+            estimates,
+            metrics,
+            _check_sample(results) if keeps_check_sample else {},
+            outcome.traceback,
+            tests,
+            choices_in(described),
+        )
+
+    def complete(self, record: MethodRecord) -> MethodRecord:
+        """With any metric that it lacks, from its estimates. Raises NotKept if they do not do."""
+        kept = KeptEstimates(record)
+        inherited = adapt(record, self.keys.values(), self.tracked)
+        for name in self.tracked:
+            if name not in inherited and name in kept:
+                for end in SUFFIXES:
+                    kept.get(name + end)
+        new = {
+            key: scorer(record.name, kept)
+            for key, scorer in self._scorers.items()
+            if key not in record.metrics
+        }
+        return replace(record, metrics=record.metrics | new) if new else record
+
+
+def _is_numeric(column: Any) -> bool:
+    return column is not None and np.asarray(column).dtype.kind in "biuf"
+
+
+def _check_sample(results: NamedResults) -> dict[str, Any]:
+    heads = ((name, np.asarray(column)[:SAMPLE_SIZE]) for name, column in results.so_far.items())
+    return {name: head.tolist() for name, head in heads if head.dtype.kind in "biuf"}
