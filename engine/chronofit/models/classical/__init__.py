@@ -1,1 +1,1 @@
-"""The classical decomposition by moving averages."""
+"""The classical seasonal decomposition by moving averages."""

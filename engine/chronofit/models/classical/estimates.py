@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats, Ints
+from chronofit._moved import renamed_attributes
 from chronofit._wording import argument
 from chronofit.kernels.classical import components
 from chronofit.kernels.classical import decompose as kernels
@@ -25,13 +26,26 @@ if TYPE_CHECKING:
     from chronofit.models.classical.model import Classical
 
 
+@renamed_attributes(first="first_seasons")
 class ClassicalEstimates(Estimates):
+    """The classical decompositions of a panel.
+
+    Attributes
+    ----------
+    multiplicative : numpy.ndarray
+        For each series, whether its scheme is multiplicative rather than additive.
+    counts : numpy.ndarray
+        The number of ratios or differences behind each index, as (season, series).
+    statistics : numpy.ndarray
+        The kernel's statistics, as (statistic, series).
+    """
+
     whole_stats = ("df_resid", "bridged")
 
     def __init__(self, model: "Classical", panel: Panel) -> None:
         self.model, self.panel = model, panel
         self.period = model.period_in(panel)
-        self.first = panel.first_seasons(self.period)
+        self.first_seasons = panel.first_seasons(self.period)
         if model.scheme == "auto":
             self.multiplicative = self._choose_scheme()
         else:
@@ -43,6 +57,7 @@ class ClassicalEstimates(Estimates):
 
     @cached_property
     def variation(self) -> Floats:
+        """The coefficients of variation of each series' seasonal differences and ratios."""
         return kernels.variation(self.panel.values, self.panel.offsets, self.period)
 
     @cached_property
@@ -84,32 +99,30 @@ class ClassicalEstimates(Estimates):
     def forecast(self, horizon: int, level: float) -> Forecasts:
         series = np.arange(len(self.panel))[:, None]
         position = self.panel.lengths[:, None] + np.arange(horizon)
-        season = (self.first[series] + position) % self.period
-        line, index = self._line(series, position), self.params[season, series]
-        n, center, spread = (
-            self._lines[k][series] for k in (lines.COUNT, lines.CENTER, lines.SPREAD)
-        )
-        of_index, divide = self.std_errors[season, series] ** 2, self.multiplicative[series]
-        growth = self._growth(line)
-        of_line = self._line_variance[series] * (growth + 1 / n + (position - center) ** 2 / spread)
+        season = (self.first_seasons[series] + position) % self.period
+        line, index = self._line_at(series, position), self.params[season, series]
+        n, center, spread = self._lines[[lines.COUNT, lines.CENTER, lines.SPREAD], :, None]
+        var_index, multiply = self.std_errors[season, series] ** 2, self.multiplicative[series]
+        factor = self._variance_ratio(line) + 1 / n + (position - center) ** 2 / spread
+        var_line = self._line_variance[series] * factor  # that of a new adjusted value
         return Forecasts.around(
-            np.where(divide, line * index, line + index),
-            np.where(divide, of_line * index**2 + of_index * line**2, of_line + of_index),
+            np.where(multiply, line * index, line + index),
+            np.where(multiply, var_line * index**2 + var_index * line**2, var_line + var_index),
             t_quantiles(self._line_df, level),
         )
 
     def resample(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-        """The line, the indices and the irregular. The model says nothing of how a cycle moves."""
-        line, index = self._single_signal(np.arange(len(self.panel.values) + horizon))
+        """Draw an irregular around the line and the indices. There is no model of the cycle."""
+        line, index = self._line_and_index(np.arange(len(self.panel.values) + horizon))
         noise = np.sqrt(self._noise[0]) * normal_draws(rng, count, len(line))
         if not self.multiplicative[0]:
             return line + index + noise
         return line * index * (1 + noise / np.sqrt(np.mean(self.params**2)))
 
     def simulate(self, rng: np.random.Generator, count: int, horizon: int) -> Floats:
-        line, index = self._single_signal(len(self.panel.values) + np.arange(horizon))
-        spread = np.sqrt(self._line_variance * self._growth(line[None]))
-        adjusted = line + spread * normal_draws(rng, count, horizon)
+        line, index = self._line_and_index(len(self.panel.values) + np.arange(horizon))
+        sd = np.sqrt(self._line_variance * self._variance_ratio(line[None]))
+        adjusted = line + sd * normal_draws(rng, count, horizon)
         return adjusted * index if self.multiplicative[0] else adjusted + index
 
     def explain(self, series: int) -> str | None:
@@ -143,7 +156,7 @@ class ClassicalEstimates(Estimates):
         components.derive(
             panel.values,
             panel.offsets,
-            self.first,
+            self.first_seasons,
             for_kernel(self.params.T),
             for_kernel(self._lines.T) if {"line", "cycle"} & set(names) else np.empty((0, 0)),
             self.multiplicative,
@@ -154,27 +167,30 @@ class ClassicalEstimates(Estimates):
         return dict(zip(wanted, out, strict=True))
 
     def applied_to(self, panel: Panel) -> Self:
-        """The indices and the line stay. The moving average is that of the new series."""
-        found = self.copy_onto(panel, same_start=True)
-        found.variation, found._lines = self.variation, self._lines
-        *_, statistics, status = found._decompose(self.multiplicative)
-        found._bridged = statistics[kernels.BRIDGED]
-        check_usable(found, status)
-        return found
+        """Keep the indices and the line, and take the moving average of the new series."""
+        applied = self.copy_onto(panel, same_start=True)
+        applied.variation, applied._lines = self.variation, self._lines
+        *_, statistics, status = applied._decompose(self.multiplicative)
+        applied._bridged = statistics[kernels.BRIDGED]
+        check_usable(applied, status)
+        return applied
 
     def resampling_for(self, model: Model, series: int) -> Resampling:
-        """Under the scheme that was chosen, as the indices of the other are in other units."""
-        scheme = "multiplicative" if self.multiplicative[series] else "additive"
-        return super().resampling_for(replace(self.model, scheme=scheme), series)
+        """Refit under the scheme that was chosen, since the other's indices are in other units."""
+        return super().resampling_for(replace(self.model, scheme=self.scheme_of(series)), series)
+
+    def scheme_of(self, series: int) -> Literal["multiplicative", "additive"]:
+        return "multiplicative" if self.multiplicative[series] else "additive"
 
     def _decompose(self, multiplicative: Bools) -> tuple[Floats, Floats, Floats, Codes]:
+        """Return the indices, `counts`, `statistics` and the statuses, under these schemes."""
         panel, median = self.panel, self.model.average == "median"
         return kernels.decompose(
-            panel.values, panel.offsets, self.first, self.period, multiplicative, median
+            panel.values, panel.offsets, self.first_seasons, self.period, multiplicative, median
         )
 
     def _choose_scheme(self) -> Bools:
-        """Additive wherever the multiplicative scheme is impossible."""
+        """Return where the multiplicative scheme is both possible and preferred by the rule."""
         everywhere = np.ones(len(self.panel), bool)
         *_, statistics, status = self._decompose(everywhere)
         if self.model.rule == "variation":
@@ -182,33 +198,36 @@ class ClassicalEstimates(Estimates):
         additive = self._decompose(~everywhere)[2]
         return (status == Status.OK) & (statistics[kernels.RSS] < additive[kernels.RSS])
 
-    def _single_signal(self, position: Ints) -> tuple[Floats, Floats]:
-        """The line and the index."""
-        return self._line(0, position), self.params[(self.first[0] + position) % self.period, 0]
+    def _line_and_index(self, position: Ints) -> tuple[Floats, Floats]:
+        """Return a single series' line and seasonal index at these positions."""
+        return self._line_at(0, position), self.params[
+            (self.first_seasons[0] + position) % self.period, 0
+        ]
 
     @np.errstate(all="ignore")
-    def _growth(self, line: Floats) -> Floats:
-        """Of the noise's variance, which scales with the trend. It is at least the sample's."""
-        n, spread, middle, slope = self._lines[
-            [lines.COUNT, lines.SPREAD, lines.LEVEL, lines.SLOPE], :, None
-        ]
-        growth = np.fmax(line**2 / (middle**2 + slope**2 * spread / n), 1)
-        return np.where(self.multiplicative[:, None], growth, 1)
+    def _variance_ratio(self, line: Floats) -> Floats:
+        """Return the noise's variance at these levels of the line, relative to the sample's.
 
-    def _line(self, series: Any, position: Any) -> Floats:
-        center, level, slope = (
-            self._lines[k][series] for k in (lines.CENTER, lines.LEVEL, lines.SLOPE)
-        )
+        Multiplicative noise scales with the trend. The ratio is never taken to be below 1.
+        """
+        rows = [lines.COUNT, lines.SPREAD, lines.LEVEL, lines.SLOPE]
+        n, spread, middle, slope = self._lines[rows, :, None]
+        ratio = np.fmax(line**2 / (middle**2 + slope**2 * spread / n), 1)
+        return np.where(self.multiplicative[:, None], ratio, 1)
+
+    def _line_at(self, series: Ints | int, position: Ints) -> Floats:
+        center, level, slope = self._lines[[lines.CENTER, lines.LEVEL, lines.SLOPE]][:, series]
         return level + slope * (position - center)
 
     @cached_property
     def _lines(self) -> Floats:
+        """The least-squares lines through the adjusted series, as (statistic, series)."""
         panel, indices = self.panel, for_kernel(self.params.T)
-        found = lines.adjusted_lines(
-            panel.values, panel.offsets, self.first, indices, self.multiplicative
+        fits = lines.adjusted_lines(
+            panel.values, panel.offsets, self.first_seasons, indices, self.multiplicative
         ).T
-        self.blank_unfitted(found)
-        return found
+        self.blank_unfitted(fits)
+        return fits
 
     @property
     def _line_df(self) -> Floats:
@@ -220,27 +239,29 @@ class ClassicalEstimates(Estimates):
 
     @cached_property
     def _noise(self) -> tuple[Floats, Floats]:
-        """Its variance before detrending, relative to the trend if multiplicative; and the df.
+        """The noise's variance before detrending, and its degrees of freedom.
 
-        Taking away the moving average leaves 1 − 2w₀ + Σw² of white noise's variance, and the
-        indices absorb K − 1 more. With one value per season, the line's residuals stand in.
+        Under the multiplicative scheme it is relative to the trend. Subtracting the moving average
+        leaves a share 1 − 2w₀ + Σw² of white noise's variance, and the indices use up degrees of
+        freedom. With one value per season none is left, so the line's residuals are used instead.
         """
         period = self.period
         kept = 1 - 1 / period - (0 if period % 2 else 0.5 / period**2)
         df = self.statistics[kernels.USED] - period
         with np.errstate(divide="ignore", invalid="ignore"):
             variance = self.statistics[kernels.IRREGULAR_SS] / (kept * df)
-            if (bare := df <= 0).any():
+            if (saturated := df <= 0).any():
                 unit = np.where(self.multiplicative, self._lines[lines.LEVEL], 1.0)
-                variance[bare], df[bare] = (
-                    (self._line_variance / unit**2)[bare],
-                    self._line_df[bare],
-                )
+                variance[saturated] = (self._line_variance / unit**2)[saturated]
+                df[saturated] = self._line_df[saturated]
         return variance, df
 
     @property
     def _raw_variances(self) -> Floats:
-        """A multiplicative irregular scales with the index, so a peak's ratios vary the most."""
+        """The variances of the indices before they are normalized.
+
+        A multiplicative irregular scales with the index, so a peak's ratios vary the most.
+        """
         if not self.multiplicative.any():
             return self._noise[0] / self.counts
         squares = self._scales**2
@@ -256,5 +277,5 @@ class ClassicalEstimates(Estimates):
 
     @property
     def _shares(self) -> Floats:
-        """How much of a change in the raw indices' sum each gives back as they are normalized."""
+        """The share of a change in the raw indices' sum that normalizing takes from each index."""
         return self._scales * (1 / self.period)

@@ -2,13 +2,14 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, one_of, whole_number
 from chronofit._errors import InputError
+from chronofit._types import SeriesLike
 from chronofit.models.base import MAX_HORIZON, Model, checked_period
 from chronofit.models.estimates import Estimates
 from chronofit.models.pipeline import fit_one
@@ -20,13 +21,18 @@ if TYPE_CHECKING:
 
     from chronofit.models.classical.estimates import ClassicalEstimates
 
+Scheme = Literal["multiplicative", "additive", "auto"]
+Average = Literal["mean", "median"]
+Rule = Literal["variation", "residuals"]
+
 
 @dataclass(frozen=True, repr=False)
 class Classical(Model):
-    """The classical decomposition, by a centered moving average of one period.
+    """The classical seasonal decomposition, by a centered moving average of one period.
 
-    y = trend·Sᵢ·irregular, or their sum. The parameters are the seasonal indices `s1`…`sK`: each
-    season's mean of y/trend, or of y − trend, normalized to average 1 or to sum to 0.
+    y = trend·Sᵢ·irregular, or their sum. This is seasonal adjustment by the ratio-to-moving-average
+    method. The parameters are the seasonal indices `s1`…`sK`: each season's mean of y/trend, or of
+    y − trend, normalized to average 1 or to sum to 0.
 
     Parameters
     ----------
@@ -37,10 +43,10 @@ class Classical(Model):
     average : {"mean", "median"}
         How each season's ratios or differences become its index.
     rule : {"variation", "residuals"}
-        How `"auto"` chooses. The textbook's `"variation"` compares the coefficients of variation of
-        the differences from, and the ratios to, a cycle earlier; it leans heavily to
-        multiplicative. `"residuals"` takes the scheme with the smaller sum of squares on the scale
-        of y.
+        How `"auto"` chooses. The textbook's `"variation"` takes each value's difference from, and
+        its ratio to, the value a cycle earlier, and prefers the smaller coefficient of variation.
+        It leans heavily to multiplicative. `"residuals"` takes the scheme with the smaller residual
+        sum of squares on the scale of y.
 
     References
     ----------
@@ -54,24 +60,24 @@ class Classical(Model):
     """
 
     period: int | None = None
-    scheme: str = "multiplicative"
+    scheme: Scheme = "multiplicative"
     _: KW_ONLY
-    average: str = "mean"
-    rule: str = "variation"
+    average: Average = "mean"
+    rule: Rule = "variation"
 
     def __post_init__(self) -> None:
         self._set("period", checked_period(self.period))
-        one_of("scheme", self.scheme, ("multiplicative", "additive", "auto"))
-        one_of("average", self.average, ("mean", "median"))
-        one_of("rule", self.rule, ("variation", "residuals"))
+        one_of("scheme", self.scheme, get_args(Scheme))
+        one_of("average", self.average, get_args(Average))
+        one_of("rule", self.rule, get_args(Rule))
 
-    def fit(self, y: Any) -> "ClassicalFit":  # type: ignore[override]
+    def fit(self, y: SeriesLike) -> "ClassicalFit":  # type: ignore[override]
         """Decompose one series.
 
         Parameters
         ----------
         y : array_like or pandas.Series
-            Of two cycles or more. NaN is a gap.
+            It needs two cycles or more. NaN is a gap.
 
         Returns
         -------
@@ -108,7 +114,7 @@ class AnnualLine(NamedTuple):
     ----------
     intercept, slope, r_squared : float
     means : pandas.Series
-        By cycle.
+        The mean of each complete cycle, by its number.
 
     Examples
     --------
@@ -124,12 +130,12 @@ class AnnualLine(NamedTuple):
     means: pd.Series
 
     def forecast(self, cycles: int = 1) -> pd.Series:
-        """The mean of each cycle after the last complete one.
+        """Forecast the mean of each cycle after the last complete one.
 
         Parameters
         ----------
         cycles : int
-            How many.
+            The number of cycles.
 
         Returns
         -------
@@ -148,9 +154,10 @@ class AnnualLine(NamedTuple):
 
 
 class ClassicalFit(SeasonalFit):
-    """A decomposition. Its `trend` is the moving average, which is NaN near the ends and near gaps.
+    """The fit of `Classical`, which holds the components of the series.
 
-    Forecasts continue `line`, and put the seasons back.
+    Its `trend` is the moving average (the trend-cycle), which is NaN near the ends and near gaps.
+    Forecasts extrapolate `line`, and reseasonalize it.
 
     Examples
     --------
@@ -163,46 +170,46 @@ class ClassicalFit(SeasonalFit):
     estimates: "ClassicalEstimates"
 
     @property
-    def scheme(self) -> str:
+    def scheme(self) -> Literal["multiplicative", "additive"]:
         """The scheme that was used, which `"auto"` may have chosen."""
-        return "multiplicative" if self.estimates.multiplicative[0] else "additive"
+        return self.estimates.scheme_of(0)
 
     @property
     def line(self) -> pd.Series:
-        """The least-squares line through the adjusted series."""
+        """The least-squares line through the seasonally adjusted series."""
         return self.components["line"]
 
     @property
     def cycle(self) -> pd.Series:
-        """The moving average over, or less, the line."""
+        """The moving average divided by the line, or minus the line if the scheme is additive."""
         return self.components["cycle"]
 
     @property
     def irregular(self) -> pd.Series:
-        """The series over, or less, its moving average and its seasonal index."""
+        """The remainder, once the moving average and the seasonal index are taken out."""
         return self.components["irregular"]
 
     @cached_property
     def annual_line(self) -> AnnualLine:
         """The line through the means of the complete cycles."""
         period, y = self.estimates.period, self.observed.to_numpy()
-        numbers = (self.estimates.first[0] + np.arange(len(y))) // period + 1
+        numbers = (self.estimates.first_seasons[0] + np.arange(len(y))) // period + 1
         cycles = pd.Series(y).groupby(pd.Index(numbers, name="cycle"))
         means = cycles.mean()[cycles.count() == period].rename("mean")
         if len(means) < 2:
             raise InputError("The line through annual means needs two complete cycles.")
-        x, d = means.index.to_numpy() - means.index.to_numpy().mean(), means - means.mean()
-        slope = float(x @ d / (x @ x))
-        r_squared = float(slope * (x @ d) / (d @ d)) if d.any() else np.nan
-        return AnnualLine(
-            float(means.mean() - slope * np.mean(means.index)), slope, r_squared, means
-        )
+        x = means.index.to_numpy()
+        dx, dy = x - x.mean(), means - means.mean()
+        slope = float(dx @ dy / (dx @ dx))
+        r_squared = float(slope * (dx @ dy) / (dy @ dy)) if dy.any() else np.nan
+        return AnnualLine(float(means.mean() - slope * x.mean()), slope, r_squared, means)
 
     @cached_property
     def high_low_trend(self) -> pd.Series:
-        """Midway between the lines that join the complete cycles' peaks, and their troughs."""
+        """The curve midway between the lines that join the complete cycles' peaks and troughs."""
         period, y = self.estimates.period, self.observed.to_numpy()
-        starts = (self.annual_line.means.index.to_numpy() - 1) * period - self.estimates.first[0]
+        numbers = self.annual_line.means.index.to_numpy()
+        starts = (numbers - 1) * period - self.estimates.first_seasons[0]
         cycles = y[starts[:, None] + np.arange(period)]
         extremes = (starts + cycles.argmax(axis=1), starts + cycles.argmin(axis=1))
         high, low = (np.interp(np.arange(len(y)), at, y[at], np.nan, np.nan) for at in extremes)

@@ -1,1 +1,1 @@
-"""Linear trend × seasonal indices."""
+"""Seasonal adjustment by regression: a linear trend times seasonal indices."""

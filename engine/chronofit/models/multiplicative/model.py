@@ -1,52 +1,58 @@
 """The `Multiplicative` model and its fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError
+from chronofit._types import SeriesLike
 from chronofit._wording import argument
 from chronofit.models.base import Model, checked_period
 from chronofit.models.fit import checked_horizon
 from chronofit.models.intervals.bootstrap import Calibrate
 from chronofit.models.intervals.bounds import Level
-from chronofit.models.multiplicative.estimates import METHODS, MultiplicativeEstimates
+from chronofit.models.multiplicative.estimates import Method, MultiplicativeEstimates
 from chronofit.models.pipeline import fit_one
 from chronofit.models.special_fits import SeasonalFit
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.panel import Panel
+
+Solver = Literal["gauss-newton", "newton"]
+Origin = Literal["first", "center", "zero"]
+Covariance = Literal["classical", "sandwich"]
 
 
 @dataclass(frozen=True, repr=False)
 class Multiplicative(Model):
     """A linear trend times seasonal indices: y = (a + b·t)·Sᵢ + noise.
 
-    Time is in cycles, and the middle of the first cycle is t = 1. The parameters are `intercept`,
-    `slope` and `s1`…`sK`.
+    This is seasonal adjustment by regression, with standard errors for the indices (the seasonal
+    factors). Time is in cycles, and the middle of the first cycle is t = 1. The parameters are
+    `intercept`, `slope` and `s1`…`sK`.
 
     Parameters
     ----------
     period : int, optional
         The number of seasons, K. By default it follows from the dates or from `season_lengths`.
     method : str
-        `"joint"` minimizes the sum of squares over all parameters. The others first fit a line
+        `"joint"` is nonlinear least squares over all parameters. The others first fit a line
         through the means of the complete cycles: `"ls"`, `"ls-constrained"`, `"detrended"`,
         `"detrended-constrained"`, `"ratio-to-trend"` and `"seasonal-means"`.
     solver : {"gauss-newton", "newton"}
         How `joint` is solved. Both give the same answer.
     origin : {"first", "center", "zero"}
-        The season to which `seasonal-means` carries back the trend.
+        The season at whose level of the trend `seasonal-means` compares the seasons' means.
     covariance : {"classical", "sandwich"}
         `"classical"` takes the noise to have one variance (the mixed model). Choose `"sandwich"`
         when it is proportional to the level (the pure model).
     season_lengths : sequence of float, optional
         The length of each season, in any unit. By default they are equal.
     max_iterations : int
-        The limit for `joint`. An iteration costs O(K), and a clear trend needs about four.
+        The limit on the iterations of `joint`. Each costs O(K), and a clear trend needs about four.
 
     References
     ----------
@@ -62,28 +68,27 @@ class Multiplicative(Model):
     """
 
     period: int | None = None
-    method: str = "joint"
+    method: Method = "joint"
     _: KW_ONLY
-    solver: str = "gauss-newton"
-    origin: str = "first"
-    covariance: str = "classical"
-    season_lengths: tuple[float, ...] | None = None
+    solver: Solver = "gauss-newton"
+    origin: Origin = "first"
+    covariance: Covariance = "classical"
+    season_lengths: Sequence[float] | np.ndarray | None = None
     max_iterations: int = 100_000
 
     takes: ClassVar[tuple[str, ...]] = ("trend", "future_trend")
 
     def __post_init__(self) -> None:
-        one_of("method", self.method, METHODS)
-        one_of("solver", self.solver, ("gauss-newton", "newton"))
-        one_of("origin", self.origin, ("first", "center", "zero"))
-        one_of("covariance", self.covariance, ("classical", "sandwich"))
+        one_of("method", self.method, get_args(Method))
+        one_of("solver", self.solver, get_args(Solver))
+        one_of("origin", self.origin, get_args(Origin))
+        one_of("covariance", self.covariance, get_args(Covariance))
         self._set("max_iterations", whole_number("max_iterations", self.max_iterations, 1, 10**9))
         self._set("period", checked_period(self.period))
         if self.season_lengths is not None:
-            given = float_array("season_lengths", self.season_lengths).reshape(-1).tolist()
-            lengths = tuple(
-                positive_number(f"Each of {argument('season_lengths')}", length) for length in given
-            )
+            values = float_array("season_lengths", self.season_lengths).reshape(-1).tolist()
+            subject = f"Each of {argument('season_lengths')}"
+            lengths = tuple(positive_number(subject, length) for length in values)
             if self.period not in (None, len(lengths)):
                 raise InputError(
                     f"{argument('season_lengths')} has {len(lengths)} values, but "
@@ -92,7 +97,7 @@ class Multiplicative(Model):
             self._set("season_lengths", lengths)
             self._set("period", checked_period(len(lengths)))
 
-    def fit(self, y: Any, *, trend: Any = None) -> "MultiplicativeFit":  # type: ignore[override]
+    def fit(self, y: SeriesLike, *, trend: SeriesLike | None = None) -> "MultiplicativeFit":  # type: ignore[override]
         """Fit one series.
 
         Parameters
@@ -143,7 +148,7 @@ class Multiplicative(Model):
 
 
 class MultiplicativeFit(SeasonalFit):
-    """A fit whose trend is its line, or the values that were given.
+    """The fit of `Multiplicative`. Its `trend` is the line, or the known values of the trend.
 
     Examples
     --------
@@ -156,9 +161,14 @@ class MultiplicativeFit(SeasonalFit):
     estimates: MultiplicativeEstimates
 
     def forecast(
-        self, horizon: int, level: Level = 0.95, *, trend: Any = None, calibrate: Calibrate = False
+        self,
+        horizon: int,
+        level: Level = 0.95,
+        *,
+        trend: SeriesLike | None = None,
+        calibrate: Calibrate = False,
     ) -> pd.DataFrame:
-        """The next values, with prediction intervals.
+        """Forecast the next values, with prediction intervals.
 
         Parameters
         ----------
@@ -185,13 +195,13 @@ class MultiplicativeFit(SeasonalFit):
         return self._forecast(self._continued({"trend": trend}, horizon), horizon, level, calibrate)
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
-        if futures.get("trend") is not None and not self.estimates.curved:
+        if futures.get("trend") is not None and not self.estimates.has_curve:
             raise InputError("This fit's trend is a line, so forecast continues it by itself.")
         return super()._continued(futures, horizon)
 
 
 def _as_line(trend: Any) -> tuple[Any, Any] | None:
-    """A known trend's intercepts and slopes, unless it has a value per observation."""
+    """Return a known trend's intercepts and slopes, or None if it has a value per observation."""
     if isinstance(trend, tuple) and len(trend) == 2:
         return trend
     if isinstance(trend, pd.DataFrame) and trend.shape[1] == 2:

@@ -1,1 +1,1 @@
-"""Trends on orthogonal polynomials."""
+"""Polynomial regression on time, in a basis of orthogonal polynomials."""

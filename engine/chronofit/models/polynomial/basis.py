@@ -1,13 +1,14 @@
 """Orthogonal polynomials on any points and weights, as a public tool."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from chronofit._checks import Floats, float_array, whole_number
 from chronofit._errors import InputError
@@ -16,7 +17,7 @@ from chronofit.readers.arrays import MAX_LENGTH
 MAX_DEGREE = 25
 MAX_TABLE_ROWS = 100_000
 
-Exact = NDArray[np.object_]
+Exact = NDArray[np.object_]  # of fractions, or of decimals with many digits
 
 
 class IntegerTable(NamedTuple):
@@ -29,7 +30,7 @@ class IntegerTable(NamedTuple):
     multipliers : list of fractions.Fraction
         Each column is this times the monic polynomial.
     sums_of_squares : list
-        Weighted, so fractions if the weights are.
+        Each column's weighted sum of squares, which may be a fraction if the weights are.
 
     Examples
     --------
@@ -45,6 +46,9 @@ class IntegerTable(NamedTuple):
 
 class OrthogonalPolynomials:
     """The polynomials P₀…P_k for which Σ w·P_g·P_h = 0 whenever g ≠ h.
+
+    On equally spaced points with equal weights, they are the discrete Chebyshev (Gram) polynomials.
+    They are computed by the three-term (Stieltjes) recurrence.
 
     Parameters
     ----------
@@ -67,24 +71,23 @@ class OrthogonalPolynomials:
     [5.0, 10.0, 14.0]
     """
 
-    def __init__(self, points: Any, degree: int, weights: Any = None) -> None:
+    def __init__(self, points: ArrayLike, degree: int, weights: ArrayLike | None = None) -> None:
         from chronofit.kernels.polynomial.regression import orthonormal_basis
 
         if np.ndim(points) == 0:
             points = np.arange(1.0, whole_number("points", points, 1, MAX_LENGTH) + 1)
         self.points = np.array(float_array("points", points))
         self.degree = whole_number("degree", degree, 0, MAX_DEGREE)
-        self.weights = np.array(
-            float_array("weights", np.ones_like(self.points) if weights is None else weights)
-        )
+        weights = np.ones_like(self.points) if weights is None else weights
+        self.weights = np.array(float_array("weights", weights))
         if self.points.ndim != 1 or not np.isfinite(self.points).all():
             raise InputError("points must be a list of finite numbers.")
-        if self.weights.shape != self.points.shape or not np.all(
-            (self.weights >= 0) & (self.weights < np.inf)
-        ):
+        valid = (self.weights >= 0) & (self.weights < np.inf)
+        if self.weights.shape != self.points.shape or not valid.all():
             raise InputError("weights must be one finite number, zero or more, for each point.")
-        found = orthonormal_basis(self.points, np.sqrt(self.weights), self.degree)
-        self._rooted, self._centers, self._norms, reached = found
+        # The orthonormal polynomials times √w, and the two coefficients of their recurrence.
+        basis = orthonormal_basis(self.points, np.sqrt(self.weights), self.degree)
+        self._rooted, self._centers, self._norms, reached = basis
         if reached < self.degree:
             raise InputError(
                 f"Degree {self.degree} needs {self.degree + 1} distinct points with weight, and "
@@ -93,16 +96,16 @@ class OrthogonalPolynomials:
 
     @cached_property
     def squared_norms(self) -> Floats:
-        """p_h² = Σ w·P_h², of the monic polynomials."""
+        """The squared norms of the monic polynomials, p_h² = Σ w·P_h²."""
         return np.cumprod(self._norms) ** 2
 
-    def orthonormal(self, at: Any = None) -> Floats:
-        """The values of P_h/p_h.
+    def orthonormal(self, at: ArrayLike | None = None) -> Floats:
+        """Evaluate the orthonormal polynomials, P_h/p_h.
 
         Parameters
         ----------
         at : array_like, optional
-            By default, the points.
+            Where to evaluate them. By default, at the points.
 
         Returns
         -------
@@ -120,13 +123,13 @@ class OrthogonalPolynomials:
         t = self.points if at is None else np.atleast_1d(float_array("at", at))
         return np.stack(self._recur(np.ones_like(t), lambda q: t * q), axis=-1)
 
-    def monic(self, at: Any = None) -> Floats:
-        """The values of P_h, whose leading coefficient is 1.
+    def monic(self, at: ArrayLike | None = None) -> Floats:
+        """Evaluate the monic polynomials P_h, whose leading coefficient is 1.
 
         Parameters
         ----------
         at : array_like, optional
-            By default, the points.
+            Where to evaluate them. By default, at the points.
 
         Returns
         -------
@@ -143,18 +146,18 @@ class OrthogonalPolynomials:
 
     @cached_property
     def power_matrix(self) -> Floats:
-        """Column h holds P_h's coefficients of 1, t, t²… It is unit upper triangular."""
+        """The unit upper triangular matrix whose column h has P_h's coefficients of 1, t, t²…"""
         columns = self._recur(np.eye(self.degree + 1)[0], lambda q: np.roll(q, 1))
         matrix = np.stack(columns, axis=1)
         return matrix / np.diag(matrix)
 
-    def to_power(self, coefficients: Any) -> Floats:
-        """Convert coefficients to those of 1, t, t²…
+    def to_power(self, coefficients: ArrayLike) -> Floats:
+        """Convert a polynomial's coefficients to the power basis 1, t, t²…
 
         Parameters
         ----------
         coefficients : array_like
-            Of P₀…P_k.
+            Its coefficients of P₀…P_k.
 
         Returns
         -------
@@ -168,13 +171,13 @@ class OrthogonalPolynomials:
         """
         return self.power_matrix @ self._coefficients(coefficients)
 
-    def from_power(self, coefficients: Any) -> Floats:
-        """Convert coefficients to those of P₀…P_k.
+    def from_power(self, coefficients: ArrayLike) -> Floats:
+        """Convert a polynomial's coefficients to the orthogonal basis P₀…P_k.
 
         Parameters
         ----------
         coefficients : array_like
-            Of 1, t, t²…
+            Its coefficients of 1, t, t²…
 
         Returns
         -------
@@ -191,7 +194,7 @@ class OrthogonalPolynomials:
         return solve_triangular(self.power_matrix, self._coefficients(coefficients))
 
     def integer_table(self) -> IntegerTable:
-        """The polynomials as their smallest whole numbers, in exact arithmetic.
+        """Tabulate the polynomials as their smallest whole numbers, in exact arithmetic.
 
         Points and weights are taken at the decimals that they print as.
 
@@ -206,9 +209,7 @@ class OrthogonalPolynomials:
         [2, -1, -2, -1, 2]
         """
         whole_number("The number of points in an exact table", len(self.points), 1, MAX_TABLE_ROWS)
-        t, w = (
-            np.array([Fraction(repr(x)) for x in a.tolist()]) for a in (self.points, self.weights)
-        )
+        t, w = exact(Fraction, self.points), exact(Fraction, self.weights)
         columns, multipliers, sums = {}, [], []
         for degree, (values, _, squares) in enumerate(stieltjes(t, w, self.degree)):
             common = math.lcm(*(value.denominator for value in values))
@@ -223,32 +224,39 @@ class OrthogonalPolynomials:
     def __repr__(self) -> str:
         return f"<OrthogonalPolynomials of degree {self.degree} on {len(self.points):,} points>"
 
-    def _recur(self, one: Floats, times_t: Any) -> list[Floats]:
-        """The orthonormal polynomials, in whatever form `one` and `times_t` represent them."""
-        found = [0 * one, one / self._norms[0]]
-        for h in range(self.degree):
-            before, q = found[-2:]
-            found.append(
-                (times_t(q) - self._centers[h] * q - self._norms[h] * before) / self._norms[h + 1]
-            )
-        return found[1:]
+    def _recur(self, one: Floats, times_t: Callable[[Floats], Floats]) -> list[Floats]:
+        """Return the orthonormal polynomials, by their three-term recurrence.
 
-    def _coefficients(self, given: Any) -> Floats:
-        array = float_array("coefficients", given)
+        They are represented by their values or by their coefficients, according to the constant
+        polynomial `one` and the function that multiplies a polynomial by t.
+        """
+        q = [0 * one, one / self._norms[0]]
+        for h in range(self.degree):
+            unscaled = times_t(q[-1]) - self._centers[h] * q[-1] - self._norms[h] * q[-2]
+            q.append(unscaled / self._norms[h + 1])
+        return q[1:]
+
+    def _coefficients(self, values: ArrayLike) -> Floats:
+        array = float_array("coefficients", values)
         if array.shape[:1] != (self.degree + 1,):
             raise InputError(f"Degree {self.degree} has {self.degree + 1} coefficients.")
         return array
 
 
+def exact(kind: Callable[[str], Any], values: Floats) -> Exact:
+    """Convert floats to fractions or decimals, at the digits that they print as."""
+    return np.array([kind(repr(x)) for x in values.tolist()])
+
+
 def stieltjes(t: Exact, w: Exact, degree: int) -> list[tuple[Exact, Exact, Any]]:
-    """Each monic polynomial's values, power coefficients and p², in t's own kind of number."""
+    """Return each monic polynomial's values, power coefficients and p², in t's own arithmetic."""
     zero = t[0] * 0
     values, powers = t * 0 + 1, np.array([zero + 1] + [zero] * degree)
-    found = [(values * 0, powers * 0, zero + 1), (values, powers, w.sum())]
+    terms = [(values * 0, powers * 0, zero + 1), (values, powers, w.sum())]
     for _ in range(degree):
-        (before, powers_before, squares_before), (values, powers, squares) = found[-2:]
+        (before, powers_before, squares_before), (values, powers, squares) = terms[-2:]
         center, ratio = (w * t * values * values).sum() / squares, squares / squares_before
         values = (t - center) * values - ratio * before
         powers = np.roll(powers, 1) - center * powers - ratio * powers_before
-        found.append((values, powers, (w * values * values).sum()))
-    return found[1:]
+        terms.append((values, powers, (w * values * values).sum()))
+    return terms[1:]

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from chronofit._checks import Floats, float_array, probability
 from chronofit.models.fit import Fit
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.models.intervals.calibration import bootstrapped
-from chronofit.models.polynomial.basis import OrthogonalPolynomials, stieltjes
+from chronofit.models.polynomial.basis import OrthogonalPolynomials, exact, stieltjes
 from chronofit.models.polynomial.resampling import PredictionResampling
 
 if TYPE_CHECKING:
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
 
     from chronofit.models.polynomial.estimates import PolynomialEstimates
 
-_MOST_IN_DECIMAL = 200_000  # values × coefficients
+_MAX_DECIMAL_SIZE = 200_000  # values × coefficients, up to which decimal arithmetic is affordable
 
 
 class PolynomialFit(Fit):
-    """A polynomial trend. Under `transform="log"`, all but `fitted` and predictions are in logs.
+    """The fit of `PolynomialTrend`.
+
+    Under `transform="log"`, everything but `fitted` and the predictions is on the log scale.
 
     Examples
     --------
@@ -44,13 +47,14 @@ class PolynomialFit(Fit):
     @cached_property
     def basis(self) -> OrthogonalPolynomials:
         """The polynomials that `params` multiply, on the times that were observed."""
-        time, weights, _ = self._counted
+        time, weights, _ = self._used_data
         return OrthogonalPolynomials(time, self.degree, weights)
 
     def power_coefficients(self) -> pd.Series:
-        """The same trend as b0 + b1·t + b2·t² + …
+        """Return the coefficients of the same trend as b0 + b1·t + b2·t² + …
 
-        Such coefficients are ill-conditioned, so up to a size they are computed to 100 digits.
+        Such coefficients are ill-conditioned, so they are computed in 100-digit arithmetic, unless
+        the fit is very large.
 
         Returns
         -------
@@ -63,22 +67,17 @@ class PolynomialFit(Fit):
         >>> fit.power_coefficients().round(3).to_dict()
         {'b0': 6.962, 'b1': 0.802}
         """
-        if len(self._counted[0]) * (self.degree + 1) > _MOST_IN_DECIMAL:
-            found = self.basis.to_power(self.params)
+        if len(self._used_data[0]) * (self.degree + 1) > _MAX_DECIMAL_SIZE:
+            total: Any = self.basis.to_power(self.params)
         else:
             with decimal.localcontext(decimal.Context(prec=100)):
-                t, w, y = (
-                    np.array([*map(decimal.Decimal, map(repr, a.tolist()))]) for a in self._counted
-                )
+                t, w, y = (exact(decimal.Decimal, column) for column in self._used_data)
                 terms = stieltjes(t, w, self.degree)
-                total = sum(
-                    (w * y * values).sum() / size * powers for values, powers, size in terms
-                )
-            found = np.array(total, float)
-        return pd.Series(found, [f"b{h}" for h in range(self.degree + 1)], name="estimate")
+                total = sum((w * y * p).sum() / norm2 * powers for p, powers, norm2 in terms)
+        return pd.Series(np.array(total, float), self._power_names, name="estimate")
 
     def power_cov(self) -> pd.DataFrame:
-        """The covariance matrix of `power_coefficients`.
+        """Return the covariance matrix of `power_coefficients`.
 
         Returns
         -------
@@ -94,18 +93,17 @@ class PolynomialFit(Fit):
         b1 -0.0122  0.0005
         """
         scaled = self.basis.power_matrix * self.std_errors.to_numpy()
-        names = [f"b{h}" for h in range(self.degree + 1)]
-        return pd.DataFrame(scaled @ scaled.T, names, names)
+        return pd.DataFrame(scaled @ scaled.T, self._power_names, self._power_names)
 
     def anova(self) -> pd.DataFrame:
-        """The analysis of variance of the degrees, up to the highest that was tried.
+        """Return the analysis of variance (ANOVA) of the degrees, up to the highest that was tried.
 
         Returns
         -------
         pandas.DataFrame
-            By degree h. `ss` is c_h²·p_h². `rss`, `df` and `ms` are those of the fit of degree h,
-            and `f` and `p` test c_h against it. `joint_f` and `joint_p` test that all terms above h
-            vanish.
+            There is a row for each degree h. `ss` is its sequential sum of squares, c_h²·p_h².
+            `rss`, `df` and `ms` are those of the fit of degree h, and `f` and `p` test c_h in that
+            fit. `joint_f` and `joint_p` test that all terms above h vanish.
 
         Examples
         --------
@@ -121,17 +119,15 @@ class PolynomialFit(Fit):
         columns = {"ss": table.ss, "rss": table.rss, "df": table.df}
         with np.errstate(divide="ignore", invalid="ignore"):
             columns["ms"] = table.rss / table.df
-        for prefix, (f, terms, df) in {
-            "": table.sequential_test(),
-            "joint_": table.joint_test(),
-        }.items():
+        tests = {"": table.sequential_test(), "joint_": table.joint_test()}
+        for prefix, (f, terms, df) in tests.items():
             columns[f"{prefix}f"] = f = np.where(terms > 0, f, np.nan)
             columns[f"{prefix}p"] = special.fdtrc(terms, df, f)
-        rows = {name: column[: table.top[0] + 1, 0] for name, column in columns.items()}
+        rows = {name: column[: table.max_degree[0] + 1, 0] for name, column in columns.items()}
         return pd.DataFrame(rows).rename_axis("degree")
 
     def sigma2_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The χ² confidence interval for the noise's variance.
+        """Return the χ² confidence interval for the noise's variance.
 
         Parameters
         ----------
@@ -154,14 +150,14 @@ class PolynomialFit(Fit):
         return float(lower), float(upper)
 
     def predict(
-        self, time: Any = None, level: float = 0.95, *, calibrate: Calibrate = False
+        self, time: ArrayLike | None = None, level: float = 0.95, *, calibrate: Calibrate = False
     ) -> pd.DataFrame:
-        """The trend at any times, with two intervals.
+        """Evaluate the trend at any times, with a confidence interval and a prediction interval.
 
         Parameters
         ----------
         time : array_like, optional
-            By default, the series' own.
+            The times. By default, they are the series' own.
         level : float
             The intervals' coverage.
         calibrate
@@ -170,9 +166,9 @@ class PolynomialFit(Fit):
         Returns
         -------
         pandas.DataFrame
-            The `mean`; `trend_se`, `trend_lower` and `trend_upper` for the trend itself; and `se`,
-            `lower` and `upper` for a new observation of weight 1. Standard errors are on the
-            transformed scale.
+            `mean` is the trend. `trend_se`, `trend_lower` and `trend_upper` are for the trend
+            itself, and `se`, `lower` and `upper` for a new observation of weight 1. Standard errors
+            are on the transformed scale.
 
         Examples
         --------
@@ -212,10 +208,14 @@ class PolynomialFit(Fit):
     def _names(self) -> list[str]:
         return self.estimates.names[: self.degree + 1]
 
+    @property
+    def _power_names(self) -> list[str]:
+        return [f"b{h}" for h in range(self.degree + 1)]
+
     @cached_property
-    def _counted(self) -> tuple[Floats, Floats, Floats]:
-        """The times, weights and transformed values of the observations that count."""
+    def _used_data(self) -> tuple[Floats, Floats, Floats]:
+        """The times, weights and transformed values of the observations with positive weight."""
         estimates = self.estimates.as_estimated
         weights = estimates.weights if len(estimates.weights) else np.ones(len(estimates.y))
-        counts = (weights > 0) & ~np.isnan(estimates.y)
-        return estimates.all_times[counts], weights[counts], estimates.y[counts]
+        used = (weights > 0) & ~np.isnan(estimates.y)
+        return estimates.all_times[used], weights[used], estimates.y[used]

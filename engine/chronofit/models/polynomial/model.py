@@ -2,25 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, get_args
 
 from chronofit._checks import Floats, one_of, probability, whole_number
+from chronofit._types import SeriesLike
 from chronofit._wording import argument
 from chronofit.models.base import Model
 from chronofit.models.estimates import Estimates
 from chronofit.models.pipeline import fit_one
 from chronofit.models.polynomial.basis import MAX_DEGREE, OrthogonalPolynomials
-from chronofit.models.polynomial.degrees import SELECTIONS
+from chronofit.models.polynomial.degrees import Selection
 from chronofit.models.polynomial.fit import PolynomialFit
 from chronofit.tables.panel import Panel
+
+LogTransform = Literal["log"]
 
 
 @dataclass(frozen=True, repr=False)
 class PolynomialTrend(Model):
     """A polynomial trend, y = Σ c_h·P_h(t) + noise, on the monic orthogonal polynomials of t.
 
-    Time is t = 1…n unless it is given. The parameters `c0`…`ck` are uncorrelated, and `c0` is the
-    mean.
+    This is polynomial regression, by ordinary or weighted least squares. Time is t = 1…n unless it
+    is given. The parameters `c0`…`ck` are uncorrelated, and `c0` is the mean.
 
     Parameters
     ----------
@@ -30,9 +33,10 @@ class PolynomialTrend(Model):
         The highest degree that `"auto"` tries.
     selection : {"joint", "sequential", "aic", "bic"}
         How `"auto"` chooses. `"joint"` takes the lowest degree above which all terms together are
-        not significant. `"sequential"` adds terms until the next one alone is not.
+        not significant. `"sequential"` adds terms until the next one alone is not. Both use F
+        tests. `"aic"` and `"bic"` minimize those information criteria.
     alpha : float
-        The level of those tests.
+        The significance level of the F tests.
     transform : {None, "log"}
         `"log"` fits the logarithm, which gives an exponential trend.
 
@@ -50,28 +54,31 @@ class PolynomialTrend(Model):
     1
     """
 
-    degree: int | str = 1
+    degree: int | Literal["auto"] = 1
     _: KW_ONLY
     max_degree: int = 6
-    selection: str = "joint"
+    selection: Selection = "joint"
     alpha: float = 0.05
-    transform: str | None = None
+    transform: LogTransform | None = None
 
     takes: ClassVar[tuple[str, ...]] = ("time", "weights", "sigma")
 
     def __post_init__(self) -> None:
         if self.degree != "auto":
-            self._set(
-                "degree",
-                whole_number(f"{argument('degree')}, if not 'auto',", self.degree, 0, MAX_DEGREE),
-            )
+            subject = f"{argument('degree')}, if not 'auto',"
+            self._set("degree", whole_number(subject, self.degree, 0, MAX_DEGREE))
         self._set("max_degree", whole_number("max_degree", self.max_degree, 0, MAX_DEGREE))
         self._set("alpha", probability("alpha", self.alpha))
-        one_of("selection", self.selection, SELECTIONS)
-        one_of("transform", self.transform, (None, "log"))
+        one_of("selection", self.selection, get_args(Selection))
+        one_of("transform", self.transform, (None, *get_args(LogTransform)))
 
     def fit(  # type: ignore[override]
-        self, y: Any, *, time: Any = None, weights: Any = None, sigma: float | None = None
+        self,
+        y: SeriesLike,
+        *,
+        time: SeriesLike | None = None,
+        weights: SeriesLike | None = None,
+        sigma: float | None = None,
     ) -> PolynomialFit:
         """Fit one series.
 
@@ -100,7 +107,7 @@ class PolynomialTrend(Model):
         data = {"time": time, "weights": weights, "sigma": sigma}
         return fit_one(self, y, data, regular=time is None)
 
-    def fit_type(self) -> type["PolynomialFit"]:
+    def fit_type(self) -> type[PolynomialFit]:
         return PolynomialFit
 
     def per_series_arguments(self, data: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -1,4 +1,4 @@
-"""The bootstrap of a trend whose degree is chosen. With a given degree, t intervals are exact."""
+"""The bootstrap of a trend whose degree is chosen. With a fixed degree, t intervals are exact."""
 
 import copy
 from dataclasses import replace
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class DegreeResampling(Resampling):
-    """Each draw chooses its own degree. It works on the transformed scale."""
+    """The bootstrap in which each draw chooses its own degree, on the transformed scale."""
 
     observed: "PolynomialEstimates"
     source: "PolynomialEstimates"
@@ -23,41 +23,36 @@ class DegreeResampling(Resampling):
         super().__init__(model, estimates, series)
         self._transform, self.model = self.source.transform, replace(model, transform=None)
         self.observed = self.model.estimate(self.source.panel.with_values(self.source.y))
-        self.source = _with_next_term(self.observed)
+        # Draw with one degree more, since the chosen one cannot show the cost of a missed term.
+        self.source = fuller = copy.copy(self.observed)
+        fuller.degree = np.minimum(fuller.degree + 1, fuller.max_degree)
+        fuller.coefficients = fuller.coefficients_up_to(fuller.degree)
+        fuller.params = fuller.coefficients / fuller.monic_norms
 
     @np.errstate(all="ignore")
     def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
-        """From the fit of the highest degree, so a term that was dropped has an interval too."""
-        variance = estimates.last_rss / (estimates.nobs - estimates.top - 1)
+        """Use the fit of the highest degree, so that a dropped term has an interval too."""
+        variance = estimates.full_rss / (estimates.nobs - estimates.max_degree - 1)
         sigma = np.sqrt(variance) if estimates.sigma is None else estimates.sigma
-        tried = np.arange(len(estimates.sizes))[:, None] <= estimates.top
-        return tried * estimates.found / estimates.sizes, tried * sigma / estimates.sizes
+        norms = estimates.monic_norms
+        tried = np.arange(len(norms))[:, None] <= estimates.max_degree
+        return tried * estimates.full_coefficients / norms, tried * sigma / norms
 
     def back_transform(self, values: Floats) -> Floats:
         return self._transform.back(values, np.zeros(len(values), np.int64))
 
 
-def _with_next_term(estimates: "PolynomialEstimates") -> "PolynomialEstimates":
-    """Draws from the chosen degree could never show the cost of having missed a term."""
-    fuller = copy.copy(estimates)
-    fuller.degree = np.minimum(estimates.degree + 1, estimates.top)
-    kept = np.arange(len(estimates.found))[:, None] <= fuller.degree
-    fuller.coefficients = np.where(kept, estimates.found, 0.0)
-    fuller.params = fuller.coefficients / estimates.sizes
-    return fuller
-
-
 class PredictionResampling(DegreeResampling):
-    """Its quantities are the trend at some times, and then a new value at each."""
+    """The bootstrap whose quantities are the trend at some times, and then a new value at each."""
 
     def __init__(self, model: Any, estimates: "PolynomialEstimates", times: Floats) -> None:
         super().__init__(model, estimates)
         self._times = times
 
     def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
-        found, trend = super().draw_and_refit(rng, count, 0), self._trend(self.source)[0]
+        refits, trend = super().draw_and_refit(rng, count, 0), self._trend(self.source)[0]
         noise = np.sqrt(self.source.variance) * normal_draws(rng, count, len(trend)).T
-        return found._replace(truth=np.vstack([trend + 0 * noise, trend + noise]))
+        return refits._replace(truth=np.vstack([trend + 0 * noise, trend + noise]))
 
     def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
         trend, variance = self._trend(estimates)

@@ -1,1 +1,1 @@
-"""Quasi-likelihood regression, and Zeger's model of counts."""
+"""Quasi-likelihood GLMs for time series, and Zeger's latent-process model of counts."""

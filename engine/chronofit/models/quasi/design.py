@@ -1,4 +1,4 @@
-"""The columns of a regression on time, and the functions of its mean."""
+"""The design matrix of a regression on time, and the GLM's link and variance functions."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ from chronofit.kernels.quasi.specification import GlmOptions
 
 
 class TimeTerms(NamedTuple):
+    """The terms that depend only on time: the intercept, a polynomial trend and Fourier terms."""
+
     trend: int
     harmonics: int
     period: float
 
     def columns(self, length: int) -> dict[str, Floats]:
-        """At t = 1…length. The sine at half the period is zero throughout, so it is left out."""
+        """Return each term at t = 1…length, except the sine at half the period, which is zero."""
         t = np.arange(1.0, length + 1)
         columns: dict[str, Floats] = {"intercept": np.ones(length)}
         for power in range(1, self.trend + 1):
@@ -30,7 +32,7 @@ class TimeTerms(NamedTuple):
 
 
 def mean_and_slope(eta: Floats, link: int) -> tuple[Floats, Floats]:
-    """μ, and dμ/dη."""
+    """Return the inverse link μ = h(η), and its derivative dμ/dη."""
     if link == codes.LOG:
         return (mu := np.exp(eta)), mu
     if link == codes.LOGIT:
@@ -43,7 +45,7 @@ def mean_and_slope(eta: Floats, link: int) -> tuple[Floats, Floats]:
 
 
 def variance_of(mu: Floats, options: GlmOptions) -> Floats:
-    """V(μ), and NaN outside its range."""
+    """Return the variance function V(μ), which is NaN where μ is outside its domain."""
     if options.variance == codes.EXPONENTIAL:
         return np.exp(mu)
     if options.variance == codes.BINOMIAL:

@@ -1,7 +1,7 @@
-"""Series and future paths that are drawn from the quasi-likelihood fit of a single series.
+"""Simulates new series and future paths from the quasi-likelihood fit of a single series.
 
-Such a model gives only means, variances and correlations. So a normal autoregression is carried to
-a distribution with the right mean and variance, and the right range: a Gaussian copula.
+Such a model specifies only means, variances and correlations. So the draws use a Gaussian copula: a
+normal autoregression is transformed to a distribution with the right mean, variance and range.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,20 +18,21 @@ from chronofit.models.quasi.prediction import predict
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
 
-_LARGE_COUNT = 30  # a mean from which a rounded continuous value serves
-_NEARLY_NORMAL = 4  # a gamma's shape, from which its cube root is normal enough (Wilson-Hilferty)
-_LARGEST_INTENSITY = 1e18  # of NumPy's Poisson generator
-_MOST_SPREAD = 0.99  # of the variance μ(1 − μ) that only zeros and ones have
+_LARGE_COUNT = 30  # from this mean on, a count is a rounded gamma variate
+_NEARLY_NORMAL = 4  # from this shape on, a gamma's cube root is taken as normal (Wilson-Hilferty)
+_MAX_INTENSITY = 1e18  # that NumPy's Poisson generator is asked for
+_MAX_VARIANCE_SHARE = 0.99  # a beta's variance must stay below the Bernoulli's, μ(1 − μ)
 
 
 class Dependence(NamedTuple):
-    """An autoregression for each draw."""
+    """The autocorrelations and the variance of an autoregression, for each draw."""
 
     rho: Floats  # (draw, lag), from lag 0
     variance: Floats  # of the latent process, or 1
 
     @classmethod
     def as_estimated(cls, estimates: "QuasiEstimates", count: int) -> "Dependence":
+        """Give each of `count` draws the fitted autoregression."""
         rho = np.append(1.0, np.nan_to_num(estimates.rho[:, 0]))
         variance = estimates.latent_variance[0] if estimates.latent else 1.0
         return cls(np.tile(rho, (count, 1)), np.full(count, variance))
@@ -41,20 +42,20 @@ class Dependence(NamedTuple):
 def new_series(
     estimates: "QuasiEstimates", rng: np.random.Generator, dependence: Dependence, horizon: int
 ) -> tuple[Floats, Floats]:
-    """A row for each draw; and their means, given any latent process."""
-    longer = estimates.panel.extended(horizon)[0]
-    found, (first, second) = predict(estimates, longer), rng.spawn(2)
-    z = normal_draws(first, len(dependence.rho), len(longer.values))
+    """Return a series for each draw, and its means conditional on any latent process."""
+    extended = estimates.panel.extended(horizon)[0]
+    moments, (first, second) = predict(estimates, extended), rng.spawn(2)
+    z = normal_draws(first, len(dependence.rho), len(extended.values))
     if not estimates.latent:
         variates.correlate(z, dependence.rho.copy())
-        variance = estimates.dispersion * found.marginal_variance
-        trials = longer.per_value.get("weights", np.ones(len(found.mu)))
-        return _values(estimates, z, found.mu, variance, trials), found.mu + 0 * z
+        variance = estimates.dispersion * moments.marginal_variance
+        trials = extended.per_value.get("weights", np.ones(len(moments.mu)))
+        return _from_scores(estimates, z, moments.mu, variance, trials), moments.mu + 0 * z
     sigma2 = dependence.variance[:, None]
-    least = -sigma2 / (1 + sigma2)  # of a log-normal process's covariances
-    in_logs = np.log1p(np.maximum(sigma2 * dependence.rho, least)) / np.log1p(sigma2)
-    variates.correlate(z, np.where(sigma2 > 0, in_logs, dependence.rho))
-    intensity = found.mu * _log_normal(z, sigma2)
+    lowest = -sigma2 / (1 + sigma2)  # the least covariance that a log-normal process can have
+    rho_of_logs = np.log1p(np.maximum(sigma2 * dependence.rho, lowest)) / np.log1p(sigma2)
+    variates.correlate(z, np.where(sigma2 > 0, rho_of_logs, dependence.rho))
+    intensity = moments.mu * _log_normal(z, sigma2)
     return _poisson(second, intensity), intensity
 
 
@@ -62,29 +63,33 @@ def new_series(
 def future_paths(
     estimates: "QuasiEstimates", rng: np.random.Generator, count: int, horizon: int
 ) -> Floats:
-    """With the forecasts' means and variances, and the correlations of their errors."""
-    longer, future = estimates.panel.extended(horizon)
-    found, (first, second, third) = predict(estimates, longer), rng.spawn(3)
+    """Return paths with the forecasts' means and variances, and the correlations of their errors.
+
+    The standardized errors are those of forecasting a simulated autoregression from its own past,
+    which has the series' gaps and noise.
+    """
+    extended, future = estimates.panel.extended(horizon)
+    moments, (first, second, third) = predict(estimates, extended), rng.spawn(3)
     rho, variance = Dependence.as_estimated(estimates, count)
     z = normal_draws(first, count, len(future))
     if estimates.options.order and variance[0] > 0:
         variates.correlate(z, rho)
-        gaps = ~np.isfinite(longer.values + found.marginal_variance)
-        noise = np.where(gaps, np.inf, 1 / (found.mu * variance[0]) if estimates.latent else 0.0)
-        seen = np.where(gaps, 0.0, z + np.sqrt(noise) * normal_draws(second, count, len(future)))
-        expected, left = serial.predict(seen, longer.offsets, noise, np.ones(1), rho[:1])
-        z = (z - expected) / np.sqrt(left)
-    z, mean = z[:, future], found.mean[future]
+        gaps = ~np.isfinite(extended.values + moments.marginal_variance)
+        noise = np.where(gaps, np.inf, 1 / (moments.mu * variance[0]) if estimates.latent else 0.0)
+        noisy = np.where(gaps, 0.0, z + np.sqrt(noise) * normal_draws(second, count, len(future)))
+        expected, mse = serial.predict(noisy, extended.offsets, noise, np.ones(1), rho[:1])
+        z = (z - expected) / np.sqrt(mse)
+    z, mean = z[:, future], moments.mean[future]
     if estimates.latent:
-        return _poisson(third, mean * _log_normal(z, found.latent_error[future] / mean**2))
-    trials = longer.per_value.get("weights", np.ones(len(future)))[future]
-    return _values(estimates, z, mean, found.noise[future], trials)
+        return _poisson(third, mean * _log_normal(z, moments.latent_mse[future] / mean**2))
+    trials = extended.per_value.get("weights", np.ones(len(future)))[future]
+    return _from_scores(estimates, z, mean, moments.noise_variance[future], trials)
 
 
-def _values(
+def _from_scores(
     estimates: "QuasiEstimates", z: Floats, mean: Floats, variance: Floats, trials: Floats
 ) -> Floats:
-    """From normal scores as (draw, time), with a mean and a variance for each time."""
+    """Transform normal scores, as (draw, time), to values of the same kind as the data."""
     options, panel = estimates.options, estimates.panel
     if options.variance == codes.BINOMIAL:
         successes = panel.values * panel.per_value.get("weights", 1.0)
@@ -103,13 +108,14 @@ def _values(
 
 
 def _counts(z: Floats, mean: Floats, variance: Floats) -> Floats:
+    """Transform normal scores to counts with a mean and a variance for each time."""
     small = (mean > 0) & (mean < _LARGE_COUNT) & (variance < np.inf)
-    found, probabilities = np.empty_like(z), np.ascontiguousarray(special.ndtr(z[:, small]))
-    variates.count_quantiles(probabilities, mean[small], variance[small])
-    found[:, small] = probabilities
+    counts, quantiles = np.empty_like(z), np.ascontiguousarray(special.ndtr(z[:, small]))
+    variates.count_quantiles(quantiles, mean[small], variance[small])  # in place
+    counts[:, small] = quantiles
     unrounded = np.maximum(variance[~small] - 1 / 12, 0)  # Sheppard's correction
-    found[:, ~small] = np.rint(_gamma(z[:, ~small], mean[~small], unrounded))
-    return found
+    counts[:, ~small] = np.rint(_gamma(z[:, ~small], mean[~small], unrounded))
+    return counts
 
 
 def _gamma(z: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -123,19 +129,19 @@ def _gamma(z: Floats, mean: Floats, variance: Floats) -> Floats:
 
 
 def _beta(z: Floats, mean: Floats, variance: Floats) -> Floats:
-    size = 1 / np.minimum(variance / (mean * (1 - mean)), _MOST_SPREAD) - 1
-    found = special.betaincinv(mean * size, (1 - mean) * size, special.ndtr(z))
-    return np.where(variance == 0, mean, found)
+    size = 1 / np.minimum(variance / (mean * (1 - mean)), _MAX_VARIANCE_SHARE) - 1
+    quantiles = special.betaincinv(mean * size, (1 - mean) * size, special.ndtr(z))
+    return np.where(variance == 0, mean, quantiles)
 
 
 def _log_normal(z: Floats, variance: Floats) -> Floats:
-    """With mean 1."""
-    in_logs = np.log1p(variance)
-    return np.exp(np.sqrt(in_logs) * z - in_logs / 2)
+    """Transform normal scores to log-normal values with mean 1 and this variance."""
+    log_variance = np.log1p(variance)
+    return np.exp(np.sqrt(log_variance) * z - log_variance / 2)
 
 
 def _poisson(rng: np.random.Generator, intensity: Floats) -> Floats:
-    """Time by time, as in `normal_draws`. A vast or unknown intensity stands for its own count."""
-    usual = intensity < _LARGEST_INTENSITY
-    counts = rng.poisson(np.ascontiguousarray(np.where(usual, intensity, 0.0).T)).T
-    return np.where(usual, counts, intensity)
+    """Draw counts time by time, as `normal_draws` does. A huge or NaN intensity is kept as is."""
+    drawable = intensity < _MAX_INTENSITY
+    counts = rng.poisson(np.ascontiguousarray(np.where(drawable, intensity, 0.0).T)).T
+    return np.where(drawable, counts, intensity)

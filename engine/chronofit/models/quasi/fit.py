@@ -1,30 +1,35 @@
 """The fits of `QuasiGlm` and `LatentPoisson` to one series."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from chronofit._checks import one_of
+from chronofit._types import Regressors, SeriesLike
 from chronofit.kernels.quasi import specification as codes
 from chronofit.models.correlation import Correlogram, correlogram
 from chronofit.models.fit import checked_horizon
 from chronofit.models.intervals.bootstrap import Calibrate
 from chronofit.models.intervals.bounds import Level
 from chronofit.models.quasi.estimates import QuasiEstimates
-from chronofit.models.quasi.hypotheses import Hypothesis, Test
+from chronofit.models.quasi.hypotheses import Hypothesis, Restrictions, Test
 from chronofit.models.special_fits import RegressionFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Interval = Literal["prediction", "mean"]
+Residuals = Literal["standardized", "pearson"]
+
 
 class CountFit(RegressionFit):
-    """A fit whose `fitted` values are μ.
+    """The fit of a GLM for a time series. Its `fitted` values are the marginal means μ.
 
-    Its `components` add the `pearson` residuals; `one_step`, the mean given the earlier values; and
-    `standardized`, the error of that over its standard deviation.
+    Its `components` add three series. `pearson` is the Pearson residuals, `one_step` is the mean
+    given the earlier values, and `standardized` is the one-step error over its standard deviation.
 
     Examples
     --------
@@ -36,24 +41,24 @@ class CountFit(RegressionFit):
     estimates: QuasiEstimates
 
     @property
-    def solver(self) -> str | None:
-        """Of a `LatentPoisson` fit: `"filtered"`, or `"exact"`, perhaps by its safeguard."""
-        return {codes.FILTERED: "filtered", codes.EXACT: "exact"}.get(
-            self.estimates.options_for(0).latent
-        )
+    def solver(self) -> Literal["filtered", "exact"] | None:
+        """The solver that `LatentPoisson` used, perhaps by its safeguard; None for `QuasiGlm`."""
+        if not self.estimates.latent:
+            return None
+        return "exact" if self.estimates.options_for(0).latent == codes.EXACT else "filtered"
 
     def forecast(
         self,
         horizon: int,
         level: Level = 0.95,
         *,
-        exog: Any = None,
-        offset: Any = None,
-        weights: Any = None,
-        interval: str = "prediction",
+        exog: Regressors | None = None,
+        offset: SeriesLike | None = None,
+        weights: SeriesLike | None = None,
+        interval: Interval = "prediction",
         calibrate: Calibrate = False,
     ) -> pd.DataFrame:
-        """The next values, with intervals.
+        """Forecast the next values, with intervals.
 
         Parameters
         ----------
@@ -62,9 +67,9 @@ class CountFit(RegressionFit):
         level, calibrate
             As for `conf_int`.
         exog, offset, weights : optional
-            They continue those of the fit. Weights are 1 by default.
+            The values at those steps of the inputs that the fit had. Weights are 1 by default.
         interval : {"prediction", "mean"}
-            For a new value, or for its expectation.
+            Whether the interval is for a new value, or for its expectation.
 
         Returns
         -------
@@ -81,13 +86,13 @@ class CountFit(RegressionFit):
         1998-12-01  55.0   45.0   66.0
         1999-01-01  57.0   46.0   68.0
         """
-        of_mean = one_of("interval", interval, ("prediction", "mean")) == "mean"
+        of_mean = one_of("interval", interval, get_args(Interval)) == "mean"
         horizon = checked_horizon(horizon)
         estimates = self.continued(horizon, exog, offset=offset, weights=weights)
         return self._forecast(estimates, horizon, level, calibrate, of_mean=of_mean)
 
-    def wald_test(self, restrictions: Any, values: Any = 0.0) -> Test:
-        """Test Cβ = m, with the fit's own covariance.
+    def wald_test(self, restrictions: Restrictions, values: ArrayLike = 0.0) -> Test:
+        """Test the linear hypothesis Cβ = m by Wald's test, with the fit's own covariance.
 
         Parameters
         ----------
@@ -95,7 +100,7 @@ class CountFit(RegressionFit):
             A parameter's name or a list of them; a mapping of names to values; or the matrix C, as
             an array or as a frame with some of the names as columns.
         values : float or array_like
-            m.
+            The right-hand side, m.
 
         Returns
         -------
@@ -110,8 +115,8 @@ class CountFit(RegressionFit):
         """
         return Hypothesis(self.estimates, restrictions, values).wald()
 
-    def score_test(self, restrictions: Any, values: Any = 0.0) -> Test:
-        """Test Cβ = m, from the fit in which it holds.
+    def score_test(self, restrictions: Restrictions, values: ArrayLike = 0.0) -> Test:
+        """Test Cβ = m by the score (Lagrange multiplier) test, from the fit in which it holds.
 
         Parameters
         ----------
@@ -136,14 +141,14 @@ class CountFit(RegressionFit):
         return Hypothesis(self.estimates, restrictions, values).score()
 
     def correlogram(self, lags: int | None = None, residuals: str = "standardized") -> Correlogram:
-        """The residuals' autocorrelations and partial autocorrelations.
+        """Return the residuals' autocorrelations (ACF) and partial autocorrelations (PACF).
 
         Parameters
         ----------
         lags : int, optional
-            How many.
+            The number of lags.
         residuals : {"standardized", "pearson"}
-            Those left by the autoregression, or those before it.
+            Whether to take the residuals after the autoregression's filter, or before it.
 
         Returns
         -------
@@ -156,10 +161,10 @@ class CountFit(RegressionFit):
         >>> fit.correlogram(2).table["acf"].round(2).tolist()
         [0.77, 0.69]
         """
-        x = self.components[one_of("residuals", residuals, ("standardized", "pearson"))]
+        x = self.components[one_of("residuals", residuals, get_args(Residuals))]
         estimates = self.estimates
-        fitted = estimates.options.order * (residuals == "standardized")
-        return correlogram(x.to_numpy(), lags, 0.95, estimates.panel.calendar.period, fitted)
+        model_df = estimates.options.order * (residuals == "standardized")
+        return correlogram(x.to_numpy(), lags, 0.95, estimates.panel.calendar.period, model_df)
 
     def plot_residuals(self, lags: int | None = None) -> "Figure":
         """Draw the residuals by time and by mean, and their autocorrelations.
@@ -167,7 +172,7 @@ class CountFit(RegressionFit):
         Parameters
         ----------
         lags : int, optional
-            How many autocorrelations.
+            The number of autocorrelations.
 
         Returns
         -------
@@ -184,7 +189,7 @@ class CountFit(RegressionFit):
 
 
 class QuasiFit(CountFit):
-    """A fit that also has a deviance.
+    """The fit of `QuasiGlm`, which also has a deviance and the tests that use it.
 
     Examples
     --------
@@ -194,8 +199,10 @@ class QuasiFit(CountFit):
     17.9
     """
 
-    def deviance_test(self, restrictions: Any, values: Any = 0.0) -> Test:
-        """Test Cβ = m by the drop in quasi-deviance over φ, which trusts V(μ).
+    def deviance_test(self, restrictions: Restrictions, values: ArrayLike = 0.0) -> Test:
+        """Test Cβ = m by the drop in quasi-deviance over φ: a quasi-likelihood ratio test.
+
+        It assumes that the variance function is right.
 
         Parameters
         ----------
@@ -216,14 +223,14 @@ class QuasiFit(CountFit):
         return Hypothesis(self.estimates, restrictions, values).deviance()
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """Pearson's X² and the deviance, beside their degrees of freedom.
+        """Return Pearson's X² and the deviance, with their degrees of freedom.
 
         Returns
         -------
         pandas.DataFrame
-            `statistic`, `df`, their `ratio`, and `p`. That is the χ² tail if the dispersion were 1,
-            or the model's known one: near 0 for overdispersion, and near 1 for underdispersion. It
-            takes the values to be independent.
+            The columns are `statistic`, `df`, their `ratio`, and `p`. That is the upper tail of χ²
+            at a dispersion of 1, or at the model's known one. It is near 0 for overdispersion and
+            near 1 for underdispersion, and it assumes that the values are independent.
 
         Examples
         --------

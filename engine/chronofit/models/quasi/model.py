@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal, get_args
 
 import numpy as np
 
 from chronofit._checks import Floats, finite_number, flag, one_of, positive_number, whole_number
 from chronofit._errors import InputError
+from chronofit._types import Regressors, SeriesLike
 from chronofit._wording import argument
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
@@ -20,8 +21,13 @@ if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
     from chronofit.models.quasi.fit import CountFit, QuasiFit
 
+Variance = Literal["constant", "mu", "mu2", "mu3", "exp", "binomial"]
+Link = Literal["identity", "log", "logit", "inverse", "sqrt"]
+Covariance = Literal["classical", "sandwich", "newey-west"]
+Solver = Literal["filtered", "exact"]
+
 MAX_TREND, MAX_HARMONICS, MAX_AR = 8, 200, 60
-_VARIANCES = {
+_VARIANCES: dict[Variance, tuple[int, float]] = {  # the kernels' kind of V(μ), and its power
     "constant": (codes.POWER, 0.0),
     "mu": (codes.POWER, 1.0),
     "mu2": (codes.POWER, 2.0),
@@ -32,13 +38,14 @@ _VARIANCES = {
 
 
 class QuasiModel(Model):
-    """What the two share: a design of trend, harmonics and regressors, and an autoregression."""
+    """The base of both models: a trend, Fourier terms and regressors, with an autoregression."""
 
     trend: int
     harmonics: int
     period: float | None
     ar: int
     max_iterations: int
+    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog", "offset", "future_offset")
     chunk_values: ClassVar[int] = 250_000
 
     def __post_init__(self) -> None:
@@ -57,7 +64,8 @@ class QuasiModel(Model):
 
     @property
     @abstractmethod
-    def _options(self) -> GlmOptions: ...
+    def _options(self) -> GlmOptions:
+        """The options in the form that the kernels take."""
 
     def cycle_in(self, panel: Panel) -> float | None:
         return (self.period or panel.calendar.true_period) if self.harmonics else None
@@ -83,32 +91,38 @@ class QuasiModel(Model):
 
 @dataclass(frozen=True, repr=False)
 class QuasiGlm(QuasiModel):
-    """Wedderburn's quasi-likelihood regression: E y = μ = h(x′β), and var y = φ·V(μ).
+    """A generalized linear model (GLM) by quasi-likelihood: E y = μ = h(x′β), var y = φ·V(μ).
 
+    This is Wedderburn's model, fitted by iteratively reweighted least squares (IRLS). The defaults
+    give quasi-Poisson regression, and other options give logistic, gamma and linear regression.
     The parameters are `intercept`, `trend`, `trend2`…, `cos1`, `sin1`…, and the regressors.
 
     Parameters
     ----------
     variance : {"constant", "mu", "mu2", "mu3", "exp", "binomial"} or float
-        V(μ). A number is a power of μ.
+        The variance function V(μ). A number is a power of μ, as in the Tweedie family.
     link : {"identity", "log", "logit", "inverse", "sqrt"}, optional
-        By default logit for "binomial", identity for "constant" and "exp", and otherwise log.
+        The link function, which is the inverse of h. By default it is logit for "binomial",
+        identity for "constant" and "exp", and otherwise log.
     trend : int
         The highest power of t = 1…n.
     harmonics : int
-        The number of pairs cos(2πkt/period), sin(2πkt/period).
+        The number of pairs of Fourier terms, cos(2πkt/period), sin(2πkt/period).
     period : float, optional
-        By default it follows from the dates. It need not be whole: for weeks, it is 365.25/7.
+        The steps in a seasonal cycle. By default it follows from the dates. It need not be whole:
+        for weeks, it is 365.25/7.
     ar : int
-        The order of an autoregression in the Pearson residuals, by which the fit is filtered.
+        The order of an autoregression in the Pearson residuals. It is the working correlation of
+        a generalized estimating equation (GEE), by which the fit is filtered.
     covariance : {"classical", "sandwich", "newey-west"}
-        `"classical"` trusts V, `"sandwich"` only independence, and `"newey-west"` neither.
+        The estimator of the coefficients' covariance. `"classical"` assumes that V is right.
+        `"sandwich"` is robust to a wrong V, and `"newey-west"` (HAC) also to autocorrelation.
     bandwidth : int, optional
-        Newey and West's last lag. By default, ⌊4(n/100)^(2/9)⌋.
+        The last lag of the Newey-West estimator. By default it is ⌊4(n/100)^(2/9)⌋.
     dispersion : float, optional
         A known φ: 1 gives the Poisson or binomial fit. By default it is X²/(n − p).
     max_iterations : int
-        The limit on scoring steps.
+        The limit on the steps of Fisher scoring.
 
     References
     ----------
@@ -128,8 +142,8 @@ class QuasiGlm(QuasiModel):
     {'intercept': 2.409, 'trend': 0.031}
     """
 
-    variance: str | float = "mu"
-    link: str | None = None
+    variance: Variance | float = "mu"
+    link: Link | None = None
     trend: int = 0
     harmonics: int = 0
     period: float | None = None
@@ -140,24 +154,17 @@ class QuasiGlm(QuasiModel):
     dispersion: float | None = None
     max_iterations: int = 500
 
-    takes: ClassVar[tuple[str, ...]] = (
-        "exog",
-        "future_exog",
-        "offset",
-        "future_offset",
-        "weights",
-        "future_weights",
-    )
+    takes: ClassVar[tuple[str, ...]] = (*QuasiModel.takes, "weights", "future_weights")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.variance, str):
-            one_of("variance", self.variance, _VARIANCES)
+            one_of("variance", self.variance, get_args(Variance))
         else:
             self._set("variance", finite_number("variance", self.variance))
         if self.link is not None:
-            one_of("link", self.link, codes.LINKS)
-        one_of("covariance", self.covariance, codes.COVARIANCES)
+            one_of("link", self.link, get_args(Link))
+        one_of("covariance", self.covariance, get_args(Covariance))
         if self.bandwidth is not None:
             self._set("bandwidth", whole_number("bandwidth", self.bandwidth, 0, MAX_PERIOD))
             if self.covariance != "newey-west":
@@ -169,7 +176,12 @@ class QuasiGlm(QuasiModel):
             self._set("dispersion", positive_number("dispersion", self.dispersion))
 
     def fit(  # type: ignore[override]
-        self, y: Any, *, exog: Any = None, offset: Any = None, weights: Any = None
+        self,
+        y: SeriesLike,
+        *,
+        exog: Regressors | None = None,
+        offset: SeriesLike | None = None,
+        weights: SeriesLike | None = None,
     ) -> "QuasiFit":
         """Fit one series.
 
@@ -178,9 +190,9 @@ class QuasiGlm(QuasiModel):
         y : array_like or pandas.Series
             NaN is a gap. Binomial data are proportions, with the trials as `weights`.
         exog : pandas.DataFrame, mapping or array_like, optional
-            A column per regressor, matched to y by its labels. Categories become indicators.
+            A column per regressor, aligned with y by its labels. Categories become dummy variables.
         offset : array_like, optional
-            Added to x′β, such as the logarithm of an exposure.
+            A known term that is added to x′β, such as the logarithm of an exposure.
         weights : array_like, optional
             Prior weights: var y = φ·V(μ)/w.
 
@@ -204,13 +216,13 @@ class QuasiGlm(QuasiModel):
 
     @property
     def _options(self) -> GlmOptions:
-        named = isinstance(self.variance, str)
-        variance, power = (
-            _VARIANCES[str(self.variance)] if named else (codes.POWER, float(self.variance))
-        )
-        usual = "logit" if variance == codes.BINOMIAL else "log" if power else "identity"
+        if isinstance(self.variance, str):
+            variance, power = _VARIANCES[self.variance]
+        else:
+            variance, power = codes.POWER, self.variance
+        default_link = "logit" if variance == codes.BINOMIAL else "log" if power else "identity"
         return GlmOptions(
-            codes.LINKS.index(self.link or usual),
+            codes.LINKS.index(self.link or default_link),
             variance,
             power,
             self.ar,
@@ -226,8 +238,10 @@ class QuasiGlm(QuasiModel):
 class LatentPoisson(QuasiModel):
     """Zeger's model: given a latent autoregression ε of mean 1, y is Poisson with mean exp(x′β)·ε.
 
-    So E y = μ = exp(x′β), var y = μ + σ²μ², and cov(y_t, y_u) = σ²·ρ(t − u)·μ_t·μ_u. The variance
-    `sigma2` and the autocorrelation `rho` of ε are moment estimates, among the fit's `stats`.
+    So E y = μ = exp(x′β), var y = μ + σ²μ², and cov(y_t, y_u) = σ²·ρ(t − u)·μ_t·μ_u: the counts
+    are overdispersed and autocorrelated. This parameter-driven model is fitted by a generalized
+    estimating equation (GEE). The variance `sigma2` and the autocorrelation `rho` of ε are moment
+    estimates, among the fit's `stats`.
 
     Parameters
     ----------
@@ -237,11 +251,11 @@ class LatentPoisson(QuasiModel):
         The order of the latent autoregression.
     solver : {"filtered", "exact"}
         `"filtered"` approximates the covariance of y by an AR filter, and corrects the standard
-        errors with a sandwich. `"exact"` uses the covariance itself.
+        errors with a sandwich estimator. `"exact"` uses the covariance itself.
     safeguard : bool
         Whether a series for which the filter would be over 10% less precise gets the exact solver.
     max_iterations : int
-        The limit on scoring steps.
+        The limit on the steps of Fisher scoring.
 
     References
     ----------
@@ -262,19 +276,19 @@ class LatentPoisson(QuasiModel):
     harmonics: int = 0
     period: float | None = None
     ar: int = 1
-    solver: str = "filtered"
+    solver: Solver = "filtered"
     _: KW_ONLY
     safeguard: bool = True
     max_iterations: int = 500
 
-    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog", "offset", "future_offset")
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("solver", self.solver, ("filtered", "exact"))
+        one_of("solver", self.solver, get_args(Solver))
         self._set("safeguard", flag("safeguard", self.safeguard))
 
-    def fit(self, y: Any, *, exog: Any = None, offset: Any = None) -> "CountFit":  # type: ignore[override]
+    def fit(  # type: ignore[override]
+        self, y: SeriesLike, *, exog: Regressors | None = None, offset: SeriesLike | None = None
+    ) -> "CountFit":
         """Fit one series of counts.
 
         Parameters

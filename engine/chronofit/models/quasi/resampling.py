@@ -1,7 +1,7 @@
-"""The bootstrap of a quasi-likelihood fit.
+"""The parametric bootstrap of a quasi-likelihood fit.
 
-Moments put a short series' correlation far too low, and often find no latent variance at all. So
-each draw has an autoregression of its own, from those that the residuals make plausible.
+Moment estimates put a short series' correlation far too low, and often find no latent variance at
+all. So each draw has an autoregression of its own, from its posterior given the residuals.
 """
 
 import copy
@@ -20,14 +20,17 @@ from chronofit.models.quasi.draws import Dependence, new_series
 if TYPE_CHECKING:
     from chronofit.models.quasi.estimates import QuasiEstimates
 
-# The draws have one lag more than the model, with a partial of at most this. Counts are seldom an
-# autoregression outright: their own noise hides part of a correlation that then lasts longer.
-_NEXT_PARTIAL = 0.2
+# The draws have one lag more than the model, with a partial autocorrelation of at most this. Counts
+# are seldom exactly autoregressive: their noise hides part of a correlation that then lasts longer.
+_MAX_EXTRA_PARTIAL = 0.2
 _BURN_IN = 10  # moves of each coordinate, before the first draw
-_MOST_VARIANCE, _TIMES_THE_ESTIMATE = 5.0, 20.0  # the latent variance's prior ends at the larger
+# The prior of the latent variance ends at a fixed value or a multiple of the estimate, if larger.
+_PRIOR_LIMIT, _PRIOR_MULTIPLE = 5.0, 20.0
 
 
 class QuasiResampling(Resampling):
+    """The bootstrap of one series. With `of_mean`, its forecasts are of means, not new values."""
+
     source: "QuasiEstimates"
 
     def __init__(self, estimates: "QuasiEstimates", series: int, of_mean: bool) -> None:
@@ -40,64 +43,64 @@ class QuasiResampling(Resampling):
         self._chain = _Chain(self.source, order) if order or estimates.latent else None
 
     def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
-        if self._chain is None:
-            drawn = Dependence.as_estimated(self.source, count)
-        else:
-            drawn = self._chain.draw(rng, count)
+        chain = self._chain
+        drawn = chain.draw(rng, count) if chain else Dependence.as_estimated(self.source, count)
         values, means = new_series(self.source, rng, drawn, horizon)
-        found = self.refit(values)
+        refits = self.refit(values)
         if not self._of_mean:
-            return found
+            return refits
         if self.source.latent or not self.source.options.order:
-            return found._replace(future=means[:, -horizon:])
-        knowing: Any = copy.copy(found.estimates)
-        knowing.params, knowing.rho = found.truth.repeat(count, axis=1), drawn.rho[:, 1:].T
-        return found._replace(future=prediction.ahead(knowing, horizon, True).mean)
+            return refits._replace(future=means[:, -horizon:])
+        # The true conditional mean is the forecast of each draw under its true parameters.
+        oracle: Any = copy.copy(refits.estimates)
+        oracle.params, oracle.rho = refits.truth.repeat(count, axis=1), drawn.rho[:, 1:].T
+        return refits._replace(future=prediction.forecast_moments(oracle, horizon, True).mean)
 
     def pivots(self, estimates: Any) -> tuple[Floats, Floats]:
-        """A latent fit's standard errors are no scale, since they often miss the process."""
+        """Studentize, except in a latent fit, whose standard errors often miss the process."""
         scales = np.ones_like(estimates.params) if estimates.latent else estimates.std_errors
         return estimates.params, scales
 
     def prediction_intervals(self, estimates: Any, horizon: int) -> NestedIntervals:
-        return prediction.ahead(estimates, horizon, self._of_mean)
+        return prediction.forecast_moments(estimates, horizon, self._of_mean)
 
 
 class _Chain:
-    """The sampler of `kernels.quasi.dependence`, which goes on from one round to the next."""
+    """The state of the slice sampler (MCMC) of the autoregression, from one round to the next."""
 
     @np.errstate(all="ignore")
     def __init__(self, estimates: "QuasiEstimates", order: int) -> None:
-        panel, found = estimates.panel, prediction.predict(estimates, estimates.panel)
+        panel, fit = estimates.panel, prediction.predict(estimates, estimates.panel)
         design = estimates.design(panel)
         eta = estimates.params[:, 0] @ design + panel.per_value.get("offset", 0)
         slope = mean_and_slope(eta, estimates.options.link)[1]
-        unit = found.mu if estimates.latent else np.sqrt(found.marginal_variance)
-        rows = np.vstack([design * slope, panel.values - found.mu]) / unit
+        unit = fit.mu if estimates.latent else np.sqrt(fit.marginal_variance)
+        rows = np.vstack([design * slope, panel.values - fit.mu]) / unit
         gaps = ~np.isfinite(rows).all(axis=0) | np.isinf(unit)
         rows[:, gaps] = 0.0
         rows[:-1] = np.linalg.qr(rows[:-1].T)[0].T
-        self._rows = rows
-        self._noise = np.where(gaps, np.inf, 1 / found.mu if estimates.latent else 0.0)
-        self._level = float(found.mu[~gaps].mean()) if estimates.latent else 0.0
+        self._rows = rows  # an orthonormal basis of the linearized design, and then the residuals
+        self._noise = np.where(gaps, np.inf, 1 / fit.mu if estimates.latent else 0.0)
+        self._level = float(fit.mu[~gaps].mean()) if estimates.latent else 0.0
 
-        edge = 1 - 1 / len(gaps)  # n values cannot tell a closer partial from this
-        limits, point = [(-edge, edge)] * order, [0.0] * order
+        bound = 1 - 1 / len(gaps)  # n values cannot tell this partial from one that is nearer to 1
+        limits, point = [(-bound, bound)] * order, [0.0] * order
         if estimates.latent:
             variance = estimates.latent_variance[0]
-            most = max(_MOST_VARIANCE, _TIMES_THE_ESTIMATE * variance)
-            limits.append((0.0, np.log1p(most * self._level)))
+            limit = max(_PRIOR_LIMIT, _PRIOR_MULTIPLE * variance)
+            limits.append((0.0, np.log1p(limit * self._level)))
             point.append(np.log1p(variance * self._level))
         else:
-            limits.append((-_NEXT_PARTIAL, _NEXT_PARTIAL))
+            limits.append((-_MAX_EXTRA_PARTIAL, _MAX_EXTRA_PARTIAL))
             point.append(0.0)
         self._limits, self._point = np.array(limits), np.array(point)
-        self._unused = _BURN_IN * len(point)
+        self._burn_in = _BURN_IN * len(point)
 
     def draw(self, rng: np.random.Generator, count: int) -> Dependence:
-        uniforms = rng.random((self._unused + count, dependence.MOVES, dependence.TRIALS))
+        """Return the next `count` states of the chain, after any burn-in."""
+        uniforms = rng.random((self._burn_in + count, dependence.MOVES, dependence.TRIALS))
         rho, variances = dependence.draw_dependence(
             self._rows, self._noise, self._level, self._point, self._limits, uniforms
         )
-        self._unused = 0
+        self._burn_in = 0
         return Dependence(rho[-count:], variances[-count:])
