@@ -48,7 +48,7 @@ def test_multiplicative_series_follow_their_formula(scheme):
 
 
 def test_normal_noise_is_numpys_own_bit_for_bit():
-    from chronofit.simulate._normals import _agrees_with_numpy, _by_kernel
+    from chronofit.simulate._noise import _agrees_with_numpy, _ziggurat_normals
 
     assert _agrees_with_numpy()
     ours, theirs = np.random.default_rng(7), np.random.default_rng(7)
@@ -56,5 +56,5 @@ def test_normal_noise_is_numpys_own_bit_for_bit():
         cf.simulate.noise(ours, (50_000, 40)), theirs.standard_normal((50_000, 40))
     )
     for size in [1, 2, 3] * 10_000:  # so that the words often run out within a draw
-        assert np.array_equal(_by_kernel(ours, size), theirs.standard_normal(size))
+        assert np.array_equal(_ziggurat_normals(ours, size), theirs.standard_normal(size))
     assert ours.bit_generator.state == theirs.bit_generator.state

@@ -1,6 +1,7 @@
 """Argument checks and array types shared by every layer.
 
-A `name` is that of an argument, or else a phrase that can start a sentence.
+Each check returns the value if it is valid, and otherwise raises an `InputError`. Its `name` is
+that of an argument, or else a phrase that can start a sentence.
 """
 
 import difflib
@@ -41,6 +42,7 @@ def finite_number(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, refusing 0, 1 and other stand-ins."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{_subject(name)} must be True or False, not {value!r}.")
     return bool(value)
@@ -53,6 +55,7 @@ def positive_number(name: str, value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
     if not (_is_finite_number(value) and 0 < value < 1):
         percent = _is_finite_number(value) and 1 < value < 100
         raise InputError(
@@ -64,21 +67,23 @@ def probability(name: str, value: Any) -> float:
 
 def one_of(name: str, value: T, choices: Iterable[Any]) -> T:
     """Return an argument's `value` if it is among `choices`."""
-    choices = list(choices)
-    if value in choices:
-        return value
-    raise _unknown(name, value, choices, either("", f" for {argument(name)}"))
+    if value not in (choices := list(choices)):
+        raise _unknown(name, value, choices, either("", f" for {argument(name)}"))
+    return value
 
 
 def known(noun: str, value: T, choices: Iterable[Any], given_as: str | None = None) -> T:
-    """The same for a name of something, such as a column. `given_as` is the argument at fault."""
-    choices = list(choices)
-    if value in choices:
-        return value
-    raise _unknown(noun, value, choices, f" for {given_as}" if given_as else "")
+    """Return `value` if it is among `choices`, which name things such as columns.
+
+    `noun` says what kind of thing they are, and `given_as` is the argument to blame.
+    """
+    if value not in (choices := list(choices)):
+        raise _unknown(noun, value, choices, f" for {given_as}" if given_as else "")
+    return value
 
 
 def _unknown(noun: str, value: Any, choices: list[Any], place: str) -> InputError:
+    """Return the error for a value that is not a choice, which suggests the nearest one."""
     listed = [str(choice) for choice in choices]
     nearest = difflib.get_close_matches(str(value), listed, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest and nearest[0] != str(value) else ""
@@ -86,6 +91,7 @@ def _unknown(noun: str, value: Any, choices: list[Any], place: str) -> InputErro
 
 
 def _subject(name: str) -> str:
+    """Return the subject of a message: an argument in both wordings, or a phrase as it is."""
     return argument(name) if name.isidentifier() else name
 
 

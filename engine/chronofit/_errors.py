@@ -7,7 +7,7 @@ from chronofit._wording import in_python
 
 
 def _in_python(problem: BaseException, arguments: tuple[object, ...]) -> tuple[object, ...]:
-    """The message as Python shows it. The problem keeps the command line's wording too."""
+    """Return an exception's arguments in Python's wording, and keep both wordings on it."""
     if len(arguments) != 1 or not isinstance(arguments[0], str):
         return arguments
     vars(problem)["_marked"] = arguments[0]
@@ -21,7 +21,7 @@ NO_COMPILER = (
 
 
 class ChronofitError(Exception):
-    """A problem whose message is complete: the command line prints it without a traceback.
+    """An error whose message is complete, which the command line prints without a traceback.
 
     It is the base of every error that chronofit raises on purpose.
 
@@ -37,7 +37,7 @@ class ChronofitError(Exception):
 
 
 class InputError(ChronofitError, ValueError):
-    """Data or arguments that cannot be used. The message names the cause and the remedy.
+    """An error in the data or the arguments. The message names the cause and the remedy.
 
     Examples
     --------
@@ -51,7 +51,7 @@ class InputError(ChronofitError, ValueError):
 
 
 class ResultsError(ChronofitError):
-    """A results folder that cannot be written, resumed or read.
+    """An error in writing, resuming or reading a results folder.
 
     Examples
     --------
@@ -65,7 +65,7 @@ class ResultsError(ChronofitError):
 
 
 class StudyError(ChronofitError):
-    """A study's own code is broken. The message holds its traceback, where there is one.
+    """An error in a study's own code. The message holds its traceback, where there is one.
 
     Examples
     --------
@@ -80,7 +80,7 @@ class StudyError(ChronofitError):
 
 
 class ChronofitWarning(UserWarning):
-    """A result was given, and something about it needs attention.
+    """A warning that a result was returned, but something about it needs attention.
 
     Examples
     --------
@@ -96,7 +96,7 @@ class ChronofitWarning(UserWarning):
 
 
 class ConvergenceWarning(ChronofitWarning):
-    """An iterative fit stopped before it converged.
+    """A warning that an iterative fit stopped before it converged.
 
     Examples
     --------
@@ -109,7 +109,7 @@ class ConvergenceWarning(ChronofitWarning):
 
 
 def warn(message: str, category: type[Warning] = ChronofitWarning) -> None:
-    """Warn at the user's own line, however deep in chronofit the cause was found."""
+    """Issue a warning that points at the user's line, however deep in chronofit it arose."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("chronofit."):
         frame, level = frame.f_back, level + 1

@@ -1,4 +1,4 @@
-"""Users' text: made safe to show, and easy to match."""
+"""Escaping users' text for display, and normalizing it for matching."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -8,23 +8,26 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 
 
 def printable(text: Any, longest: int | None = None) -> str:
-    """Text without control characters, which terminals obey and SVG forbids."""
+    """Return text with its control characters escaped, cut to at most `longest` characters.
+
+    Terminals obey control characters, and SVG forbids them.
+    """
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
     return shown if longest is None or len(shown) <= longest else shown[: longest - 1] + "…"
 
 
 def quoted(text: str, longest: int = 40) -> str:
-    """For a message."""
+    """Return text in quotes for a message, cut to at most `longest` characters."""
     return repr(text if len(text) <= longest else text[: longest - 1] + "…")
 
 
 def spaced(text: str) -> str:
-    """A label as it looks: with single plain spaces inside it, and composed accents."""
+    """Return a label as it looks: in Unicode NFC, with single spaces and nothing invisible."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def folded(text: Any) -> str:
-    """Text without its case, accents and spacing, for matching names."""
+    """Return text without case, accents, underscores or extra spaces, for matching names."""
     letters = unicodedata.normalize("NFKD", str(text).casefold())
     return " ".join(
         "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ").split()
@@ -32,7 +35,7 @@ def folded(text: Any) -> str:
 
 
 def lookalikes(labels: Iterable[str]) -> tuple[str, str] | None:
-    """The first two that differ only in case, accents, spacing or a final stop."""
+    """Return the first two labels that differ only in case, accents, spacing or a final stop."""
     first: dict[str, str] = {}
     for label in labels:
         if (other := first.setdefault(folded(label).rstrip(".,"), label)) != label:

@@ -1,7 +1,8 @@
 """Messages that name an argument in Python, and its flag on the command line.
 
-The functions here give marked text, which holds both wordings and goes into a message like any
-other. chronofit's errors and warnings show the first, and the command line asks for the second.
+`either`, `argument` and `read_option` return marked text: a string that holds both wordings between
+delimiters, and goes into a message like any other. chronofit's errors and warnings show the Python
+wording, and the command line extracts the other.
 """
 
 import re
@@ -15,6 +16,7 @@ _NO_VALUE = object()
 
 
 def either(python: str, command_line: str) -> str:
+    """Return marked text that reads as `python` in Python and as `command_line` in a shell."""
     return f"{_START}{in_python(python)}{_OR}{on_command_line(command_line)}{_END}"
 
 
@@ -23,7 +25,11 @@ def flag_for(name: str) -> str:
 
 
 def argument(name: str, value: Any = _NO_VALUE) -> str:
-    """`max_degree` or `--max-degree`, with any value: a list repeats it, and `...` is left open."""
+    """Return marked text for an argument, such as `max_degree` or `--max-degree`.
+
+    A `value` is shown as the user would type it. A list repeats the flag, a bool gives `--name` or
+    `--no-name`, and `...` leaves the value open.
+    """
     if value is _NO_VALUE:
         return either(name, flag_for(name))
     if value is ...:
@@ -39,18 +45,20 @@ def argument(name: str, value: Any = _NO_VALUE) -> str:
 
 
 def read_option(name: str, value: Any = ...) -> str:
-    """The same for a field of `ReadOptions`."""
+    """Return marked text for a field of `ReadOptions`, as `argument` does for an argument."""
     return either(f"ReadOptions({argument(name, value)})", argument(name, value))
 
 
 def in_python(text: str) -> str:
+    """Return marked text in its Python wording."""
     return _MARKED.sub(r"\1", text)
 
 
 def on_command_line(text: str) -> str:
+    """Return marked text in its command-line wording."""
     return _MARKED.sub(r"\2", text)
 
 
 def marked(problem: BaseException) -> str:
-    """The message of an error or a warning, with both wordings if it has them."""
+    """Return the message of an error or a warning, with both wordings if it has them."""
     return getattr(problem, "_marked", None) or str(problem)

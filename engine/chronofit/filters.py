@@ -4,13 +4,15 @@ A filter is an array of weights. Build one with a function here, and run it with
 Frequencies are in cycles per observation, from 0 to 0.5.
 """
 
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, float_array, one_of, positive_number, whole_number
 from chronofit._errors import InputError, warn
+from chronofit._types import SeriesLike
 from chronofit.models.polynomial.basis import OrthogonalPolynomials
 from chronofit.models.polynomial.model import PolynomialTrend
 from chronofit.readers.arrays import one_series
@@ -26,12 +28,14 @@ __all__ = [
     "spencer",
 ]
 
+Alignment = Literal["center", "trailing"]
+
 _MAX_WIDTH = 1_000_001
 _SPENCER = {15: (-3, -6, -5, 3, 21, 46, 67, 74), 21: (-1, -3, -5, -5, -2, 6, 18, 33, 47, 57, 60)}
 
 
 def moving_average(length: int, centered: bool = True) -> Floats:
-    """Equal weights.
+    """Return the equal weights of a simple moving average.
 
     Parameters
     ----------
@@ -55,8 +59,8 @@ def moving_average(length: int, centered: bool = True) -> Floats:
     return np.convolve(weights, [0.5, 0.5]) if centered and length % 2 == 0 else weights
 
 
-def spencer(width: int = 15) -> Floats:
-    """Spencer's weights, which pass a cubic unchanged.
+def spencer(width: Literal[15, 21] = 15) -> Floats:
+    """Return the weights of Spencer's moving average, which passes a cubic unchanged.
 
     Parameters
     ----------
@@ -79,14 +83,14 @@ def spencer(width: int = 15) -> Floats:
 
 
 def local_polynomial(width: int, degree: int) -> Floats:
-    """The weights that give the middle of a least-squares polynomial.
+    """Return the Savitzky-Golay weights, which give the middle of a least-squares polynomial.
 
     Parameters
     ----------
     width : int
         The odd number of values that it is fitted to.
     degree : int
-        The polynomial's.
+        The degree of the polynomial.
 
     Returns
     -------
@@ -98,12 +102,12 @@ def local_polynomial(width: int, degree: int) -> Floats:
     >>> (35 * cf.filters.local_polynomial(5, 2)).round().tolist()
     [-3.0, 12.0, 17.0, 12.0, -3.0]
     """
-    basis = OrthogonalPolynomials(_odd(width), degree).orthonormal()
+    basis = OrthogonalPolynomials(_checked_odd_width(width), degree).orthonormal()
     return basis @ basis[len(basis) // 2]
 
 
 def low_pass(width: int, cutoff: float, normalize: bool = True) -> Floats:
-    """The ideal low-pass filter, truncated.
+    """Return the weights of the ideal low-pass (sinc) filter, truncated.
 
     Parameters
     ----------
@@ -126,27 +130,30 @@ def low_pass(width: int, cutoff: float, normalize: bool = True) -> Floats:
     """
     if positive_number("cutoff", cutoff) > 0.5:
         raise InputError(f"cutoff is in cycles per observation, so at most 0.5, not {cutoff}.")
-    width = _odd(width)
+    width = _checked_odd_width(width)
     weights = 2 * cutoff * np.sinc(2 * cutoff * (np.arange(width) - width // 2))
     return weights / weights.sum() if normalize else weights
 
 
-def apply(y: Any, weights: Any, align: str = "center") -> Any:
-    """Run a filter. The result is NaN wherever its window passes an end or holds a gap.
+def apply(
+    y: ArrayLike | pd.Series | pd.DataFrame, weights: ArrayLike, align: Alignment = "center"
+) -> Floats | pd.Series | pd.DataFrame:
+    """Filter a series. The result is NaN wherever the window passes an end or holds a gap.
 
     Parameters
     ----------
     y : array_like or pandas.Series
-        One series, or a 2-D array with a series per row. A Series gives a Series.
+        One series, or a 2-D array with a series per row. A Series gives a Series, and a DataFrame
+        is filtered column by column.
     weights : array_like
-        From the earliest value in the window to the latest.
+        The weights, from the earliest value in the window to the latest.
     align : {"center", "trailing"}
-        Whether each result stands at its window's middle or at its end.
+        Whether each result is placed at its window's middle or at its end.
 
     Returns
     -------
     numpy.ndarray or pandas.Series
-        Like y.
+        The filtered values, in the shape and type of y.
 
     Examples
     --------
@@ -156,8 +163,8 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
     """
     from chronofit.kernels.classical.smoothing import apply_filter
 
-    weights = _checked(weights)
-    centered = one_of("align", align, ("center", "trailing")) == "center"
+    weights = _checked_weights(weights)
+    centered = one_of("align", align, get_args(Alignment)) == "center"
     if centered and len(weights) % 2 == 0:
         raise InputError(
             f"A window of {len(weights)} has no middle. Use a centered average, or "
@@ -175,14 +182,13 @@ def apply(y: Any, weights: Any, align: str = "center") -> Any:
             f"weights, but its shape is {values.shape}."
         )
     before = len(weights) // 2 if centered else len(weights) - 1
-    filtered = apply_filter(for_kernel(np.atleast_2d(values)), weights, before).reshape(
-        values.shape
-    )
+    rows = for_kernel(np.atleast_2d(values))
+    filtered = apply_filter(rows, weights, before).reshape(values.shape)
     return pd.Series(filtered, labeled.index, name=labeled.name) if labeled else filtered
 
 
-def gain(weights: Any, frequencies: Any = None) -> pd.Series:
-    """The factor by which a filter multiplies a wave's amplitude.
+def gain(weights: ArrayLike, frequencies: ArrayLike | None = None) -> pd.Series:
+    """Return the factor by which a filter multiplies the amplitude at each frequency.
 
     Parameters
     ----------
@@ -194,7 +200,7 @@ def gain(weights: Any, frequencies: Any = None) -> pd.Series:
     Returns
     -------
     pandas.Series
-        By frequency.
+        The gain, indexed by frequency.
 
     Examples
     --------
@@ -204,12 +210,12 @@ def gain(weights: Any, frequencies: Any = None) -> pd.Series:
     """
     grid = np.linspace(0, 0.5, 501) if frequencies is None else frequencies
     grid = float_array("frequencies", grid).reshape(-1)
-    response = np.polyval(_checked(weights), np.exp(-2j * np.pi * grid))
+    response = np.polyval(_checked_weights(weights), np.exp(-2j * np.pi * grid))
     return pd.Series(np.abs(response), pd.Index(grid, name="frequency"), name="gain")
 
 
-def periodogram(y: Any, degree: int = 0) -> pd.DataFrame:
-    """The power `|Σ y·exp(−2πi·f·t)|²/n` at each Fourier frequency f > 0.
+def periodogram(y: SeriesLike, degree: int = 0) -> pd.DataFrame:
+    """Return the power `|Σ y·exp(−2πi·f·t)|²/n` at each Fourier frequency f > 0.
 
     Gaps add nothing to the sum, and n counts the observed values, so white noise has a mean power
     equal to its variance.
@@ -219,7 +225,7 @@ def periodogram(y: Any, degree: int = 0) -> pd.DataFrame:
     y : array_like or pandas.Series
         NaN is a gap.
     degree : int
-        That of a polynomial trend to remove first.
+        The degree of a polynomial trend to remove first.
 
     Returns
     -------
@@ -229,8 +235,8 @@ def periodogram(y: Any, degree: int = 0) -> pd.DataFrame:
     Examples
     --------
     >>> import chronofit as cf
-    >>> found = cf.filters.periodogram(cf.datasets.airline(), degree=2)
-    >>> round(found.loc[found["power"].idxmax(), "period"])
+    >>> spectrum = cf.filters.periodogram(cf.datasets.airline(), degree=2)
+    >>> round(spectrum.loc[spectrum["power"].idxmax(), "period"])
     12
     """
     residuals = PolynomialTrend(degree).fit(y).residuals
@@ -239,13 +245,13 @@ def periodogram(y: Any, degree: int = 0) -> pd.DataFrame:
     return pd.DataFrame({"frequency": frequency, "period": 1 / frequency, "power": power})
 
 
-def _odd(width: int) -> int:
+def _checked_odd_width(width: int) -> int:
     if (width := whole_number("width", width, 1, _MAX_WIDTH)) % 2 == 0:
         raise InputError(f"width must be odd, so that the window has a middle, not {width}.")
     return width
 
 
-def _checked(weights: Any) -> Floats:
+def _checked_weights(weights: ArrayLike) -> Floats:
     array = for_kernel(float_array("weights", weights))
     if array.ndim != 1 or len(array) == 0 or not np.isfinite(array).all():
         raise InputError("weights must be a list of finite numbers.")

@@ -14,7 +14,7 @@ from statsmodels.stats.multitest import multipletests
 
 import chronofit as cf
 from chronofit.analysis import studentized_range
-from chronofit.analysis.letters import compact_letters
+from chronofit.analysis.pairwise import compact_letters
 from chronofit.analysis.tally import Tally
 from helpers import reference
 
@@ -190,7 +190,9 @@ def test_merged_tallies_equal_the_obvious_sums(seed, cut):
     assert_allclose(tally.each.mean, kept.mean(axis=1), rtol=1e-14)
     assert_allclose(tally.each.variance, kept.var(axis=1, ddof=1), rtol=1e-8)
     assert_allclose(tally.mean_rank, stats.rankdata(kept, axis=0).mean(axis=1))
-    assert tally.spread[1, 3] == pytest.approx(use.sum() * np.var(kept[1] - kept[3]), rel=1e-8)
+    assert tally.pair_squares[1, 3] == pytest.approx(
+        use.sum() * np.var(kept[1] - kept[3]), rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("test", ["lsd", "snk", "tukey", "holm", "friedman"])

@@ -1,21 +1,19 @@
-"""`compare` and its result."""
+"""`compare`, the ANOVA and multiple comparisons of a table, and its result."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from chronofit._checks import Floats, Ints, one_of, probability
-from chronofit._errors import ChronofitWarning, InputError
+from chronofit._errors import InputError, warn
 from chronofit._wording import argument
-from chronofit.analysis import columns, studentized_range
+from chronofit.analysis import columns, pairwise, studentized_range
 from chronofit.analysis.anova import AnovaRow, Friedman, friedman, one_way, randomized_blocks
-from chronofit.analysis.letters import compact_letters
-from chronofit.analysis.pairwise import TESTS, Pairs, compare_pairs, margins
+from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.analysis.tally import Moments, Tally
 
 MAX_GROUPS = 300
@@ -35,17 +33,17 @@ class Comparison:
     --------
     >>> import chronofit as cf
     >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
-    >>> found = cf.compare(frame, value="error", group="method")
-    >>> found.pairs["significant"].tolist()
+    >>> result = cf.compare(frame, value="error", group="method")
+    >>> result.pairs["significant"].tolist()
     [False, True, True]
     """
 
-    _target: float | None = None  # the nearest mean to which comes first
+    _target: float | None = None  # if set, groups are ordered by their mean's distance from it
 
     def __init__(
         self,
         tally: Tally,
-        names: Sequence[Any],
+        names: Sequence[Hashable],
         test: str,
         alpha: float,
         blocked: bool,
@@ -53,45 +51,45 @@ class Comparison:
         origin: float = 0.0,
         target: float | None = None,
     ) -> None:
-        self.test, self.alpha, self.blocked = test, alpha, blocked
+        self.test, self.alpha, self.blocked = cast(PairwiseTest, test), alpha, blocked
         self._tally, self._names, self._origin = tally, list(names), origin
         self._higher_is_better, self._target = higher_is_better, target
         self._sources = randomized_blocks(tally) if blocked else one_way(tally)
 
     @cached_property
     def anova(self) -> pd.DataFrame:
-        """A row per source, the groups first: `df`, `ss`, `ms`, `f`, `p`."""
+        """The ANOVA table, with a row per source, the groups first: `df`, `ss`, `ms`, `f`, `p`."""
         return pd.DataFrame(self._sources).set_index("source")
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """A row per pair: `a`, `b`, `difference` (a − b), `se`, `p`, `significant`.
+        """The test of each pair: `a`, `b`, `difference` (a − b), `se`, `p`, `significant`.
 
-        `lower` and `upper` are the difference's interval at 1 − alpha. They hold for all pairs at
-        once, except under `lsd`; `snk` has Tukey's, and `holm` Bonferroni's.
+        `lower` and `upper` are the difference's interval at 1 − alpha. The intervals are
+        simultaneous, except under `lsd`; `snk` has Tukey's, and `holm` Bonferroni's.
 
         Under `friedman` the difference is in mean rank. Under `snk` a pair with a small p is not
         significant if it lies inside a range that is not.
         """
-        table = pd.DataFrame(pair_columns(self))
-        matrix = margins(self._tally, self._sources[-1], self.blocked, self.test, self.alpha)
+        table, error = pd.DataFrame(pair_columns(self)), self._sources[-1]
+        matrix = pairwise.margins(self._tally, error, self.blocked, self.test, self.alpha)
         margin = matrix[np.triu_indices(len(self._names), 1)]
         return table.assign(lower=table["difference"] - margin, upper=table["difference"] + margin)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
-        """A row per group, the best first: `group`, `mean`, `n`, `letters`, and `mean_rank`."""
+        """The groups, the best first: `group`, `mean`, `n`, `letters`, and any `mean_rank`."""
         frame = pd.DataFrame(group_columns(self))
         return frame if self.blocked else frame.drop(columns="mean_rank")
 
     @cached_property
     def friedman(self) -> Friedman | None:
-        """`statistic`, `df`, `p` and Nemenyi's `critical_difference`; None without blocks."""
+        """Friedman's test with Nemenyi's critical difference, or None without blocks."""
         return friedman(self._tally, self.alpha) if self.blocked else None
 
     @cached_property
     def critical_difference(self) -> float | None:
-        """The least difference that is significant, if one figure serves for every pair."""
+        """The smallest significant difference, or None if it is not the same for every pair."""
         if self.test == "friedman":
             return friedman(self._tally, self.alpha).critical_difference
         if self.test not in ("lsd", "tukey") or np.ptp(self._counts) > 0:
@@ -102,7 +100,7 @@ class Comparison:
         return float(q * np.sqrt(error.ms / self._counts[0]))
 
     def grand_mean(self, level: float = 0.95) -> pd.Series:
-        """The mean of all values. Its interval uses the pooled error, or the blocks' variation.
+        """Return the mean of all values, with an interval from the error or block mean square.
 
         Parameters
         ----------
@@ -118,8 +116,8 @@ class Comparison:
         --------
         >>> import chronofit as cf
         >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
-        >>> found = cf.compare(frame, value="error", group="method")
-        >>> found.grand_mean().round(2).tolist()
+        >>> result = cf.compare(frame, value="error", group="method")
+        >>> result.grand_mean().round(2).tolist()
         [4.33, 3.52, 5.15]
         """
         source, total = self._sources[1], self._counts.sum()
@@ -130,16 +128,11 @@ class Comparison:
 
     def __repr__(self) -> str:
         design = "Randomized blocks" if self.blocked else "One-way"
-        ranks = self.friedman if self.test == "friedman" else None
-        by_ranks = (
-            f"Friedman: χ²({ranks.df}) = {ranks.statistic:.6g}, p = {ranks.p:.4g}\n\n"
-            if ranks
-            else ""
-        )
-        return (
-            f"{design} ANOVA\n{self.anova.to_string(na_rep='')}\n\n{by_ranks}"
-            f"Groups by {self.test} at {self.alpha:g}\n{self.groups.to_string(index=False)}"
-        )
+        parts = [f"{design} ANOVA\n{self.anova.to_string(na_rep='')}"]
+        if self.test == "friedman" and (ranks := self.friedman):
+            parts.append(f"Friedman: χ²({ranks.df}) = {ranks.statistic:.6g}, p = {ranks.p:.4g}")
+        groups = self.groups.to_string(index=False)
+        return "\n\n".join([*parts, f"Groups by {self.test} at {self.alpha:g}\n{groups}"])
 
     @property
     def _counts(self) -> Ints:
@@ -152,21 +145,22 @@ class Comparison:
         return self._origin + (self._tally.paired_mean if self.blocked else self._tally.each.mean)
 
     @cached_property
-    def _pairs(self) -> Pairs:
-        return compare_pairs(self._tally, self._sources[-1], self.blocked, self.test, self.alpha)
+    def _pairs(self) -> pairwise.Pairs:
+        error = self._sources[-1]
+        return pairwise.compare_pairs(self._tally, error, self.blocked, self.test, self.alpha)
 
 
-# The tables' contents without pandas, which would cost more than the tests do in a study of
-# thousands of scenarios.
+# These functions return the tables' contents without building data frames, which would cost more
+# than the tests do in a study of thousands of scenarios.
 
 
 def anova_rows(comparison: Comparison) -> list[AnovaRow]:
-    """The groups first, and the error last."""
+    """Return the rows of `Comparison.anova`, with the groups first and the error last."""
     return list(comparison._sources)
 
 
 def pair_columns(comparison: Comparison) -> dict[str, Any]:
-    """The columns of `pairs`."""
+    """Return the columns of `Comparison.pairs`, except for the intervals."""
     a, b = np.triu_indices(len(comparison._names), 1)
     table = {
         "a": [comparison._names[i] for i in a],
@@ -179,7 +173,7 @@ def pair_columns(comparison: Comparison) -> dict[str, Any]:
 
 
 def group_columns(comparison: Comparison) -> dict[str, Any]:
-    """The columns of `groups`, with `mean_rank` even if there are no blocks."""
+    """Return the columns of `Comparison.groups`, with `mean_rank` even without blocks."""
     score = comparison._pairs.difference[:, 0]
     order = np.argsort(-score if comparison._higher_is_better else score, kind="stable")
     if comparison._target is not None:
@@ -189,18 +183,18 @@ def group_columns(comparison: Comparison) -> dict[str, Any]:
         "group": [comparison._names[i] for i in order],
         "mean": comparison._means[order],
         "n": comparison._counts[order],
-        "letters": compact_letters(comparison._pairs.significant[np.ix_(order, order)]),
+        "letters": pairwise.compact_letters(comparison._pairs.significant[np.ix_(order, order)]),
         "mean_rank": (len(order) + 1 - ranks if comparison._higher_is_better else ranks)[order],
     }
 
 
 def compare(
-    frame: Any,
+    frame: columns.Table,
     *,
-    value: str,
-    group: str,
-    block: str | None = None,
-    test: str = "snk",
+    value: Hashable,
+    group: Hashable,
+    block: Hashable | None = None,
+    test: PairwiseTest = "snk",
     alpha: float = 0.05,
     higher_is_better: bool = False,
 ) -> Comparison:
@@ -215,13 +209,14 @@ def compare(
     block : str, optional
         The column of the blocks, such as the series that every method was tried on.
     test : {"snk", "lsd", "tukey", "holm", "friedman"}
-        Student-Newman-Keuls and the least significant difference do not hold the family-wise error
-        rate. `holm` adjusts t tests that use each pair's own variance. `friedman` compares ranks
+        Student-Newman-Keuls and Fisher's least significant difference do not control the
+        family-wise error rate. `tukey` is the honestly significant difference (HSD). `holm` adjusts
+        paired or Welch t tests, which use each pair's own variance. `friedman` compares ranks
         within blocks, by Nemenyi's test.
     alpha : float
         The significance level.
     higher_is_better : bool
-        List the highest mean first, with the letter a and rank 1.
+        Whether to list the highest mean first, with the letter a and rank 1.
 
     Returns
     -------
@@ -239,8 +234,8 @@ def compare(
     --------
     >>> import chronofit as cf
     >>> frame = {"method": list("AAABBBCCC"), "error": [1, 2, 3, 2, 3, 4, 7, 8, 9]}
-    >>> found = cf.compare(frame, value="error", group="method")
-    >>> found.groups
+    >>> result = cf.compare(frame, value="error", group="method")
+    >>> result.groups
       group  mean  n letters
     0     A   2.0  3       a
     1     B   3.0  3       a
@@ -252,7 +247,7 @@ def compare(
         raise InputError(
             f"Friedman's test ranks the groups within blocks, so it needs {argument('block')}."
         )
-    frame = columns.with_lookalikes_merged(columns.as_frame(frame), group, block)
+    frame = columns.with_labels_normalized(columns.as_frame(frame), group, block)
     values = columns.numbers(frame, value)
     codes, names = columns.labels(frame, group)
     if not 2 <= len(names) <= MAX_GROUPS:
@@ -270,10 +265,11 @@ def compare(
     if counts.min() == 0:
         raise InputError(f"Group {names[counts.argmin()]!r} has no values. Drop its rows.")
 
-    origin = float(values[observed][0])  # exact to subtract where the values share leading digits
+    # Shifting by one of the values is exact where they share leading digits, and keeps the rest.
+    origin = float(values[observed][0])
     values = values - origin
     if block is not None:
-        tally = _tally_blocks(values, codes, *columns.crossed(frame, group, block))
+        tally = _tally_blocks(values, codes, *columns.block_codes(frame, group, block))
     elif counts.max() < 2 or (test == "holm" and counts.min() < 2):
         raise InputError(
             f"Group {names[counts.argmin()]!r} has only one value, so its variance is unknown. "
@@ -286,6 +282,7 @@ def compare(
 
 
 def _tally_blocks(values: Floats, groups: Ints, blocks: Ints, block_count: int) -> Tally:
+    """Return the statistics of the complete blocks, and warn if any block is incomplete."""
     table = np.full((groups.max() + 1, block_count), np.nan)
     table[groups, blocks] = values
     complete = ~np.isnan(table.sum(axis=0))
@@ -296,10 +293,6 @@ def _tally_blocks(values: Floats, groups: Ints, blocks: Ints, block_count: int) 
             "lack values."
         )
     if not complete.all():
-        warnings.warn(
-            f"{(~complete).sum():,} of {block_count:,} blocks lack a value for some group, and "
-            "were left out.",
-            ChronofitWarning,
-            stacklevel=3,
-        )
+        incomplete = f"{(~complete).sum():,} of {block_count:,} blocks"
+        warn(f"{incomplete} lack a value for some group, and were left out.")
     return Tally.of(table, complete, complete, np.ones(len(table), bool))

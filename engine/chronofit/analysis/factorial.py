@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from chronofit._checks import Floats, Ints
-from chronofit.analysis.anova import AnovaRow, error_row, tested_row
+from chronofit.analysis.anova import AnovaRow, effect_row, error_row
 from chronofit.analysis.tally import Tally
 
 Interaction = tuple[str, ...]
@@ -21,31 +21,29 @@ Interaction = tuple[str, ...]
 def factorial_anova(
     tallies: Sequence[Tally], factors: Mapping[str, Ints], order: int
 ) -> pd.DataFrame:
-    """One tally per scenario, all of the same methods; `factors` has each scenario's level codes.
+    """Return the split-plot ANOVA table, with the effect sizes η² and partial η².
 
-    Interactions among more than `order` factors are pooled.
+    `tallies` has the statistics of each scenario, all for the same methods, and `factors` has each
+    scenario's level codes. Interactions among more than `order` factors are pooled.
     """
     n = np.array([tally.blocks for tally in tallies], float)
     means = np.array([tally.paired_mean for tally in tallies])
     means -= means[0, 0]
     methods, level = means.shape[1], means.mean(axis=1, keepdims=True)
-    # The first column is a replicate's level, and the others each method's distance from it.
+    # The first column is the mean over methods, and the others each method's deviation from it.
     response = np.sqrt(n)[:, None] * np.hstack([np.sqrt(methods) * level, means - level])
 
     df = int(n.sum()) - len(n)
     between_ss, within_ss = np.sum([tally.block_and_error_squares for tally in tallies], axis=0)
     effects = _effects(response, np.sqrt(n), factors, order)
     between = error_row("replicates", df, between_ss)
-    strata = [
-        [*(tested_row(name, d, ss[0], between) for name, d, ss in effects[1:]), between],
-    ]
+    strata = [[*(effect_row(name, d, ss[0], between) for name, d, ss in effects[1:]), between]]
     if methods > 1:
         within = error_row("error", df * (methods - 1), within_ss)
-        rows = (
-            tested_row(f"method × {name}" if name else "method", d * (methods - 1), s, within)
-            for name, d, ss in effects
-            for s in [ss[1:].sum()]
-        )
+        rows = []
+        for name, d, ss in effects:
+            source = f"method × {name}" if name else "method"
+            rows.append(effect_row(source, d * (methods - 1), ss[1:].sum(), within))
         strata.insert(0, [*rows, within])
 
     cells = np.sum(n[:, None] * (means - n @ level / n.sum()) ** 2)
@@ -56,7 +54,10 @@ def factorial_anova(
 def _effects(
     response: Floats, weight: Floats, factors: Mapping[str, Ints], order: int
 ) -> list[tuple[str, int, Floats]]:
-    """The name, df and sums of squares of the mean, then of each term that can be estimated."""
+    """Return the name, df and sums of squares of the mean, then of each estimable term.
+
+    A term's type II sum of squares is what it adds to all the terms that do not contain it.
+    """
     varying = [name for name, codes in factors.items() if np.ptp(codes) > 0]
     terms = [term for size in range(order + 1) for term in itertools.combinations(varying, size)]
 
@@ -77,6 +78,7 @@ def _effects(
 
 
 def _indicators(codes: list[Ints], rows: int) -> Floats:
+    """Return the dummy variables of the factors' cells, or an intercept for no factors."""
     if not codes:
         return np.ones((rows, 1))
     cell = np.unique(np.stack(codes, axis=1), axis=0, return_inverse=True)[1].reshape(-1)

@@ -4,11 +4,12 @@ The definitions are those of Morris, White and Crowther (2019). All but one come
 merge across blocks. The exception is bias-eliminated coverage, which needs the bias first.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from chronofit._checks import Bools, Floats, float_array, known, probability
@@ -16,21 +17,9 @@ from chronofit._errors import InputError
 from chronofit.analysis import columns
 from chronofit.analysis.tally import Moments
 
-MEASURES = (
-    "bias",
-    "relative_bias",
-    "empirical_se",
-    "mse",
-    "rmse",
-    "model_se",
-    "se_error",
-    "precision_gain",
-    "coverage",
-    "bias_eliminated_coverage",
-    "power",
-)
-_ERROR, _SQUARED, _RELATIVE, _VARIANCE, _COVERS, _REJECTS, _OWN, _REFERENCE, _BETWEEN = range(9)
-PAIRED = slice(_OWN, None)  # the moments that depend on the reference method
+# The quantities whose moments are kept, in the order of `ReplicatedParameter.moments`.
+_ERROR, _SQUARED, _RELATIVE, _VARIANCE, _COVERS, _REJECTS, _PAIRED, _REFERENCE, _CONTRAST = range(9)
+PAIRED = slice(_PAIRED, None)  # the moments that depend on the reference method
 
 
 class ReplicatedParameter(NamedTuple):
@@ -46,23 +35,23 @@ class ReplicatedParameter(NamedTuple):
     def at_level(
         cls, value: Floats, truth: Floats, se: Floats, lower: Floats, upper: Floats, level: float
     ) -> "ReplicatedParameter":
-        """Fill in normal intervals wherever there is a standard error and no interval."""
+        """Return the estimates, with Wald intervals where there is an error but no interval."""
         margin, absent = special.ndtri((1 + level) / 2) * se, np.isnan(lower) & np.isnan(upper)
         lower = np.where(absent, value - margin, lower)
         return cls(value, truth, se, lower, np.where(absent, value + margin, upper))
 
     def about_truth(self, use: Bools) -> Floats:
-        """The error, and the interval's ends less the truth; NaN for replicates not in `use`."""
+        """Return the estimates and both limits minus the truth, with NaN outside `use`."""
         centered = np.stack([self.value, self.lower, self.upper]) - self.truth
         return np.where(use & np.isfinite(centered[0]), centered, np.nan)
 
     def moments(self, use: Bools, reference: int | None, null: float = 0.0) -> Moments:
-        """The moments that `measures` needs, as (quantity, method)."""
+        """Return the moments that `measures` needs, as (quantity, method)."""
         with np.errstate(all="ignore"):
             error = self.value - self.truth
             blank = 0.0 * error  # NaN wherever the estimate is not finite
             no_interval = np.where(self.lower <= self.upper, blank, np.nan)
-            rival = np.nan if reference is None else error[reference]
+            base = np.nan if reference is None else error[reference]
             quantities = [
                 error,
                 error * error,
@@ -70,14 +59,16 @@ class ReplicatedParameter(NamedTuple):
                 np.where(self.se >= 0, self.se**2, np.nan) + blank,
                 ((self.lower <= self.truth) & (self.truth <= self.upper)) + no_interval,
                 ((null < self.lower) | (self.upper < null)) + no_interval,
-                error + 0.0 * rival,
-                rival + blank,
-                error - rival,
+                error + 0.0 * base,
+                base + blank,
+                error - base,
             ]
         return Moments.of(np.stack(quantities), use)
 
 
 class Measure(NamedTuple):
+    """One performance measure of one method, with its Monte Carlo standard error."""
+
     method: int
     measure: str
     value: float
@@ -86,19 +77,23 @@ class Measure(NamedTuple):
 
 
 def measures(moments: Moments, about_truth: Floats, reference: int) -> Iterator[Measure]:
-    """Every measure that is defined, by method. `about_truth` may cover some replicates only."""
+    """Yield every measure that is defined, by method.
+
+    `about_truth` serves bias-eliminated coverage alone, and may cover only some of the replicates.
+    """
     with np.errstate(all="ignore"):
-        table = _compute(moments, about_truth, reference)
+        table = _measure_table(moments, about_truth, reference)
     for method in range(moments.n.shape[1]):
-        for name in MEASURES:
-            value, mcse, n = (column[method] for column in table[name])
+        for name, arrays in table.items():
+            value, mcse, n = (array[method] for array in arrays)
             if n > 0 and np.isfinite(value):
                 yield Measure(method, name, float(value), float(mcse), int(n))
 
 
-def _compute(
+def _measure_table(
     moments: Moments, about_truth: Floats, reference: int
 ) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """Return each measure's value, Monte Carlo error and count, as arrays by method."""
     error, squared, relative, variance = (moments[row] for row in range(_COVERS))
     n, sd, rmse = error.n, np.sqrt(error.variance), np.sqrt(squared.mean)
     model_se = np.sqrt(variance.mean)
@@ -106,9 +101,9 @@ def _compute(
     ratio = model_se / sd
     ratio_mcse = np.sqrt((model_mcse / sd) ** 2 + ratio**2 / (2 * (n - 1)))
 
-    own, rival, between = (moments[row] for row in (_OWN, _REFERENCE, _BETWEEN))
-    covariance = (own.squares + rival.squares - between.squares) / 2
-    unshared = np.maximum(1 - covariance**2 / (own.squares * rival.squares), 0)
+    paired, base, contrast = (moments[row] for row in (_PAIRED, _REFERENCE, _CONTRAST))
+    covariance = (paired.squares + base.squares - contrast.squares) / 2
+    residual = np.maximum(1 - covariance**2 / (paired.squares * base.squares), 0)  # 1 − ρ²
     gain = error.variance[reference] / error.variance
 
     errors, lower, upper = about_truth
@@ -123,7 +118,7 @@ def _compute(
         "rmse": (rmse, np.where(rmse == 0, 0.0, squared.mcse / (2 * rmse)), n),
         "model_se": (model_se, model_mcse, variance.n),
         "se_error": (100 * (ratio - 1), 100 * ratio_mcse, variance.n),
-        "precision_gain": (100 * (gain - 1), 200 * gain * np.sqrt(unshared / (own.n - 1)), n),
+        "precision_gain": (100 * (gain - 1), 200 * gain * np.sqrt(residual / (paired.n - 1)), n),
         "coverage": _proportion(moments[_COVERS]),
         "bias_eliminated_coverage": _proportion(recentered),
         "power": _proportion(moments[_REJECTS]),
@@ -131,25 +126,26 @@ def _compute(
 
 
 def _proportion(hits: Moments) -> tuple[Floats, Floats, Floats]:
+    """Return the proportion of hits, its binomial standard error and the count."""
     share = np.round(hits.mean * hits.n) / hits.n
     return share, np.sqrt(share * (1 - share) / hits.n), hits.n
 
 
 def performance(
-    frame: Any,
+    frame: columns.Table,
     *,
     estimate: str,
-    truth: str | float,
+    truth: str | ArrayLike,
     se: str | None = None,
-    method: str,
-    replication: str | None = None,
-    reference: Any = None,
-    by: str | Sequence[str] = (),
-    interval: tuple[str, str] | None = None,
+    method: Hashable,
+    replication: Hashable | None = None,
+    reference: Hashable | None = None,
+    by: str | Iterable[Hashable] = (),
+    interval: Sequence[str] | None = None,
     level: float = 0.95,
     null: float = 0.0,
 ) -> pd.DataFrame:
-    """Bias, precision, coverage and power of each method, with Monte Carlo standard errors.
+    """Return each method's bias, precision, coverage and power, with Monte Carlo errors.
 
     Parameters
     ----------
@@ -190,12 +186,12 @@ def performance(
     --------
     >>> import chronofit as cf
     >>> frame = {"method": ["A"] * 4, "estimate": [1.0, 2.0, 2.0, 3.0]}
-    >>> found = cf.performance(frame, estimate="estimate", truth=1.5, method="method")
-    >>> found.set_index("measure").loc["bias", ["value", "mcse"]].astype(float).round(3).tolist()
+    >>> result = cf.performance(frame, estimate="estimate", truth=1.5, method="method")
+    >>> result.set_index("measure").loc["bias", ["value", "mcse"]].astype(float).round(3).tolist()
     [0.5, 0.408]
     """
     by, level = [by] if isinstance(by, str) else list(by), probability("level", level)
-    frame = columns.with_lookalikes_merged(columns.as_frame(frame), method, *by)
+    frame = columns.with_labels_normalized(columns.as_frame(frame), method, *by)
     names = columns.labels(frame, method)[1]
     if not names:
         raise InputError("The table has no rows.")
@@ -204,38 +200,38 @@ def performance(
         replication = "replication"
     by = [columns.column(frame, name).name for name in by]
     scenarios = frame.groupby(by, sort=False, observed=True, dropna=False) if by else [((), frame)]
-    wanted = (estimate, truth, se, *(interval or (None, None)))
+    sources = (estimate, truth, se, *(interval or (None, None)))
 
     rows = []
     for levels, part in scenarios:
-        table, paired = _by_method(part, wanted, method, names, replication)
-        estimated, everything = (
-            ReplicatedParameter.at_level(*table, level),
-            np.ones(table[0].shape[1], bool),
-        )
-        at = names.index(reference)
-        moments = estimated.moments(everything, at if paired else None, null)
-        for row in measures(moments, estimated.about_truth(everything), at):
+        table, paired = _by_method(part, sources, method, names, replication)
+        parameter = ReplicatedParameter.at_level(*table, level)
+        use, base = np.ones(table[0].shape[1], bool), names.index(reference)
+        moments = parameter.moments(use, base if paired else None, null)
+        for row in measures(moments, parameter.about_truth(use), base):
             rows.append((*levels, names[row.method], *row[1:]))
     return pd.DataFrame(rows, columns=[*by, *Measure._fields])
 
 
 def _by_method(
     frame: pd.DataFrame,
-    wanted: Sequence[str | float | None],
-    method: str,
+    sources: Sequence[ArrayLike | None],
+    method: Hashable,
     names: list[Any],
-    replication: str | None,
+    replication: Hashable | None,
 ) -> tuple[tuple[Floats, Floats, Floats, Floats, Floats], bool]:
-    """The wanted columns as (method, replicate), and whether a replicate's rows belong together."""
+    """Return the estimate, truth, error and limits as (method, replicate), and whether they pair.
+
+    Each of `sources` is a column's name, a constant, or None for a column of NaN.
+    """
     codes = pd.Index(names).get_indexer(frame[method])
     if replication is None:
         slots = pd.Series(codes).groupby(codes).cumcount().to_numpy()
         paired = len(set(np.bincount(codes)) - {0}) == 1
     else:
-        slots, paired = columns.crossed(frame, method, replication)[0], True
+        slots, paired = columns.block_codes(frame, method, replication)[0], True
     table = np.full((5, len(names), slots.max() + 1), np.nan)
-    for layer, source in zip(table, wanted, strict=True):
+    for layer, source in zip(table, sources, strict=True):
         if isinstance(source, str):
             layer[codes, slots] = columns.numbers(frame, source)
         elif source is not None:
@@ -244,5 +240,5 @@ def _by_method(
     if (np.isfinite(value) & ~np.isfinite(truth)).any():
         raise InputError("The truth is missing or infinite for a replicate that has an estimate.")
     if (se < 0).any():
-        raise InputError(f"Column {wanted[2]!r} has a negative standard error.")
+        raise InputError(f"Column {sources[2]!r} has a negative standard error.")
     return (value, truth, se, lower, upper), paired

@@ -1,6 +1,7 @@
-"""Summaries that merge, so that a study of any size is analysed in one pass.
+"""Sufficient statistics that merge, so that a study of any size is analyzed in one pass.
 
-Merging follows Chan, Golub and LeVeque. Done in a fixed order, it gives the same bits every time.
+`+` merges them by the pairwise update of Chan, Golub and LeVeque. Done in a fixed order, it gives
+the same bits every time.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ class Moments:
 
     @classmethod
     def of(cls, values: Floats, use: Bools | None = None) -> "Moments":
-        """Reduce the last axis, over finite values."""
+        """Return the moments of the finite values along the last axis, where `use` is true."""
         from chronofit.kernels.summaries.sums import moments
 
         *shape, count = values.shape
@@ -29,9 +30,9 @@ class Moments:
 
     def __add__(self, other: "Moments") -> "Moments":
         (n1, mean1, squares1), (n2, mean2, squares2) = self.array, other.array
-        share, gap = n2 / np.maximum(n1 + n2, 1), mean2 - mean1
-        squares = squares1 + squares2 + n1 * share * gap * gap
-        return Moments(np.stack([n1 + n2, mean1 + share * gap, squares]))
+        share, delta = n2 / np.maximum(n1 + n2, 1), mean2 - mean1
+        squares = squares1 + squares2 + n1 * share * delta * delta
+        return Moments(np.stack([n1 + n2, mean1 + share * delta, squares]))
 
     def __getitem__(self, index: object) -> "Moments":
         return Moments(self.array[:, index])  # type: ignore[index]
@@ -46,6 +47,7 @@ class Moments:
 
     @property
     def squares(self) -> Floats:
+        """The sums of squared deviations from the mean."""
         return self.array[2]
 
     @property
@@ -54,22 +56,28 @@ class Moments:
 
     @property
     def mcse(self) -> Floats:
+        """The Monte Carlo standard error of the mean."""
         return np.sqrt(self.variance / np.maximum(self.n, 1))
 
 
 @dataclass(frozen=True)
 class Tally:
-    """All that a comparison needs to know about some groups, with a column for each.
+    """The sufficient statistics for comparing groups, with a column for each group.
 
-    `each` covers every value of a group. The rest covers the complete blocks only: see
-    `kernels.summaries.sums.paired_sums`.
+    Rows 0 to 2 are the `Moments` of all of a group's values. The others cover only the complete
+    blocks, in which every group has a value: row 3 is their count, row 4 the means, rows 5 and 6
+    the sums of ranks and of squared ranks, and the rest are `pair_squares`.
     """
 
     array: Floats
 
     @classmethod
     def of(cls, values: Floats, use: Bools, complete: Bools, present: Bools) -> "Tally":
-        """Tally (group, block) values. Groups that are not `present` take no part."""
+        """Return the statistics of (group, block) values.
+
+        `use` selects the blocks for each group's moments, and `complete` those for the paired
+        statistics, in which groups that are not `present` take no part.
+        """
         from chronofit.kernels.summaries.sums import paired_sums
 
         array = np.zeros((7 + len(values), len(values)))
@@ -81,6 +89,7 @@ class Tally:
 
     @classmethod
     def unpaired(cls, each: Moments) -> "Tally":
+        """Return the statistics of a one-way design, which has no blocks."""
         groups = len(each.n)
         return cls(np.concatenate([each.array, np.zeros((4 + groups, groups))]))
 
@@ -88,18 +97,19 @@ class Tally:
         array = self.array + other.array
         array[:3] = (self.each + other.each).array
         share = other.paired_n / np.maximum(self.paired_n + other.paired_n, 1)
-        gap = other.paired_mean - self.paired_mean
-        array[4] = self.paired_mean + share * gap
-        gaps = gap[:, None] - gap + np.diag(gap)
-        array[7:] += self.paired_n * share * gaps * gaps
+        delta = other.paired_mean - self.paired_mean
+        array[4] = self.paired_mean + share * delta
+        pair_delta = delta[:, None] - delta + np.diag(delta)
+        array[7:] += self.paired_n * share * pair_delta * pair_delta
         return Tally(array)
 
     def select(self, groups: Sequence[int]) -> "Tally":
-        """Keep some groups. Their ranks stay those among all that were present."""
+        """Return the statistics of some groups, still ranked among all that were present."""
         return Tally(self.array[[*range(7), *(7 + group for group in groups)]][:, groups])
 
     @property
     def each(self) -> Moments:
+        """The moments of all of each group's values, in complete blocks or not."""
         return Moments(self.array[:3])
 
     @property
@@ -108,7 +118,7 @@ class Tally:
 
     @property
     def blocks(self) -> int:
-        """The number of complete blocks; 0 if the groups were not all tallied together."""
+        """The number of complete blocks, or 0 if the groups do not all have the same number."""
         counts = self.paired_n
         return int(counts[0]) if len(counts) and np.all(counts == counts[0]) else 0
 
@@ -122,15 +132,16 @@ class Tally:
 
     @property
     def rank_squares(self) -> float:
+        """The sum of all the squared ranks, which corrects Friedman's test for ties."""
         return float(self.array[6].sum())
 
     @property
-    def spread(self) -> Floats:
+    def pair_squares(self) -> Floats:
         """Centered sums of squares: of a group on the diagonal, of a pair's differences off it."""
         return self.array[7:]
 
     @property
     def block_and_error_squares(self) -> tuple[float, float]:
         """The sums of squares between the complete blocks, and of the group × block residual."""
-        error = float(np.triu(self.spread, 1).sum()) / len(self.spread)
-        return max(float(np.trace(self.spread)) - error, 0.0), error
+        error = float(np.triu(self.pair_squares, 1).sum()) / len(self.pair_squares)
+        return max(float(np.trace(self.pair_squares)) - error, 0.0), error

@@ -9,10 +9,10 @@ from typer import Argument
 def compile(
     models: Annotated[
         list[str] | None,
-        Argument(metavar="[MODEL]...", help="Any that `fit` takes. By default, all."),
+        Argument(metavar="[MODEL]...", help="The models, as for `fit`. By default, all."),
     ] = None,
 ) -> None:
-    """Compile the kernels ahead, for a container or a cluster.
+    """Compile the kernels ahead of time, for a container or a cluster.
 
     They are kept under NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache folder.
     """
@@ -31,13 +31,11 @@ def compile(
         by_package.setdefault(tuple(family(name).__module__.split(".")[:3]), []).append(name)
     if (folder := cache_root()) is None:
         raise ChronofitError("There is no writable cache folder. Name one in NUMBA_CACHE_DIR.")
-    side_by_side = joblib.Parallel(
-        min(len(by_package), joblib.cpu_count()), return_as="generator", batch_size=1
-    )
-    for seconds in side_by_side(joblib.delayed(_warm_up)(names) for names in by_package.values()):
-        print(
-            *(f"{name:<15} {each:5.1f} s" for name, each in seconds.items()), sep="\n", flush=True
-        )
+    workers = min(len(by_package), joblib.cpu_count())
+    parallel = joblib.Parallel(workers, return_as="generator", batch_size=1)
+    for seconds in parallel(joblib.delayed(_warm_up)(names) for names in by_package.values()):
+        for name, elapsed in seconds.items():
+            print(f"{name:<15} {elapsed:5.1f} s", flush=True)
     draws = Normal()(np.random.default_rng(0), 1_000_000)  # so many that they go to the kernel
     table = {"value": draws[:48], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
@@ -45,7 +43,7 @@ def compile(
 
 
 def _warm_up(names: list[str]) -> dict[str, float]:
-    """Returns the seconds that each took."""
+    """Compile these models' kernels by using them, and return the seconds that each took."""
     import numpy as np
 
     from chronofit.models.registry import family

@@ -2,7 +2,7 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 from typer import Argument
 
@@ -20,7 +20,7 @@ def datasets(
         return (inspect.getdoc(getattr(bundled, name)) or "").split("\n\n")
 
     if name is None:
-        names = [each for each in bundled.__all__ if each != "path"]
+        names = get_args(bundled.DatasetName)
         for each in names:
             print(f"{each:<{max(map(len, names))}}  {description(each)[0]}")
         return

@@ -8,51 +8,34 @@ from typer import Context, Option
 from chronofit._errors import InputError
 from chronofit._text import printable
 from chronofit._wording import in_python, on_command_line
-from chronofit.cli import common_flags
-from chronofit.cli.output import Inferences, print_json, resumable
-from chronofit.cli.series_flags import (
-    Also,
-    Calibrate,
-    Coverages,
-    Exog,
-    Help,
-    Id,
-    Offset,
-    Out,
-    Overwrite,
-    Time,
-    Value,
-    Weights,
-    Words,
-    folder_for,
-    help_if_asked,
-    levels_from,
-    models_and_request,
-)
+from chronofit.cli import flags
+from chronofit.cli.output import InferenceLog, print_json, resumable
+from chronofit.cli.series_arguments import default_out, models_and_request, show_help_if_asked
 from chronofit.cli.study_commands import show_shard
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from chronofit.models.fit import Fit
     from chronofit.results.batch_fit import BatchFit
 
 
-@common_flags.with_read_options(series=True)
+@flags.with_read_options(series=True)
 def fit(
     context: Context,
-    words: Words = None,
-    also: Also = None,
-    id: Id = None,
-    time: Time = None,
-    value: Value = None,
-    exog: Exog = None,
-    offset: Offset = None,
-    weights: Weights = None,
+    words: flags.Words = None,
+    also: flags.Also = None,
+    id: flags.Id = None,
+    time: flags.Time = None,
+    value: flags.Value = None,
+    exog: flags.Exog = None,
+    offset: flags.Offset = None,
+    weights: flags.Weights = None,
     horizon: Annotated[int, Option(metavar="H", help="The steps to forecast.")] = 0,
-    level: Coverages = "0.95",
-    calibrate: Calibrate = False,
+    level: flags.Coverages = "0.95",
+    calibrate: flags.Calibrate = False,
     component: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Store only this one of them. May be repeated."),
+        flags.Names, Option(metavar="NAME", help="Store only this component. Repeatable.")
     ] = None,
     components: Annotated[
         bool, Option("--components", help="Also store fitted values, residuals and the like.")
@@ -61,27 +44,26 @@ def fit(
         Path | None, Option(metavar="DIR", help="An earlier batch, whose chosen forms are kept.")
     ] = None,
     fallback: Annotated[
-        str | None,
-        Option(metavar="MODEL", help="Forecasts the series that get none: 'naive', say."),
+        str | None, Option(metavar="MODEL", help="The model for series that get no forecast.")
     ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Save one series' plot: PNG, SVG or PDF.")
     ] = None,
-    out: Out = None,
+    out: flags.Out = None,
     format: Annotated[
-        str, Option(metavar="NAME", help="parquet; or csv, to write CSV files too.")
+        str, Option(metavar="NAME", help="Either parquet, or csv to write CSV files too.")
     ] = "parquet",
-    overwrite: Overwrite = False,
-    shard: common_flags.Shard = None,
-    workers: common_flags.Workers = None,
-    scheduler: common_flags.Scheduler = None,
-    json: common_flags.Json = False,
-    help: Help = False,
+    overwrite: flags.Overwrite = False,
+    shard: flags.Shard = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    json: flags.Json = False,
+    help: flags.Help = False,
     read: Any = None,
 ) -> None:
     """Fit one series and print its summary, or fit many and store their tables."""
-    help_if_asked(context, help, words)
-    with resumable(), Inferences() as say:
+    show_help_if_asked(context, help, words)
+    with resumable(), InferenceLog() as say:
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
         from chronofit.batch.many import checked_job, fit_batch, with_previous
@@ -92,14 +74,13 @@ def fit(
         from chronofit.runtime.workers import Execution
 
         models, request = models_and_request(context, [], read, say)
-        levels = levels_from(level)
-        spare = None if fallback is None else one_model("--fallback", fallback)
-        job = checked_job(models, horizon, levels, component or components, calibrate, spare)
+        levels = _parse_levels(level)
+        backup = None if fallback is None else one_model("--fallback", fallback)
+        job = checked_job(models, horizon, levels, component or components, calibrate, backup)
         one_of("format", format, ("parquet", "csv"))
         execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
-        folder = out or folder_for(
-            request.data, "-".join(name for name in models if "(" not in name), share
-        )
+        suffix = "-".join(name for name in models if "(" not in name)
+        folder = out or default_out(request.data, suffix, share)
         earlier = checked_previous(previous, folder)
         batch = Batch(request, job.all_models, horizon, folder)
         job = with_previous(job, batch, earlier)
@@ -107,8 +88,8 @@ def fit(
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")
         if plot and fallback:
             raise InputError("--plot draws the model's own fit. Leave out --fallback.")
-        alone = len(batch) == 1 and not (shard or fallback)
-        fits = batch.single_fits() if alone else []
+        single = len(batch) == 1 and not (shard or fallback)
+        fits = batch.single_fits() if single else []
         forecasts = [
             Fit.forecast(each, horizon, levels, calibrate=calibrate) if horizon else None
             for each in fits
@@ -118,22 +99,17 @@ def fit(
 
             save_figure(drawn(fits[0], forecasts[0], levels), plot)
         results = None
-        if not alone or out or job.components or format == "csv":
-            results = fit_batch(
-                job,
-                batch,
-                folder,
-                overwrite,
-                execution._replace(progress=False) if alone else execution,
-                share,
-            )
+        if not single or out or job.components or format == "csv":
+            execution = execution._replace(progress=False) if single else execution
+            results = fit_batch(job, batch, folder, overwrite, execution, share)
         exported = results.export() if results and format == "csv" else []
 
-        if json and alone:
-            found = [_as_json(*pair) for pair in zip(fits, forecasts, strict=True)]
-            for each, entry in zip(fits, found, strict=True) if calibrate else ():
-                entry |= dict(each.conf_int(levels, calibrate=True).items())
-            print_json(found[0] if len(found) == 1 else dict(zip(models, found, strict=True)))
+        if json and single:
+            entries = [_as_json(*pair) for pair in zip(fits, forecasts, strict=True)]
+            if calibrate:
+                for each, entry in zip(fits, entries, strict=True):
+                    entry |= dict(each.conf_int(levels, calibrate=True).items())
+            print_json(entries[0] if len(fits) == 1 else dict(zip(models, entries, strict=True)))
         elif json and results:
             print_json({"series": len(results), "out": results.path, "counts": results.counts()})
         elif shard and results:
@@ -142,7 +118,15 @@ def fit(
             _show([_summary(each, calibrate) for each in fits], forecasts, results, exported)
 
 
-def _as_json(fit: "Fit", forecast: Any) -> dict[str, Any]:
+def _parse_levels(text: str) -> float | list[float]:
+    try:
+        levels = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--level takes numbers, such as 0.8,0.95, not {text!r}.") from None
+    return levels if len(levels) > 1 else levels[0]
+
+
+def _as_json(fit: "Fit", forecast: "pd.DataFrame | None") -> dict[str, Any]:
     return {
         "model": repr(fit.model),
         "status": fit.status,
@@ -154,7 +138,7 @@ def _as_json(fit: "Fit", forecast: Any) -> dict[str, Any]:
 
 
 def _summary(fit: "Fit", calibrate: bool) -> str:
-    """With any remedy in terms of flags."""
+    """Return a fit's summary, with any remedy in it worded in terms of flags."""
     from chronofit.models.status_messages import status_message, undercoverage_message
 
     summary = fit.summary(calibrate=True) if calibrate else fit.summary()
@@ -167,21 +151,19 @@ def _summary(fit: "Fit", calibrate: bool) -> str:
 def _show(
     summaries: list[str], forecasts: list[Any], results: "BatchFit | None", exported: list[Path]
 ) -> None:
+    """Print the summaries and forecasts of single fits, or a batch's counts, then any paths."""
     from chronofit.report.tables.terminal import show_table
 
     for k, (summary, forecast) in enumerate(zip(summaries, forecasts, strict=True)):
-        table = (
-            "" if forecast is None else f"\n\n{forecast.to_string(float_format='{:.6g}'.format)}"
-        )
-        print("\n" * (k > 0), end="")
-        print(*map(printable, f"{summary}{table}".split("\n")), sep="\n")
+        text = f"\n{summary}" if k > 0 else summary
+        if forecast is not None:
+            text += "\n\n" + forecast.to_string(float_format="{:.6g}".format)
+        print(*map(printable, text.split("\n")), sep="\n")
     if results is None:
         return
     if not summaries:
         print(f"{len(results):,} series\n")
-        rows = [
-            (model, status, f"{count:,}") for model, status, count in results.counts().to_numpy()
-        ]
+        rows = [(model, status, f"{n:,}") for model, status, n in results.counts().to_numpy()]
         show_table(["model", "status", "series"], [rows], {0, 1})
     print(f"\nResults: {printable(results.path)}")
     for path in exported:

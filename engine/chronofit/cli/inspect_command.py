@@ -7,22 +7,21 @@ from typer import Argument, Option
 
 from chronofit._text import printable
 from chronofit._wording import on_command_line
-from chronofit.cli import common_flags
-from chronofit.cli.output import print_json, tell_inferred
-from chronofit.cli.series_flags import Id, Time, Value
+from chronofit.cli import flags
+from chronofit.cli.output import print_inference, print_json
 
 if TYPE_CHECKING:
     from chronofit.readers.overview import Overview
 
 
-@common_flags.with_read_options(series=True)
+@flags.with_read_options(series=True)
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE")],
-    id: Id = None,
-    time: Time = None,
-    value: Value = None,
+    id: flags.Id = None,
+    time: flags.Time = None,
+    value: flags.Value = None,
     series: Annotated[int, Option(metavar="N", min=0, help="How many series to list.")] = 10,
-    json: common_flags.Json = False,
+    json: flags.Json = False,
     read: Any = None,
 ) -> None:
     """Show how a file is read, without fitting it."""
@@ -34,60 +33,45 @@ def inspect(
 
     phrases: list[str] = []
     try:
-        reader = SeriesReader(
-            file,
-            Columns.of(id or None, time or None, value or None),
-            read or ReadOptions(),
-            phrases.append,
-        )
+        columns = Columns.of(id or None, time or None, value or None)
+        reader = SeriesReader(file, columns, read or ReadOptions(), phrases.append)
     except InputError:
         for phrase in phrases:
-            tell_inferred(phrase)
+            print_inference(phrase)
         raise
-    found, flags = overview(reader, series), on_command_line(" ".join(repeating_arguments(reader)))
-    said = [on_command_line(phrase) for phrase in phrases]
-    sure = [phrase for phrase in said if not phrase.startswith(DOUBT)]
-    notes = {
-        "inferred": [phrase for phrase in sure if not phrase.startswith(LEFT_OUT)],
-        "left_out": [
-            phrase.removeprefix(LEFT_OUT) for phrase in sure if phrase.startswith(LEFT_OUT)
-        ],
-        "doubts": [
-            *(phrase for phrase in said if phrase not in sure),
-            *map(on_command_line, reader.warnings),
-        ],
-    }
+    contents = overview(reader, series)
+    options = on_command_line(" ".join(repeating_arguments(reader)))
+    notes: dict[str, list[str]] = {"inferred": [], "left_out": [], "doubts": []}
+    for phrase in map(on_command_line, phrases):
+        if phrase.startswith(LEFT_OUT):
+            notes["left_out"].append(phrase.removeprefix(LEFT_OUT))
+        else:
+            notes["doubts" if phrase.startswith(DOUBT) else "inferred"].append(phrase)
+    notes["doubts"] += map(on_command_line, reader.warnings)
     if json:
-        listed = [each._asdict() for each in found.listed]
-        return print_json({**found._asdict(), "listed": listed, **notes, "flags": flags})
-    _show(found)
+        listed = [each._asdict() for each in contents.listed]
+        return print_json({**contents._asdict(), "listed": listed, **notes, "flags": options})
+    _show(contents)
     for title, lines in zip(("Inferred", "Left out", "Doubtful"), notes.values(), strict=True):
         if lines:
             print(f"\n{title}:", *(f"  {printable(line)}" for line in lines), sep="\n")
-    return print(f"\nTo repeat this reading:\n  {printable(flags)}")
+    return print(f"\nTo repeat this reading:\n  {printable(options)}")
 
 
-def _show(found: "Overview") -> None:
+def _show(contents: "Overview") -> None:
     from chronofit.report.tables.terminal import show_table
 
-    parts = [f"{found.series:,} series" + f" ({found.empty:,} empty)" * bool(found.empty)]
-    parts += [
-        found.frequency or "not dated",
-        f"from {found.first} to {found.last}" * bool(found.values),
-    ]
-    print(", ".join(filter(None, parts)) + f": {found.values:,} values and {found.gaps:,} gaps\n")
-    rows = [
-        (
-            printable(each.id, 40),
-            each.first or "",
-            each.last or "",
-            f"{each.values:,}",
-            f"{each.gaps:,}",
-            "  ".join(f"{value:.10g}" for value in each.first_values),
-        )
-        for each in found.listed
-    ]
+    empty = f" ({contents.empty:,} empty)" if contents.empty else ""
+    span = f", from {contents.first} to {contents.last}" if contents.values else ""
+    counts = f"{contents.values:,} values and {contents.gaps:,} gaps"
+    frequency = contents.frequency or "not dated"
+    print(f"{contents.series:,} series{empty}, {frequency}{span}: {counts}\n")
+    rows = []
+    for each in contents.listed:
+        labels = printable(each.id, 40), each.first or "", each.last or ""
+        first_values = "  ".join(f"{value:.10g}" for value in each.first_values)
+        rows.append((*labels, f"{each.values:,}", f"{each.gaps:,}", first_values))
     if rows:
         show_table(["id", "first", "last", "values", "gaps", "first values"], [rows], {0, 1, 2, 5})
-    if 0 < len(rows) < found.series:
-        print(f"and {found.series - len(rows):,} more")
+    if 0 < len(rows) < contents.series:
+        print(f"and {contents.series - len(rows):,} more")

@@ -4,7 +4,7 @@ import sys
 import warnings
 from typing import Annotated, Any
 
-import typer
+from typer import Exit, Option, Typer
 
 from chronofit._errors import ChronofitError, ChronofitWarning
 from chronofit._version import __version__
@@ -16,14 +16,14 @@ from chronofit.cli import (
     datasets_command,
     fit_command,
     inspect_command,
-    series_flags,
+    series_arguments,
     study_commands,
 )
-from chronofit.cli.output import tell
+from chronofit.cli.output import print_message
 
-USER_MISTAKE = 2
+USAGE_ERROR = 2
 
-app = typer.Typer(
+app = Typer(
     help="Monte Carlo comparison studies and large-batch fits of classical time-series methods.",
     no_args_is_help=True,
     add_completion=False,
@@ -36,8 +36,8 @@ app.command()(study_commands.merge)
 app.command()(study_commands.report)
 app.command()(study_commands.studies)
 app.command()(study_commands.new)
-app.command(context_settings=series_flags.SETTINGS)(fit_command.fit)
-app.command(context_settings=series_flags.SETTINGS)(backtest_command.backtest)
+app.command(context_settings=series_arguments.SETTINGS)(fit_command.fit)
+app.command(context_settings=series_arguments.SETTINGS)(backtest_command.backtest)
 app.command()(inspect_command.inspect)
 app.command()(compare_command.compare)
 app.command()(datasets_command.datasets)
@@ -47,29 +47,30 @@ app.command()(compile_command.compile)
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"chronofit {__version__}")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     pass
 
 
 def main() -> None:
+    """Run the command, and print chronofit's errors and warnings without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    show_usually = warnings.showwarning
+    show_default = warnings.showwarning
 
     def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, ChronofitWarning):
-            tell(f"Warning: {marked(message)}")
+            print_message(f"Warning: {marked(message)}")
         else:
-            show_usually(message, category, *where, **more)
+            show_default(message, category, *where, **more)
 
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
@@ -77,8 +78,9 @@ def main() -> None:
         try:
             app(prog_name="chronofit")
         except ChronofitError as error:
-            tell(f"Error: {marked(error)}")
-            sys.exit(USER_MISTAKE)
+            print_message(f"Error: {marked(error)}")
+            sys.exit(USAGE_ERROR)
         except MemoryError:
-            tell("Error: Memory ran out. Use fewer --workers, a smaller block_size or less data.")
+            remedy = "Use fewer --workers, a smaller block_size or less data."
+            print_message(f"Error: Memory ran out. {remedy}")
             sys.exit(1)

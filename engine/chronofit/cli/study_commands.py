@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from chronofit._errors import ChronofitError, ResultsError
 from chronofit._text import printable
-from chronofit.cli import common_flags
-from chronofit.cli.output import resumable, tell
+from chronofit.cli import flags
+from chronofit.cli.output import print_message, resumable
 
 if TYPE_CHECKING:
     from chronofit.results.scored import Results
@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 def run(
     study: Annotated[str, Argument(metavar="STUDY", help="A bundled study, or a .py file.")],
-    replications: Annotated[int | None, Option(metavar="N", help="For each scenario.")] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="In place of the study's.")] = None,
-    workers: common_flags.Workers = None,
+    replications: Annotated[int | None, Option(metavar="N", help="How many per scenario.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="Overrides the study's seed.")] = None,
+    workers: flags.Workers = None,
     keep: Annotated[
         str, Option(metavar="LEVEL", help="What to store: summary, metrics or estimates.")
     ] = "metrics",
-    scheduler: common_flags.Scheduler = None,
+    scheduler: flags.Scheduler = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, results/NAME.")] = None,
     target_mcse: Annotated[
         float | None,
@@ -35,10 +35,11 @@ def run(
         ),
     ] = None,
     metric: Annotated[
-        str | None, Option(metavar="NAME", help="For --target-mcse. By default, the first.")
+        str | None,
+        Option(metavar="NAME", help="The metric of --target-mcse. By default, the first."),
     ] = None,
     recompute: Annotated[
-        list[str] | None,
+        flags.Names,
         Option(
             metavar="NAME",
             help="Replace the stored results of a method, a metric or the generator; or of all "
@@ -46,18 +47,16 @@ def run(
         ),
     ] = None,
     trust: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME", help="Keep its stored results, as its edit changes none. Repeatable."
-        ),
+        flags.Names,
+        Option(metavar="NAME", help="Keep the results of this edited code as valid. Repeatable."),
     ] = None,
     timeout: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Fail a replicate on which a method takes longer."),
     ] = None,
-    shard: common_flags.Shard = None,
-    report: common_flags.Report = True,
-    full: common_flags.Full = False,
+    shard: flags.Shard = None,
+    report: flags.Report = True,
+    full: flags.Full = False,
 ) -> None:
     """Run a study, or resume it, and print what it finds."""
     with resumable():
@@ -76,19 +75,23 @@ def run(
             progress=True,
             recompute=recompute,
             trust=trust,
-            timeout=math.inf if timeout is None else timeout,  # so that a crash is survived
+            # Any timeout isolates Python methods in processes, so the run survives their crashes.
+            timeout=math.inf if timeout is None else timeout,
             shard=Shard.checked(shard),
         )
-        show_shard(shard, results.path) if shard else show_results(results, report, full)
+        if shard:
+            show_shard(shard, results.path)
+        else:
+            show_results(results, report, full)
 
 
 def merge(
     folders: Annotated[
         list[Path], Argument(metavar="DIR...", help="The shards' folders, or one that holds them.")
     ],
-    out: Annotated[Path, Option(metavar="DIR", help="For the whole results.")],
-    report: common_flags.Report = True,
-    full: common_flags.Full = False,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the merged results.")],
+    report: flags.Report = True,
+    full: flags.Full = False,
 ) -> None:
     """Join the shards of a study, a batch or a backtest."""
     from chronofit.results.merging import merge
@@ -102,13 +105,11 @@ def merge(
 
 
 def show_shard(shard: str, path: Path | None) -> None:
-    print(
-        f"Shard {printable(shard)} is done, in {printable(path)}. Join them all with chronofit "
-        "merge."
-    )
+    print(printable(f"Shard {shard} is done, in {path}. Join them all with chronofit merge."))
 
 
 def show_results(results: "Results", report: bool, full: bool = False) -> None:
+    """Print a run's findings and where they are stored, and write its report if asked."""
     from chronofit.report.tables.terminal import show_findings
     from chronofit.results.scored import view_of
 
@@ -121,7 +122,7 @@ def show_results(results: "Results", report: bool, full: bool = False) -> None:
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")],
     export: Annotated[
-        list[str] | None,
+        flags.Names,
         Option(metavar="FORMAT", help="Also write the tables: csv, markdown or latex. Repeatable."),
     ] = None,
     by: Annotated[
@@ -143,7 +144,7 @@ def report(
             f"{folder} holds a batch of fits, whose tables are exported only as csv."
         )
     if not results.finished:
-        tell("Warning: This run is unfinished. The report covers what is done so far.")
+        print_message("Warning: This run is unfinished. The report covers what is done so far.")
     for format in export or (["latex"] if by else ()):
         options = {"format": format, "by": by} if isinstance(results, Results) else {}
         for path in results.export(out and out / "tables", **options):
@@ -166,12 +167,10 @@ def studies() -> None:
 
 def new(
     name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.py.")],
-    test: Annotated[bool, Option("--test", help="A study of tests, not of estimators.")] = False,
+    test: Annotated[bool, Option("--test", help="Study tests instead of estimators.")] = False,
 ) -> None:
     """Write a short working study to start from."""
     from chronofit.study.starter import write_starter
 
     path = write_starter(name, test)
-    print(
-        f"Wrote {printable(path)}. Run it with: chronofit run {printable(shlex.quote(str(path)))}"
-    )
+    print(printable(f"Wrote {path}. Run it with: chronofit run {shlex.quote(str(path))}"))

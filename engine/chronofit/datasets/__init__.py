@@ -1,6 +1,7 @@
 """Small published tables, for examples and tests. Each function's description gives its credit."""
 
 from pathlib import Path
+from typing import Literal, get_args
 
 import pandas as pd
 
@@ -16,6 +17,15 @@ __all__ = [
     "quarterly_sales",
 ]
 
+DatasetName = Literal[
+    "airline",
+    "efficiency_parameters",
+    "efficiency_published",
+    "hours_not_worked",
+    "payphone_calls",
+    "quarterly_sales",
+]
+
 
 def airline() -> pd.Series:
     """Monthly airline passengers, 1949 to 1960, in thousands.
@@ -25,7 +35,7 @@ def airline() -> pd.Series:
     Returns
     -------
     pandas.Series
-        By the first day of each month.
+        The values, indexed by the first day of each month.
 
     References
     ----------
@@ -49,7 +59,7 @@ def payphone_calls() -> pd.Series:
     Returns
     -------
     pandas.Series
-        By the first day of each month.
+        The values, indexed by the first day of each month.
 
     Examples
     --------
@@ -68,7 +78,7 @@ def quarterly_sales() -> pd.Series:
     Returns
     -------
     pandas.Series
-        By the first day of each quarter.
+        The values, indexed by the first day of each quarter.
 
     Examples
     --------
@@ -87,7 +97,7 @@ def hours_not_worked() -> pd.Series:
     Returns
     -------
     pandas.Series
-        By the first day of each quarter.
+        The values, indexed by the first day of each quarter.
 
     Examples
     --------
@@ -102,7 +112,7 @@ def efficiency_parameters() -> pd.DataFrame:
     """The 50 sets of parameters of the efficiency paper.
 
     From F. J. Callealta Barroso, Table I. `s2` is recomputed as 4 minus the other three, which
-    mends two scanning errors.
+    corrects two scanning errors.
 
     Returns
     -------
@@ -126,7 +136,7 @@ def efficiency_parameters() -> pd.DataFrame:
 def efficiency_published() -> pd.DataFrame:
     """Each method's error on each series of the efficiency paper.
 
-    From F. J. Callealta Barroso, Tables II to VII, by a scan: a few cells hold scanning errors.
+    From F. J. Callealta Barroso, Tables II to VII, read from a scan, so a few cells are wrong.
 
     Returns
     -------
@@ -147,13 +157,13 @@ def efficiency_published() -> pd.DataFrame:
     return pd.read_csv(path("efficiency_published"))
 
 
-def path(name: str) -> Path:
-    """Where a bundled table is kept, as a CSV file.
+def path(name: DatasetName | str) -> Path:
+    """Return the path of the CSV file that holds a bundled table.
 
     Parameters
     ----------
     name : str
-        That of one of this module's other functions.
+        The name of one of this module's other functions.
 
     Returns
     -------
@@ -165,12 +175,11 @@ def path(name: str) -> Path:
     >>> cf.read_series(cf.datasets.path("airline")).shape
     (144, 3)
     """
-    folder = Path(__file__).parent
-    known("data set", name, sorted(file.stem for file in folder.glob("*.csv")))
-    return folder / f"{name}.csv"
+    return Path(__file__).with_name(f"{known('data set', name, get_args(DatasetName))}.csv")
 
 
-def _series(name: str, frequency: str) -> pd.Series:
+def _series(name: DatasetName, frequency: str) -> pd.Series:
+    """Read a bundled file of periods and values, and index it by each period's first day."""
     times, values = (column for _, column in pd.read_csv(path(name)).items())
     index = pd.PeriodIndex(times, freq=frequency, name="time").to_timestamp()
     return pd.Series(values.to_numpy(float), index, name=values.name)

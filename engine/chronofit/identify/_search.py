@@ -1,13 +1,14 @@
-"""The search among all ARIMA models up to a largest one."""
+"""The exhaustive search among all ARIMA models up to a largest one."""
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, get_args
 
 import pandas as pd
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError, warn
+from chronofit._types import Regressors, SeriesLike
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import Order, lags_of
 from chronofit.models.arima.model import Arima
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
 
     from chronofit.models.arima.fit import ArimaFit
 
-_CRITERIA = ("aicc", "aic", "bic")
-_SOUND = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
+Criterion = Literal["aicc", "aic", "bic"]
+
+_CRITERIA = get_args(Criterion)
+_ACCEPTABLE = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
 _MAX_CANDIDATES = 2_000
 
 
@@ -34,7 +37,7 @@ class OrderSearch:
     table : pandas.DataFrame
         Best first: `order`, `seasonal_order`, `status`, `loglik`, `aicc`, `aic` and `bic`.
     fit
-        The best whose status is "ok", or failing that, the best of all.
+        The best fit whose status is "ok", or failing that, the best of all.
     criterion : str
 
     Examples
@@ -46,10 +49,10 @@ class OrderSearch:
 
     table: pd.DataFrame
     fit: "ArimaFit"
-    criterion: str
+    criterion: Criterion
 
     def plot(self) -> "Figure":
-        """Draw how far the best models are from the least criterion.
+        """Plot how far the best models' criteria are above the minimum.
 
         Returns
         -------
@@ -65,20 +68,22 @@ class OrderSearch:
         return plot_search(self)
 
     def __repr__(self) -> str:
-        return (
-            f"Chosen by {self.criterion}: {self.fit.model!r}\n\n{self.table.head(10).to_string()}"
-        )
+        table = self.table.head(10).to_string()
+        return f"Chosen by {self.criterion}: {self.fit.model!r}\n\n{table}"
 
 
-def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc") -> OrderSearch:
-    """Fit every model whose p, q, P and Q are at most those of one, by exact likelihood.
+def search(
+    y: SeriesLike, largest: Arima, *, exog: Regressors | None = None, criterion: Criterion = "aicc"
+) -> OrderSearch:
+    """Fit every model whose p, q, P and Q are at most those of `largest`, by exact likelihood.
 
     Parameters
     ----------
     y : array_like or pandas.Series
         NaN is a gap.
     largest : Arima
-        All keep its differencing, constant, transform and inputs, so that likelihoods compare.
+        The largest model to try. Every candidate keeps its differencing, constant, transform and
+        inputs, so that their likelihoods are comparable.
     exog : optional
         As for `Arima.fit`.
     criterion : {"aicc", "aic", "bic"}
@@ -101,7 +106,7 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
     if not isinstance(largest, Arima):
         raise InputError(f"search takes the largest model to try, an Arima, not {largest!r}.")
     (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
-    orders = list(itertools.product(*map(_smaller, (p, q, big_p, big_q))))
+    orders = list(itertools.product(*map(_nested_orders, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
     labeled = with_extras(largest, one_series(y, periods=given_periods([largest])), {"exog": exog})
     labeled, period = with_warnings(largest, labeled), (largest.seasonal_order or ())[3:]
@@ -119,12 +124,13 @@ def search(y: Any, largest: Arima, *, exog: Any = None, criterion: str = "aicc")
         }
         for fit in fits
     ).sort_values(criterion, kind="stable")
-    best = fits[table["status"].isin([each.label for each in _SOUND]).idxmax()]
+    best = fits[table["status"].isin([each.label for each in _ACCEPTABLE]).idxmax()]
     for message in labeled.warnings:
         warn(message)
     raise_or_warn(best.estimates)
     return OrderSearch(table.reset_index(drop=True), best, criterion)
 
 
-def _smaller(order: Order) -> list[Order]:
+def _nested_orders(order: Order) -> list[Order]:
+    """Return the orders from 0 up to this one. A list of lags is cut after each of them."""
     return [k if isinstance(order, int) else order[:k] or 0 for k in range(len(lags_of(order)) + 1)]

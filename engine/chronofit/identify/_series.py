@@ -1,11 +1,12 @@
 """A user's series, transformed and differenced."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Literal
 
 import pandas as pd
 
 from chronofit._checks import Floats, whole_number
 from chronofit._errors import InputError, warn
+from chronofit._types import SeriesLike
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.base import checked_period, period_for
@@ -13,14 +14,16 @@ from chronofit.models.status_messages import GENERAL
 from chronofit.models.transforms import checked_transform
 from chronofit.readers.arrays import one_series
 
-if TYPE_CHECKING:
-    pass
+TransformOption = Literal["log", "auto"] | float | None
 
 
 def prepared_values(
-    y: Any, d: int, seasonal_d: int, period: int | None, transform: str | float | None
+    y: SeriesLike, d: int, seasonal_d: int, period: int | None, transform: TransformOption
 ) -> tuple[Floats, int | None, float]:
-    """The transformed and differenced values, the period, and the size before differences."""
+    """Return the transformed and differenced values, the period, and the series' magnitude.
+
+    The magnitude is the largest absolute value before differencing.
+    """
     series, period, _ = transformed_series(y, transform, period, seasonal=bool(seasonal_d))
     orders = {"d": d, "seasonal_d": seasonal_d}
     d, seasonal_d = (whole_number(name, k, 0, MAX_DIFFERENCES) for name, k in orders.items())
@@ -29,8 +32,12 @@ def prepared_values(
 
 
 def transformed_series(
-    y: Any, transform: str | float | None, period: int | None, seasonal: bool
+    y: SeriesLike, transform: TransformOption, period: int | None, seasonal: bool
 ) -> tuple[pd.Series, int | None, float]:
+    """Return the series after its Box-Cox transform, its period, and the transform's power.
+
+    If `seasonal`, a period is required. The power is 1 where there is no transform.
+    """
     from chronofit.models.arima.estimates import transform_for
     from chronofit.models.estimates import screened
 
@@ -38,15 +45,14 @@ def transformed_series(
     labeled = one_series(y, periods=[period] if period else [])
     for message in labeled.warnings:
         warn(message)
-    period = (
-        period_for(period, labeled.panel) if seasonal else period or labeled.panel.calendar.period
-    )
-    chosen = transform_for(checked_transform(transform), labeled.panel, period)
-    values, status = chosen.forward(labeled.panel)
-    for fault in (screened(labeled.panel)[0][0], status[0]):
-        if fault >= Status.EMPTY:
-            raise InputError(GENERAL[Status(fault)])
-    power = 1.0 if chosen.powers is None else float(chosen.powers[0])
+    panel = labeled.panel
+    period = period_for(period, panel) if seasonal else period or panel.calendar.period
+    box_cox = transform_for(checked_transform(transform), panel, period)
+    values, status = box_cox.forward(panel)
+    for code in (screened(panel)[0][0], status[0]):
+        if code >= Status.EMPTY:
+            raise InputError(GENERAL[Status(code)])
+    power = 1.0 if box_cox.powers is None else float(box_cox.powers[0])
     return pd.Series(values, labeled.index), period, power
 
 

@@ -1,13 +1,19 @@
-"""What differencing does to a series' spread and autocorrelations."""
+"""The correlogram, and what differencing does to a series' variance and autocorrelation."""
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from chronofit._errors import InputError
-from chronofit.identify._series import differenced_series, prepared_values, transformed_series
+from chronofit._types import SeriesLike
+from chronofit.identify._series import (
+    TransformOption,
+    differenced_series,
+    prepared_values,
+    transformed_series,
+)
 from chronofit.models import correlation
 from chronofit.models.correlation import Correlogram
 from chronofit.tables.panel import Panel
@@ -28,7 +34,7 @@ class Differencing:
     series : pandas.DataFrame
         The differenced series, a column each.
     power : float
-        The transform's: 0 for the logarithm, 1 for none.
+        The Box-Cox power: 0 for the logarithm, 1 for none.
     by_tests : (d, seasonal_d)
         The choice of `seasonal_strength` and `kpss`, which `AutoArima` takes.
 
@@ -48,7 +54,8 @@ class Differencing:
     def best(self) -> tuple[int, int]:
         """The `(d, seasonal_d)` with the least standard deviation.
 
-        This differences a stationary series whose first autocorrelation is over ½. See `by_tests`.
+        This rule overdifferences a stationary series whose first autocorrelation is over ½. See
+        `by_tests`.
         """
         d, seasonal_d = self.table["sd"].idxmin()
         return int(d), int(seasonal_d)
@@ -74,16 +81,16 @@ class Differencing:
 
 
 def correlogram(
-    y: Any,
+    y: SeriesLike,
     lags: int | None = None,
     *,
     d: int = 0,
     seasonal_d: int = 0,
     period: int | None = None,
-    transform: str | float | None = None,
+    transform: TransformOption = None,
     level: float = 0.95,
 ) -> Correlogram:
-    """The autocorrelations (ACF) with Bartlett's bands, and the partial ones (PACF).
+    """Return the autocorrelations (ACF) with Bartlett's bands, and the partial ones (PACF).
 
     Parameters
     ----------
@@ -111,8 +118,8 @@ def correlogram(
     Examples
     --------
     >>> import chronofit as cf
-    >>> found = cf.identify.correlogram(cf.datasets.airline(), d=1, seasonal_d=1, transform="log")
-    >>> found.table.loc[[1, 12], "acf"].round(2).tolist()
+    >>> result = cf.identify.correlogram(cf.datasets.airline(), d=1, seasonal_d=1, transform="log")
+    >>> result.table.loc[[1, 12], "acf"].round(2).tolist()
     [-0.34, -0.39]
     """
     values, period, _ = prepared_values(y, d, seasonal_d, period, transform)
@@ -120,7 +127,7 @@ def correlogram(
 
 
 def differencing(
-    y: Any, *, period: int | None = None, transform: str | float | None = None
+    y: SeriesLike, *, period: int | None = None, transform: TransformOption = None
 ) -> Differencing:
     """Compare 0 to 3 differences, each with and without a seasonal one if there is a period.
 
@@ -147,7 +154,7 @@ def differencing(
 
     series, period, power = transformed_series(y, transform, period, seasonal=False)
     orders = itertools.product(range(2 if period else 1), range(4))
-    tried = {(d, big): differenced_series(series, d, big, period) for big, d in orders}
+    tried = {(d, big_d): differenced_series(series, d, big_d, period) for big_d, d in orders}
     frame = pd.DataFrame({key: x for key, x in tried.items() if x.count() > 2})
     if frame.empty:
         raise InputError("The series is too short: it needs at least three values.")

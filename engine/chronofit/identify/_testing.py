@@ -1,12 +1,11 @@
 """Tests of whether a series needs a difference."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from chronofit._checks import flag, whole_number
 from chronofit._errors import InputError
-from chronofit.identify._series import prepared_values, transformed_series
+from chronofit._types import SeriesLike
+from chronofit.identify._series import TransformOption, prepared_values, transformed_series
 from chronofit.models.arima.diagnostics.unit_roots import (
     UnitRootTest,
     dickey_fuller_test,
@@ -14,29 +13,26 @@ from chronofit.models.arima.diagnostics.unit_roots import (
 )
 from chronofit.tables.panel import Panel
 
-if TYPE_CHECKING:
-    pass
-
 _MAX_LAGS = 1_000
 
 
 def kpss(
-    y: Any,
+    y: SeriesLike,
     lags: int | None = None,
     *,
     d: int = 0,
     seasonal_d: int = 0,
     period: int | None = None,
-    transform: str | float | None = None,
+    transform: TransformOption = None,
 ) -> UnitRootTest:
-    """Test that a series is stationary about a level, against a unit root.
+    """Run the KPSS test that a series is stationary about a level, against a unit root.
 
     Parameters
     ----------
     y : array_like or pandas.Series
-        Gaps are closed up.
+        Gaps are dropped.
     lags : int, optional
-        Of the long-run variance. By default, ⌊3√n/13⌋.
+        The number of lags in the long-run variance. By default, ⌊3√n/13⌋.
     d, seasonal_d, period, transform
         As for `correlogram`.
 
@@ -55,30 +51,30 @@ def kpss(
     >>> round(cf.identify.kpss(cf.datasets.airline(), seasonal_d=1, transform="log").statistic, 4)
     0.5367
     """
-    values, _, size = prepared_values(y, d, seasonal_d, period, transform)
-    return kpss_test(values, _checked_lags(lags), size)
+    values, _, magnitude = prepared_values(y, d, seasonal_d, period, transform)
+    return kpss_test(values, _checked_lags(lags), magnitude)
 
 
 def adf(
-    y: Any,
+    y: SeriesLike,
     lags: int | None = None,
     *,
     trend: bool = False,
     d: int = 0,
     seasonal_d: int = 0,
     period: int | None = None,
-    transform: str | float | None = None,
+    transform: TransformOption = None,
 ) -> UnitRootTest:
-    """The augmented Dickey-Fuller test of a unit root, with a constant.
+    """Run the augmented Dickey-Fuller test of a unit root, with a constant.
 
     Parameters
     ----------
     y : array_like or pandas.Series
         NaN is a gap.
     lags : int, optional
-        The past changes in the regression. By default, ⌊∛(n − 1)⌋.
+        The number of lagged differences in the regression. By default, ⌊∛(n − 1)⌋.
     trend : bool
-        Whether the alternative is stationary about a line.
+        Whether the alternative is stationary about a linear trend.
     d, seasonal_d, period, transform
         As for `correlogram`.
 
@@ -101,14 +97,14 @@ def adf(
 
 
 def seasonal_strength(
-    y: Any, *, period: int | None = None, transform: str | float | None = None
+    y: SeriesLike, *, period: int | None = None, transform: TransformOption = None
 ) -> float:
-    """The share of the detrended series' variance that its seasons explain, by STL.
+    """Return the share of the detrended series' variance that its seasons explain, by STL.
 
     Parameters
     ----------
     y : array_like or pandas.Series
-        Of over two cycles. NaN is a gap.
+        It must be longer than two cycles. NaN is a gap.
     period, transform
         As for `correlogram`.
 
@@ -129,9 +125,8 @@ def seasonal_strength(
     panel = Panel.from_rows([series.to_numpy()])
     strength = float(seasonal_strengths(panel.values, panel.offsets, period or 1)[0])
     if np.isnan(strength):
-        raise InputError(
-            f"This needs over two cycles of {period} values, and some in every season."
-        )
+        needed = f"over two cycles of {period} values, and some in every season"
+        raise InputError(f"The seasonal strength needs {needed}.")
     return strength
 
 

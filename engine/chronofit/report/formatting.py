@@ -1,4 +1,4 @@
-"""Numbers as people read them."""
+"""Formatting of numbers for reports and terminals."""
 
 import math
 from typing import Any
@@ -6,7 +6,11 @@ from typing import Any
 MISSING = "–"
 
 
-def plain(value: Any, digits: int = 4) -> str:
+def rounded(value: Any, digits: int = 4) -> str:
+    """Format a number to `digits` significant digits, with a true minus sign.
+
+    An integer is shown in full, as is the whole part of a float below 1e9. NaN and None get a dash.
+    """
     if isinstance(value, int):
         return f"{value:,}"
     if value is None or math.isnan(value):
@@ -17,12 +21,12 @@ def plain(value: Any, digits: int = 4) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """A value and its standard error, both to the error's second significant digit."""
+    """Format a value and its standard error, both to the error's second significant digit."""
     if not (math.isfinite(value) and 0 < error < math.inf):
-        return plain(value)
+        return rounded(value)
     decimals = max(1 - math.floor(math.log10(error)), 0)
     if decimals > 7 or abs(value) >= 1e9:
-        return f"{plain(value)} ({plain(error, 2)})"
+        return f"{rounded(value)} ({rounded(error, 2)})"
     return f"{value:z,.{decimals}f} ({error:,.{decimals}f})".replace("-", "−")
 
 
@@ -35,5 +39,5 @@ def p_value(p: float) -> str:
 def duration(seconds: float) -> str:
     for unit, size in (("s", 1.0), ("ms", 1e-3)):
         if seconds >= size:
-            return f"{plain(seconds / size, 3)} {unit}"
-    return f"{plain(seconds * 1e6, 3)} µs"
+            return f"{rounded(seconds / size, 3)} {unit}"
+    return f"{rounded(seconds * 1e6, 3)} µs"

@@ -1,4 +1,4 @@
-"""Each scenario's methods in order of merit: what the report and the terminal both show."""
+"""The methods of each scenario in rank order, which the report and the terminal both show."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ TEST_NAMES = {"snk": "SNK", "lsd": "LSD", "tukey": "Tukey", "holm": "Holm", "fri
 
 @dataclass(frozen=True)
 class Ranking:
-    """One metric in one scenario."""
+    """The summary of one metric in one scenario, with a row per method."""
 
     view: ResultsView
     scenario: int
@@ -36,13 +36,14 @@ class Ranking:
     def target(self) -> float | None:
         return self.view.manifest.target_of(self.metric, self.totals.entry)
 
-    def merit(self, mean: float) -> float:
-        """The lower, the better."""
+    def loss(self, mean: float) -> float:
+        """Return the quantity by which a mean is ranked, of which less is better."""
         if self.target is not None:
             return abs(mean - self.target)
         return -mean if self.higher_is_better else mean
 
     def comparison(self, test: str | None = None, blocked: bool = True) -> Comparison | None:
+        """Return the methods' comparison by `test` or the study's, or None if there is none."""
         manifest = self.view.manifest
         test = test or manifest.test
         return self.totals.comparison(
@@ -50,12 +51,13 @@ class Ranking:
         )
 
     def letters(self, test: str | None = None, blocked: bool = True) -> dict[str, str]:
+        """Return each method's letters in the compact letter display."""
         comparison = self.comparison(test, blocked)
         groups = group_columns(comparison) if comparison else {"group": [], "letters": []}
         return dict(zip(groups["group"], groups["letters"], strict=True))
 
-    def behind_best(self) -> dict[str, tuple[float, float]]:
-        """Each method's paired difference from the best, with its Monte Carlo standard error."""
+    def differences_from_best(self) -> dict[str, tuple[float, float]]:
+        """Return each method's paired difference from the best, with its Monte Carlo error."""
         comparison = self.comparison("holm")
         if comparison is None or not comparison.blocked:
             return {}
@@ -69,6 +71,7 @@ class Ranking:
         return behind
 
     def published(self) -> dict[str, Mapping[str, Any]]:
+        """Return the study's published means for this metric and scenario, by method."""
         wanted = {**self.totals.entry.levels, "metric": self.metric}
         return {
             row["method"]: row
@@ -79,27 +82,28 @@ class Ranking:
 
 
 def rankings(view: ResultsView, metric: str) -> Iterator[Ranking]:
+    """Yield the metric's ranking in each scenario that has results for it."""
     better = view.manifest.higher_is_better
     for scenario, totals in enumerate(view.totals):
         rows = [row for row in totals.summary_rows(better) if row.metric == metric]
         if rows:
             ranking = Ranking(view, scenario, totals, metric, rows)
             if view.manifest.is_ranked(metric):
-                rows.sort(key=lambda row: np.inf if np.isnan(row.mean) else ranking.merit(row.mean))
+                rows.sort(key=lambda row: np.inf if np.isnan(row.mean) else ranking.loss(row.mean))
             yield ranking
 
 
-def describe_target(view: ResultsView) -> str | None:
-    """A study's stopping rule, if it has one, and whether every scenario met it."""
+def describe_stopping_rule(view: ResultsView) -> str | None:
+    """Describe a study's stopping rule, if it has one, and whether every scenario met it."""
     if view.study is None or view.study.target is None:
         return None
     metric, mcse = view.study.target["metric"], view.study.target["mcse"]
     errors = (t.tallies[metric].each.mcse for t in view.totals if metric in t.tallies)
-    short = sum(not np.nanmax(each, initial=0) <= mcse for each in errors)
+    unmet = sum(not np.nanmax(each, initial=0) <= mcse for each in errors)
     rule = f"The target is a Monte Carlo standard error of {mcse:g} in {metric}"
-    if not short:
+    if not unmet:
         return f"{rule}, and every scenario has reached it."
     return (
-        f"{rule}. It is not reached in {short:,} of {len(view.totals):,} scenarios, with a cap of "
+        f"{rule}. It is not reached in {unmet:,} of {len(view.totals):,} scenarios, with a cap of "
         f"{view.study.replications:,} replications."
     )

@@ -1,12 +1,13 @@
 """ARIMA series, with interventions."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, finite_number, known, whole_number
 from chronofit._errors import InputError
+from chronofit._types import Regressors
 from chronofit.matching.exogenous import ExogenousInputs, InputRequest
 from chronofit.models.arima.inputs import Transfer, events_of
 from chronofit.models.arima.lags import lags_of
@@ -22,24 +23,24 @@ def arima(
     count: int,
     length: int,
     *,
-    ar: Any = (),
-    ma: Any = (),
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
     d: int = 0,
-    sar: Any = (),
-    sma: Any = (),
+    sar: ArrayLike = (),
+    sma: ArrayLike = (),
     seasonal_d: int = 0,
     period: int | None = None,
-    constant: Any = 0.0,
-    sigma: Any = 1.0,
+    constant: ArrayLike = 0.0,
+    sigma: ArrayLike = 1.0,
     noise: _noise.Noise = "normal",
     inputs: Sequence[Transfer] = (),
     effects: Mapping[str, float] | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
 ) -> Floats:
-    """Series from the model of `Arima`, a row each.
+    """Simulate series from the (seasonal) ARIMA model of `Arima`, with a series per row.
 
     The differenced noise is stationary from its first value: its starting state is drawn with the
-    right covariance, so nothing is burned in. Differences are then summed from zero.
+    right covariance, so no burn-in is needed. Differences are then summed from zero.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ def arima(
     constant, sigma : float or array_like
         The mean of the differenced noise, and the shocks' standard deviation; once or per series.
     noise : str or callable
-        The shocks' shape, as for `noise`.
+        The shocks' distribution, as for `noise`.
     inputs : sequence of Step, Pulse, Ramp or Input
         Their `at` is a position from 0.
     effects : mapping
@@ -61,7 +62,7 @@ def arima(
     Returns
     -------
     numpy.ndarray
-        As (count, length).
+        The series, with shape (count, length).
 
     Examples
     --------
@@ -89,25 +90,25 @@ def arima(
     names = [name for each in inputs for name in each._omegas + each._deltas]
     for name in sizes:
         known("effect", name, names)
-    for name in names:
-        if name not in sizes:
-            raise InputError(f"effects must give a value for {name!r}.")
+    if missing := [name for name in names if name not in sizes]:
+        raise InputError(f"effects must give a value for {missing[0]!r}.")
     labeled = LabeledPanel(Panel.from_rows(y if exog is not None else y[:1]))
     for each in inputs:
         y += _effect(each, sizes, labeled, exog).reshape(-1, length) if count else 0.0
     return y
 
 
-def _effect(each: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Any) -> Floats:
+def _effect(
+    transfer: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Regressors | None
+) -> Floats:
+    """Return an input's effect: its signal, passed through the transfer function ω(B)/δ(B)."""
     from scipy.signal import lfilter
 
-    given = InputRequest({} if exog is None else {"exog": exog})
-    panel = ExogenousInputs(labels_of(labeled), given, 0, lambda: [(labeled.panel, 0)]).attach(
-        labeled.panel, 0
-    )
-    panel = LabeledPanel(panel).with_events(events_of([each]))
-    terms = zip(each._omegas, each.lags, strict=True)
-    x = np.sum([sizes[name] * each._signal(panel, lag + each.delay) for name, lag in terms], axis=0)
-    denominator = np.eye(1, max(lags_of(each.decay), default=0) + 1)[0]
-    denominator[list(lags_of(each.decay))] = [-sizes[name] for name in each._deltas]
+    request = InputRequest({} if exog is None else {"exog": exog})
+    inputs = ExogenousInputs(labels_of(labeled), request, 0, lambda: [(labeled.panel, 0)])
+    panel = LabeledPanel(inputs.attach(labeled.panel, 0)).with_events(events_of([transfer]))
+    terms = zip(transfer._omegas, transfer.lags, strict=True)
+    x = np.sum([sizes[name] * transfer._signal(panel, k + transfer.delay) for name, k in terms], 0)
+    denominator = np.eye(1, max(lags_of(transfer.decay), default=0) + 1)[0]
+    denominator[list(lags_of(transfer.decay))] = [-sizes[name] for name in transfer._deltas]
     return lfilter([1.0], denominator, x.reshape(len(panel), -1))

@@ -1,8 +1,7 @@
 """Counts with a latent autoregression."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, finite_number, whole_number
 from chronofit._errors import InputError
@@ -13,9 +12,15 @@ _LARGEST_MEAN = 1e15
 
 
 def latent_poisson(
-    rng: np.random.Generator, count: int, length: int, *, mean: Any, sigma2: float, rho: float = 0.0
+    rng: np.random.Generator,
+    count: int,
+    length: int,
+    *,
+    mean: ArrayLike,
+    sigma2: float,
+    rho: float = 0.0,
 ) -> Floats:
-    """Series from the model of `LatentPoisson`, a row each.
+    """Simulate counts from the model of `LatentPoisson`, with a series per row.
 
     The latent process is log-normal: the exponential of a stationary AR(1).
 
@@ -26,13 +31,13 @@ def latent_poisson(
     mean : float or array_like
         μ, as one number, one per time, or (count, length).
     sigma2, rho : float
-        The latent process's own variance and lag-1 correlation; its mean is 1. A log-normal cannot
+        The latent process's variance and lag-1 correlation; its mean is 1. A log-normal cannot
         have a correlation below −1/(1 + sigma2).
 
     Returns
     -------
     numpy.ndarray
-        As (count, length).
+        The series, with shape (count, length).
 
     Examples
     --------
@@ -50,9 +55,8 @@ def latent_poisson(
             f"With sigma2 = {sigma2:g}, rho must lie between {-1 / (1 + sigma2):.4g} and 1, not at "
             f"{rho:g}."
         )
-    mu = per_series(
-        "mean", mean, whole_number("count", count, 0), whole_number("length", length, 1)
-    )
+    count, length = whole_number("count", count, 0), whole_number("length", length, 1)
+    mu = per_series("mean", mean, count, length)
     if not np.all((mu >= 0) & (mu <= _LARGEST_MEAN)):
         raise InputError(f"Every mean must lie between 0 and {_LARGEST_MEAN:g}.")
     variance = np.log1p(sigma2)  # of the logarithm

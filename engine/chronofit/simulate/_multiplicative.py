@@ -1,12 +1,15 @@
-"""Series for `Multiplicative`."""
+"""Series with a linear trend and multiplicative seasonality."""
 
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, float_array, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit.simulate import _noise
+
+Scheme = Literal["mixed", "pure"]
 
 
 def multiplicative(
@@ -14,14 +17,14 @@ def multiplicative(
     count: int,
     length: int,
     *,
-    intercept: Any,
-    slope: Any,
-    indices: Any,
-    sigma: Any,
-    scheme: str = "mixed",
+    intercept: ArrayLike,
+    slope: ArrayLike,
+    indices: ArrayLike,
+    sigma: ArrayLike,
+    scheme: Scheme = "mixed",
     noise: _noise.Noise = "normal",
 ) -> Floats:
-    """Series of a linear trend T times seasonal indices S, with time as in `Multiplicative`.
+    """Simulate a linear trend T times seasonal indices S, with time as in `Multiplicative`.
 
     Parameters
     ----------
@@ -40,7 +43,7 @@ def multiplicative(
     Returns
     -------
     numpy.ndarray
-        As (count, length).
+        The series, with shape (count, length).
 
     Examples
     --------
@@ -53,7 +56,7 @@ def multiplicative(
     from chronofit.kernels.multiplicative.generate import add_signal
 
     count, length = whole_number("count", count, 1), whole_number("length", length, 1)
-    pure = one_of("scheme", scheme, ("mixed", "pure")) == "pure"
+    pure = one_of("scheme", scheme, get_args(Scheme)) == "pure"
     indices = float_array("indices", indices)
     if indices.ndim == 0 or indices.shape[-1] == 0:
         raise InputError("indices must have a value for each season.")

@@ -1,6 +1,7 @@
-"""Noise of several shapes. All have mean 0 and variance 1, so a study can vary the shape alone."""
+"""Noise distributions. All have mean 0 and variance 1, so a study can vary the shape alone."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats, float_array, known, positive_number, probability
 from chronofit._errors import InputError
-from chronofit.simulate._normals import standard_normal
 from chronofit.tables.panel import for_kernel
 
-Size = int | tuple[int, ...]
+Size = int | Sequence[int]
 NoiseName = Literal["normal", "t", "skewed", "contaminated"]
 Noise = NoiseName | Callable[[np.random.Generator, Any], ArrayLike]
+
+_MIN_KERNEL_DRAWS = 100_000  # for fewer, loading the kernel would not pay
+_BUFFER_WORDS = 16_000  # 64-bit random words drawn at a time, so that they stay in the CPU cache
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,11 @@ class Normal:
     """
 
     def __call__(self, rng: np.random.Generator, size: Size) -> Floats:
-        return standard_normal(rng, size)
+        pcg64 = type(rng) is np.random.Generator and type(rng.bit_generator) is np.random.PCG64
+        large = size is not None and np.prod(size) >= _MIN_KERNEL_DRAWS
+        if pcg64 and large and _agrees_with_numpy():
+            return _ziggurat_normals(rng, size)
+        return rng.standard_normal(size)
 
 
 @dataclass(frozen=True)
@@ -62,12 +69,12 @@ class StudentT:
 
 @dataclass(frozen=True)
 class Skewed:
-    """A standardized gamma.
+    """Skewed noise, from a standardized gamma distribution.
 
     Parameters
     ----------
     skewness : float
-        Of either sign. At 2 the noise is exponential.
+        The skewness, of either sign. At 2 the noise is exponential.
 
     Examples
     --------
@@ -94,9 +101,9 @@ class Contaminated:
     Parameters
     ----------
     share : float
-        Of the values that come from the wider.
+        The share of the values that come from the wider normal.
     scale : float
-        How many times as wide that is.
+        The ratio of its standard deviation to the narrower one's.
 
     Examples
     --------
@@ -128,7 +135,7 @@ _BY_NAME: dict[NoiseName, Callable[[np.random.Generator, Size], Floats]] = {
 
 
 def noise(rng: np.random.Generator, size: Size, kind: Noise = "normal") -> Floats:
-    """Independent noise with mean 0 and variance 1.
+    """Draw independent noise with mean 0 and variance 1.
 
     Parameters
     ----------
@@ -158,8 +165,8 @@ def noise(rng: np.random.Generator, size: Size, kind: Noise = "normal") -> Float
     return values
 
 
-def per_series(name: str, value: Any, *shape: int) -> Floats:
-    """A generator's parameter, given once or for each series."""
+def per_series(name: str, value: ArrayLike, *shape: int) -> Floats:
+    """Broadcast a generator's parameter, given once or for each series, to `shape`."""
     array = float_array(name, value)
     try:
         return for_kernel(array if array.shape == shape else np.broadcast_to(array, shape))
@@ -168,3 +175,29 @@ def per_series(name: str, value: Any, *shape: int) -> Floats:
             f"{name} must be given once or for each of the {shape[0]:,} series, but its shape is "
             f"{array.shape}."
         ) from None
+
+
+def _ziggurat_normals(rng: np.random.Generator, size: Size) -> Floats:
+    """Return `rng.standard_normal(size)` bit for bit, but sooner, leaving `rng` in the same state.
+
+    Each draw consumes at least one random word, so fetching one word for each missing draw never
+    advances the generator too far.
+    """
+    from chronofit.kernels.draws.ziggurat import normals
+
+    draws = np.empty(size)
+    unfilled, words = draws.reshape(-1), np.empty(0, np.int64)
+    while len(unfilled):
+        fresh = rng.bit_generator.random_raw(min(len(unfilled), _BUFFER_WORDS)).view(np.int64)
+        words = np.concatenate([words, fresh]) if len(words) else fresh
+        used, filled = normals(words, unfilled)
+        unfilled, words = unfilled[filled:], words[used:]
+    return draws
+
+
+@functools.cache
+def _agrees_with_numpy() -> bool:
+    """Return whether the kernel's draws match NumPy's, which a later NumPy could change."""
+    ours, theirs = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
+    size = _MIN_KERNEL_DRAWS
+    return np.array_equal(_ziggurat_normals(ours, size), theirs.standard_normal(size))

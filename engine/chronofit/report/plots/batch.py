@@ -13,12 +13,13 @@ from chronofit.report.plots.style import BLUE, INK, WIDTH, styled
 from chronofit.results.folder import MOST_PLOTTED
 
 _BINS = 30
-_EARLY = 1000  # a year
+_FIRST_DATED_YEAR = 1000
 _TITLE_LENGTH = 48
 
 
 @styled()
-def plot_spreads(estimates: Mapping[str, pd.Series]) -> Figure:
+def plot_histograms(estimates: Mapping[str, pd.Series]) -> Figure:
+    """Draw a histogram of the middle 98% of each parameter's estimates."""
     figure, panels = _grid(list(estimates), 4, 1.5)
     for axes, values in zip(panels, estimates.values(), strict=True):
         low, high = values.quantile([0.01, 0.99])
@@ -30,35 +31,24 @@ def plot_spreads(estimates: Mapping[str, pd.Series]) -> Figure:
 
 @styled()
 def plot_series(
-    statuses: pd.Series, past: pd.DataFrame | None, ahead: pd.DataFrame | None
+    statuses: pd.Series, history: pd.DataFrame | None, forecasts: pd.DataFrame | None
 ) -> Figure:
-    """`statuses` is by id."""
-    titles = [
-        f"{name}" if status == "ok" else f"{name}: {status}" for name, status in statuses.items()
-    ]
+    """Plot the history and the forecasts of each series whose id is in the index of `statuses`."""
+    titles = [f"{id}" if status == "ok" else f"{id}: {status}" for id, status in statuses.items()]
     figure, panels = _grid(titles, 3, 2.0)
     for axes, name in zip(panels, statuses.index, strict=True):
-        times = pd.concat(
-            [each["time"][each["id"] == name] for each in (past, ahead) if each is not None]
-        )
-        early = times.dtype.kind == "M" and times.dt.year.min() < _EARLY
-        if past is not None:
-            rows = past[past["id"] == name].tail(MOST_PLOTTED)
-            axes.plot(
-                _placed(rows["time"], early),
-                rows["observed"],
-                ".-",
-                color=INK,
-                linewidth=0.7,
-                markersize=1.5,
-            )
-        if ahead is not None:
-            rows = ahead[ahead["id"] == name]
-            lower, upper = (rows.filter(regex=f"^{end}").iloc[:, -1] for end in ("lower", "upper"))
-            axes.fill_between(
-                _placed(rows["time"], early), lower, upper, color=BLUE, alpha=0.2, linewidth=0
-            )
-            axes.plot(_placed(rows["time"], early), rows["mean"], ".-", color=BLUE, markersize=1.5)
+        tables = (table for table in (history, forecasts) if table is not None)
+        times = pd.concat([table["time"][table["id"] == name] for table in tables])
+        early = times.dtype.kind == "M" and times.dt.year.min() < _FIRST_DATED_YEAR
+        if history is not None:
+            rows = history[history["id"] == name].tail(MOST_PLOTTED)
+            x = _x_values(rows["time"], early)
+            axes.plot(x, rows["observed"], ".-", color=INK, lw=0.7, ms=1.5)
+        if forecasts is not None:
+            rows = forecasts[forecasts["id"] == name]
+            x = _x_values(rows["time"], early)
+            axes.fill_between(x, *interval_limits(rows), color=BLUE, alpha=0.2, lw=0)
+            axes.plot(x, rows["mean"], ".-", color=BLUE, ms=1.5)
         axes.tick_params(labelsize=7)
         if isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):
             locator = AutoDateLocator(minticks=2, maxticks=6)
@@ -67,8 +57,14 @@ def plot_series(
     return figure
 
 
-def _placed(times: pd.Series, early: bool) -> pd.Series:
-    """A date axis fails near the year 1, where some files start. Those get plain years."""
+def interval_limits(forecasts: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return the lower and upper limits of the last prediction interval in a table."""
+    lower, upper = (forecasts.filter(regex=f"^{end}").iloc[:, -1] for end in ("lower", "upper"))
+    return lower, upper
+
+
+def _x_values(times: pd.Series, early: bool) -> pd.Series:
+    """Return the times, as decimal years if `early`, since a date axis fails near the year 1."""
     return times.dt.year + (times.dt.dayofyear - 1) / 366 if early else times
 
 

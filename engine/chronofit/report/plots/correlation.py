@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def draw_stems(axes: Axes, values: pd.Series, title: str, bound: pd.Series | None = None) -> None:
-    """Values outside ±`bound` are red."""
+    """Draw a stem plot by lag, in which values outside ±`bound` are red."""
     lags, outside = values.index.to_numpy(), np.zeros(len(values), bool)
     if bound is not None:
         edges, height = np.append(lags - 0.5, lags[-1] + 0.5), np.append(bound, bound.iloc[-1])
@@ -32,23 +32,25 @@ def draw_stems(axes: Axes, values: pd.Series, title: str, bound: pd.Series | Non
     axes.set(title=title, xlabel="lag")
 
 
-def draw_correlogram(left: Axes, right: Axes, found: "Correlogram") -> None:
-    table = found.table
+def draw_correlogram(left: Axes, right: Axes, correlogram: "Correlogram") -> None:
+    """Draw the ACF on the left and the PACF on the right, on the same scale."""
+    table = correlogram.table
     right.sharey(left)
     draw_stems(left, table["acf"], "Autocorrelations, with Bartlett's band", table["acf_bound"])
     draw_stems(right, table["pacf"], "Partial autocorrelations", table["pacf_bound"])
 
 
 @styled()
-def plot_correlogram(found: "Correlogram") -> Figure:
+def plot_correlogram(correlogram: "Correlogram") -> Figure:
     figure = NotebookFigure((WIDTH, 3), layout="constrained")
     left, right = figure.subplots(1, 2)
-    draw_correlogram(left, right, found)
+    draw_correlogram(left, right, correlogram)
     return figure
 
 
 @styled()
 def plot_process(process: "ArimaProcess", lags: int) -> Figure:
+    """Plot a process's theoretical ACF and PACF, and its ψ and π weights."""
     figure = NotebookFigure((WIDTH, 5), layout="constrained")
     differenced = " of the differences" if process.d or process.seasonal_d else ""
     panels = {
@@ -64,6 +66,10 @@ def plot_process(process: "ArimaProcess", lags: int) -> Figure:
 
 @styled()
 def plot_residuals(fit: "CountFit", lags: int | None, filtered: bool) -> Figure:
+    """Plot a count model's Pearson residuals and their correlogram.
+
+    If `filtered`, add the correlogram that is left after the autoregressive filter.
+    """
     figure = NotebookFigure((WIDTH, 7.2 if filtered else 5), layout="constrained")
     panels = figure.subplot_mosaic("TM;AB;CD" if filtered else "TM;AB")
     pearson = fit.components["pearson"]

@@ -6,44 +6,44 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chronofit.report.plots.style import BLUE, INK, MUTED, RED, styled
-from chronofit.report.plots.subplots import label_rows, panels, use_log_scale
+from chronofit.report.plots.style import BLUE, INK, LIGHT_BLUE, MUTED, RED, Z95, styled
+from chronofit.report.plots.subplots import ROW_HEIGHT, label_rows, panels, use_log_scale
 from chronofit.report.ranking import Ranking
-
-Z95 = 1.959964
-ROW_HEIGHT = 0.18
 
 
 @styled()
 def plot_means(rankings: Sequence[Ranking]) -> Figure:
+    """Plot each method's mean with its 95% Monte Carlo interval, beside any published mean."""
     figure, grid = _method_panels(rankings)
     for axes, ranking in zip(grid, rankings, strict=True):
         published = ranking.published()
         shift = 0.17 if published else 0.0
         rows = np.arange(len(ranking.rows))
-        draw_intervals(axes, rows - shift, [(row.mean, row.mcse) for row in ranking.rows], BLUE)
+        _draw_intervals(axes, rows - shift, [(row.mean, row.mcse) for row in ranking.rows], BLUE)
         if published:
-            theirs = (published.get(row.method, {}) for row in ranking.rows)
-            points = [(each.get("mean", np.nan), each.get("mcse", np.nan)) for each in theirs]
-            draw_intervals(axes, rows + shift, points, RED, "D")
+            quoted = (published.get(row.method, {}) for row in ranking.rows)
+            points = [(each.get("mean", np.nan), each.get("mcse", np.nan)) for each in quoted]
+            _draw_intervals(axes, rows + shift, points, RED, "D")
     return figure
 
 
 @styled()
 def plot_differences(rankings: Sequence[Ranking]) -> Figure:
+    """Plot each method's paired difference from the best, with its 95% Monte Carlo interval."""
     figure, grid = _method_panels(rankings)
     for axes, ranking in zip(grid, rankings, strict=True):
-        behind = ranking.behind_best()
+        behind = ranking.differences_from_best()
         axes.axvline(0, color=MUTED, lw=0.8)
         if behind:
             behind[ranking.rows[0].method] = (0.0, 0.0)
             points = [behind.get(row.method, (np.nan, np.nan)) for row in ranking.rows]
-            draw_intervals(axes, np.arange(len(points)), points, BLUE)
+            _draw_intervals(axes, np.arange(len(points)), points, BLUE)
     return figure
 
 
 @styled()
 def plot_distributions(rankings: Sequence[Ranking]) -> Figure:
+    """Draw box plots, with whiskers from the 5th to the 95th percentile."""
     figure, grid = _method_panels(rankings)
     for axes, ranking in zip(grid, rankings, strict=True):
         low, left, median, right, high = np.array(
@@ -51,21 +51,22 @@ def plot_distributions(rankings: Sequence[Ranking]) -> Figure:
         ).T
         rows = np.arange(len(low))
         axes.hlines(rows, low, high, color=MUTED, lw=0.8)
-        axes.hlines(rows, left, right, color="#a6cbe3", lw=7)
+        axes.hlines(rows, left, right, color=LIGHT_BLUE, lw=7)
         axes.plot(median, rows, "|", color=INK, ms=7, mew=1.2)
-        known = ~np.isnan(low)
-        if known.any() and 0 < 15 * low[known].min() < high[known].max():
+        present = ~np.isnan(low)
+        if present.any() and 0 < 15 * low[present].min() < high[present].max():
             use_log_scale(axes, "x")
     return figure
 
 
-def draw_intervals(
+def _draw_intervals(
     axes: Axes,
     rows: np.ndarray,
     points: Sequence[tuple[float, float]],
     color: str,
     marker: str = "o",
 ) -> None:
+    """Draw (value, standard error) points in these rows, with their 95% intervals."""
     center, error = np.array(points, float).reshape(-1, 2).T
     axes.hlines(rows, center - Z95 * error, center + Z95 * error, color=color, lw=1.1)
     axes.plot(center, rows, marker, color=color, ms=3.6 if marker == "o" else 2.8)

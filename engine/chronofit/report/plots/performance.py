@@ -1,7 +1,7 @@
 """Lollipop, zip and nested-loop plots."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import chain
 
 import numpy as np
 from matplotlib import ticker
@@ -10,24 +10,29 @@ from matplotlib.lines import Line2D
 
 from chronofit._checks import Floats
 from chronofit._text import printable
-from chronofit.report.plots import style
-from chronofit.report.plots.metric import ROW_HEIGHT, Z95
-from chronofit.report.plots.style import BLUE, INK, MUTED, PALETTE, RED, styled
-from chronofit.report.plots.subplots import label_rows, panels, tick_label, use_log_scale
+from chronofit.report.plots.style import BLUE, INK, MUTED, RED, WIDTH, Z95, method_style, styled
+from chronofit.report.plots.subplots import (
+    ROW_HEIGHT,
+    label_rows,
+    panels,
+    tick_label,
+    use_log_scale,
+)
 from chronofit.results.levels import Level
 
 Points = Mapping[str, tuple[float, float]]  # a value and its Monte Carlo error, by method
-ZIP_INTERVALS = 100  # drawn in each panel
+_ZIP_INTERVALS = 100  # drawn in each panel
 
 
 @styled()
 def plot_lollipops(
     titles: Sequence[str], measures: Sequence[Mapping[str, Points]], targets: Mapping[str, float]
 ) -> Figure:
-    """A row per scenario and a column per measure in `targets`, which has each one's ideal."""
-    methods = [
-        list(dict.fromkeys(m for points in each.values() for m in points)) for each in measures
-    ]
+    """Draw lollipop plots, with a row per scenario and a column per measure.
+
+    `targets` names the measures, and gives the ideal value from which each one's stems start.
+    """
+    methods = [list(dict.fromkeys(chain(*each.values()))) for each in measures]
     headings = [f"{name}: {title}" for title in titles for name in targets]
     names = [name for each in methods for name in each]
     figure, grid = panels(headings, names, ROW_HEIGHT * max(2, *map(len, methods)), len(targets))
@@ -50,15 +55,19 @@ def plot_lollipops(
 def plot_zips(
     titles: Sequence[str], errors: Sequence[Floats], level: float, columns: int
 ) -> Figure:
-    """Each panel has (3, replicate) errors and interval ends, all less the truth."""
+    """Draw zip plots, which sort the confidence intervals by how nearly they miss the truth.
+
+    Each of `errors` is (3, replicate): the estimates and both limits, minus the truth.
+    """
     figure, grid = panels(titles, ["100"], 1.45, columns)
     for axes, (error, lower, upper) in zip(grid, errors, strict=True):
-        known = lower <= upper
-        error, lower, upper = error[known], lower[known], upper[known]
-        with np.errstate(all="ignore"):  # how far the truth is toward the interval's end, or beyond
-            reach = np.nan_to_num(np.abs(error) / np.where(error > 0, error - lower, upper - error))
-        order = np.argsort(reach, kind="stable")
-        shown = min(ZIP_INTERVALS, len(order))
+        present = lower <= upper
+        error, lower, upper = error[present], lower[present], upper[present]
+        with np.errstate(all="ignore"):
+            half_width = np.where(error > 0, error - lower, upper - error)  # on the truth's side
+            extremity = np.nan_to_num(np.abs(error) / half_width)  # over 1 if the interval misses
+        order = np.argsort(extremity, kind="stable")
+        shown = min(_ZIP_INTERVALS, len(order))
         centile = (np.arange(shown) + 0.5) / max(shown, 1)
         pick = order[(centile * len(order)).astype(int)]
         covers = (lower[pick] <= 0) & (upper[pick] >= 0)
@@ -79,12 +88,10 @@ def plot_nested_loop(
     label: str,
     target: float | None = None,
 ) -> Figure:
-    """Rücker and Schwarzer's plot: every scenario along one axis, with its factors underneath."""
+    """Draw Rücker and Schwarzer's plot: all scenarios on one axis, with their factors below."""
     factors = {name: list(dict.fromkeys(each[name] for each in levels)) for name in levels[0]}
-    factors = {name: found for name, found in factors.items() if len(found) > 1}
-    codes = np.array(
-        [[found.index(each[name]) for each in levels] for name, found in factors.items()]
-    )
+    factors = {name: distinct for name, distinct in factors.items() if len(distinct) > 1}
+    codes = np.array([[factors[name].index(each[name]) for each in levels] for name in factors])
     order = np.lexsort(codes[::-1])
     methods = list(dict.fromkeys(method for each in values for method in each))
     table = np.array([[values[i].get(method, np.nan) for i in order] for method in methods])
@@ -92,17 +99,13 @@ def plot_nested_loop(
 
     lower = 0.42 * len(factors)
     height = 2.9 + lower
-    figure = Figure((style.WIDTH, height))
+    figure = Figure((WIDTH, height))
     top = figure.add_axes((0.08, (lower + 0.2) / height, 0.72, 2.6 / height))
     bottom = figure.add_axes((0.08, 0.05 / height, 0.72, lower / height), sharex=top)
     handles = []
     for i, row in enumerate(table):
-        look: dict[str, Any] = {
-            "color": PALETTE[i % len(PALETTE)],
-            "ls": ("-", "--", ":")[i // len(PALETTE) % 3],
-        }
-        top.stairs(row, edges, baseline=None, lw=1.2, **look)
-        handles.append(Line2D([], [], **look))
+        top.stairs(row, edges, baseline=None, lw=1.2, **method_style(i))
+        handles.append(Line2D([], [], **method_style(i)))
     if target is not None:
         top.axhline(target, color=MUTED, lw=0.8, ls="--")
     elif np.isfinite(table).any() and 0 < 30 * np.nanmin(table) < np.nanmax(table):
@@ -113,10 +116,10 @@ def plot_nested_loop(
     names = [printable(method, 22) for method in methods]
     top.legend(handles[:14], names[:14], loc="upper left", bbox_to_anchor=(1.01, 1))
 
-    for row, (name, found) in enumerate(factors.items()):
-        steps = -row + 0.42 * codes[row, order] / (len(found) - 1)
+    for row, (name, distinct) in enumerate(factors.items()):
+        steps = -row + 0.42 * codes[row, order] / (len(distinct) - 1)
         bottom.stairs(steps, edges, baseline=None, color=MUTED, lw=0.9)
-        bottom.text(0, 0.52 - row, printable(f"{name}: {', '.join(map(str, found))}", 110))
+        bottom.text(0, 0.52 - row, printable(f"{name}: {', '.join(map(str, distinct))}", 110))
     bottom.set_ylim(0.9 - len(factors), 0.9)
     bottom.axis("off")
     return figure

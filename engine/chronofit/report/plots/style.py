@@ -19,7 +19,9 @@ INK, MUTED, FAINT = "#1f2933", "#6b7785", "#dde2e7"
 # Okabe and Ito's colors, which readers with any color vision can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933")
 BLUE, RED, GREEN = PALETTE[:3]
+LIGHT_BLUE = "#a6cbe3"
 WIDTH = 9.6  # inches
+Z95 = 1.959964  # the half-width of a 95% interval, in standard errors
 
 _SETTINGS: Any = {
     "font.size": 8.5,
@@ -53,7 +55,7 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Also a decorator."""
+    """Apply chronofit's Matplotlib settings, as a context manager or as a decorator."""
     with mpl.rc_context(_SETTINGS):
         yield
 
@@ -68,19 +70,23 @@ class NotebookFigure(Figure):
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Save a figure atomically, in the format that the path's suffix names."""
     image, suffix = io.BytesIO(), path.suffix.lower().removeprefix(".")
+    known("image format", suffix, ("png", "svg", "pdf"), argument("plot"))
     with styled():
-        figure.savefig(
-            image,
-            format=known("kind of picture", suffix, ("png", "svg", "pdf"), argument("plot")),
-            dpi=150,
-        )
+        figure.savefig(image, format=suffix, dpi=150)
     save(path, image.getvalue())
 
 
 def data_uri(figure: Figure) -> str:
+    """Return a figure as SVG in a data URI, with no date, so that its bytes are reproducible."""
     image = io.BytesIO()
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def method_style(k: int) -> dict[str, Any]:
+    """Return the color and the dashes of the k-th method. The dashes change as colors repeat."""
+    return {"color": PALETTE[k % len(PALETTE)], "ls": ("-", "--", ":")[k // len(PALETTE) % 3]}

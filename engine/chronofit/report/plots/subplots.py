@@ -13,6 +13,7 @@ from chronofit._text import printable
 from chronofit.report.plots.style import WIDTH
 
 LABEL_LENGTH = 22
+ROW_HEIGHT = 0.18  # inches for each method in a panel
 _CHARACTER, _LINE = 0.072, 0.15  # inches
 
 
@@ -21,36 +22,41 @@ def panels(
     labels: Sequence[str],
     height: float,
     columns: int | None = None,
-    headroom: float = 0.0,
-    footing: float = 0.36,
+    header: float = 0.0,
+    footer: float = 0.36,
 ) -> tuple[Figure, list[Axes]]:
-    """A panel per title, `height` inches tall, with room on its left for the widest label."""
+    """Return a figure with a panel per title, each with room on its left for the widest label.
+
+    Sizes are in inches: `height` of each panel, `header` above the grid, and `footer` below each
+    panel.
+    """
     margin = 0.22 + _CHARACTER * min(max(map(len, labels)), LABEL_LENGTH)
     if columns is None:
         columns = 4 if len(titles) % 4 == 0 and margin < 0.7 else 3
         columns = min(2 if len(titles) == 4 and margin >= 0.7 else columns, len(titles))
     rows, width = math.ceil(len(titles) / columns), min(WIDTH / columns, WIDTH / 2)
     wrapped = [_wrap(title, int((width - 0.3) / _CHARACTER)) for title in titles]
-    above, below = 0.16 + _LINE * max(len(lines) for lines in wrapped), footing
+    above, below = 0.16 + _LINE * max(len(lines) for lines in wrapped), footer
     cell = above + height + below
-    tall = cell * rows + headroom
-    figure = Figure((width * columns, tall))
-    found = []
+    total = cell * rows + header
+    figure = Figure((width * columns, total))
+    grid = []
     for i, lines in enumerate(wrapped):
         row, column = divmod(i, columns)
         left, bottom = column * width + margin, (rows - 1 - row) * cell + below
-        box = (left / width / columns, bottom / tall)
-        axes = figure.add_axes((*box, (width - margin - 0.24) / width / columns, height / tall))
-        corner = ((column * width + 0.08) / width / columns, (bottom + height + 0.06) / tall)
+        box = (left / width / columns, bottom / total)
+        axes = figure.add_axes((*box, (width - margin - 0.24) / width / columns, height / total))
+        corner = ((column * width + 0.08) / width / columns, (bottom + height + 0.06) / total)
         figure.text(*corner, "\n".join(lines), va="bottom")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
         axes.xaxis.set_major_formatter(ticker.FuncFormatter(tick_label))
         axes.grid(axis="x")
-        found.append(axes)
-    return figure, found
+        grid.append(axes)
+    return figure, grid
 
 
 def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Put the labels down the y axis, with the first at the top."""
     axes.set_yticks(range(len(labels)), [printable(label, LABEL_LENGTH) for label in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -58,6 +64,7 @@ def label_rows(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def use_log_scale(axes: Axes, which: str) -> None:
+    """Make the "x" or the "y" axis logarithmic, with a few ticks in plain notation."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()

@@ -1,4 +1,4 @@
-"""A study's tables as CSV, Markdown or LaTeX."""
+"""Export of a study's tables as CSV, Markdown or LaTeX."""
 
 import contextlib
 import re
@@ -13,7 +13,7 @@ from chronofit._errors import InputError
 from chronofit._text import printable
 from chronofit._wording import argument, either
 from chronofit.report.formatting import with_error
-from chronofit.report.leaderboard import Board, boards_of
+from chronofit.report.leaderboard import Leaderboard, leaderboards
 from chronofit.results import derived
 from chronofit.results.encoding import csv_bytes
 from chronofit.results.levels import factor_column
@@ -21,7 +21,7 @@ from chronofit.results.rejections import rejections
 from chronofit.results.view import ResultsView
 from chronofit.runtime.atomic import save
 
-_LATEX = {
+_LATEX_ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -29,7 +29,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "[": "{[}",  # after a line break it would start an argument, as would a star
+    "[": "{[}",  # after a row break it would start an argument, as would a star
     "*": "{*}",
     "×": r"$\times$",
 }
@@ -38,6 +38,10 @@ _LATEX = {
 def export_tables(
     view: ResultsView, folder: Path, format: str, by: str | None = None
 ) -> list[Path]:
+    """Write each table to a file in `folder`, and return the paths.
+
+    With the factor `by`, each leaderboard is also written wide, with a column for each level.
+    """
     suffix, render = FORMATS[known("table format", format, FORMATS, either("format", "--export"))]
     tables = {**derived.stored_tables(view), "timings": derived.timings(view)}
     factorials = {}
@@ -50,42 +54,39 @@ def export_tables(
         tables["rejections"] = rejections(view, view.manifest.alpha)
     if by is not None:
         known("factor", by, view.manifest.factors, argument("by"))
-        for k, board in enumerate(boards_of(view), 1):
+        for k, board in enumerate(leaderboards(view), 1):
             label = re.sub(r"[^\w-]+", "-", board.name).strip("-")[:60]
             tables[f"wide-{k}-{label}"] = _wide(board, by)
-    written, state = [], "" if view.manifest.finished else "-unfinished"
+    written, unfinished = [], "" if view.manifest.finished else "-unfinished"
     for name, table in tables.items():
         if len(table):
-            written.append(folder / f"{name}{state}{suffix}")
+            written.append(folder / f"{name}{unfinished}{suffix}")
             save(written[-1], render(table))
     return written
 
 
-def _wide(board: Board, factor: str) -> pd.DataFrame:
-    """A column for each level, of means with their Monte Carlo errors."""
+def _wide(board: Leaderboard, factor: str) -> pd.DataFrame:
+    """Return the means with their Monte Carlo errors, in a column for each level of a factor."""
     rows: dict[tuple[Any, ...], dict[str, str]] = {}
-    for line in board.lines:
-        levels = dict(board.view.levels[line.scenario])
+    for row in board.rows:
+        levels = dict(board.view.levels[row.scenario])
         column = f"{factor} = {levels.pop(factor)}"
-        for method, cell in line.cells.items():
-            shown = _Figures(with_error(cell.mean, cell.mcse).replace("−", "-"))
+        for method, entry in row.entries.items():
+            shown = _NumericText(with_error(entry.mean, entry.mcse).replace("−", "-"))
             rows.setdefault((*levels.values(), method), {})[column] = shown
     names = [*(factor_column(name, ["method"]) for name in levels), "method"]
-    return pd.concat(
-        [pd.DataFrame(list(rows), columns=names), pd.DataFrame(list(rows.values()), dtype=object)],
-        axis=1,
-    )
+    labels = pd.DataFrame(list(rows), columns=names)
+    return pd.concat([labels, pd.DataFrame(list(rows.values()), dtype=object)], axis=1)
 
 
-class _Figures(str):
-    """Numbers as text, which a table aligns and typesets as numbers."""
+class _NumericText(str):
+    """Formatted numbers, which a table aligns and typesets as numbers."""
 
 
 def _markdown(table: pd.DataFrame) -> bytes:
     def escape(text: str) -> str:
-        return re.sub(
-            r"[\\`*\[\]<>|&~$]|(?<!\w)_|_(?!\w)|__+", lambda m: "\\" + "\\".join(m[0]), text
-        )
+        markup = r"[\\`*\[\]<>|&~$]|(?<!\w)_|_(?!\w)|__+"
+        return re.sub(markup, lambda match: "\\" + "\\".join(match[0]), text)
 
     header, *rows = _cells(table, escape)
     rule = ["---:" if numeric else "---" for numeric in _numeric(table)]
@@ -93,7 +94,7 @@ def _markdown(table: pd.DataFrame) -> bytes:
 
 
 def _latex(table: pd.DataFrame) -> bytes:
-    cells = _cells(table, lambda text: "".join(_LATEX.get(c, c) for c in text), "${}$")
+    cells = _cells(table, lambda text: "".join(_LATEX_ESCAPES.get(c, c) for c in text), "${}$")
     header, *rows = (" & ".join(row) + r" \\" for row in cells)
     alignment = "".join("r" if numeric else "l" for numeric in _numeric(table))
     lines = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
@@ -105,23 +106,22 @@ def _latex(table: pd.DataFrame) -> bytes:
 def _cells(
     table: pd.DataFrame, escape: Callable[[str], str], number: str = "{}"
 ) -> list[list[str]]:
+    """Return the header and rows as text, with numbers in the template `number`."""
+
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if value != value else number.format(f"{value:.5g}")
-        if isinstance(value, _Figures):
-            return re.sub(
-                r"[-\d][\d.,e+-]*", lambda found: number.format(found[0].replace(",", "")), value
-            )
+        if isinstance(value, _NumericText):
+            return re.sub(r"[-\d][\d.,e+-]*", lambda m: number.format(m[0].replace(",", "")), value)
         return escape(printable(value))
 
-    return [
-        [cell(value) for value in row] for row in [table.columns, *table.itertuples(index=False)]
-    ]
+    return [list(map(cell, row)) for row in [table.columns, *table.itertuples(index=False)]]
 
 
 def _numeric(table: pd.DataFrame) -> list[bool]:
+    """Return whether each column holds numbers, and so is aligned to the right."""
     return [
-        column.dtype.kind in "iuf" or any(isinstance(each, _Figures) for each in column)
+        column.dtype.kind in "iuf" or any(isinstance(each, _NumericText) for each in column)
         for _, column in table.items()
     ]
 

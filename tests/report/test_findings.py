@@ -1,4 +1,4 @@
-"""The answer that a report and the terminal lead with."""
+"""The main findings that a report and the terminal lead with."""
 
 import dataclasses
 import shutil
@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import chronofit as cf
-from chronofit.report import verdict
-from chronofit.report.leaderboard import boards_of
+from chronofit.report import findings
+from chronofit.report.leaderboard import leaderboards
 from chronofit.results.scored import view_of
 from chronofit_studies import efficiency
 from helpers import block_mean, location_sample, location_study, median
 
 
-def leaders(line):
-    return [method for method, cell in line.cells.items() if cell.leads]
+def leaders(row):
+    return [method for method, entry in row.entries.items() if entry.leads]
 
 
 def test_the_paired_test_leads_where_the_pooled_one_misleads(tmp_path):
@@ -25,9 +25,9 @@ def test_the_paired_test_leads_where_the_pooled_one_misleads(tmp_path):
     )
     stored = results.compare().groups.set_index("method")["letters"]
     assert set(stored["I"]) & set(stored["RT"])
-    (board,) = boards_of(view_of(results))
-    assert not set(board.lines[0].cells["I"].letters) & set(board.lines[0].cells["RT"].letters)
-    assert "by Holm's paired test" in verdict.findings([board])[0]
+    (board,) = leaderboards(view_of(results))
+    assert not set(board.rows[0].entries["I"].letters) & set(board.rows[0].entries["RT"].letters)
+    assert "by Holm's paired test" in findings.summarize([board])[0]
 
 
 def test_an_invalid_test_never_leads(tmp_path):
@@ -46,9 +46,9 @@ def test_an_invalid_test_never_leads(tmp_path):
         higher_is_better=["rejects"],
         null=lambda scenario: scenario["effect"] == 0,
     )
-    boards = boards_of(view_of(study.run(tmp_path, workers=1)))
-    assert all("liar" not in leaders(line) for board in boards for line in board.lines)
-    assert "liar is invalid: its size is 0.8" in verdict.findings(boards)[0]
+    boards = leaderboards(view_of(study.run(tmp_path, workers=1)))
+    assert all("liar" not in leaders(row) for board in boards for row in board.rows)
+    assert "liar is invalid: its size is 0.8" in findings.summarize(boards)[0]
 
 
 def test_coverage_is_best_at_the_level_and_a_metric_need_not_be_ranked(tmp_path):
@@ -65,8 +65,8 @@ def test_coverage_is_best_at_the_level_and_a_metric_need_not_be_ranked(tmp_path)
         replications=2000,
     )
     results = study.run(tmp_path, workers=1)
-    coverage, margin = boards_of(view_of(results))
-    assert leaders(coverage.lines[0]) == ["right"] and leaders(margin.lines[0]) == []
+    coverage, margin = leaderboards(view_of(results))
+    assert leaders(coverage.rows[0]) == ["right"] and leaders(margin.rows[0]) == []
     assert results.compare("coverage").groups["method"].tolist() == ["right", "wide", "narrow"]
 
 
@@ -79,9 +79,9 @@ def test_the_sentences_say_who_leads_where_and_who_fails(tmp_path):
         ),
     }
     view = view_of(location_study(methods=methods, replications=1000).run(tmp_path, workers=1))
-    (text,) = verdict.findings(boards_of(view))
+    (text,) = findings.summarize(leaderboards(view))
     assert "mean leads wherever n is 10, by 2" in text and "lucky leads wherever n is 20" in text
-    assert "lucky fails on 1" in verdict.failing(view)[0]
+    assert "lucky fails on 1" in findings.failure_notes(view)[0]
 
 
 def test_the_terminal_is_short_unless_asked(cli):
