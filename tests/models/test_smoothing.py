@@ -28,7 +28,7 @@ def wandering(seed=0, n=80, period=4, gaps=()):
 
 
 def vector_of(fit):
-    return fit.estimates.vectors[0, : 7 if fit.stats["form"].endswith("N") else None]
+    return fit.estimates.all_params[0, : 7 if fit.stats["form"].endswith("N") else None]
 
 
 class TestEts:
@@ -166,7 +166,7 @@ class TestTheta:
             + range(41)
         )
         fit = cf.Theta(4).fit(y)
-        first = fit.estimates.smoothed.vectors[0, 4]
+        first = fit.estimates.smoothed.all_params[0, 4]
         expected = twin.theta_forecast(y, 4, fit.params["alpha"], first, 9)
         assert_allclose(fit.forecast(9)["mean"], expected, rtol=1e-11)
 

@@ -1,1 +1,1 @@
-"""ARIMA with regressors, interventions and transfer functions, and the Box-Jenkins cycle."""
+"""Seasonal ARIMA (SARIMA) with regressors, interventions and transfer functions."""

@@ -1,4 +1,4 @@
-"""Series and future paths that are drawn from the ARIMA fit of a single series."""
+"""Simulation from the ARIMA fit of a single series: whole new series, and future paths."""
 
 from typing import TYPE_CHECKING
 
@@ -19,18 +19,21 @@ _NEAR_UNIT_ROOT = 1 - 1e-5  # past which the stationary variance is mostly round
 def new_series(
     estimates: "ArimaEstimates", rng: np.random.Generator, count: int, horizon: int
 ) -> Floats:
-    """On the transformed scale. The values that differencing takes as given are the series' own."""
+    """Draw series from the fitted model, on the transformed scale, `horizon` steps longer than y.
+
+    The first values, on which differencing conditions, are those of the observed series.
+    """
     from scipy.signal import lfilter
 
     process, longer = estimates.process_of(0), estimates.panel.extended(horizon)[0]
     effect = sum(estimates.effects(longer).values(), np.zeros(len(longer.values)))
-    shocked = _stationary_noise(process, rng, count, len(effect))
-    differenced = estimates.constants[0] + np.sqrt(estimates.stats["sigma2"][0]) * shocked
-    if not (lost := estimates.structure.lost):
+    arma = _stationary_noise(process, rng, count, len(effect))
+    differenced = estimates.constants[0] + np.sqrt(estimates.stats["sigma2"][0]) * arma
+    if not (lost := estimates.structure.lost_values):
         return effect + differenced
     noise = estimates.y - effect[: len(estimates.y)]
-    seen = np.flatnonzero(~np.isnan(noise))
-    start = np.interp(np.arange(seen[0] + lost), seen, noise[seen])
+    observed = np.flatnonzero(~np.isnan(noise))
+    start = np.interp(np.arange(observed[0] + lost), observed, noise[observed])
     differenced[:, : len(start)] = lfilter(process._differences, [1.0], start)
     return effect + lfilter([1.0], process._differences, differenced)
 
@@ -38,39 +41,43 @@ def new_series(
 def future_paths(
     estimates: "ArimaEstimates", rng: np.random.Generator, count: int, horizon: int
 ) -> Floats:
-    """On the transformed scale: the forecast, plus the errors of forecasting other such series.
+    """Draw futures that are conditional on the observed series, on the transformed scale.
 
-    That allows for gaps and for the unknown earlier shocks (Durbin and Koopman, 2001).
+    Each is the forecast, plus the error of forecasting a simulated series that has the same gaps.
+    This simulation smoother allows for the gaps and for the unknown earlier shocks (Durbin and
+    Koopman, 2001).
     """
     from scipy.signal import lfilter
 
     process, length = estimates.process_of(0), len(estimates.y)
-    shocked = _stationary_noise(process, rng, count, length + horizon)
-    noise = lfilter([1.0], process._differences, shocked)
+    arma = _stationary_noise(process, rng, count, length + horizon)
+    noise = lfilter([1.0], process._differences, arma)
     hidden = np.append(np.isnan(estimates.y), np.ones(horizon, bool))
-    others = Panel.from_rows(np.where(hidden, np.nan, noise))
+    simulated = Panel.from_rows(np.where(hidden, np.nan, noise))
     forecasts = predict(
-        others.values,
-        others.offsets,
-        estimates._kept.repeat(count, axis=0),
+        simulated.values,
+        simulated.offsets,
+        estimates.kernel_params.repeat(count, axis=0),
         np.zeros(count),
         estimates.structure.polynomials,
         True,
         np.ones(count, bool),
-        estimates._most_pulses,
+        estimates.max_missing_starts,
     )[0]
     errors = (noise - forecasts.reshape(count, -1))[:, length:]
-    return estimates.ahead(horizon)[0] + np.sqrt(estimates.stats["sigma2"][0]) * errors
+    return estimates.moments(horizon)[0] + np.sqrt(estimates.stats["sigma2"][0]) * errors
 
 
 def _stationary_noise(
     process: ArimaProcess, rng: np.random.Generator, count: int, length: int
 ) -> Floats:
-    """The differenced noise, with unit shocks. One on the boundary starts from rest."""
+    """Draw the differenced noise, with shocks of unit variance, from its stationary distribution.
+
+    With an AR root on the unit circle there is none, and the initial conditions are zero.
+    """
     from scipy.signal import lfilter
 
-    largest = max(np.abs(process._inverse_roots(name)).max(initial=0) for name in ("ar", "sar"))
-    if largest > _NEAR_UNIT_ROOT or not len(root := state_root(process)):
+    if process._ar_radius > _NEAR_UNIT_ROOT or not len(root := state_root(process)):
         return lfilter(process._ma, process._ar, normal_draws(rng, count, length))
     state = np.einsum("sk,ik->si", normal_draws(rng, count, len(root)), root)
     shocks = normal_draws(rng, count, length)

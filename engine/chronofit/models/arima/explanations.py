@@ -17,17 +17,17 @@ if TYPE_CHECKING:
 
 _UNIT_ROOT = 0.005  # φ(1), below which the noise has no level
 _NO_NOISE = (
-    "so there is no noise to model. The AR and MA coefficients are left at their starts, without "
-    "standard errors, and the forecasts have no spread."
+    "so there is no noise to model. The AR and MA coefficients are left at their starting "
+    "values, without standard errors, and the forecasts have no spread."
 )
-_FIXED = {
+_MESSAGES = {
     Status.NOT_CONVERGED: OUT_OF_ITERATIONS,
     Status.CONSTANT: f"The series is constant, {_NO_NOISE}",
     Status.EXACT_FIT: f"Differencing and the linear terms explain the series exactly, {_NO_NOISE}",
     Status.BOUNDARY: (
         "An estimate is on the boundary, with a root on the unit circle or several close to it, so "
         "its standard error is unreliable or absent. An MA root there suggests one difference too "
-        "many, an AR root one too few, and a decay of 1 a lasting effect. In a large model the "
+        "many, an AR root one too few, and a decay of 1 a permanent effect. In a large model the "
         "highest maximum can forecast worse than the nearest: compare "
         f"{argument('multistart', False)}."
     ),
@@ -53,33 +53,38 @@ _FIXED = {
 
 
 def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
-    status, form = Status(estimates.status[series]), estimates.structure
-    if status in (Status.BOUNDARY, Status.FLAT_LIKELIHOOD) and _has_lost_level(estimates, series):
+    """Return the message for a series' status, or None if the general one will do."""
+    status, structure = Status(estimates.status[series]), estimates.structure
+    if status in (Status.BOUNDARY, Status.FLAT_LIKELIHOOD) and _has_unit_root(estimates, series):
         return (
             "The restricted likelihood rises all the way to an AR root of 1, as it often does in a "
             "short series. The noise is then a random walk: the constant is undetermined, and the "
             "other terms are as in a differenced model."
         )
     if status == Status.TOO_SHORT:
-        given = form.polynomials.ar_lags.max(initial=0) * (estimates.model.method == "css")
-        longest = form.polynomials.lags[form.search.free].max(initial=0)
-        needed = form.lost + max(given + len(form.free), longest) + 1
+        polynomials = structure.polynomials
+        conditioned = polynomials.ar_lags.max(initial=0) if estimates.model.method == "css" else 0
+        longest_lag = polynomials.lags[structure.search.free].max(initial=0)
+        needed = structure.lost_values + max(conditioned + len(structure.free), longest_lag) + 1
         return (
             f"The series is too short for this model, which needs {needed} values; it has "
             f"{estimates.nobs[series]}. Lower the orders, or the differencing."
         )
-    if status not in (Status.OUTSIDE_SAMPLE, Status.INVALID_INPUT, Status.COLLINEAR):
-        return _FIXED.get(status)
+    if status in (Status.OUTSIDE_SAMPLE, Status.INVALID_INPUT, Status.COLLINEAR):
+        return _term_explanation(estimates, series)
+    return _MESSAGES.get(status)
 
-    term, panel = (
-        form.terms[estimates.culprit[series]],
-        some_series(estimates.panel, series, series + 1),
-    )
+
+def _term_explanation(estimates: "ArimaEstimates", series: int) -> str:
+    """Return the message for a status that blames one linear term."""
+    status, structure = estimates.status[series], estimates.structure
+    term = structure.terms[estimates.offending_term[series]]
+    panel = some_series(estimates.panel, series, series + 1)
     if isinstance(term.input, Intervention) and status == Status.OUTSIDE_SAMPLE:
         first, last = panel.calendar.labels(value_ticks(panel)[[0, -1]])
-        late = f", {term.lag} steps after" if term.lag else " at"
+        when = f", {term.lag} steps after" if term.lag else " at"
         return (
-            f"{term.name} acts{late} {term.input.at}, outside the sample, which runs from {first} "
+            f"{term.name} acts{when} {term.input.at}, outside the sample, which runs from {first} "
             f"to {last}. Correct the date, or fix that parameter at a known value."
         )
     if status == Status.INVALID_INPUT:
@@ -90,18 +95,19 @@ def explanation(estimates: "ArimaEstimates", series: int) -> str | None:
     reason = "is a combination of the constant, inputs and regressors before it"
     if term.input is not None:
         x = np.nan_to_num(term.input._signal(panel, term.lag))
-        left = np.convolve(x, differencing(form.d, form.seasonal_d, form.period), "valid")
+        operator = differencing(structure.d, structure.seasonal_d, structure.period)
         if not x[~np.isnan(panel.values)].any():
             reason = "is zero wherever the series is observed"
-        elif np.abs(left).max() <= 1e-10 * np.abs(x).max():
+        elif np.abs(np.convolve(x, operator, "valid")).max() <= 1e-10 * np.abs(x).max():
             reason = "is removed by differencing"
-        elif form.lost:
+        elif structure.lost_values:
             reason += ", once they are differenced"
     return f"The term {term.name!r} {reason}, so it cannot be estimated. Leave it out."
 
 
-def _has_lost_level(estimates: "ArimaEstimates", series: int) -> bool:
+def _has_unit_root(estimates: "ArimaEstimates", series: int) -> bool:
+    """Tell whether this is a REML fit with a constant, whose AR polynomial has a root at 1."""
     if estimates.model.method != "reml" or "constant" not in estimates.names:
         return False
-    ar = [estimates.names.index(name) for name in estimates.structure.groups[0].names]
+    ar = [estimates.names.index(name) for name in estimates.structure.factors[0].names]
     return bool(abs(1 - estimates.params[ar, series].sum()) < _UNIT_ROOT)

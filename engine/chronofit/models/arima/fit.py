@@ -1,9 +1,9 @@
 """The fit of an ARIMA model to one series."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from chronofit._checks import Floats, known, probability
 from chronofit._errors import InputError
 from chronofit.models.arima.diagnostics.diagnosis import Diagnosis, diagnose
 from chronofit.models.arima.diagnostics.forecast_errors import ForecastErrors, forecast_errors
-from chronofit.models.arima.diagnostics.outliers import KINDS, Outliers, find_outliers
+from chronofit.models.arima.diagnostics.outliers import KINDS, OutlierKind, Outliers, find_outliers
 from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.process import ArimaProcess
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 class ArimaFit(RegressionFit):
     """A fit whose `fitted` values are one-step forecasts, and whose `residuals` are their errors.
 
-    Both are NaN at the values that differencing, or a conditional fit, takes as given. The first
-    errors have more than the shocks' variance; `components["standardized"]` allows for that.
+    Both are NaN at the first values, on which differencing or a CSS fit conditions. The first
+    errors have a larger variance than the shocks; `components["standardized"]` allows for that.
 
     Examples
     --------
@@ -60,7 +60,7 @@ class ArimaFit(RegressionFit):
         Parameters
         ----------
         *names : str
-            Of inputs or regressors. By default, all the inputs.
+            The names of inputs or regressors. By default, all the inputs.
 
         Returns
         -------
@@ -76,10 +76,10 @@ class ArimaFit(RegressionFit):
         """
         for name in names:
             known("input", name, self.effects.columns)
-        chosen = list(dict.fromkeys(names)) or [each._title for each in self.model.inputs]
-        left = self.estimates.y - self.effects[chosen].to_numpy(float).sum(axis=1)
-        series = np.zeros(len(left), np.int64)
-        return self._along_time(self.estimates.transform.back(left, series), "adjusted")
+        chosen = list(dict.fromkeys(names)) or [each._title for each in self.model._inputs]
+        adjusted = self.estimates.y - self.effects[chosen].to_numpy(float).sum(axis=1)
+        series = np.zeros(len(adjusted), np.int64)
+        return self._along_time(self.estimates.transform.back(adjusted, series), "adjusted")
 
     def gains(self, level: Level = 0.95, *, calibrate: Calibrate = False) -> pd.DataFrame:
         """Each input's long-run gain, ω(1)/δ(1).
@@ -107,7 +107,7 @@ class ArimaFit(RegressionFit):
         input
         dip   -43.0        8.0  -60.0  -27.0
         """
-        levels, inputs = Levels.checked(level), self.model.inputs
+        levels, inputs = Levels.checked(level), self.model._inputs
         table = pd.DataFrame(
             [np.ravel(self.estimates.gain(each)) for each in inputs],
             pd.Index([each._title for each in inputs], name="input"),
@@ -115,7 +115,7 @@ class ArimaFit(RegressionFit):
             float,
         )
         bounds = self._bounds(levels, calibrate)
-        names = [each._gain for each in inputs]
+        names = [each._gain_name for each in inputs]
         table[list(bounds)] = bounds.loc[names].to_numpy()
         powers = self.estimates.transform.powers
         if powers is not None and powers[0] == 0:
@@ -130,7 +130,7 @@ class ArimaFit(RegressionFit):
         Parameters
         ----------
         lags : int, optional
-            For the autocorrelations. By default, 10·log₁₀ n, or two cycles if that is more.
+            The number of autocorrelations. By default, 10·log₁₀ n, or two cycles if that is more.
         alpha : float
             The level of the tests.
 
@@ -150,7 +150,7 @@ class ArimaFit(RegressionFit):
     def outliers(
         self,
         critical: float | None = None,
-        kinds: Sequence[str] = KINDS,
+        kinds: OutlierKind | Iterable[OutlierKind] = KINDS,
         decay: float = 0.7,
         *,
         alpha: float | None = None,
@@ -162,12 +162,13 @@ class ArimaFit(RegressionFit):
         critical : float, optional
             The least `|t|` that counts. By default it rises from 3 at 50 values to 4 at 450.
         kinds : sequence of {"additive", "level", "temporary", "innovational"}
-            Those to look for.
+            The kinds to look for: additive outliers, level shifts, temporary changes and
+            innovational outliers.
         decay : float
             The rate at which a temporary change dies out.
         alpha : float, optional
-            In place of `critical`: about the share of series without outliers in which some are
-            found all the same.
+            The false-alarm rate, in place of `critical`: about the share of series without outliers
+            in which some are found all the same.
 
         Returns
         -------
@@ -188,7 +189,7 @@ class ArimaFit(RegressionFit):
         return find_outliers(self, critical, kinds, probability("decay", decay), alpha)
 
     def forecast_errors(
-        self, at: Any, level: float = 0.95, *, calibrate: Calibrate = False
+        self, at: Hashable, level: float = 0.95, *, calibrate: Calibrate = False
     ) -> ForecastErrors:
         """Refit to the values before a time, and forecast the rest: errors show an event's shape.
 
@@ -230,12 +231,12 @@ class ArimaFit(RegressionFit):
         """
         from chronofit.report.plots.arima import plot_effects
 
-        if not self.model.inputs:
+        if not self.model._inputs:
             raise InputError("The model has no inputs, so there are no effects to draw.")
-        return plot_effects(self, [each._title for each in self.model.inputs])
+        return plot_effects(self, [each._title for each in self.model._inputs])
 
     def _refit(self, model: "Arima", values: Floats | None = None) -> "ArimaFit":
-        """Another model of the same data. Its status is the caller's to check."""
+        """Fit another model to this series, or to other `values`. The caller checks the status."""
         old = self.estimates.panel
         values = old.values if values is None else values
         panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
@@ -243,8 +244,8 @@ class ArimaFit(RegressionFit):
         return ArimaFit(model, labeled, model.estimate(located(model, labeled)))
 
     @property
-    def _pinned(self) -> "Arima":
-        """The model, held to the transform that it chose."""
+    def _model_with_fixed_transform(self) -> "Arima":
+        """The model, with the power that was chosen in place of `transform="auto"`."""
         powers = self.estimates.transform.powers
         if self.model.transform != "auto" or powers is None:
             return self.model

@@ -1,9 +1,8 @@
 """Box and Tiao's inputs: each adds ω(B)/δ(B) · Bᵇ x to the level of the series."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,8 +17,10 @@ from chronofit.tables.panel import Panel
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Transfer(Description, ABC):
-    name: str = field(default="", metadata={VERBATIM: True})
-    lags: tuple[int, ...] = (0,)
+    """A transfer function ω(B)/δ(B)·Bᵇ. Each subclass supplies the series x that it acts on."""
+
+    name: str | None = field(default="", metadata={VERBATIM: True})
+    lags: Collection[int] = (0,)
     decay: Order = 0
     delay: int = 0
 
@@ -34,20 +35,27 @@ class Transfer(Description, ABC):
 
     @property
     def _title(self) -> str:
-        """What its parameters' names start with."""
+        """The input's name, or a default one. Its parameters' names start with it."""
         return self.name or self._default_title
 
     @property
     def _omegas(self) -> list[str]:
-        return [f"{self._title}.w{lag}" for lag in self.lags]
+        """The names of the numerator's coefficients."""
+        return list(self._delayed_lags)
 
     @property
     def _deltas(self) -> list[str]:
+        """The names of the denominator's coefficients."""
         return [f"{self._title}.d{lag}" for lag in lags_of(self.decay)]
 
     @property
-    def _gain(self) -> str:
-        """The name of its gain, which is its parameter if it has only one."""
+    def _delayed_lags(self) -> dict[str, int]:
+        """The lag at which each ω acts, with the delay included, by name."""
+        return {f"{self._title}.w{lag}": lag + self.delay for lag in self.lags}
+
+    @property
+    def _gain_name(self) -> str:
+        """The name of the long-run gain. An input with a single parameter has that as its gain."""
         names = self._omegas + self._deltas
         return names[0] if len(names) == 1 else f"{self._title}.gain"
 
@@ -57,22 +65,25 @@ class Transfer(Description, ABC):
 
     @abstractmethod
     def _signal(self, panel: Panel, lag: int) -> Floats:
-        """x, `lag` steps late and from rest, along the panel's values."""
+        """Return x lagged by `lag` steps along the panel, with zero initial conditions."""
 
 
 @dataclass(frozen=True, repr=False)
 class Intervention(Transfer):
-    at: Any = field(metadata={VERBATIM: True})
+    """An input that is a function of the time since an event."""
+
+    at: Hashable = field(metadata={VERBATIM: True})
 
     @property
     def _default_title(self) -> str:
-        date = str(self.at).removesuffix(" 00:00:00")
-        return f"{type(self).__name__.lower()}_{date}"
+        return f"{type(self).__name__.lower()}_{label_text(self.at)}"
 
     def _start(self, panel: Panel) -> Floats:
+        """Return the event's position in each series, which may lie outside it."""
         return panel.event_starts[self._title]
 
     def _elapsed(self, panel: Panel, lag: int) -> Floats:
+        """Return each value's steps since the lagged event, which are negative before it."""
         series, position = panel.places()
         return position - (self._start(panel) + lag)[series]
 
@@ -88,9 +99,9 @@ class Pulse(Intervention):
     name : str, optional
         The parameters are `NAME.w0`… and `NAME.d1`… By default it is the kind and the date.
     lags : sequence of int
-        The lags in ω(B) = ω₀ + ω₁B + …
+        The lags in the numerator, ω(B) = ω₀ + ω₁B + …
     decay : int or sequence of int
-        The order of δ(B) = 1 − δ₁B − …, or its lags.
+        The order of the denominator, δ(B) = 1 − δ₁B − …, or its lags.
     delay : int
         The steps before any effect.
 
@@ -114,22 +125,25 @@ class Pulse(Intervention):
 
 @dataclass(frozen=True, repr=False)
 class Shock(Pulse):
-    """A pulse that spreads as one of the noise's own shocks does: an innovational outlier."""
+    """An innovational outlier: a pulse that passes through the noise's ψ weights."""
 
 
 @dataclass(frozen=True, repr=False)
-class Lasting(Intervention):
-    _: KW_ONLY
-    until: Any = field(default=None, metadata={VERBATIM: True})
+class SustainedIntervention(Intervention):
+    """An intervention that goes on until a given time, or for ever."""
 
-    def _length(self, panel: Panel) -> Floats | float:
+    _: KW_ONLY
+    until: Hashable | None = field(default=None, metadata={VERBATIM: True})
+
+    def _duration(self, panel: Panel) -> Floats | float:
+        """Return the number of steps from `at` to `until` inclusive, for each value."""
         if self.until is None:
             return np.inf
         return (panel.event_ends[self._title] - self._start(panel) + 1)[panel.places()[0]]
 
 
 @dataclass(frozen=True, repr=False)
-class Step(Lasting):
+class Step(SustainedIntervention):
     """An input that is 0 before `at`, and 1 from then on.
 
     Parameters
@@ -149,11 +163,11 @@ class Step(Lasting):
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
         elapsed = self._elapsed(panel, lag)
-        return 1.0 * ((elapsed >= 0) & (elapsed < self._length(panel)))
+        return 1.0 * ((elapsed >= 0) & (elapsed < self._duration(panel)))
 
 
 @dataclass(frozen=True, repr=False)
-class Ramp(Lasting):
+class Ramp(SustainedIntervention):
     """An input that is 0 before `at`, is 1 there, and rises by 1 a step.
 
     Parameters
@@ -172,17 +186,17 @@ class Ramp(Lasting):
     """
 
     def _signal(self, panel: Panel, lag: int) -> Floats:
-        return np.clip(self._elapsed(panel, lag) + 1, 0, self._length(panel))
+        return np.clip(self._elapsed(panel, lag) + 1, 0, self._duration(panel))
 
 
 @dataclass(frozen=True, repr=False)
 class Input(Transfer):
-    """A column of `exog`, through a transfer function that starts from rest.
+    """A column of `exog`, through a transfer function with zero initial conditions.
 
     Parameters
     ----------
     column : str
-        Center it if its values before the sample were not near zero.
+        Its values before the sample are taken as zero, so center it if they were not near zero.
     name, lags, decay, delay
         As for `Pulse`. The name is by default the column's.
 
@@ -195,7 +209,7 @@ class Input(Transfer):
     {'constant': 1.5, 'ads.w0': 5.0}
     """
 
-    column: str = field(metadata={VERBATIM: True})
+    column: Hashable = field(metadata={VERBATIM: True})
 
     @property
     def _default_title(self) -> str:
@@ -208,10 +222,10 @@ class Input(Transfer):
                 f"The input {self.column!r} must be a column of {argument('exog')}; none was given."
             )
         x = columns[known("column of exog", str(self.column), columns)]
-        if self.decay:  # it rests until its first value
-            known_so_far = np.cumsum(~np.isnan(x))
-            before = np.append(0, known_so_far)[panel.offsets[:-1]]
-            x = np.where(known_so_far == np.repeat(before, panel.lengths), 0.0, x)
+        if self.decay:  # gaps before a series' first value are part of the zero initial conditions
+            observed_so_far = np.cumsum(~np.isnan(x))
+            before = np.append(0, observed_so_far)[panel.offsets[:-1]]
+            x = np.where(observed_so_far == np.repeat(before, panel.lengths), 0.0, x)
         return np.where(panel.places()[1] >= lag, np.roll(x, lag), 0.0)
 
 
@@ -219,3 +233,8 @@ def events_of(inputs: Iterable[Transfer]) -> list[Event]:
     """Return the name, the start and any end of each intervention among these."""
     interventions = (each for each in inputs if isinstance(each, Intervention))
     return [(each._title, each.at, getattr(each, "until", None)) for each in interventions]
+
+
+def label_text(label: Hashable) -> str:
+    """Write a label of an index, leaving out a time of midnight."""
+    return str(label).removesuffix(" 00:00:00")

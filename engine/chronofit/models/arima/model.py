@@ -1,14 +1,15 @@
-"""The `Arima` model."""
+"""The `Arima` model, and the options that it shares with `AutoArima`."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias, cast, get_args
 
 import pandas as pd
 
-from chronofit._checks import Floats, finite_number, flag, one_of, whole_number
+from chronofit._checks import Floats, Ints, finite_number, flag, one_of, whole_number
 from chronofit._errors import InputError
+from chronofit._types import Regressors, SeriesLike
 from chronofit._wording import argument, either
 from chronofit.models.arima.inputs import Input, Pulse, Ramp, Shock, Step, Transfer, events_of
 from chronofit.models.arima.lags import MAX_DIFFERENCES, Order, checked_order
@@ -25,15 +26,94 @@ if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
     from chronofit.models.arima.fit import ArimaFit
 
+Method: TypeAlias = Literal["ml", "reml", "css"]
+TransformOption: TypeAlias = Literal["log", "auto"] | float | None
+Inputs: TypeAlias = Sequence[Transfer] | Transfer
+Fixed: TypeAlias = Mapping[str, float] | Iterable[tuple[str, float]] | None
+
 INPUT_FLAGS = Repeatable((Step, Pulse, Ramp, Input), "input", example="1982-08,name=law,lags=[0,3]")
 
 
+class ArimaBase(Model):
+    """The transform, the inputs and the fixed parameters, which do not depend on the orders.
+
+    Each subclass declares these fields itself, since their positions in its signature differ.
+    """
+
+    transform: TransformOption
+    inputs: Inputs
+    fixed: Fixed
+    bias_correction: bool
+
+    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
+
+    @property
+    def regressor_columns(self) -> list[str]:
+        return [str(each.column) for each in self._inputs if isinstance(each, Input)]
+
+    def lags_of_regressors(self) -> dict[str, list[int]]:
+        lags: dict[str, list[int]] = {}
+        for each in self._inputs:
+            if isinstance(each, Input):
+                lags.setdefault(str(each.column), []).extend(each._delayed_lags.values())
+        return lags
+
+    def event_times(self) -> list[Event]:
+        return events_of(self._inputs)
+
+    def warm_start_from(self, table: pd.DataFrame) -> ArimaWarmStart:
+        decays = [name for each in self._inputs for name in each._deltas]
+        names = [name for name in table if name in decays or re.fullmatch(r"s?(ar|ma)\d+", name)]
+        return ArimaWarmStart(None, {name: table[name].to_numpy(float) for name in names})
+
+    def optional_terms(self, panel: Panel) -> dict[str, Floats]:
+        filtered, fixed = self.regressor_columns, self._fixed
+        terms = {name: x for name, x in panel.regressors.items() if name not in filtered}
+        for each in self._inputs:
+            terms |= {name: each._signal(panel, lag) for name, lag in each._delayed_lags.items()}
+        return {name: x for name, x in terms.items() if name not in fixed}
+
+    def without_terms(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
+        # The terms are fixed at zero, and so is the decay of an input that has no term left.
+        fixed, omitted = self._fixed, list(terms)
+        for each in self._inputs:
+            if set(each._omegas) <= set(terms):
+                omitted += [name for name in each._deltas if name not in fixed]
+        simpler = replace(self, fixed=fixed | dict.fromkeys(omitted, 0.0))  # type: ignore[call-arg]
+        return simpler, panel, omitted
+
+    @property
+    def _inputs(self) -> Sequence[Transfer]:
+        return self.inputs if isinstance(self.inputs, list | tuple) else (cast(Any, self.inputs),)
+
+    @property
+    def _fixed(self) -> dict[str, float]:
+        return dict(self.fixed or ())
+
+    def _shown(self, name: str) -> Any:
+        return self._fixed if name == "fixed" else getattr(self, name)
+
+    def _check_shared_options(self) -> None:
+        self._set("transform", checked_transform(self.transform))
+        for each in self._inputs:
+            if not isinstance(each, Transfer):
+                raise InputError(
+                    f"{argument('inputs')} takes Step, Pulse, Ramp and Input objects, not {each!r}."
+                )
+        check_names([each._title for each in self._inputs])
+        self._set("inputs", tuple(self._inputs))
+        self._set("fixed", _checked_fixed(self.fixed))
+        self._set("bias_correction", flag("bias_correction", self.bias_correction))
+
+
 @dataclass(frozen=True, repr=False)
-class Arima(Model):
-    """Seasonal ARIMA noise, with regressors, interventions and transfer functions.
+class Arima(ArimaBase):
+    """Seasonal ARIMA (SARIMA), with regressors, interventions and transfer functions.
 
     g(y) = Σ ω(B)/δ(B)·Bᵇx + N, where φ(B)Φ(Bˢ)(∇ᵈ∇ₛᴰN − constant) = θ(B)Θ(Bˢ)a. The signs are those
     of R and statsmodels: φ(B) = 1 − φ₁B…, θ(B) = 1 + θ₁B…, ω(B) = ω₀ + ω₁B…, δ(B) = 1 − δ₁B…
+
+    With regressors this is regression with ARIMA errors, which statsmodels calls SARIMAX.
 
     Parameters
     ----------
@@ -45,13 +125,14 @@ class Arima(Model):
         Whether to fit the mean of the differenced noise. By default, only if nothing is
         differenced.
     transform : "log", "auto" or float, optional
-        g(y) is log y, or y to this power. `"auto"` takes the power that best steadies the spread.
+        The Box-Cox transform: g(y) is log y, or y to this power. `"auto"` takes the power that
+        best stabilizes the variance, by Guerrero's criterion.
     inputs : sequence of Step, Pulse, Ramp or Input
     method : {"ml", "reml", "css"}
-        The exact likelihood; the restricted one, with t intervals, which suits short series with
-        regressors or interventions; or the conditional sum of squares.
+        Exact maximum likelihood; restricted maximum likelihood, with t intervals, which suits short
+        series with regressors or interventions; or the conditional sum of squares.
     fixed : mapping, optional
-        Parameters to hold at given values, by name.
+        The values of parameters that are not to be estimated, by name.
     bias_correction : bool
         Under a transform, whether forecasts are means rather than medians, where a mean exists.
     multistart : bool
@@ -76,46 +157,32 @@ class Arima(Model):
     {'ma1': -0.402, 'sma1': -0.557}
     """
 
-    order: Any
-    seasonal_order: Any = None
+    order: Sequence[Order] | Ints
+    seasonal_order: Sequence[Order | None] | Ints | None = None
     constant: bool | None = None
-    transform: str | float | None = None
-    inputs: tuple[Transfer, ...] = field(default=(), metadata={REPEATABLE: INPUT_FLAGS})
-    method: str = "ml"
+    transform: TransformOption = None
+    inputs: Inputs = field(default=(), metadata={REPEATABLE: INPUT_FLAGS})
+    method: Method = "ml"
     _: KW_ONLY
-    fixed: Any = ()
+    fixed: Fixed = ()
     bias_correction: bool = False
     multistart: bool = True
     max_iterations: int = 200
 
-    takes: ClassVar[tuple[str, ...]] = ("exog", "future_exog")
     chunk_values: ClassVar[int] = 150_000
 
     def __post_init__(self) -> None:
-        self._set("order", _checked_orders("order", self.order, "pdq", (3,)))
+        self._set("order", _checked_orders("order", self.order, "pdq"))
         if self.seasonal_order is not None:
-            orders = _checked_orders("seasonal_order", self.seasonal_order, "PDQs", (3, 4))
-            name = f"The period of {argument('seasonal_order')}"
-            period = [checked_period(s, name) for s in self.seasonal_order[3:] if any(orders)]
-            self._set("seasonal_order", (*orders, *filter(None, period)) if any(orders) else None)
+            self._set("seasonal_order", _checked_seasonal_order(self.seasonal_order))
         if self.constant is not None:
             self._set("constant", flag("constant", self.constant))
-        self._set("transform", checked_transform(self.transform))
-        inputs = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
-        for each in inputs:
-            if not isinstance(each, Transfer):
-                raise InputError(
-                    f"{argument('inputs')} takes Step, Pulse, Ramp and Input objects, not {each!r}."
-                )
-        check_names([each._title for each in inputs])
-        self._set("inputs", tuple(inputs))
-        one_of("method", self.method, ("ml", "reml", "css"))
-        self._set("fixed", _checked_fixed(self.fixed))
-        for name in ("bias_correction", "multistart"):
-            self._set(name, flag(name, getattr(self, name)))
+        self._check_shared_options()
+        one_of("method", self.method, get_args(Method))
+        self._set("multistart", flag("multistart", self.multistart))
         self._set("max_iterations", whole_number("max_iterations", self.max_iterations, 1, 10**6))
 
-    def fit(self, y: Any, *, exog: Any = None) -> "ArimaFit":  # type: ignore[override]
+    def fit(self, y: SeriesLike, *, exog: Regressors | None = None) -> "ArimaFit":  # type: ignore[override]
         """Fit one series.
 
         Parameters
@@ -124,7 +191,7 @@ class Arima(Model):
             NaN is a gap.
         exog : pandas.DataFrame, mapping or array_like, optional
             A column per regressor, matched to y by its labels. Categories become indicators. Those
-            that an `Input` names pass through its filter.
+            that an `Input` names pass through its transfer function.
 
         Returns
         -------
@@ -147,53 +214,11 @@ class Arima(Model):
         return ArimaFit
 
     @property
-    def _seasonal(self) -> tuple[Order, int, Order]:
-        return self.seasonal_order[:3] if self.seasonal_order else (0, 0, 0)
-
-    @property
     def seasonal_period(self) -> int | None:
-        return next(iter((self.seasonal_order or ())[3:]), None)
-
-    @property
-    def regressor_columns(self) -> list[str]:
-        return [str(each.column) for each in self.inputs if isinstance(each, Input)]
-
-    def _shown(self, name: str) -> Any:
-        return dict(self.fixed) if name == "fixed" else getattr(self, name)
+        return next(iter(cast(Any, self.seasonal_order or ())[3:]), None)
 
     def cycle_in(self, panel: Panel) -> float | None:
         return (self.seasonal_period or panel.calendar.period) if self.seasonal_order else None
-
-    def lags_of_regressors(self) -> dict[str, list[int]]:
-        lags: dict[str, list[int]] = {}
-        for each in self.inputs:
-            if isinstance(each, Input):
-                lags.setdefault(str(each.column), []).extend(lag + each.delay for lag in each.lags)
-        return lags
-
-    def event_times(self) -> list[Event]:
-        return events_of(self.inputs)
-
-    def warm_start_from(self, table: pd.DataFrame) -> ArimaWarmStart:
-        decays = [name for each in self.inputs for name in each._deltas]
-        names = [name for name in table if name in decays or re.fullmatch(r"s?(ar|ma)\d+", name)]
-        return ArimaWarmStart(None, {name: table[name].to_numpy(float) for name in names})
-
-    def optional_terms(self, panel: Panel) -> dict[str, Floats]:
-        terms = {
-            name: x for name, x in panel.regressors.items() if name not in self.lags_of_regressors()
-        }
-        for each in self.inputs:
-            for name, lag in zip(each._omegas, each.lags, strict=True):
-                terms[name] = each._signal(panel, lag + each.delay)
-        return {name: x for name, x in terms.items() if name not in dict(self.fixed)}
-
-    def without_terms(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:
-        """Fix them at zero, with the decay of any input that has no term left."""
-        gone = [each for each in self.inputs if set(each._omegas) <= set(terms)]
-        fixed = dict(self.fixed)
-        unknown = [*terms, *(name for each in gone for name in each._deltas if name not in fixed)]
-        return replace(self, fixed=fixed | dict.fromkeys(unknown, 0.0)), panel, unknown
 
     @classmethod
     def warm_up(cls, y: Floats) -> None:
@@ -205,24 +230,38 @@ class Arima(Model):
 
         return ArimaEstimates(self, panel)
 
+    @property
+    def _seasonal(self) -> tuple[Order, int, Order]:
+        """The orders (P, D, Q), which are zeros if there are no seasons."""
+        return cast(Any, self.seasonal_order or (0, 0, 0))[:3]
 
-def _checked_orders(
-    name: str, given: Any, letters: str, lengths: tuple[int, ...]
-) -> tuple[Order, int, Order]:
-    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) not in lengths:
-        raise InputError(f"{argument(name)} must be ({', '.join(letters)}), not {given!r}.")
+
+def _checked_orders(name: str, value: Any, letters: str) -> tuple[Order, int, Order]:
+    """Return the AR, differencing and MA orders. A fourth of the `letters` may be left out."""
+    is_sequence = hasattr(value, "__len__") and not isinstance(value, str)
+    if not is_sequence or len(value) not in (3, len(letters)):
+        raise InputError(f"{argument(name)} must be ({', '.join(letters)}), not {value!r}.")
     ar, d, ma = (f"{letter} of {argument(name)}" for letter in letters[:3])
-    differences = whole_number(d, given[1], 0, MAX_DIFFERENCES)
-    return checked_order(ar, given[0]), differences, checked_order(ma, given[2])
+    differences = whole_number(d, value[1], 0, MAX_DIFFERENCES)
+    return checked_order(ar, value[0]), differences, checked_order(ma, value[2])
 
 
-def _checked_fixed(given: Any) -> tuple[tuple[str, float], ...]:
-    """As pairs, so that the model stays hashable."""
+def _checked_seasonal_order(value: Any) -> tuple[Order, ...] | None:
+    """Return (P, D, Q) and any period, or None if all three orders are zero."""
+    orders = _checked_orders("seasonal_order", value, "PDQs")
+    if not any(orders):
+        return None
+    periods = (checked_period(s, f"The period of {argument('seasonal_order')}") for s in value[3:])
+    return (*orders, *filter(None, periods))
+
+
+def _checked_fixed(fixed: Any) -> tuple[tuple[str, float], ...]:
+    """Return the fixed parameters as sorted pairs, so that the model stays hashable."""
     try:
-        pairs = dict(() if given is None else given).items()
+        pairs = dict(() if fixed is None else fixed).items()
     except (TypeError, ValueError):
         example = either("{'ma1': -0.4}", "ma1=-0.4")
         raise InputError(
-            f"{argument('fixed')} must map names to values, as in {example}, not {given!r}."
+            f"{argument('fixed')} must map names to values, as in {example}, not {fixed!r}."
         ) from None
     return tuple(sorted((str(k), finite_number(f"The fixed {k}", value)) for k, value in pairs))

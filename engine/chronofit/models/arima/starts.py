@@ -1,8 +1,9 @@
-"""Where the optimizer starts, and in which coordinates.
+"""The optimizer's starting values, and the coordinates in which it searches.
 
-An ARMA likelihood has its other maxima in known places: with an MA root on the unit circle, and
-along the ridges where an AR root nearly cancels an MA root. Those are the further starts. Each is
-scored first, and pursued only if it is within its screening margin of the best maximum so far.
+An ARMA likelihood has its local maxima in known places: with an MA root on the unit circle, and
+along the ridges where an AR root nearly cancels an MA root. A multistart search tries those too.
+It evaluates the likelihood at each such start, and climbs from there only if the value is within
+the start's screening margin of the best maximum so far.
 """
 
 import itertools
@@ -15,6 +16,8 @@ from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
 from chronofit.kernels.arima import specification as codes
 
+ARMA_FACTORS = 4  # φ, θ, Φ and Θ come first, and the inputs' denominators δ follow them
+
 _FIRST_DECAY = 0.5  # not 0, where a decaying pulse could not be told from a plain one
 # Screening margins, in log-likelihood. They are wider where a start says less of where it leads.
 # A ridge of a model larger than (1, 1) is always followed.
@@ -23,11 +26,12 @@ _MA_MARGIN, _RIDGE_MARGIN, _DECAY_MARGIN = 3.0, 4.0, 8.0
 _REAL_RIDGES = ((0.95, 0.85), (0.9, 0.995), (-0.9, -0.8), (-0.9, -0.99), (0.6, 0.6))
 _ANGLES = np.radians([10, 30, 60, 90, 120, 150])
 
-Start = tuple[dict[int, list[float]], float]  # some groups' leading partials, and the margin
+# The leading partial autocorrelations of some factors, by position, and the screening margin.
+Start = tuple[dict[int, list[float]], float]
 
 
 class Group(NamedTuple):
-    """One polynomial, 1 − Σ c·B^lag. Users' coefficients are `sign`·c."""
+    """One factor of the model: the lag polynomial 1 − Σ c·B^lag. Users see `sign`·c."""
 
     names: list[str]
     lags: Ints
@@ -35,50 +39,55 @@ class Group(NamedTuple):
     fixed: Floats  # c, or NaN where it is free
 
     @property
-    def own_lags(self) -> Ints:
+    def reduced_lags(self) -> Ints:
+        """The lags divided by their greatest common divisor, so that 12, 24 become 1, 2."""
         return self.lags // max(np.gcd.reduce(self.lags), 1)
 
     @property
-    def is_full(self) -> bool:
-        """Whether it is any polynomial of its order, in some power of B."""
-        return bool(np.isnan(self.fixed).all()) and self.own_lags.max(initial=0) == len(self.lags)
+    def is_unrestricted(self) -> bool:
+        """Whether no coefficient is fixed and no reduced lag is skipped."""
+        longest = self.reduced_lags.max(initial=0)
+        return bool(np.isnan(self.fixed).all()) and longest == len(self.lags)
+
+    def spectral_radius(self, coefficients: Floats) -> float:
+        """Return the largest modulus of an inverse root, in the reduced lags. Below 1 is stable."""
+        dense = np.zeros(self.reduced_lags.max() + 1)
+        dense[0], dense[self.reduced_lags] = 1.0, -coefficients
+        return float(np.abs(np.roots(dense)).max())
 
 
-def search_for(groups: list[Group], multistart: bool, max_iterations: int) -> codes.SearchSpace:
-    kinds = [_kind(g, group) for g, group in enumerate(groups)]
-    bounds = np.cumsum([0, *(len(group.lags) for group in groups)])
-    first = np.concatenate([_first_start(g, group) for g, group in enumerate(groups)])
+def search_space(factors: list[Group], multistart: bool, max_iterations: int) -> codes.SearchSpace:
+    """Return the coordinates of each factor and the starting values, as the kernels take them."""
+    kinds = np.array([_coordinates(g, factor) for g, factor in enumerate(factors)])
+    bounds = np.cumsum([0, *(len(factor.lags) for factor in factors)])
+    first = np.concatenate([_first_start(g, factor) for g, factor in enumerate(factors)])
     starts, margins = [first], [np.inf]
-    sizes = [len(group.lags) * group.is_full for group in groups]
+    sizes = [len(factor.lags) if factor.is_unrestricted else 0 for factor in factors]
     for partials, margin in _further_starts(sizes) if multistart else ():
         start = np.full(len(first), np.nan)
-        for g, given in partials.items():
+        for g, values in partials.items():
             stretched = kinds[g] == codes.STRETCHED
-            start[bounds[g] : bounds[g] + len(given)] = np.arctanh(given) if stretched else given
+            start[bounds[g] : bounds[g] + len(values)] = np.arctanh(values) if stretched else values
         starts.append(start)
         margins.append(margin)
-    free = np.flatnonzero(np.isnan(np.concatenate([group.fixed for group in groups])))
+    free = np.flatnonzero(np.isnan(np.concatenate([factor.fixed for factor in factors])))
+    lags = np.concatenate([factor.reduced_lags for factor in factors])
     return codes.SearchSpace(
-        bounds,
-        np.concatenate([group.own_lags for group in groups]),
-        np.array(kinds),
-        free,
-        np.array(starts),
-        np.array(margins),
-        max_iterations,
-        False,
+        bounds, lags, kinds, free, np.array(starts), np.array(margins), max_iterations, False
     )
 
 
-def _kind(g: int, group: Group) -> int:
-    if not np.isnan(group.fixed).any():
+def _coordinates(g: int, factor: Group) -> int:
+    """Return the kernels' code for the coordinates in which the g-th factor is optimized."""
+    if not np.isnan(factor.fixed).any():
         return codes.HELD
-    if not group.is_full:
+    if not factor.is_unrestricted:
         return codes.RAW
     return codes.STRETCHED if g in (codes.AR, codes.SEASONAL_AR) else codes.PARTIALS
 
 
 def _further_starts(sizes: list[int]) -> Iterator[Start]:
+    """Yield the starts of a multistart search. A restricted factor has the size 0, and no start."""
     for ar, ma in ((codes.AR, codes.MA), (codes.SEASONAL_AR, codes.SEASONAL_MA)):
         p, q = sizes[ar], sizes[ma]
         if q:
@@ -89,17 +98,15 @@ def _further_starts(sizes: list[int]) -> Iterator[Start]:
                 yield {ar: _padded([u], p), ma: _padded([v], q)}, margin
         if p > 1 and q > 1:
             for angle in _ANGLES:
-                yield (
-                    {ar: _padded(_cycle(0.95, angle), p), ma: _padded(_cycle(0.9, angle), q)},
-                    np.inf,
-                )
-    for g in range(4, len(sizes)):
+                ar_pair, ma_pair = _complex_pair(0.95, angle), _complex_pair(0.9, angle)
+                yield {ar: _padded(ar_pair, p), ma: _padded(ma_pair, q)}, np.inf
+    for g in range(ARMA_FACTORS, len(sizes)):
         if sizes[g]:
             yield from (({g: _padded([u], sizes[g])}, _DECAY_MARGIN) for u in (0.95, 0.1, -0.7))
 
 
-def _cycle(modulus: float, angle: float) -> list[float]:
-    """The partials of a quadratic with these inverse roots."""
+def _complex_pair(modulus: float, angle: float) -> list[float]:
+    """Return the partial autocorrelations of the quadratic with these conjugate inverse roots."""
     return [2 * modulus * np.cos(angle) / (1 + modulus**2), -(modulus**2)]
 
 
@@ -107,28 +114,35 @@ def _padded(partials: list[float], size: int) -> list[float]:
     return partials + [0.0] * (size - len(partials))
 
 
-def _first_start(g: int, group: Group) -> Floats:
-    """Zeros, unless the fixed coefficients are stable only with something else."""
-    start, free = np.nan_to_num(group.fixed), np.isnan(group.fixed)
-    if g >= 4 and free.any() and not start.any():
-        start[np.argmax(free)] = _FIRST_DECAY
-    if not np.nan_to_num(group.fixed).any() or (g >= 4 and not free.any()):
+def _first_start(g: int, factor: Group) -> Floats:
+    """Return stable starting coefficients for the g-th factor, or refuse its fixed ones.
+
+    Free coefficients start at zero, but for the first of a decay. If the fixed ones then put a root
+    near or past the unit circle, the free ones are set to minimize the spectral radius.
+    """
+    start, free = np.nan_to_num(factor.fixed), np.isnan(factor.fixed)
+    is_decay = g >= ARMA_FACTORS
+    if not start.any():
+        if is_decay and free.any():
+            start[np.argmax(free)] = _FIRST_DECAY
+        return start
+    if is_decay and not free.any():
         return start
 
-    def largest_root(values: Floats) -> float:
+    def radius_at(values: Floats) -> float:
+        """Put these free coefficients into `start`, and return its spectral radius."""
         start[free] = values
-        dense = np.zeros(group.own_lags.max() + 1)
-        dense[0], dense[group.own_lags] = 1.0, -start
-        return float(np.abs(np.roots(dense)).max())
+        return factor.spectral_radius(start)
 
-    root = largest_root(start[free])
-    if root > 0.99 and free.any():
+    radius = factor.spectral_radius(start)
+    if radius > 0.99 and free.any():
         from scipy.optimize import minimize
 
-        root = largest_root(minimize(largest_root, start[free] + 0.1, method="Nelder-Mead").x)
-    on_circle_allowed = group.sign < 0 and not free.any()
-    if root > (1 + 1e-7 if on_circle_allowed else 1 - 1e-7):
-        quality = "invertible" if group.sign < 0 else "stable" if g >= 4 else "stationary"
-        fixed = ", ".join(itertools.compress(group.names, ~free))
+        radius = radius_at(minimize(radius_at, start[free] + 0.1, method="Nelder-Mead").x)
+    is_ma = factor.sign < 0
+    on_circle_allowed = is_ma and not free.any()
+    if radius > (1 + 1e-7 if on_circle_allowed else 1 - 1e-7):
+        quality = "invertible" if is_ma else "stable" if is_decay else "stationary"
+        fixed = ", ".join(itertools.compress(factor.names, ~free))
         raise InputError(f"With {fixed} fixed as given, the model cannot be {quality}.")
     return start

@@ -1,18 +1,19 @@
-"""A model's parameters: their names, their order, and their form for the kernels."""
+"""A model's parameters: their names, their order, and their layout for the kernels."""
 
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from chronofit._checks import Floats, Ints, known
 from chronofit._errors import InputError
+from chronofit._moved import renamed_attributes
 from chronofit._wording import argument
 from chronofit.kernels.arima import specification as codes
 from chronofit.models.arima.inputs import Input, Shock, Transfer
-from chronofit.models.arima.lags import MAX_COEFFICIENTS, check_reach, differencing, lags_of
-from chronofit.models.arima.starts import Group, search_for
+from chronofit.models.arima.lags import MAX_COEFFICIENTS, check_longest_lag, differencing, lags_of
+from chronofit.models.arima.starts import ARMA_FACTORS, Group, search_space
 from chronofit.models.regressors import check_names
 from chronofit.tables.panel import WarmStart
 
@@ -21,91 +22,112 @@ if TYPE_CHECKING:
 
 
 class ArimaWarmStart(NamedTuple):
-    """What a refit keeps of the previous batch, with a row for each series."""
+    """The previous batch's orders and coefficients, with a row for each series."""
 
     orders: Floats | None  # for AutoArima: d, D, p, q, P, Q, the constant and the period, or NaN
     estimate: Mapping[str, Floats]  # of each AR, MA and decay coefficient, by name
 
 
 class Term(NamedTuple):
-    """A column whose coefficient enters linearly."""
+    """A column of the design matrix: the constant, a regressor, or one lag of an input."""
 
     name: str
     input: Transfer | None  # None for the constant
     lag: int
-    group: int  # of its denominator, or PLAIN, CONSTANT or SHOCK
+    denominator: int  # the position of its δ(B) among the factors, or else PLAIN, CONSTANT or SHOCK
 
 
+@renamed_attributes(groups="factors", places="kernel_positions")
 class Structure:
-    """The kernels keep the polynomials' coefficients first, and the linear terms after them.
+    """A model's parameters, for a given period and given columns of `exog`.
+
+    Users see each input's ω and δ together. The kernels want the coefficients of all the lag
+    polynomials first, and those of the linear terms after them.
 
     Attributes
     ----------
-    names
-        The parameters, in the order that users see.
-    places, signs
-        For each name, where the kernels keep it, and −1 if they give it the opposite sign.
+    names, free
+        All the parameters, and those that are not fixed, in the order that users see.
+    kernel_positions, signs
+        For each name, its position in the kernels' order, and −1 if they reverse its sign.
+    factors
+        The lag polynomials φ, θ, Φ and Θ, and then the δ of each input that has one.
+    terms, decays, fixed_terms
+        The linear terms; and for each, its `denominator`, and its fixed coefficient or NaN.
     """
 
     def __init__(self, model: "Arima", period: int, columns: tuple[str, ...]) -> None:
-        self.period, self._fixed = period, dict(model.fixed)
-        (p, self.d, q), (seasonal_p, self.seasonal_d, seasonal_q) = model.order, model._seasonal
+        self.period, self._fixed = period, model._fixed
+        p, self.d, q = cast(Any, model.order)
+        seasonal_p, self.seasonal_d, seasonal_q = model._seasonal
         self.names: list[str] = []
-        self.groups: list[Group] = []
+        self.factors: list[Group] = []
+        self.terms: list[Term] = []
         for prefix, order in {"ar": p, "ma": q, "sar": seasonal_p, "sma": seasonal_q}.items():
             lags = np.array(lags_of(order), np.int64)
             names, step = [f"{prefix}{lag}" for lag in lags], period if prefix[0] == "s" else 1
-            self._add_group(names, step * lags, -1.0 if prefix.endswith("ma") else 1.0)
-
-        self.terms: list[Term] = []
+            self._add_factor(names, step * lags, -1.0 if prefix.endswith("ma") else 1.0)
         if self.d + self.seasonal_d == 0 if model.constant is None else model.constant:
             self._add_term(Term("constant", None, 0, codes.CONSTANT))
-        for each in model.inputs:
-            bare = codes.SHOCK if isinstance(each, Shock) else codes.PLAIN
-            group = len(self.groups) if each._deltas else bare
-            for name, lag in zip(each._omegas, each.lags, strict=True):
-                self._add_term(Term(name, each, lag + each.delay, group))
-            if each._deltas:
-                self._add_group(each._deltas, np.array(lags_of(each.decay), np.int64), 1.0)
-        filtered = {str(each.column) for each in model.inputs if isinstance(each, Input)}
+        for each in model._inputs:
+            self._add_input(each)
         for name in columns:
-            if name not in filtered:
+            if name not in model.regressor_columns:
                 self._add_term(Term(name, Input(name), 0, codes.PLAIN))
 
         check_names(self.names)
         for name in self._fixed:
             known("parameter to fix", name, self.names, argument("fixed"))
-        signs = {name: group.sign for group in self.groups for name in group.names}
-        kept = [*signs, *(term.name for term in self.terms)]
-        self.places = np.array([kept.index(name) for name in self.names], np.int64)
+        signs, term_names = self._coefficient_signs, [term.name for term in self.terms]
+        kernel_order = [*signs, *term_names]
+        self.kernel_positions = np.array([*map(kernel_order.index, self.names)], np.int64)
         self.signs = np.array([signs.get(name, 1.0) for name in self.names])
-        self.decays = np.array([term.group for term in self.terms], np.int64)
-        self.fixed_terms = self._fixed_values([term.name for term in self.terms])
+        self.decays = np.array([term.denominator for term in self.terms], np.int64)
+        self.fixed_terms = self._fixed_values(term_names)
         self.free = [name for name in self.names if name not in self._fixed]
         if len(signs.keys() - self._fixed.keys()) > MAX_COEFFICIENTS:
             raise InputError(f"A model is limited to {MAX_COEFFICIENTS} AR, MA and decay terms.")
         self.polynomials = self._polynomials()
-        self.search = search_for(self.groups, model.multistart, model.max_iterations)
+        self.search = search_space(self.factors, model.multistart, model.max_iterations)
 
     @property
-    def lost(self) -> int:
-        """The values that differencing uses up."""
+    def lost_values(self) -> int:
+        """The number of values that are lost to differencing."""
         return self.d + self.period * self.seasonal_d
 
     @property
     def free_arma(self) -> list[str]:
-        return [name for group in self.groups[:4] for name in group.names if name in self.free]
+        """The names of the AR and MA coefficients that are estimated."""
+        arma = self.factors[:ARMA_FACTORS]
+        return [name for factor in arma for name in factor.names if name in self.free]
+
+    def factor_slice(self, g: int) -> slice:
+        """Return the positions of the g-th factor's coefficients, in the kernels' order."""
+        return slice(*self.polynomials.groups[g : g + 2])
 
     def warm_starts(self, previous: WarmStart | None, count: int) -> Floats:
         """Return a row of previous coefficients for each series. It is empty if any is lacking."""
         before = previous.estimate if isinstance(previous, ArimaWarmStart) else {}
-        signs = {name: group.sign for group in self.groups for name in group.names}
+        signs = self._coefficient_signs
         if not signs or not signs.keys() <= before.keys():
             return np.empty((count, 0))
         return np.column_stack([sign * before[name] for name, sign in signs.items()])
 
-    def _add_group(self, names: list[str], lags: Ints, sign: float) -> None:
-        self.groups.append(Group(names, lags, sign, sign * self._fixed_values(names)))
+    @property
+    def _coefficient_signs(self) -> dict[str, float]:
+        """The `sign` of each lag polynomial's coefficients, by name, in the kernels' order."""
+        return {name: factor.sign for factor in self.factors for name in factor.names}
+
+    def _add_input(self, transfer: Transfer) -> None:
+        without_decay = codes.SHOCK if isinstance(transfer, Shock) else codes.PLAIN
+        denominator = len(self.factors) if transfer.decay else without_decay
+        for name, lag in transfer._delayed_lags.items():
+            self._add_term(Term(name, transfer, lag, denominator))
+        if transfer.decay:
+            self._add_factor(transfer._deltas, np.array(lags_of(transfer.decay), np.int64), 1.0)
+
+    def _add_factor(self, names: list[str], lags: Ints, sign: float) -> None:
+        self.factors.append(Group(names, lags, sign, sign * self._fixed_values(names)))
         self.names += names
 
     def _add_term(self, term: Term) -> None:
@@ -116,19 +138,17 @@ class Structure:
         return np.array([self._fixed.get(name, np.nan) for name in names], float)
 
     def _polynomials(self) -> codes.Polynomials:
-        ar, ma, seasonal_ar, seasonal_ma = (group.lags for group in self.groups[:4])
-        ar_lags, ma_lags = _product_lags(ar, seasonal_ar), _product_lags(ma, seasonal_ma)
-        check_reach(max(ar_lags.max(initial=0) + self.lost, ma_lags.max(initial=0)))
-        dense = differencing(self.d, self.seasonal_d, self.period)
-        lags = np.flatnonzero(dense)[1:]
+        """Return the lags of the factors and of their products, as the kernels take them."""
+        lags = [factor.lags for factor in self.factors]
+        ar_lags = _product_lags(lags[codes.AR], lags[codes.SEASONAL_AR])
+        ma_lags = _product_lags(lags[codes.MA], lags[codes.SEASONAL_MA])
+        check_longest_lag(max(ar_lags.max(initial=0) + self.lost_values, ma_lags.max(initial=0)))
+        nabla = differencing(self.d, self.seasonal_d, self.period)
+        nabla_lags = np.flatnonzero(nabla)[1:]
+        integrated_lags = _product_lags(ar_lags, nabla_lags)
+        bounds, all_lags = np.cumsum([0, *map(len, lags)]), np.concatenate(lags)
         return codes.Polynomials(
-            np.cumsum([0, *(len(group.lags) for group in self.groups)]),
-            np.concatenate([group.lags for group in self.groups]),
-            ar_lags,
-            ma_lags,
-            _product_lags(ar_lags, lags),
-            -dense[lags],
-            lags,
+            bounds, all_lags, ar_lags, ma_lags, integrated_lags, -nabla[nabla_lags], nabla_lags
         )
 
 
@@ -136,4 +156,5 @@ structure_of = functools.lru_cache(maxsize=4096)(Structure)
 
 
 def _product_lags(first: Ints, second: Ints) -> Ints:
+    """Return the lags in the product of two lag polynomials. A lag may occur more than once."""
     return np.concatenate([first, second, np.add.outer(first, second).ravel()])

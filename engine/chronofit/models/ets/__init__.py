@@ -1,1 +1,1 @@
-"""Exponential smoothing, and the Theta method."""
+"""Exponential smoothing (ETS), which includes Holt-Winters, and the Theta method."""

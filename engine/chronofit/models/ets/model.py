@@ -13,16 +13,19 @@ from chronofit.models.estimates import Estimates
 from chronofit.models.ets.notation import ALL_FORMS, ANY, NAMES, EtsWarmStart, checked_form
 from chronofit.tables.panel import Panel
 
-_MOST_SEASONS = 400  # each has a first state to estimate, and the work grows with their cube
+_MAX_SEASONS = 400  # each has an initial state to estimate, and the work grows with their cube
 
 
 @dataclass(frozen=True, repr=False)
 class Ets(OptionallySeasonal):
-    """Exponential smoothing by maximum likelihood, in a given form or the one of least AICc.
+    """Exponential smoothing (ETS) by maximum likelihood, in a given form or that of least AICc.
 
     In the form AAdA, y = l + φb + s + e, and then l ← l + φb + αe, b ← φb + βe and s ← s + γe.
 
-    The parameters are `alpha`, `beta`, `gamma` and `phi`. One that the form lacks is held at 0, or
+    ANN is simple exponential smoothing, AAN is Holt's method, and AAdN is its damped version. AAA
+    and MAM are the additive and the multiplicative Holt-Winters methods.
+
+    The parameters are `alpha`, `beta`, `gamma` and `phi`. One that the form lacks is fixed at 0, or
     `phi` at 1. The statistic `form` says what was chosen.
 
     Parameters
@@ -70,9 +73,9 @@ class Ets(OptionallySeasonal):
         from chronofit.models.ets.estimates import EtsEstimates
 
         period = self.period_in(panel) if self._needs_seasons else self._period(panel)
-        if period > _MOST_SEASONS:
+        if period > _MAX_SEASONS:
             raise InputError(
-                f"Ets takes at most {_MOST_SEASONS} seasons, not {period:,}. Give a shorter "
+                f"Ets takes at most {_MAX_SEASONS} seasons, not {period:,}. Give a shorter "
                 f"{argument('period')}, or use Theta."
             )
         return EtsEstimates(panel, self.form, period)
@@ -92,13 +95,13 @@ class Ets(OptionallySeasonal):
 
 @dataclass(frozen=True, repr=False)
 class Theta(OptionallySeasonal):
-    """The Theta method: simple smoothing, with a drift of half the series' least-squares slope.
+    """The Theta method: simple exponential smoothing, with half the least-squares slope as drift.
 
     forecast = level + drift·(h − 1 + (1 − (1 − α)ⁿ)/α), at step h after n values.
 
-    A series whose seasonal autocorrelation is significant at 10% is adjusted first, by ratios to a
-    moving average, or by differences unless it is positive. The statistic `scheme` says which. The
-    parameters are `alpha` and `drift`.
+    A series whose seasonal autocorrelation is significant at 10% is seasonally adjusted first, by
+    classical decomposition. That is multiplicative if the series is positive, and otherwise
+    additive; the statistic `scheme` says which. The parameters are `alpha` and `drift`.
 
     Parameters
     ----------

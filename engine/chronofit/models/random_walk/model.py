@@ -10,9 +10,10 @@ from chronofit.tables.panel import Panel
 
 @dataclass(frozen=True, repr=False)
 class Naive(OptionallySeasonal):
-    """The last value, or each season's last value, as a random walk would forecast.
+    """The naive or seasonal naive method: a random walk, with or without drift.
 
-    yₜ = yₜ₋ₘ + m·drift + noise, where m is the period, or 1.
+    yₜ = yₜ₋ₘ + m·drift + noise, where m is the period, or 1. So the forecast is the last value, or
+    each season's last value, plus any drift.
 
     Parameters
     ----------

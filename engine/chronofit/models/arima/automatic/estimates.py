@@ -1,4 +1,4 @@
-"""The estimates of a panel in which each series has its own ARIMA model."""
+"""The estimates of a panel in which each series has its stats ARIMA model."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from chronofit._checks import Floats, Ints
 from chronofit._moved import renamed_attributes
 from chronofit.kernels.status import Status
-from chronofit.models.arima.automatic.selection import LEAST_WEIGHT, OrderChoice, grouped
+from chronofit.models.arima.automatic.selection import MIN_WEIGHT, ORDERS, OrderChoice, grouped
 from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.composite import CompositeEstimates, SubFit
@@ -18,17 +18,16 @@ from chronofit.tables.panel import Panel
 if TYPE_CHECKING:
     from chronofit.models.arima.automatic.model import AutoArima
 
-_ORDERS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")
-
 
 @renamed_attributes(_shares="members")
 class ChosenEstimates(CompositeEstimates):
-    """Its parameters are those of the largest candidate. A term that a series lacks is fixed at 0.
+    """The fit of each series by the candidate with the least criterion.
 
+    The parameters are those of the largest candidate, and a term that a series lacks is fixed at 0.
     A series that no candidate could fit gets the simplest, whose status gives the cause.
     """
 
-    whole_stats = (*ArimaEstimates.whole_stats, *_ORDERS)
+    whole_stats = (*ArimaEstimates.whole_stats, *ORDERS)
 
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
         self.model = model
@@ -40,22 +39,18 @@ class ChosenEstimates(CompositeEstimates):
         status = np.empty(len(panel), np.int8)
         for part in self.parts:
             status[part.series] = part.estimates.status
-        super().__init__(
-            panel, structure_of(largest, period, tuple(panel.regressors)).names, status
-        )
+        names = structure_of(largest, period, tuple(panel.regressors)).names
+        super().__init__(panel, names, status)
 
     @cached_property
     def stats(self) -> dict[str, Any]:
-        fitted = self.status < Status.EMPTY
-        p, q, seasonal_p, seasonal_q, _ = self.choice.candidates[self.best].T
-        d, seasonal_d = self.choice.differences
-        orders = np.where(fitted, [p, d, q, seasonal_p, seasonal_d, seasonal_q], np.nan)
-        own = self._gathered(lambda part: {"form": _form(part.estimates), **part.estimates.stats})
+        fitted, orders = self.status < Status.EMPTY, self.choice.orders(self.best)
+        stats = self._gathered(lambda part: _stats_with_form(part.estimates))
         return {
-            "form": np.where(fitted, own.pop("form"), ""),
-            **dict(zip(_ORDERS, orders, strict=True)),
-            **({"kept_form": self.choice.kept} if self.panel.previous else {}),
-            **own,
+            "form": np.where(fitted, stats.pop("form"), ""),
+            **{name: np.where(fitted, order, np.nan) for name, order in orders.items()},
+            **({"kept_form": self.choice.reused} if self.panel.previous else {}),
+            **stats,
         }
 
     def explain(self, series: int) -> str | None:
@@ -69,9 +64,9 @@ class ChosenEstimates(CompositeEstimates):
     @cached_property
     @np.errstate(invalid="ignore")
     def weights(self) -> Floats:
-        """The Akaike weights, as (series, candidate)."""
+        """The Akaike weights, as (series, candidate), with negligible ones set to zero."""
         weights = np.exp((self.scores.min(axis=1, keepdims=True) - self.scores) / 2)
-        weights[~(weights >= LEAST_WEIGHT)] = 0.0
+        weights[~(weights >= MIN_WEIGHT)] = 0.0
         weights[np.arange(len(weights)), self.best] = 1.0
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -83,10 +78,13 @@ class ChosenEstimates(CompositeEstimates):
         return self._fit_candidates(series, candidates, self.weights[series, candidates])
 
     def _fit_candidates(self, series: Ints, candidates: Ints, weights: Floats) -> list[SubFit]:
-        """Fit series[i] by candidates[i], in groups that share a model, after the kept fits."""
-        choice, fits = self.choice, list(self.choice.kept_fits)
-        for (d, seasonal_d), alike in choice.by_differences(np.flatnonzero(~choice.kept)):
-            entries = np.flatnonzero(np.isin(series, alike))
+        """Fit series[i] by candidates[i], in groups that share a model.
+
+        Series that reuse an earlier batch's choice are fitted already, and their fits come first.
+        """
+        choice, fits = self.choice, list(self.choice.reused_fits)
+        for (d, seasonal_d), with_these in choice.by_differences(np.flatnonzero(~choice.reused)):
+            entries = np.flatnonzero(np.isin(series, with_these))
             for candidate, group in grouped(candidates[entries], entries):
                 estimates = choice.fit(d, seasonal_d, candidate, series[group])
                 unscored = self.scores[series[group], candidate] == np.inf
@@ -95,9 +93,9 @@ class ChosenEstimates(CompositeEstimates):
         return fits
 
 
-def _form(estimates: Any) -> str:
-    """Write a model's orders, as in (0,1,1)(0,1,1)[12], or (1,0,0) with constant."""
+def _stats_with_form(estimates: Any) -> dict[str, Any]:
+    """Return a fit's statistics and its `form`: (0,1,1)(0,1,1)[12], or (1,0,0) with constant."""
     model = estimates.model
     seasonal = "({},{},{})[{}]".format(*model.seasonal_order) if model.seasonal_order else ""
     constant = " with constant" if model.constant else ""
-    return "({},{},{})".format(*model.order) + seasonal + constant
+    return {"form": "({},{},{})".format(*model.order) + seasonal + constant, **estimates.stats}

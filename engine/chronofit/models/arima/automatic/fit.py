@@ -17,7 +17,8 @@ from chronofit.tables.labeled import LabeledPanel
 class AutoArimaFit(ArimaFit):
     """A full ARIMA fit, whose `model` is the `Arima` that was chosen.
 
-    With `average`, forecasts and paths are means over the candidates, and all else is the best's.
+    With `average`, forecasts and simulated paths are weighted means over the candidates. Everything
+    else comes from the best candidate.
 
     Examples
     --------
@@ -32,7 +33,7 @@ class AutoArimaFit(ArimaFit):
         best: Any = copy.copy(estimates.parts[0].estimates)
         best.status = estimates.status  # with any warning that was added since
         super().__init__(best.model, labeled, best)
-        self.model = self._pinned
+        self.model = self._model_with_fixed_transform
 
     @property
     def stats(self) -> Mapping[str, Any]:
@@ -43,27 +44,20 @@ class AutoArimaFit(ArimaFit):
     def candidates(self) -> pd.DataFrame:
         """The models that were tried, best first, with the criterion and the Akaike `weight`.
 
-        The criterion is infinite for one that was passed over.
+        The criterion is infinite for one that was rejected, as for a root near the unit circle.
         """
-        chosen, choice = self._chosen, self._chosen.choice
-        tried, (d, seasonal_d) = ~np.isnan(choice.scores[0]), choice.differences[:, 0]
-        p, q, seasonal_p, seasonal_q, constant = choice.candidates[tried].T
+        choice, criterion = self._chosen.choice, self._chosen.model.criterion
+        tried = np.flatnonzero(~np.isnan(choice.scores[0]))
         columns = {
-            "p": p,
-            "d": d,
-            "q": q,
-            "seasonal_p": seasonal_p,
-            "seasonal_d": seasonal_d,
-            "seasonal_q": seasonal_q,
-            "constant": constant > 0,
-            chosen.model.criterion: choice.scores[0, tried],
-            "weight": chosen.weights[0, tried],
+            **choice.orders(tried),
+            "constant": choice.candidates[tried, -1] > 0,
+            criterion: choice.scores[0, tried],
+            "weight": self._chosen.weights[0, tried],
         }
-        return pd.DataFrame(columns).sort_values(
-            chosen.model.criterion, kind="stable", ignore_index=True
-        )
+        return pd.DataFrame(columns).sort_values(criterion, kind="stable", ignore_index=True)
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
+        """Return the estimates to forecast from: the best candidate's, or with `average` all."""
         best = super()._continued(futures, horizon)
         if not self._chosen.model.average:
             return best

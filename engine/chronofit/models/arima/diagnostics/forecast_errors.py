@@ -1,7 +1,8 @@
 """Box and Tiao's comparison of forecasts with what then happened."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chronofit.models.arima.fit import ArimaFit
+    from chronofit.models.arima.model import Arima
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ForecastErrors:
-    """What followed a date, against the forecasts from just before it.
+    """The values from a date onward, compared with their forecasts from just before it.
 
     Attributes
     ----------
@@ -67,22 +69,14 @@ class ForecastErrors:
 
 
 def forecast_errors(
-    fit: "ArimaFit", at: Any, level: float, bootstrap: Bootstrap | None
+    fit: "ArimaFit", at: Hashable, level: float, bootstrap: Bootstrap | None
 ) -> ForecastErrors:
+    """Refit with the values from `at` onward as gaps, and compare them with their forecasts."""
     y, panel = fit.estimates.y, fit.estimates.panel
     cut = int(fit._labeled.positions_of(at)[0][0])
     if not 0 < cut < len(y):
         raise InputError(f"{at} must lie within the series, after its first value.")
-    inputs = [
-        each
-        for each in fit.model.inputs
-        if not isinstance(each, Intervention) or each._start(panel)[0] < cut
-    ]
-    dropped = {
-        n for each in fit.model.inputs if each not in inputs for n in each._omegas + each._deltas
-    }
-    fixed = {name: value for name, value in fit.model.fixed if name not in dropped}
-    model = replace(fit._pinned, inputs=tuple(inputs), fixed=fixed)
+    model = _without_later_interventions(fit, cut)
     earlier = fit._refit(model, np.where(np.arange(len(y)) < cut, panel.values, np.nan))
     estimates = earlier.estimates
     raise_or_warn(estimates)
@@ -99,12 +93,22 @@ def forecast_errors(
     return ForecastErrors(later, earlier, level)
 
 
+def _without_later_interventions(fit: "ArimaFit", cut: int) -> "Arima":
+    """Return the fit's model, less the interventions that start at position `cut` or after it."""
+    inputs, fixed = [], fit.model._fixed
+    for each in fit.model._inputs:
+        if isinstance(each, Intervention) and each._start(fit.estimates.panel)[0] >= cut:
+            fixed = {k: v for k, v in fixed.items() if k not in each._omegas + each._deltas}
+        else:
+            inputs.append(each)
+    return replace(fit._model_with_fixed_transform, inputs=inputs, fixed=fixed)
+
+
 def _calibrated_bounds(earlier: "ArimaFit", cut: int, level: float, bootstrap: Bootstrap) -> Floats:
-    """The farther end of each interval, which need not be centered on the forecast."""
+    """Return the distance from each forecast to the farther end of its calibrated interval."""
     panel = replace(earlier.estimates.panel, values=earlier.estimates.y)
     horizon, model = len(panel.values) - cut, replace(earlier.model, transform=None)
     estimates = model.estimate(window(panel, np.array([0]), np.array([cut]), horizon))
-    mean, lower, upper = single_intervals(model, estimates, [level], horizon, bootstrap).forecasts[
-        0
-    ]
+    intervals = single_intervals(model, estimates, [level], horizon, bootstrap)
+    mean, lower, upper = intervals.forecasts[0]
     return np.maximum(mean - lower, upper - mean)[0]

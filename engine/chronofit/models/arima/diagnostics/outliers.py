@@ -1,9 +1,9 @@
 """Chen and Liu's search for outliers: detect them in the residuals, refit jointly, and prune."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,30 +12,27 @@ from scipy import special
 from chronofit._checks import Floats, known, positive_number, probability
 from chronofit._errors import InputError, warn
 from chronofit.kernels.status import Status
-from chronofit.models.arima.inputs import Pulse, Shock, Step
-from chronofit.models.arima.process import ArimaProcess, response
+from chronofit.models.arima.inputs import Pulse, Shock, Step, label_text
+from chronofit.models.arima.process import ArimaProcess, impulse_response
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chronofit.models.arima.fit import ArimaFit
 
-_INPUTS: dict[str, type[Pulse | Step]] = {
-    "additive": Pulse,
-    "level": Step,
-    "temporary": Pulse,
-    "innovational": Shock,
-}
-KINDS = tuple(_INPUTS)
-MAX_OUTLIERS = 50  # and at most a fifth of the values
-_ROUNDS = 10
-_FEW = 3
-# These are set by simulation, so that the rate of false alarms is about as stated.
-_FIRST_KIND = 0.65  # tests per value: a candidate must also pass in the refit
-_FURTHER_KIND = 0.25  # fewer, as the kinds' tests at one time are correlated
-_FOR_THE_REFIT = 2.0  # added to the squared critical value, as the correlation adapts too
+OutlierKind: TypeAlias = Literal["additive", "level", "temporary", "innovational"]
+KindByPosition = dict[int, OutlierKind]
 
-Found = dict[int, str]  # the kind of outlier at each position
+KINDS: tuple[OutlierKind, ...] = get_args(OutlierKind)  # the simplest first
+MAX_OUTLIERS = 50  # and at most a fifth of the values
+_INPUTS: dict[str, type[Pulse | Step]] = dict(zip(KINDS, (Pulse, Step, Pulse, Shock), strict=True))
+_MAX_ROUNDS = 10
+_FEW = 3
+_MAD_TO_SD = 1.4826
+# These are set by simulation, so that the rate of false alarms is about as stated.
+_FIRST_KIND = 0.65  # independent tests per value: under 1, as a candidate must pass in a refit too
+_FURTHER_KIND = 0.25  # fewer, as the kinds' tests at one time are correlated
+_REFIT_PENALTY = 2.0  # added to the squared critical value, as the ARMA coefficients adapt too
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,51 +93,45 @@ class Outliers:
 def find_outliers(
     original: "ArimaFit",
     critical: float | None,
-    kinds: Sequence[str],
+    kinds: OutlierKind | Iterable[OutlierKind],
     decay: float,
     alpha: float | None,
 ) -> Outliers:
+    """Check the arguments of `ArimaFit.outliers`, run the search, and tabulate its result."""
     listed = [kinds] if isinstance(kinds, str) else kinds
     kinds = sorted({known("kind", kind, KINDS) for kind in listed}, key=KINDS.index)
     if not kinds:
         raise InputError(f"Give at least one kind of outlier: {', '.join(KINDS)}.")
-    chance = _FalseAlarms.of(original, kinds)
+    false_alarms = _FalseAlarms.of(original, kinds)
     if alpha is not None and critical is not None:
         raise InputError("Give critical or alpha, and not both.")
     if alpha is not None:
-        critical = chance.critical_value(probability("alpha", alpha))
-    default = float(np.interp(original.stats["nobs"], [50, 450], [3.0, 4.0]))
-    search = _OutlierSearch(
-        original, positive_number("critical", default if critical is None else critical), decay
-    )
-    fit, found = (original, Found()) if _is_mostly_ties(original) else search.run(kinds)
+        critical = false_alarms.critical_value(probability("alpha", alpha))
+    elif critical is None:
+        critical = float(np.interp(original.stats["nobs"], [50, 450], [3.0, 4.0]))
+    search = _OutlierSearch(original, kinds, positive_number("critical", critical), decay)
+    fit, outliers = (original, KindByPosition()) if _is_mostly_ties(original) else search.run()
 
-    positions = sorted(found)
-    titles = [search.title(at, found[at]) for at in positions]
-    effect, se = (
-        column[[f"{t}.w0" for t in titles]].to_numpy() for column in (fit.params, fit.std_errors)
-    )
-    with np.errstate(divide="ignore"):
-        table = {
-            "kind": [found[at] for at in positions],
-            "effect": effect,
-            "std_error": se,
-            "t": effect / se,
-        }
+    positions = sorted(outliers)
+    titles = [search.title(at, outliers[at]) for at in positions]
+    names = [f"{title}.w0" for title in titles]
+    times = fit.observed.index[positions]
+    table = pd.DataFrame({"kind": [outliers[at] for at in positions]}, times)
+    table["effect"] = fit.params[names].to_numpy()
+    table["std_error"] = fit.std_errors[names].to_numpy()
+    table["t"] = table["effect"] / table["std_error"]
     adjusted = fit.without(*titles) if titles else fit.observed.rename("adjusted")
-    return Outliers(
-        pd.DataFrame(table, fit.observed.index[positions]),
-        fit,
-        adjusted,
-        search.critical,
-        chance.rate(search.critical),
-    )
+    return Outliers(table, fit, adjusted, search.critical, false_alarms.rate(search.critical))
 
 
 def _is_mostly_ties(fit: "ArimaFit") -> bool:
-    """Then every other value would count as an outlier, and leave no noise. This says so."""
-    counts = fit.observed.value_counts()
-    tied = counts.iloc[0] > counts.iloc[1:].sum() > _FEW and _changes_often(fit.observed)
+    """Tell whether most values are equal and the series often leaves that value, and warn if so.
+
+    Every other value would then count as an outlier, and no noise would be left. A series with a
+    few steps between flat stretches is not refused, since the search can find those.
+    """
+    counts, changes = fit.observed.value_counts(), np.count_nonzero(np.diff(fit.observed.dropna()))
+    tied = counts.iloc[0] > counts.iloc[1:].sum() > _FEW and changes > 2 * _FEW
     if tied:
         warn(
             f"No outliers were sought: {counts.iloc[0]:,} of the {counts.sum():,} values are "
@@ -150,20 +141,15 @@ def _is_mostly_ties(fit: "ArimaFit") -> bool:
     return bool(tied)
 
 
-def _changes_often(y: pd.Series) -> bool:
-    """Unlike a few steps between flat stretches, which the search can find."""
-    return bool(np.count_nonzero(np.diff(y.dropna())) > 2 * _FEW)
-
-
 class _FalseAlarms(NamedTuple):
-    """The chance that some t passes a critical value, as if a number of them were independent."""
+    """The chance that some |t| of a clean series is critical, as if the tests were independent."""
 
-    tests: float
+    tests: float  # the equivalent number of independent ones
     df: float
     inflation: float  # of each t, whose σ² is not corrected for the parameters
 
     @classmethod
-    def of(cls, fit: "ArimaFit", kinds: Sequence[str]) -> "_FalseAlarms":
+    def of(cls, fit: "ArimaFit", kinds: Sequence[OutlierKind]) -> "_FalseAlarms":
         n = fit.stats["nobs_effective"]
         df = max(n - len(fit.estimates.structure.free) - 1, 1)
         return cls(n * (_FIRST_KIND + _FURTHER_KIND * (len(kinds) - 1)), df, math.sqrt(n / df))
@@ -172,124 +158,135 @@ class _FalseAlarms(NamedTuple):
         return -math.expm1(-self.tests * 2 * special.stdtr(self.df, -critical / self.inflation))
 
     def critical_value(self, alpha: float) -> float:
-        each = min(-math.log1p(-alpha) / self.tests, 0.5)
-        return float(-special.stdtrit(self.df, each / 2) * self.inflation)
+        per_test = min(-math.log1p(-alpha) / self.tests, 0.5)
+        return float(-special.stdtrit(self.df, per_test / 2) * self.inflation)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _OutlierSearch:
+    """A search that starts from the `original` fit. `decay` is that of a temporary change."""
+
     original: "ArimaFit"
+    kinds: Sequence[OutlierKind]
     critical: float
     decay: float
+    tried: set[int] = field(default_factory=set)  # positions, none of which is proposed twice
 
-    def run(self, kinds: Sequence[str]) -> tuple["ArimaFit", Found]:
-        fit, found, tried = self.original, Found(), set[int]()
+    def run(self) -> tuple["ArimaFit", KindByPosition]:
+        """Alternate `detect` and `prune` until nothing new turns up, and return the last fit."""
+        fit, outliers = self.original, KindByPosition()
         limit = min(MAX_OUTLIERS, fit.stats["nobs_effective"] // 5)
-        for _ in range(_ROUNDS):
-            new = self.detect(fit, kinds, tried, limit - len(found))
-            if not new and "level" in kinds and len(found) < limit:
-                new = self.absorbed_shift(fit, found, tried)
+        for _ in range(_MAX_ROUNDS):
+            new = self.detect(fit, limit - len(outliers))
+            if not new and "level" in self.kinds and len(outliers) < limit:
+                new = self.masked_level_shift(fit, outliers)
             if not new:
                 break
-            tried |= new.keys()
-            fit, found = self.prune(found | new)
-        if len(found) == limit > _FEW:
+            self.tried |= new.keys()
+            fit, outliers = self.prune(outliers | new)
+        if len(outliers) == limit > _FEW:
             warn(
                 f"The search stopped at its limit of {limit} outliers. So many suggest another "
                 "model or a transform, and the refitted intervals are too narrow."
             )
-        return fit, found
+        return fit, outliers
 
-    def absorbed_shift(self, fit: "ArimaFit", found: Found, tried: set[int]) -> Found:
-        """A stationary model takes a shift in level for persistence, and its residuals hide it.
+    def masked_level_shift(self, fit: "ArimaFit", outliers: KindByPosition) -> KindByPosition:
+        """Return the likeliest level shift, if a likelihood-ratio test of a refit supports it.
 
-        The likeliest time, by the two means, is judged by the likelihood of a refit.
+        A stationary model takes a shift in level for persistence, so its residuals hide the shift.
+        The likeliest time is the change point that best separates the means before and after it.
         """
         estimates = fit.estimates
         level = estimates.y - sum(estimates.effects(estimates.panel).values())
         times = np.flatnonzero(np.isfinite(level))
-        if estimates.structure.lost or len(times) < 2 * _FEW or "constant" not in fit.params:
+        if estimates.structure.lost_values or len(times) < 2 * _FEW or "constant" not in fit.params:
             return {}
         before = np.arange(1, len(times))
         sums = np.cumsum(level[times] - level[times].mean())[:-1]
         at = int(times[1 + np.argmax(sums**2 / (before * (len(times) - before)))])
-        if at in tried:
+        if at in self.tried:
             return {}
-        gain = (
-            self._refit(found | {at: "level"}, "ml").stats["loglik"]
-            - self._refit(found, "ml").stats["loglik"]
-        )
-        return {at: "level"} if 2 * gain > self.critical**2 + _FOR_THE_REFIT else {}
+        shift: KindByPosition = {at: "level"}
+        larger, smaller = (self._refit(each, method="ml") for each in (outliers | shift, outliers))
+        statistic = 2 * (larger.stats["loglik"] - smaller.stats["loglik"])
+        return shift if statistic > self.critical**2 + _REFIT_PENALTY else {}
 
-    def detect(self, fit: "ArimaFit", kinds: Sequence[str], tried: set[int], most: int) -> Found:
-        """Regress the residuals on each kind's pattern at each time, and take out the strongest."""
+    def detect(self, fit: "ArimaFit", limit: int) -> KindByPosition:
+        """Return up to `limit` outliers in the residuals, at positions not yet `tried`.
+
+        The residuals are regressed on each kind's pattern at each time. The strongest effect is
+        subtracted from them, and this is repeated while its |t| exceeds the critical value.
+        """
         from scipy.signal import correlate
 
-        def ahead(x: Floats, pattern: Floats) -> Floats:
+        def products(x: Floats, pattern: Floats) -> Floats:
+            """Return the inner product of x with the pattern, started at each time in turn."""
             return correlate(x, pattern, "full")[len(x) - 1 :]
 
         residuals = fit.components["standardized"].to_numpy()
         counted, observed = np.isfinite(residuals), fit.observed.notna().to_numpy()
         if not counted.any():
             return {}
-        spread = 1.4826 * np.median(np.abs(residuals[counted] - np.median(residuals[counted])))
-        residuals = np.where(counted, residuals, 0.0) / (spread if spread > 0.1 else 1.0)
-        patterns = [self._pattern(kind, fit.process, len(residuals)) for kind in kinds]
-        squares = np.array([ahead(1.0 * counted, pattern**2) for pattern in patterns])
+        sigma = _MAD_TO_SD * np.median(np.abs(residuals[counted] - np.median(residuals[counted])))
+        residuals = np.where(counted, residuals, 0.0) / (sigma if sigma > 0.1 else 1.0)
+        patterns = [self._pattern(kind, fit.process, len(residuals)) for kind in self.kinds]
+        squares = np.array([products(1.0 * counted, pattern**2) for pattern in patterns])
         squares[(squares < 1e-6) | ~observed] = np.inf
-        squares[:, sorted(tried)] = np.inf
-        found: Found = {}
-        while len(found) < most:
-            t = np.array([ahead(residuals, pattern) for pattern in patterns]) / np.sqrt(squares)
+        squares[:, sorted(self.tried)] = np.inf
+        outliers: KindByPosition = {}
+        while len(outliers) < limit:
+            t = np.array([products(residuals, each) for each in patterns]) / np.sqrt(squares)
             strongest = np.abs(t) >= np.abs(t).max() * (1 - 1e-9)  # a tie goes to the simplest kind
             row, at = map(int, np.unravel_index(np.argmax(strongest), t.shape))
             if abs(t[row, at]) <= self.critical:
                 break
             effect = t[row, at] / np.sqrt(squares[row, at])
             residuals[at:] -= effect * patterns[row][: len(residuals) - at] * counted[at:]
-            found[at], squares[:, at] = kinds[row], np.inf
-        return found
+            outliers[at], squares[:, at] = self.kinds[row], np.inf
+        return outliers
 
-    def prune(self, found: Found) -> tuple["ArimaFit", Found]:
+    def prune(self, outliers: KindByPosition) -> tuple["ArimaFit", KindByPosition]:
         """Drop the weakest outlier until all that remain are significant together."""
-        while found:
-            names = [f"{self.title(at, kind)}.w0" for at, kind in found.items()]
-            joint, weakest = self._refit(found), len(names) - 1
+        while outliers:
+            names = [f"{self.title(at, kind)}.w0" for at, kind in outliers.items()]
+            joint, weakest = self._refit(outliers), len(names) - 1
             estimates = joint.estimates
             if estimates.status[0] == Status.COLLINEAR:
-                culprit = estimates.structure.terms[estimates.culprit[0]].name
-                weakest = names.index(culprit) if culprit in names else weakest
+                collinear = estimates.structure.terms[estimates.offending_term[0]].name
+                weakest = names.index(collinear) if collinear in names else weakest
             elif estimates.status[0] < Status.NOT_CONVERGED:
-                strength = (
-                    (joint.params[names].abs() / joint.std_errors[names]).fillna(0).to_numpy()
-                )
-                weakest = int(np.argmin(strength))
-                if strength[weakest] > self.critical:
-                    return joint, found
-            del found[list(found)[weakest]]
-        return self.original, found
+                t = (joint.params[names].abs() / joint.std_errors[names]).fillna(0).to_numpy()
+                weakest = int(np.argmin(t))
+                if t[weakest] > self.critical:
+                    return joint, outliers
+            del outliers[list(outliers)[weakest]]
+        return self.original, outliers
 
-    def title(self, at: int, kind: str) -> str:
-        return f"{kind}_{str(self._label(at)).removesuffix(' 00:00:00')}"
+    def title(self, at: int, kind: OutlierKind) -> str:
+        """Return the name of an outlier's input, such as "level_1953-06-01"."""
+        return f"{kind}_{label_text(self._label(at))}"
 
-    def _refit(self, found: Found, method: str | None = None) -> "ArimaFit":
-        model = self.original._pinned
-        model = replace(model, method=method or model.method)
-        inputs, fixed = list(model.inputs), dict(model.fixed)
-        for at, kind in found.items():
-            name, fades = self.title(at, kind), kind == "temporary"
-            inputs.append(_INPUTS[kind](self._label(at), name=name, decay=int(fades)))
-            fixed |= {f"{name}.d1": self.decay} if fades else {}
-        return self.original._refit(replace(model, inputs=tuple(inputs), fixed=fixed))
+    def _refit(self, outliers: KindByPosition, **options: Any) -> "ArimaFit":
+        """Fit the original model with an input for each outlier, and with any other `options`."""
+        model = self.original._model_with_fixed_transform
+        inputs, fixed = list(model._inputs), model._fixed
+        for at, kind in outliers.items():
+            name, decays = self.title(at, kind), kind == "temporary"
+            inputs.append(_INPUTS[kind](self._label(at), name=name, decay=int(decays)))
+            fixed |= {f"{name}.d1": self.decay} if decays else {}
+        return self.original._refit(replace(model, inputs=inputs, fixed=fixed, **options))
 
-    def _label(self, at: int) -> Any:
+    def _label(self, at: int) -> Hashable:
+        """Return the label at a position, or the position itself if labels repeat."""
         index = self.original.observed.index
         label = index[at] if index.is_unique else at
         return int(label) if isinstance(label, np.integer) else label
 
-    def _pattern(self, kind: str, process: ArimaProcess, length: int) -> Floats:
-        """What an outlier of size 1 adds to the residuals."""
+    def _pattern(self, kind: OutlierKind, process: ArimaProcess, length: int) -> Floats:
+        """Return what an outlier of size 1 adds to the residuals, from its own time onward."""
         if kind == "innovational":
             return np.eye(1, length)[0]
         rate = {"additive": 0.0, "level": 1.0, "temporary": self.decay}[kind]
-        return response(process._integrated, np.convolve(process._ma, [1, -rate]), length)
+        denominator = np.convolve(process._ma, [1, -rate])
+        return impulse_response(process._integrated_ar, denominator, length)

@@ -1,4 +1,4 @@
-"""Tests for a unit root in one series."""
+"""The KPSS and augmented Dickey-Fuller (ADF) tests for a unit root in one series."""
 
 import math
 from typing import Any, NamedTuple
@@ -53,15 +53,19 @@ class UnitRootTest(NamedTuple):
     nobs: int
 
 
-def kpss_test(y: Floats, lags: int | None, size: float) -> UnitRootTest:
-    """`size` is that of the values before any differences."""
+def kpss_test(y: Floats, lags: int | None, scale: float) -> UnitRootTest:
+    """Test the null hypothesis that y is stationary about a constant.
+
+    `scale` is the magnitude of the values before any differencing. Beside it, a variation that is
+    only rounding error counts as none.
+    """
     from chronofit.kernels.arima.stationarity import kpss_statistics
 
     n = int(np.count_nonzero(~np.isnan(y)))
     lags = int(3 * math.sqrt(n) / 13) if lags is None else lags
     if n < lags + 3:
         raise InputError(f"With {lags:,} lags the test needs {lags + 3:,} values, not {n:,}.")
-    statistic = float(kpss_statistics(y, np.array([0, len(y)]), np.array([size]), lags)[0])
+    statistic = float(kpss_statistics(y, np.array([0, len(y)]), np.array([scale]), lags)[0])
     if math.isnan(statistic):
         raise InputError("The series is constant, so there is nothing to test.")
     critical = pd.Series(_KPSS, _SIZES, name="critical_value")
@@ -69,7 +73,10 @@ def kpss_test(y: Floats, lags: int | None, size: float) -> UnitRootTest:
 
 
 def dickey_fuller_test(y: Floats, lags: int | None, trend: bool) -> UnitRootTest:
-    """Times at which a gap leaves some term unknown are left out."""
+    """Test the null hypothesis that y has a unit root, by the augmented Dickey-Fuller regression.
+
+    Times at which a gap leaves some term unknown are left out.
+    """
     series = pd.Series(y)
     lags = int(np.cbrt(max(series.count() - 1, 0))) if lags is None else lags
     changes, terms = series.diff(), lags + 2 + trend
@@ -81,13 +88,11 @@ def dickey_fuller_test(y: Floats, lags: int | None, trend: bool) -> UnitRootTest
             f"With {lags:,} lags the test needs over {terms:,} usable times, not {n:,}."
         )
     centered = rows - rows.mean(axis=0)
-    factor: Any = np.linalg.qr(centered, mode="r")
-    if not (np.abs(factor.diagonal()) > 1e-12 * np.linalg.norm(rows, axis=0)).all():
+    r: Any = np.linalg.qr(centered, mode="r")
+    if not (np.abs(r.diagonal()) > 1e-12 * np.linalg.norm(rows, axis=0)).all():
         raise InputError("The series follows from its past exactly, so there is no noise to test.")
-    # The last two rows of the factor are about the level and the change, given all else.
-    statistic = (
-        np.sign(factor[-2, -2]) * factor[-2, -1] / abs(factor[-1, -1]) * math.sqrt(n - terms)
-    )
+    # The last two rows of R hold the regression of the change on the level, given all else.
+    statistic = np.sign(r[-2, -2]) * r[-2, -1] / abs(r[-1, -1]) * math.sqrt(n - terms)
     values = np.array(_DICKEY_FULLER[trend]) @ (1 / n) ** np.arange(4)
     critical = pd.Series(values, _SIZES, name="critical_value")
     return UnitRootTest(float(statistic), bool(statistic < critical[0.05]), critical, lags, n)
