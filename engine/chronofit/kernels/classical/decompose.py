@@ -9,14 +9,15 @@ See Kendall and Stuart (1983), pages 410 to 414.
 import numpy as np
 
 from chronofit._checks import Bools, Codes, Floats, Ints
-from chronofit.kernels.classical.smoothing import bridge_gaps, centered_average
+from chronofit.kernels.classical.smoothing import centered_average, interpolate_gaps
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lane_arrays import finite_or_zero, load, padded_copy, padded_rows, store
-from chronofit.kernels.lanes import WIDTH, max_lane, sum_lanes, where
+from chronofit.kernels.lanes import WIDTH, any_lane, broadcast, isfinite, sum_lanes, where
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import fill, longest
 
-# Rows of `statistics`. IRREGULAR_SS is on the irregular's own scale, and RSS on that of y.
+# The rows of `statistics`. BRIDGED counts the gaps that were interpolated for the moving average.
+# IRREGULAR_SS is on the irregular's own scale, and RSS on that of y.
 STATISTICS = 4
 USED, BRIDGED, IRREGULAR_SS, RSS = range(STATISTICS)
 _ROUNDING = 1e-13  # an average this small beside its values is zero but for their rounding
@@ -24,54 +25,40 @@ _ROUNDING = 1e-13  # an average this small beside its values is zero but for the
 
 @kernel
 def decompose(
-    values: Floats,
-    offsets: Ints,
-    first: Ints,
-    period: int,
-    multiplicative: Bools,
-    median: bool,
+    values: Floats, offsets: Ints, first: Ints, period: int, multiplicative: Bools, median: bool
 ) -> tuple[Floats, Floats, Floats, Codes]:
     """Return the indices, the count behind each, the statistics and the status."""
     count, padded = len(offsets) - 1, period + 2 * WIDTH
-    found, status = np.empty((2 * period + STATISTICS, count)), np.zeros(count, np.int8)
+    out, status = np.empty((2 * period + STATISTICS, count)), np.zeros(count, np.int8)
     work, seasons = padded_rows(6, longest(offsets) + padded), padded_rows(3, padded)
     for s in range(count):
-        start, stop = offsets[s], offsets[s + 1]
-        status[s] = _decompose_one(
-            values, start, stop, first[s], period, multiplicative[s], median, work, seasons
-        )
+        y = values[offsets[s] : offsets[s + 1]]
+        status[s] = _decompose_one(y, first[s], period, multiplicative[s], median, work, seasons)
         for i in range(period):
-            found[i, s], found[period + i, s] = seasons[0, i], seasons[1, i]
+            out[i, s], out[period + i, s] = seasons[0, i], seasons[1, i]
         for statistic in range(STATISTICS):
-            found[2 * period + statistic, s] = seasons[2, statistic]
-    return found[:period], found[period : 2 * period], found[2 * period :], status
+            out[2 * period + statistic, s] = seasons[2, statistic]
+    return out[:period], out[period : 2 * period], out[2 * period :], status
 
 
 @helper
 def _decompose_one(
-    values: Floats,
-    start: int,
-    stop: int,
-    first: int,
-    period: int,
-    divide: bool,
-    median: bool,
-    work: Floats,
-    seasons: Floats,
+    values: Floats, first: int, period: int, divide: bool, median: bool, work: Floats, out: Floats
 ) -> Status:
-    """Fills `seasons` with the indices, their counts and the statistics."""
-    n, index, used, statistics = stop - start, seasons[0], seasons[1], seasons[2]
+    """Fill the rows of `out` with one series' indices, their counts and its statistics."""
+    n, index, used, statistics = len(values), out[0], out[1], out[2]
     if n < 2 * period:
         return Status.TOO_SHORT
-    # These are padded with NaN. The detrended series is also held back, to start in season 1.
+    # These are padded with NaN. `by_season` is the detrended series, shifted to start in season 1.
+    # The first two rows of `work` are for `centered_average`.
     trend, by_season, scratch, y = work[2, :n], work[3, : first + n], work[4, :n], work[5, :n]
-    padded_copy(y, values[start:stop], np.nan)
+    padded_copy(y, values, np.nan)
     fill(by_season[:first], np.nan)
-    statistics[BRIDGED], smoothed, complete, away_from_zero = 0.0, y, False, True
-    for attempt in range(2):
-        if attempt:
-            statistics[BRIDGED], smoothed = bridge_gaps(y, period, scratch), scratch
-        centered_average(smoothed, period, trend, work)
+    statistics[BRIDGED], to_smooth, complete, away_from_zero = 0.0, y, False, True
+    for is_retry in range(2):  # gaps are interpolated only if they leave some season empty
+        if is_retry:
+            statistics[BRIDGED], to_smooth = interpolate_gaps(y, period, scratch), scratch
+        centered_average(to_smooth, period, trend, work)
         away_from_zero = _detrend(y, trend, divide, by_season[first:])
         complete = _season_means(by_season, period, index, used)
         if complete:
@@ -92,7 +79,7 @@ def _decompose_one(
         index[i] = (index[i] - shift) * factor
     for i in range(WIDTH):
         index[period + i] = index[i]  # so that a window can run on into the next cycle
-    statistics[IRREGULAR_SS], statistics[RSS] = _squares(
+    statistics[IRREGULAR_SS], statistics[RSS] = _sums_of_squares(
         by_season[first:], trend, index, period, first, divide
     )
     return Status.NOT_IDENTIFIED if divide and not raw_sum > 0.0 else Status.OK
@@ -100,50 +87,49 @@ def _decompose_one(
 
 @kernel
 def variation(values: Floats, offsets: Ints, period: int) -> Floats:
-    """The coefficients of variation of the differences from, and ratios to, a cycle earlier."""
+    """Return the coefficients of variation of the seasonal differences, and of the ratios."""
     count = len(offsets) - 1
     out, work = np.full((2, count), np.nan), np.empty(longest(offsets))
     for s in range(count):
         y = values[offsets[s] : offsets[s + 1]]
         change = work[: max(len(y) - period, 0)]
-        for kind in range(2):
+        for is_ratio in range(2):
             for k in range(len(change)):
-                change[k] = y[k + period] / y[k] if kind else y[k + period] - y[k]
-            n = summed = squares = 0.0
+                change[k] = y[k + period] / y[k] if is_ratio else y[k + period] - y[k]
+            n = total = squares = 0.0
             for value in change:
                 if not np.isnan(value):
-                    n += 1.0
-                    summed += value
+                    n, total = n + 1.0, total + value
             for value in change:
                 if not np.isnan(value):
-                    squares += (value - summed / n) ** 2
-            out[kind, s] = np.sqrt(squares / n) / abs(summed / n)
+                    squares += (value - total / n) ** 2
+            out[is_ratio, s] = np.sqrt(squares / n) / abs(total / n)
     return out
 
 
 @helper
 def _detrend(y: Floats, trend: Floats, divide: bool, out: Floats) -> bool:
-    """Returns whether the moving average keeps one sign, by more than rounding."""
-    least, most = np.inf, -np.inf
+    """Remove the trend from y. Return whether the trend keeps one sign, by more than rounding."""
+    not_positive = not_negative = broadcast(False)
     for k in range(0, len(y), WIDTH):
         value, level = load(y, k), load(trend, k)
         store(out, k, value / level if divide else value - level)
         rounding = _ROUNDING * finite_or_zero(abs(value))
-        least = where(level - rounding < least, level - rounding, least)
-        most = where(most < level + rounding, level + rounding, most)
+        not_positive |= level - rounding <= 0.0
+        not_negative |= level + rounding >= 0.0
     store(out, len(y), np.nan)
-    return max_lane(0.0 - least) < 0.0 or max_lane(most) < 0.0
+    return not (any_lane(not_positive) and any_lane(not_negative))
 
 
 @helper
 def _season_means(x: Floats, period: int, means: Floats, counts: Floats) -> bool:
-    """False if some season has no value."""
+    """Fill each season's mean and count of finite values, and tell whether every one has any."""
     for i in range(0, period, WIDTH):
-        sums = n = 0.0
+        sums = n = broadcast(0.0)
         for k in range(i, len(x), period):
             value = load(x, k)
             sums += finite_or_zero(value)
-            n += where(abs(value) < np.inf, 1.0, 0.0)
+            n += where(isfinite(value), 1.0, 0.0)
         store(means, i, sums / n)
         store(counts, i, n)
     complete = True
@@ -158,15 +144,15 @@ def _season_medians(x: Floats, medians: Floats, work: Floats) -> None:
     for i in range(period):
         n = 0
         for k in range(i, len(x), period):
-            if abs(x[k]) < np.inf:
+            if isfinite(x[k]):
                 work[n] = x[k]
                 n += 1
-        medians[i] = 0.5 * (_select(work[:n], (n - 1) // 2) + _select(work[:n], n // 2))
+        medians[i] = 0.5 * (_quickselect(work[:n], (n - 1) // 2) + _quickselect(work[:n], n // 2))
 
 
 @helper
-def _select(x: Floats, rank: int) -> float:
-    """Hoare's selection, which reorders x."""
+def _quickselect(x: Floats, rank: int) -> float:
+    """Return the value of this rank, from 0, by Hoare's selection algorithm, which reorders x."""
     low, high = 0, len(x) - 1
     while low < high:
         pivot, i, j = x[rank], low, high
@@ -183,11 +169,11 @@ def _select(x: Floats, rank: int) -> float:
 
 
 @helper
-def _squares(
+def _sums_of_squares(
     detrended: Floats, trend: Floats, index: Floats, period: int, season: int, divide: bool
 ) -> tuple[float, float]:
-    """The irregular's sum of squares, and that on the scale of y."""
-    irregular = original = 0.0
+    """Return the irregular's sum of squares, and the same on the scale of y."""
+    irregular = original = broadcast(0.0)
     stride = WIDTH % period
     for k in range(0, len(detrended), WIDTH):
         error = load(detrended, k) - load(index, season)

@@ -1,6 +1,8 @@
 """The least-squares line through the seasonally adjusted series x, against position t.
 
-slope = Σ(t − t̄)·x/Σ(t − t̄)²,    line = x̄ + slope·(t − t̄)
+    slope = Σ(t − t̄)·x/Σ(t − t̄)²,    line = x̄ + slope·(t − t̄)
+
+The sums run over the values that are finite.
 """
 
 import numpy as np
@@ -8,19 +10,20 @@ import numpy as np
 from chronofit._checks import Bools, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lane_arrays import finite_or_zero, load, padded_copy, store
-from chronofit.kernels.lanes import WIDTH, lane_numbers, sum_lanes, where
+from chronofit.kernels.lanes import WIDTH, broadcast, isfinite, lane_numbers, sum_lanes, where
 from chronofit.kernels.vectors import longest, repeat_cycle
 
 # The values used, their mean position, the line there, its slope, Σ(position − center)², and RSS.
-COUNT, CENTER, LEVEL, SLOPE, SPREAD, RSS = range(6)
+_STATISTICS = 6
+COUNT, CENTER, LEVEL, SLOPE, SPREAD, RSS = range(_STATISTICS)
 
 
 @kernel
 def adjusted_lines(
     values: Floats, offsets: Ints, first: Ints, indices: Floats, multiplicative: Bools
 ) -> Floats:
-    """`indices` is (series, season). Returns (series, statistic)."""
-    lines, work = np.empty((len(first), 6)), np.zeros((2, longest(offsets) + WIDTH))
+    """Return each series' line, as (series, statistic). `indices` is (series, season)."""
+    lines, work = np.empty((len(first), _STATISTICS)), np.zeros((2, longest(offsets) + WIDTH))
     for s in range(len(first)):
         y = values[offsets[s] : offsets[s + 1]]
         adjusted, pattern = work[0, : len(y)], work[1, : len(y)]
@@ -35,20 +38,23 @@ def adjusted_lines(
 
 @helper
 def _fit_line(x: Floats, line: Floats) -> None:
-    """The sums are about the middle, and about a value of the series, so that they keep digits."""
-    pivot, middle = 0.0, 0.5 * (len(x) - 1)
-    for pivot in x:
-        if abs(pivot) < np.inf:
+    """Fill `line` with the statistics of x, which is padded with NaN.
+
+    The sums are about the middle position and the first finite value, so that they keep digits.
+    """
+    shift, middle = 0.0, 0.5 * (len(x) - 1)
+    for shift in x:
+        if isfinite(shift):
             break
-    ones = ts = tts = ds = tds = squares = 0.0
+    ones = ts = tts = ds = tds = squares = broadcast(0.0)
     for k in range(0, len(x), WIDTH):
-        d = load(x, k) - pivot
-        present = where(abs(d) < np.inf, 1.0, 0.0)
-        t, d = present * (lane_numbers() + (k - middle)), finite_or_zero(d)
-        ones, ts, tts, ds, tds = ones + present, ts + t, tts + t * t, ds + d, tds + t * d
+        d = load(x, k) - shift
+        weight = where(isfinite(d), 1.0, 0.0)
+        t, d = weight * (lane_numbers() + (k - middle)), finite_or_zero(d)
+        ones, ts, tts, ds, tds = ones + weight, ts + t, tts + t * t, ds + d, tds + t * d
     n, sum_t, sum_d = sum_lanes(ones), sum_lanes(ts), sum_lanes(ds)
     spread = sum_lanes(tts) - sum_t * sum_t / n
-    center, level = middle + sum_t / n, pivot + sum_d / n
+    center, level = middle + sum_t / n, shift + sum_d / n
     slope = (sum_lanes(tds) - sum_t * sum_d / n) / spread
     for k in range(0, len(x), WIDTH):
         error = finite_or_zero(load(x, k) - level - slope * (lane_numbers() + (k - center)))

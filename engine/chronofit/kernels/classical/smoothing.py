@@ -13,18 +13,18 @@ from chronofit.kernels.lane_arrays import load, store
 from chronofit.kernels.lanes import WIDTH
 from chronofit.kernels.vectors import add_multiple, copy, fill
 
-_STRETCH = 1024  # values filtered at a time, so that they stay in the first-level cache
+_BLOCK = 1024  # values filtered at a time, so that they stay in the first-level cache
 
 
 @kernel
 def apply_filter(rows: Floats, weights: Floats, before: int) -> Floats:
-    """Each row's weighted sums, over windows that start `before` steps before each value."""
+    """Return each row's weighted sums, over windows that start `before` steps before a value."""
     count, length = rows.shape
     out = np.full((count, length), np.nan)
     windows = length - len(weights) + 1
     for s in range(count):
-        for start in range(0, windows, _STRETCH):
-            total = out[s, before + start : before + min(start + _STRETCH, windows)]
+        for start in range(0, windows, _BLOCK):
+            total = out[s, before + start : before + min(start + _BLOCK, windows)]
             fill(total, 0.0)
             for lag in range(len(weights)):
                 if weights[lag] != 0.0:
@@ -34,14 +34,14 @@ def apply_filter(rows: Floats, weights: Floats, before: int) -> Floats:
 
 @helper
 def centered_average(y: Floats, period: int, out: Floats, work: Floats) -> None:
-    """The average of one period, 2×K if K is even; NaN at the ends. `work` is two rows.
+    """Fill `out` with the moving average of one period, 2×K if K is even, and NaN at the ends.
 
-    Window sums are built by doubling their width. That takes O(n log K) in vector instructions, and
-    a running sum would drift, and carry one huge value's rounding to the end. All are padded.
+    Window sums are built by doubling their width, with one more value for each 1 among K's binary
+    digits. That takes O(n log K) in vector instructions, whereas a running sum would drift, and
+    carry one huge value's rounding to the end. All arrays are padded, and `work` has two rows.
     """
     n, half = len(y), period // 2
-    sums, width, row = y, 1, 0
-    bit = 1
+    sums, width, row, bit = y, 1, 0, 1
     while 2 * bit <= period:
         bit *= 2
     while bit > 1:
@@ -60,8 +60,11 @@ def centered_average(y: Floats, period: int, out: Floats, work: Floats) -> None:
 
 
 @helper
-def bridge_gaps(y: Floats, period: int, out: Floats) -> int:
-    """Fill each gap from the line through its season's two nearest values. Return how many."""
+def interpolate_gaps(y: Floats, period: int, out: Floats) -> int:
+    """Copy y, filling each gap from the line through two neighboring values of its season.
+
+    They are those on either side of it, or the nearest two at an end. Return how many were filled.
+    """
     copy(out[: len(y)], y)
     filled = 0
     for season in range(period):
@@ -84,6 +87,7 @@ def bridge_gaps(y: Floats, period: int, out: Floats) -> int:
 
 @helper
 def _next_observed(y: Floats, k: int, period: int) -> int:
+    """Return the first of k, k + K… at which y is observed, or one beyond its end."""
     while k < len(y) and np.isnan(y[k]):
         k += period
     return k

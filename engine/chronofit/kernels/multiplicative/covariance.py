@@ -1,11 +1,16 @@
 """Covariances of every method's estimates, by the delta method, in O(n + K).
 
-To first order, noise moves raw index i by eᵢ = Σ d·ε over its own season, and the line by
+To first order, noise moves raw index i by eᵢ = Σ d·ε over its var_e season, and the line by
 ℓ = Σ g·ε. Normalizing couples the indices only through Σeᵢ. So with z = (ℓ_a, ℓ_b, Σeᵢ), parameter
 p moves by loadings[p]·z, plus `gain`·eᵢ if it is index i, and any covariance costs O(1). For
 `joint` this equals the usual σ²(J′J)⁻¹ under the constraint. The estimators are those of Callealta
 Barroso.
+
+A loop over one season is a `while` on an unsigned position. A strided `range` would cost a division
+for each season, and a signed position a check for a negative index at each value.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +21,27 @@ from chronofit.kernels.vectors import fill, longest
 
 # A row per season. d = weight/DIVISOR, where the weight is T, 1/T or 1; BY_A and BY_B are the
 # derivatives of the raw index with respect to the line.
-DIVISOR, RAW, BY_A, BY_B = range(4)
+_COLUMNS = 4
+DIVISOR, RAW, BY_A, BY_B = range(_COLUMNS)
+A, B, E = range(3)  # the elements of z
+_Weights = tuple[float, float, float]  # which turn an influence into g: see `_propagate`
+
+
+class _Series(NamedTuple):
+    y: Floats
+    first: int  # the season of its first value
+    time: Floats  # t at each value
+    trend: Floats  # T at each value
+    influence: Floats  # of each value on the line, from which g follows
+    variances: Floats  # of each value, or empty
+
+
+class _Moments(NamedTuple):
+    """What every covariance of one series' parameters follows from."""
+
+    seasons: Floats
+    cov_ez: Floats  # row 2 + i is cov(eᵢ, z), so its element E is var(eᵢ); the line's rows are 0
+    cov_z: Floats
 
 
 @kernel
@@ -33,71 +58,61 @@ def covariances(
     variances: Floats,
     pairs: Ints,
 ) -> tuple[Floats, Floats]:
-    """Covariances of the `pairs` of parameters, and the sums of squared residuals and fits.
+    """Return the covariances of the `pairs` of parameters, and Σ residual² and Σ fitted².
 
-    `method` is the raw indices, the normalization and the line's source. Each value is taken to
-    have variance 1; or for the sandwich its entry of `variances`, or if that is empty its squared
-    residual.
+    `method` has the codes of the raw indices, the normalization and the line's source. Each value
+    is taken to have variance 1. For the sandwich it has its entry of `variances` instead, or its
+    squared residual if that is empty.
     """
     raw, normalization, source = method
     count, period = len(offsets) - 1, len(midpoints)
     entries, squares = np.empty((len(pairs), count)), np.empty((2, count))
-    theta, seasons = np.empty(period + 2), np.empty((period, 4))
-    loadings, cross, core = np.empty((period + 2, 3)), np.zeros((period + 2, 3)), np.empty((3, 3))
-    work = np.empty((3, longest(offsets)))
+    theta, loadings = np.empty(period + 2), np.empty((period + 2, 3))
+    seasons, work = np.empty((period, _COLUMNS)), np.empty((3, longest(offsets)))
+    moments = _Moments(seasons, np.zeros((period + 2, 3)), np.empty((3, 3)))
 
     for s in range(count):
-        y = values[offsets[s] : offsets[s + 1]]
-        time, trend, influence = work[0], work[1], work[2]
+        start, stop = offsets[s], offsets[s + 1]
+        y = values[start:stop]
         for p in range(period + 2):
             theta[p] = params[p, s]
         if source == codes.JOINT and not sandwich:
-            rss, fitted = _joint_classical(y, first[s], midpoints, theta, seasons, cross, core)
+            squares[0, s], squares[1, s] = _joint_classical(y, first[s], midpoints, theta, moments)
         else:
-            _lay_out(len(y), first[s], midpoints, theta, time, trend)
-            if len(curve) > 0:
-                trend = curve[offsets[s] : offsets[s + 1]]
-            _raw_derivatives(y, first[s], time, trend, theta, raw, lags, seasons)
-
-            # g = on_a·influence + level·[in a complete cycle] for a, and on_b·influence for b.
-            on_a = on_b = level = 0.0
+            time, line, influence = work[0, : len(y)], work[1, : len(y)], work[2, : len(y)]
+            _fill_line(first[s], midpoints, theta, time, line)
+            trend = curve[start:stop] if len(curve) else line
+            series = _Series(y, first[s], time, trend, influence, variances[start:stop])
+            _raw_derivatives(series, theta[B], raw, lags, seasons)
             if source == codes.JOINT:
-                on_a, on_b = _joint_influence(y, first[s], time, trend, theta, seasons, influence)
+                g = _joint_influence(series, theta, seasons)
             elif source == codes.CYCLE_MEANS:
-                on_a, on_b, level = _cycle_influence(y, first[s], period, influence)
+                g = _cycle_influence(y, first[s], period, influence)
             else:
-                fill(influence[: len(y)], np.nan)
-            rss, fitted = _spread_noise(
-                y, first[s], trend, influence, (on_a, on_b, level), theta, raw, sandwich,
-                variances[offsets[s] : offsets[s + 1]], seasons, cross, core,
-            )  # fmt: skip
-        gain = _load(theta, seasons, normalization, source, loadings)
-        squares[0, s], squares[1, s] = rss, fitted
+                g = (0.0, 0.0, 0.0)
+                fill(influence, np.nan)
+            squares[0, s], squares[1, s] = _propagate(series, g, theta, raw, sandwich, moments)
+        gain = _fill_loadings(theta, seasons, normalization, source, loadings)
         for row in range(len(pairs)):
-            entries[row, s] = _entry(pairs[row, 0], pairs[row, 1], gain, loadings, cross, core)
+            entries[row, s] = _covariance(pairs[row, 0], pairs[row, 1], gain, loadings, moments)
     return entries, squares
 
 
 @helper
 def _joint_classical(
-    y: Floats,
-    first: int,
-    midpoints: Floats,
-    theta: Floats,
-    seasons: Floats,
-    cross: Floats,
-    core: Floats,
+    y: Floats, first: int, midpoints: Floats, theta: Floats, moments: _Moments
 ) -> tuple[float, float]:
-    """What the general passes give for the default fit, in one pass.
+    """Fill the moments of the default fit in one pass, and return what `_propagate` does.
 
     With equal variances the line's influence is orthogonal to each season's, and all that is
     needed of a season is its count and the mean and spread of its times.
     """
-    a, b, period = theta[0], theta[1], len(midpoints)
+    seasons, cov_ez, cov_z = moments
+    a, b, period = theta[A], theta[B], len(midpoints)
     rss = sum_ff = information = ee = 0.0
     for i in range(period):
-        position, cycle = _season_start(i, first, period)
-        k, index, start = np.uint64(position), theta[2 + i], cycle + midpoints[i]
+        k, index = _first_position(i, first, period), theta[2 + i]
+        start = (1.0 if i >= first else 2.0) + midpoints[i]
         j = n = sum_j = sum_jj = 0.0
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
@@ -107,33 +122,29 @@ def _joint_classical(
         time, spread = start + sum_j / n, sum_jj - sum_j * sum_j / n
         level = a + b * time
         sum_tt = n * level * level + spread * b * b
-        own = 1.0 / sum_tt
+        var_e = 1.0 / sum_tt
         seasons[i, DIVISOR], seasons[i, RAW] = sum_tt, index
-        seasons[i, BY_A] = -index * n * level * own
-        seasons[i, BY_B] = -index * (n * level * time + spread * b) * own
-        cross[2 + i, 0], cross[2 + i, 1], cross[2 + i, 2] = 0.0, 0.0, own
-        sum_ff, ee = sum_ff + index * index * sum_tt, ee + own
-        information += index * index * n * spread * own
-    # The line turns along D = d_a + d_b·t, and `information` is that of a D with a·d_b − b·d_a = 1.
+        seasons[i, BY_A] = -index * n * level * var_e
+        seasons[i, BY_B] = -index * (n * level * time + spread * b) * var_e
+        cov_ez[2 + i, A], cov_ez[2 + i, B], cov_ez[2 + i, E] = 0.0, 0.0, var_e
+        sum_ff, ee = sum_ff + index * index * sum_tt, ee + var_e
+        information += index * index * n * spread * var_e
     center, half_span = 0.5 + (first + 0.5 * len(y)) / period, 0.5 * len(y) / period
-    d_b = (a + b * center) / half_span
-    d_a = -b * half_span - d_b * center
-    turn = 1.0 / (a * d_b - b * d_a)
-    on_a, on_b, variance = d_a * turn, d_b * turn, 1.0 / information
-    core[0, 0], core[0, 1], core[0, 2] = on_a * on_a * variance, on_a * on_b * variance, 0.0
-    core[1, 0], core[1, 1], core[1, 2] = core[0, 1], on_b * on_b * variance, 0.0
-    core[2, 0], core[2, 1], core[2, 2] = 0.0, 0.0, ee
+    d_a, d_b = _rotation(a, b, center, half_span)
+    scale = 1.0 / (a * d_b - b * d_a)  # `information` is that of a D for which this is 1
+    d_a, d_b, variance = d_a * scale, d_b * scale, 1.0 / information
+    aa, ab, bb = d_a * d_a * variance, d_a * d_b * variance, d_b * d_b * variance
+    _fill_symmetric(cov_z, aa, ab, bb, 0.0, 0.0, ee)
     return rss, sum_ff
 
 
 @helper
-def _lay_out(
-    length: int, first: int, midpoints: Floats, theta: Floats, time: Floats, trend: Floats
-) -> None:
+def _fill_line(first: int, midpoints: Floats, theta: Floats, time: Floats, line: Floats) -> None:
+    """Fill `time` with each value's t, and `line` with a + b·t."""
     season, cycle = first, 1.0
-    for k in range(length):
+    for k in range(len(time)):
         time[k] = cycle + midpoints[season]
-        trend[k] = theta[0] + theta[1] * time[k]
+        line[k] = theta[A] + theta[B] * time[k]
         season += 1
         if season == len(midpoints):
             season, cycle = 0, cycle + 1.0
@@ -141,26 +152,19 @@ def _lay_out(
 
 @helper
 def _weight(raw: int, trend: float) -> float:
+    """Return the weight that a raw index of this kind gives a value with this trend."""
     if raw == codes.LEAST_SQUARES:
         return trend
     return 1.0 / trend if raw == codes.RATIOS else 1.0
 
 
 @helper
-def _raw_derivatives(
-    y: Floats,
-    first: int,
-    time: Floats,
-    trend: Floats,
-    theta: Floats,
-    raw: int,
-    lags: Floats,
-    seasons: Floats,
-) -> None:
-    period = len(seasons)
+def _raw_derivatives(series: _Series, b: float, raw: int, lags: Floats, seasons: Floats) -> None:
+    """Fill `seasons` with each raw index, its divisor, and its derivatives by a and b."""
+    y, time, trend, period = series.y, series.time, series.trend, len(seasons)
     for i in range(period):
         divisor = sum_wy = sum_w = sum_wt = 0.0
-        k = np.uint64(_season_start(i, first, period)[0])
+        k = _first_position(i, series.first, period)
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
                 weight = _weight(raw, trend[k])
@@ -172,7 +176,7 @@ def _raw_derivatives(
         index = sum_wy / divisor
         seasons[i, DIVISOR] = divisor
         if raw == codes.MEANS:
-            seasons[i, RAW] = index - theta[1] * lags[i]
+            seasons[i, RAW] = index - b * lags[i]
             seasons[i, BY_A], seasons[i, BY_B] = 0.0, -lags[i]
         else:
             seasons[i, RAW] = index
@@ -181,50 +185,52 @@ def _raw_derivatives(
 
 
 @helper
-def _joint_influence(
-    y: Floats,
-    first: int,
-    time: Floats,
-    trend: Floats,
-    theta: Floats,
-    seasons: Floats,
-    influence: Floats,
-) -> tuple[float, float]:
-    """The line turns along D = d_a + d_b·t, by the regression on what of Sᵢ·D no index absorbs."""
+def _joint_influence(series: _Series, theta: Floats, seasons: Floats) -> _Weights:
+    """Fill the influence on the joint fit's line, and return `g` as `_propagate` takes it.
+
+    The line rotates along D, by a regression on the part of Sᵢ·D that no index absorbs.
+    """
+    y, time, trend, influence = series.y, series.time, series.trend, series.influence
     period, length = len(seasons), len(y)
     if length == 0:
-        return np.nan, np.nan
+        return np.nan, np.nan, 0.0
     center, half_span = 0.5 * (time[0] + time[length - 1]), 0.5 * length / period
-    d_b = (theta[0] + theta[1] * center) / half_span
-    d_a = -theta[1] * half_span - d_b * center
+    d_a, d_b = _rotation(theta[A], theta[B], center, half_span)
     information = 0.0
     for i in range(period):
         index = theta[2 + i]
         absorbed = seasons[i, BY_A] * d_a + seasons[i, BY_B] * d_b
-        k = np.uint64(_season_start(i, first, period)[0])
+        k = _first_position(i, series.first, period)
         while k < np.uint64(length):
             if not np.isnan(y[k]):
                 influence[k] = index * (d_a + d_b * time[k]) + absorbed * trend[k]
                 information += influence[k] * influence[k]
             k += np.uint64(period)
-    return d_a / information, d_b / information
+    return d_a / information, d_b / information, 0.0
 
 
 @helper
-def _cycle_influence(
-    y: Floats, first: int, period: int, influence: Floats
-) -> tuple[float, float, float]:
-    """The influence is the centered cycle number, and NaN outside the complete cycles."""
+def _rotation(a: float, b: float, center: float, half_span: float) -> tuple[float, float]:
+    """Return d_a and d_b of D = d_a + d_b·t, along which `profile` rotates the line a + b·t."""
+    d_b = (a + b * center) / half_span
+    return -b * half_span - d_b * center, d_b
+
+
+@helper
+def _cycle_influence(y: Floats, first: int, period: int, influence: Floats) -> _Weights:
+    """Fill the influence on the line through the cycle means, and return `g` for `_propagate`.
+
+    It is the centered number of the cycle, and NaN outside the complete cycles.
+    """
     n = sum_j = sum_jj = j = 0.0
     for start in range(-first, len(y), period):
         j += 1.0
-        complete = not np.isnan(_cycle_total(y, start, period))
-        for k in range(max(start, 0), min(start + period, len(y))):
-            influence[k] = j if complete else np.nan
-        if complete:
-            n += 1.0
-            sum_j += j
-            sum_jj += j * j
+        cycle, observed = y[max(start, 0) : start + period], 0
+        for k in range(len(cycle)):
+            observed += not np.isnan(cycle[k])
+        fill(influence[max(start, 0) : start + period], j if observed == period else np.nan)
+        if observed == period:
+            n, sum_j, sum_jj = n + 1.0, sum_j + j, sum_jj + j * j
     mean_j = sum_j / n
     for k in range(len(y)):
         influence[k] -= mean_j
@@ -233,28 +239,22 @@ def _cycle_influence(
 
 
 @helper
-def _spread_noise(
-    y: Floats,
-    first: int,
-    trend: Floats,
-    influence: Floats,
-    line_weights: tuple[float, float, float],
-    theta: Floats,
-    raw: int,
-    sandwich: bool,
-    variances: Floats,
-    seasons: Floats,
-    cross: Floats,
-    core: Floats,
+def _propagate(
+    series: _Series, g: _Weights, theta: Floats, raw: int, sandwich: bool, moments: _Moments
 ) -> tuple[float, float]:
-    """Fill cross[2 + i] = cov(eᵢ, z) and core = cov(z); return Σ residual² and Σ fitted²."""
-    on_a, on_b, level = line_weights
-    period = len(seasons)
+    """Propagate the noise into cov(eᵢ, z) and cov(z), and return Σ residual² and Σ fitted².
+
+    `g` is (on_a, on_b, level). A value moves a by on_a·influence + level and b by on_b·influence,
+    and moves neither if its influence is NaN.
+    """
+    y, first, _, trend, influence, variances = series
+    seasons, cov_ez, cov_z = moments
+    (on_a, on_b, level), period = g, len(seasons)
     rss = sum_ff = aa = ab = bb = ae = be = ee = 0.0
     for i in range(period):
-        with_a = with_b = own = 0.0
+        with_a = with_b = var_e = 0.0
         per_divisor = 1.0 / seasons[i, DIVISOR]
-        k = np.uint64(_season_start(i, first, period)[0])
+        k = _first_position(i, first, period)
         while k < np.uint64(len(y)):
             if not np.isnan(y[k]):
                 fitted = trend[k] * theta[2 + i]
@@ -263,7 +263,7 @@ def _spread_noise(
                 d = _weight(raw, trend[k]) * per_divisor
                 rss += square
                 sum_ff += fitted * fitted
-                own += variance * d * d
+                var_e += variance * d * d
                 if not np.isnan(influence[k]):
                     g_a, g_b = on_a * influence[k] + level, on_b * influence[k]
                     with_a += variance * d * g_a
@@ -272,18 +272,23 @@ def _spread_noise(
                     ab += variance * g_a * g_b
                     bb += variance * g_b * g_b
             k += np.uint64(period)
-        cross[2 + i, 0], cross[2 + i, 1], cross[2 + i, 2] = with_a, with_b, own
-        ae += with_a
-        be += with_b
-        ee += own
-    core[0, 0], core[0, 1], core[0, 2] = aa, ab, ae
-    core[1, 0], core[1, 1], core[1, 2] = ab, bb, be
-    core[2, 0], core[2, 1], core[2, 2] = ae, be, ee
+        cov_ez[2 + i, A], cov_ez[2 + i, B], cov_ez[2 + i, E] = with_a, with_b, var_e
+        ae, be, ee = ae + with_a, be + with_b, ee + var_e
+    _fill_symmetric(cov_z, aa, ab, bb, ae, be, ee)
     return rss, sum_ff
 
 
 @helper
-def _load(
+def _fill_symmetric(
+    cov_z: Floats, aa: float, ab: float, bb: float, ae: float, be: float, ee: float
+) -> None:
+    cov_z[A, A], cov_z[A, B], cov_z[A, E] = aa, ab, ae
+    cov_z[B, A], cov_z[B, B], cov_z[B, E] = ab, bb, be
+    cov_z[E, A], cov_z[E, B], cov_z[E, E] = ae, be, ee
+
+
+@helper
+def _fill_loadings(
     theta: Floats, seasons: Floats, normalization: int, source: int, loadings: Floats
 ) -> float:
     """Fill the loadings of each parameter on z, and return the gain."""
@@ -301,41 +306,29 @@ def _load(
             share = 1.0 / (seasons[i, DIVISOR] * sum_inverse)
         elif normalization == codes.SCALE:
             share = theta[2 + i] / sum_raw
-        loadings[2 + i, 0] = gain * seasons[i, BY_A] - share * by_a
-        loadings[2 + i, 1] = gain * seasons[i, BY_B] - share * by_b
-        loadings[2 + i, 2] = -share
+        loadings[2 + i, A] = gain * seasons[i, BY_A] - share * by_a
+        loadings[2 + i, B] = gain * seasons[i, BY_B] - share * by_b
+        loadings[2 + i, E] = -share
     for p in range(2):
-        taken = theta[p] / period if source == codes.JOINT else 0.0  # the line takes up the scale
-        loadings[p, 0], loadings[p, 1], loadings[p, 2] = taken * by_a, taken * by_b, taken
+        share = theta[p] / period if source == codes.JOINT else 0.0  # the line takes up the scale
+        loadings[p, A], loadings[p, B], loadings[p, E] = share * by_a, share * by_b, share
         loadings[p, p] += 1.0
     return gain
 
 
 @helper
-def _entry(p: int, q: int, gain: float, loadings: Floats, cross: Floats, core: Floats) -> float:
-    total = gain * gain * cross[p, 2] if p == q else 0.0
+def _covariance(p: int, q: int, gain: float, loadings: Floats, moments: _Moments) -> float:
+    """Return the covariance of the parameters p and q."""
+    _, cov_ez, cov_z = moments
+    total = gain * gain * cov_ez[p, E] if p == q else 0.0
     for j in range(3):
-        total += gain * (cross[p, j] * loadings[q, j] + cross[q, j] * loadings[p, j])
+        total += gain * (cov_ez[p, j] * loadings[q, j] + cov_ez[q, j] * loadings[p, j])
         for k in range(3):
-            total += loadings[p, j] * core[j, k] * loadings[q, k]
+            total += loadings[p, j] * cov_z[j, k] * loadings[q, k]
     return total
 
 
 @helper
-def _season_start(season: int, first: int, period: int) -> tuple[int, float]:
-    """The position and the cycle of a season's first value."""
-    if season >= first:
-        return season - first, 1.0
-    return season - first + period, 2.0
-
-
-@helper
-def _cycle_total(y: Floats, start: int, period: int) -> float:
-    """The sum of one cycle, which is NaN unless the cycle is complete."""
-    if start < 0 or start + period > len(y):
-        return np.nan
-    cycle = y[start : start + period]
-    total = 0.0
-    for i in range(len(cycle)):
-        total += cycle[i]
-    return total
+def _first_position(season: int, first: int, period: int) -> np.uint64:
+    """Return the position of a season's first value, in a series that starts in season `first`."""
+    return np.uint64(season - first if season >= first else season - first + period)

@@ -1,240 +1,231 @@
-"""Least squares over the line and the indices together, for eight series at a time.
+"""Least squares over the line and the indices together, vectorized across eight series.
 
     minimize Σ (y − (a + b·t)·Sᵢ)²,    subject to ΣSᵢ = K
 
 This is method III of Callealta Barroso, solved on the profile that `profile` derives.
 
 One series' iteration is a chain of divisions, each waiting for the last. In lanes, eight chains
-cost little more than one. A lane that has settled stays put, so neighbors do not affect a result.
+cost little more than one. A lane that has converged stays put, so neighbors do not affect a result.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lane_arrays import as_lanes, lane_rows, masked_store, padded_rows
-from chronofit.kernels.lanes import WIDTH, LaneArray, Lanes, broadcast, lane, max_lane, sqrt, where
+from chronofit.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    Mask,
+    any_lane,
+    broadcast,
+    lane,
+    lane_numbers,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from chronofit.kernels.multiplicative import groups, joint_errors, profile
 from chronofit.kernels.multiplicative import specification as codes
-from chronofit.kernels.multiplicative.abreast import (
-    PIVOT,
-    SUM_D,
-    SUM_DD,
-    SUM_J,
-    SUM_JD,
-    SUM_JJ,
-    SUMS,
-    N,
-    line_through,
-    line_up,
-    sum_seasons,
-)
 from chronofit.kernels.multiplicative.continuation import newton_with_continuation
-from chronofit.kernels.multiplicative.joint_errors import residual_squares, unscaled_variances
-from chronofit.kernels.multiplicative.profile import (
-    COLUMNS,
-    COUNT,
-    LONGEST_STEP,
-    MEAN_U,
-    MEAN_Y,
-    SLOPE,
-    SPREAD,
-    best_index,
-    derivatives,
-    has_settled,
-    is_no_worse,
-    turn,
-)
+from chronofit.kernels.multiplicative.groups import FIRST_Y, SUM_D, SUM_DD, SUM_J, SUM_JD, SUM_JJ, N
+from chronofit.kernels.multiplicative.profile import COLUMNS, COUNT, MEAN_U, MEAN_Y, SLOPE, SPREAD
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import longest
 
-# What is known of each series. ACTIVE is 1 until it has settled.
-_STATE_ROWS = 9
-LENGTH, HALF_SPAN, CENTER, ALPHA, BETA, UNIT, OBSERVED, ACTIVE, USED = range(_STATE_ROWS)
-
 _LEVEL_ROUNDING = 1e-8  # a share of Σy² that counts among the terms, as the means are rounded too
-_WEAK_SIGNAL = 0.01  # a misfit above this share of the signal may hide a second minimum
+_WEAK_SIGNAL = 0.01  # a lack of fit above this share of the signal may hide a second minimum
 # Directions of the line, 2° apart: it matters only that one lies in each minimum's basin.
 _ANGLES = np.pi * (np.arange(90) + 0.5) / 90
 _COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
 
 
+class _Summary(NamedTuple):
+    """What is kept of each series beside its seasons, whose time u is (t − center)/half_span."""
+
+    center: Lanes
+    half_span: Lanes
+    unit: Lanes  # what y is divided by
+    within: Lanes  # the sum of squares about a separate line for each season
+    size: Lanes  # that of the terms which cancel in `within`
+    has_gaps: Mask
+    has_empty_season: Mask
+
+
+class _Search(NamedTuple):
+    """The state of the search for the direction of the line α + β·u."""
+
+    alpha: Lanes
+    beta: Lanes
+    iterations: Lanes
+    active: Mask  # until it has converged
+
+
 @kernel
 def joint(
-    values: Floats,
-    offsets: Ints,
-    first: Ints,
-    midpoints: Floats,
-    newton: bool,
-    max_iterations: int,
+    values: Floats, offsets: Ints, first: Ints, midpoints: Floats, newton: bool, max_iterations: int
 ) -> tuple[Floats, Codes, Ints]:
     """Return the results, the status and the iterations used.
 
     The results' rows are the parameters, their variances over σ², and the residual sum of squares.
+    With `newton`, Gauss-Newton takes over only where Newton-Raphson fails.
     """
-    count, period = len(offsets) - 1, len(midpoints)
-    size = period + 2
-    results, found = np.empty((2 * size + 1, count)), padded_rows(2 * size + 1, WIDTH)
+    count, period, size = len(first), len(midpoints), len(midpoints) + 2
+    results, out = np.empty((2 * size + 1, count)), lane_rows(1, 2 * size + 1)[0]
     status, iterations = np.empty(count, np.int8), np.empty(count, np.int64)
-    states, spare, sums = (
-        padded_rows(_STATE_ROWS, WIDTH),
-        padded_rows(size, WIDTH),
-        padded_rows(period * SUMS, WIDTH).reshape((period, SUMS, WIDTH)),
-    )
-    seasons = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
+    sums, totals = lane_rows(period, groups.SUMS), lane_rows(1, longest(offsets) // period + 2)[0]
+    floats = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
     blended = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
-    state, season, params = as_lanes(states), as_lanes(seasons), as_lanes(found)
-    totals = lane_rows(1, longest(offsets) // period + 2)[0]
-    for group in range(0, count, WIDTH):
-        series = line_up(offsets, first, group, period, spare)
-        sum_seasons(values, series, as_lanes(sums), totals[: series.cycles])
-        state[ALPHA], state[BETA] = line_through(totals[: series.cycles])
-        state[LENGTH], state[CENTER] = series.stop - series.start, series.start - series.origin
-        within, terms = _reduce(as_lanes(sums), midpoints, season, state)
-        _choose_start(season, state)
-        for j in range(WIDTH if newton else 0):
-            if states[ACTIVE, j]:  # descent takes over from wherever this fails
-                states[ALPHA, j], states[BETA, j], states[USED, j], solved = (
-                    newton_with_continuation(
-                        seasons[:, :, j],
-                        blended[:, :, j],
-                        states[ALPHA, j],
-                        states[BETA, j],
-                        max_iterations,
-                    )
-                )
-                states[ACTIVE, j] = not solved
-        _gauss_newton(season, state, max_iterations)
-        identified, misfit = _to_parameters(season, state, params)
-        unscaled_variances(
-            season, params, state[CENTER], state[HALF_SPAN], params[size:], as_lanes(spare)
+    seasons, scratch = as_lanes(floats), padded_rows(size, WIDTH)
+    params, variances = out[:size], out[size:-1]
+    for s in range(0, count, WIDTH):
+        group = groups.group_from(s, offsets, first, period, scratch)
+        groups.sum_seasons(values, group, sums, totals[: group.cycles])
+        intercept, slope = groups.fit_line(totals[: group.cycles])
+        summary = _summarize(group, sums, midpoints, seasons)
+        search = _choose_start(seasons, summary, intercept, slope)
+        if newton:
+            search = _newton(floats, blended, search, max_iterations)
+        search = _gauss_newton(seasons, search, max_iterations)
+        identified, rss = _to_parameters(seasons, summary, search.alpha, search.beta, params)
+        joint_errors.unscaled_variances(
+            seasons, params, summary.center, summary.half_span, variances, as_lanes(scratch)
         )
-        from_sums = within + misfit * state[UNIT] * state[UNIT]
-        params[-1] = residual_squares(values, series, midpoints, params, from_sums, terms)
+        out[-1] = joint_errors.accurate_rss(values, group, midpoints, params, rss, summary.size)
         for row in range(len(results)):
-            masked_store(results[row], group, params[row])
-        for j in range(min(WIDTH, count - group)):
-            iterations[group + j] = states[USED, j]
-            if states[OBSERVED, j] == 0:
-                status[group + j] = Status.EMPTY_SEASON
+            masked_store(results[row], s, out[row])
+        for j in range(min(WIDTH, count - s)):
+            iterations[s + j] = lane(search.iterations, j)
+            if lane(summary.has_empty_season, j):
+                status[s + j] = Status.EMPTY_SEASON
             elif not lane(identified, j):
-                status[group + j] = Status.NOT_IDENTIFIED
+                status[s + j] = Status.NOT_IDENTIFIED
             else:
-                status[group + j] = Status.NOT_CONVERGED if states[ACTIVE, j] else Status.OK
+                status[s + j] = Status.NOT_CONVERGED if lane(search.active, j) else Status.OK
     return results, status, iterations
 
 
 @helper
-def _reduce(
-    sums: LaneArray, midpoints: Floats, seasons: LaneArray, state: LaneArray
-) -> tuple[Lanes, Lanes]:
-    """Fill `seasons` and the states. CENTER arrives as the first season, and the line in t.
-
-    Returns the sum of squares about a separate line for each season, and the size of its terms.
-    """
-    period = len(seasons)
-    half_span = 0.5 * state[LENGTH] / period
-    center, shrink = 0.5 + state[CENTER] / period + half_span, 1.0 / half_span
-    observed = unit = within = terms = broadcast(0.0)
-    every_season = broadcast(1.0)
+def _summarize(
+    group: groups.Group, sums: LaneArray, midpoints: Floats, seasons: LaneArray
+) -> _Summary:
+    """Fill `seasons` with the five numbers that `profile` needs of each, and return the rest."""
+    period, length = len(seasons), group.stop - group.start
+    half_span = 0.5 * length / period
+    center, shrink = 0.5 + (group.start - group.origin) / period + half_span, 1.0 / half_span
+    observed = unit = within = size = broadcast(0.0)
+    has_empty_season = broadcast(False)
     for i in range(period):
-        n = sums[i, N]
-        share = 1.0 / n
-        mean_j, mean_d = sums[i, SUM_J] * share, sums[i, SUM_D] * share
-        spread, rise = (
-            sums[i, SUM_JJ] - sums[i, SUM_J] * mean_j,
-            sums[i, SUM_JD] - sums[i, SUM_D] * mean_j,
-        )
+        n, sum_j, sum_d = sums[i, N], sums[i, SUM_J], sums[i, SUM_D]
+        mean_j, mean_d = sum_j * (1.0 / n), sum_d * (1.0 / n)
+        spread, rise = sums[i, SUM_JJ] - sum_j * mean_j, sums[i, SUM_JD] - sum_d * mean_j
+        slope = where(n > 1.0, rise / spread, 0.0)
         seasons[i, COUNT] = n
         seasons[i, MEAN_U] = (1.0 + midpoints[i] + mean_j - center) * shrink
         seasons[i, SPREAD] = where(n > 1.0, spread * shrink * shrink, 0.0)
-        seasons[i, MEAN_Y] = sums[i, PIVOT] + mean_d
-        slope = where(n > 1.0, rise / spread, 0.0)
+        seasons[i, MEAN_Y] = sums[i, FIRST_Y] + mean_d
         seasons[i, SLOPE] = slope * half_span
-        within += sums[i, SUM_DD] - mean_d * sums[i, SUM_D] - slope * rise
-        terms += sums[i, SUM_DD]
-        observed, every_season = observed + n, where(n > 0.0, every_season, 0.0)
+        within += sums[i, SUM_DD] - mean_d * sum_d - slope * rise
+        size += sums[i, SUM_DD]
+        observed, has_empty_season = observed + n, has_empty_season | (n == 0.0)
         unit += abs(seasons[i, MEAN_Y]) + abs(seasons[i, SLOPE])
     for i in range(period):
         seasons[i, MEAN_Y] *= 1.0 / unit
         seasons[i, SLOPE] *= 1.0 / unit
-    state[ALPHA], state[BETA] = state[ALPHA] + state[BETA] * center, state[BETA] * half_span
-    state[HALF_SPAN], state[CENTER], state[UNIT] = half_span, center, unit
-    state[OBSERVED], state[USED] = observed * every_season, 0.0
-    state[ACTIVE] = where(unit > 0.0, where(unit < np.inf, 1.0, 0.0), 0.0)
-    return within, terms + _LEVEL_ROUNDING * observed * unit * unit
+    size += _LEVEL_ROUNDING * observed * unit * unit
+    return _Summary(center, half_span, unit, within, size, observed < length, has_empty_season)
 
 
 @helper
-def _choose_start(seasons: LaneArray, state: LaneArray) -> None:
-    """The given line, unless it is suspect and a scan of all directions finds a better one."""
-    length = sqrt(state[ALPHA] * state[ALPHA] + state[BETA] * state[BETA])
-    alpha, beta = state[ALPHA] / length, state[BETA] / length
-    misfit, signal = derivatives(seasons, alpha, beta)[0], 0.0
+def _choose_start(seasons: LaneArray, summary: _Summary, intercept: Lanes, slope: Lanes) -> _Search:
+    """Start from this line in t, unless a grid of all directions has a better one.
+
+    The grid is tried only for series with gaps or a weak signal, which may have a second minimum.
+    """
+    alpha, beta = intercept + slope * summary.center, slope * summary.half_span
+    # Either square could be fused with the sum, which rounds differently. `abs` settles which.
+    length = sqrt(alpha * alpha + abs(beta * beta))
+    alpha, beta = alpha / length, beta / length
+    least, signal = profile.evaluate(seasons, alpha, beta).lack_of_fit, broadcast(0.0)
     for i in range(len(seasons)):
         signal += seasons[i, COUNT] * seasons[i, MEAN_Y] * seasons[i, MEAN_Y]
         signal += seasons[i, SPREAD] * seasons[i, SLOPE] * seasons[i, SLOPE]
-    weak = where(misfit < _WEAK_SIGNAL * signal, 0.0, 1.0)
-    suspect = state[ACTIVE] * where(state[OBSERVED] < state[LENGTH], 1.0, weak)
-    to_beat = where(suspect > 0.0, where(misfit < np.inf, misfit, np.inf), -np.inf)
-    for k in range(len(_ANGLES) if max_lane(suspect) else 0):
-        cosine, sine = suspect * _COSINES[k], suspect * _SINES[k]
-        trial = derivatives(seasons, cosine, sine)[0]
-        alpha, beta = where(trial < to_beat, cosine, alpha), where(trial < to_beat, sine, beta)
-        to_beat = where(trial < to_beat, trial, to_beat)
-    state[ALPHA], state[BETA] = alpha, beta
+    active = (summary.unit > 0.0) & (summary.unit < np.inf)
+    suspect = active & (summary.has_gaps | ~(least < _WEAK_SIGNAL * signal))
+    if any_lane(suspect):
+        least = minimum(least, np.inf)  # so that any direction beats NaN
+        for k in range(len(_ANGLES)):
+            cosine, sine = broadcast(_COSINES[k]), broadcast(_SINES[k])
+            trial = profile.evaluate(seasons, cosine, sine).lack_of_fit
+            better = suspect & (trial < least)
+            alpha, beta = where(better, cosine, alpha), where(better, sine, beta)
+            least = where(better, trial, least)
+    return _Search(alpha, beta, broadcast(0.0), active)
 
 
 @helper
-def _gauss_newton(seasons: LaneArray, state: LaneArray, limit: int) -> None:
-    """With step halving, so that the sum of squares never rises."""
-    alpha, beta, previous = state[ALPHA], state[BETA], state[USED] + np.inf
-    misfit, score, information, _ = derivatives(seasons, alpha, beta)
-    step = score / information
+def _newton(seasons: Floats, blended: Floats, search: _Search, limit: int) -> _Search:
+    """Run Newton-Raphson on each active lane in turn. The arrays' last axis is the lane."""
+    alpha, beta, iterations, active = search
+    for j in range(WIDTH):
+        if lane(active, j):
+            new_alpha, new_beta, steps, solved = newton_with_continuation(
+                seasons[:, :, j], blended[:, :, j], lane(alpha, j), lane(beta, j), limit
+            )
+            this = lane_numbers() == j
+            alpha, beta = where(this, new_alpha, alpha), where(this, new_beta, beta)
+            iterations, active = where(this, steps, iterations), active & ~(this & solved)
+    return _Search(alpha, beta, iterations, active)
+
+
+@helper
+def _gauss_newton(seasons: LaneArray, search: _Search, limit: int) -> _Search:
+    """Run Gauss-Newton in the active lanes, halving any step that overshoots or goes uphill."""
+    alpha, beta, iterations, active = search
+    lack_of_fit, score, information, _ = profile.evaluate(seasons, alpha, beta)
+    step, previous = score / information, broadcast(np.inf)
     while True:
-        active = where(state[USED] < limit, state[ACTIVE], 0.0)
-        step = where(step < LONGEST_STEP, step, LONGEST_STEP)
-        step = where(step < -LONGEST_STEP, -LONGEST_STEP, step)
-        new_alpha, new_beta = turn(alpha, beta, step)
-        settles = active * has_settled(step, previous)
-        alpha, beta = _where(settles, new_alpha, alpha), _where(settles, new_beta, beta)
-        state[USED] += active
-        state[ACTIVE] -= settles
-        if not max_lane(active - settles):
-            break
-        trial, new_score, information, _ = derivatives(seasons, new_alpha, new_beta)
-        overshot = where(new_score * score < -0.5 * score * score, 1.0, 0.0)
-        moves = (active - settles) * (1.0 - overshot) * is_no_worse(trial, misfit)
-        alpha, beta = _where(moves, new_alpha, alpha), _where(moves, new_beta, beta)
-        misfit, score = _where(moves, trial, misfit), _where(moves, new_score, score)
-        step, previous = (
-            _where(moves, score / information, 0.5 * step),
-            _where(moves, step, previous),
-        )
-    state[ALPHA], state[BETA] = alpha, beta
+        running = active & (iterations < limit)
+        step = maximum(minimum(step, profile.LONGEST_STEP), -profile.LONGEST_STEP)
+        new_alpha, new_beta = profile.rotate(alpha, beta, step)
+        converged = running & profile.has_converged(step, previous)
+        alpha, beta = where(converged, new_alpha, alpha), where(converged, new_beta, beta)
+        iterations += where(running, 1.0, 0.0)
+        active, running = active & ~converged, running & ~converged
+        if not any_lane(running):
+            return _Search(alpha, beta, iterations, active)
+        trial, new_score, information, _ = profile.evaluate(seasons, new_alpha, new_beta)
+        overshot = new_score * score < -0.5 * score * score
+        accepted = running & ~overshot & profile.is_no_worse(trial, lack_of_fit)
+        alpha, beta = where(accepted, new_alpha, alpha), where(accepted, new_beta, beta)
+        lack_of_fit, score = where(accepted, trial, lack_of_fit), where(accepted, new_score, score)
+        previous = where(accepted, step, previous)
+        step = where(accepted, score / information, 0.5 * step)
 
 
 @helper
-def _to_parameters(seasons: LaneArray, state: LaneArray, params: LaneArray) -> tuple[Lanes, Lanes]:
-    """Returns whether the indices could be scaled to average 1, and the misfit."""
-    total = size = misfit = broadcast(0.0)
+def _to_parameters(
+    seasons: LaneArray, summary: _Summary, alpha: Lanes, beta: Lanes, params: LaneArray
+) -> tuple[Mask, Lanes]:
+    """Fill `params` with a, b and the indices, which are scaled to average 1.
+
+    Return where that is possible, and the residual sum of squares.
+    """
+    total = size = lack_of_fit = broadcast(0.0)
     for i in range(len(seasons)):
-        params[2 + i] = index = best_index(seasons, i, state[ALPHA], state[BETA])
-        total += index
-        size += abs(index)
-        level_error = seasons[i, MEAN_Y] - index * (state[ALPHA] + state[BETA] * seasons[i, MEAN_U])
-        slope_error = seasons[i, SLOPE] - index * state[BETA]
-        misfit += (
-            seasons[i, COUNT] * level_error * level_error
-            + seasons[i, SPREAD] * slope_error * slope_error
-        )
-    mean = total / len(seasons)
+        n, spread = seasons[i, COUNT], seasons[i, SPREAD]
+        params[2 + i] = index = profile.best_index(seasons, i, alpha, beta)
+        total, size = total + index, size + abs(index)
+        level_error = seasons[i, MEAN_Y] - index * (alpha + beta * seasons[i, MEAN_U])
+        slope_error = seasons[i, SLOPE] - index * beta
+        lack_of_fit += n * level_error * level_error + spread * slope_error * slope_error
+    mean, unit = total / len(seasons), summary.unit
     for i in range(len(seasons)):
         params[2 + i] *= 1.0 / mean
-    params[1] = state[BETA] * mean * state[UNIT] / state[HALF_SPAN]
-    params[0] = state[ALPHA] * mean * state[UNIT] - params[1] * state[CENTER]
-    return where(codes.ROUNDING * size < abs(total), 1.0, 0.0), misfit
-
-
-@helper
-def _where(truth: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
-    return where(truth > 0.0, then, otherwise)
+    params[1] = beta * mean * unit / summary.half_span
+    params[0] = alpha * mean * unit - params[1] * summary.center
+    return abs(total) > codes.ROUNDING * size, summary.within + lack_of_fit * unit * unit

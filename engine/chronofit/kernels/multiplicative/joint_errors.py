@@ -1,17 +1,21 @@
 """The joint fit's residual sum of squares, and the diagonal of (J′J)⁻¹, for eight series at a time.
 
-It is what `covariance` gives, in the terms of `profile`. The line T turns along D = −β + α·u, of
-which index i absorbs Aᵢ = −Sᵢ·ΣTD/ΣT². Apart from that, the index has the variance 1/ΣT². Scaling
-the indices to average 1 then gives each parameter p a share of both, p/K for the line and −p/K for
-an index.
-"""
+This is what `covariance` gives, but in the terms of `profile`, and with no pass over the values.
+The line T = α + β·u rotates by an angle θ along D = −β + α·u. With sums over season i,
 
-import numpy as np
+    vᵢ = 1/ΣT²,    Aᵢ = −Sᵢ·vᵢ·ΣTD,    1/var θ = Σᵢ Sᵢ²·(ΣD² − vᵢ·(ΣTD)²)
+
+where vᵢ is the variance of index i given the line, and Aᵢ is its derivative by θ. Let v and A be
+their sums over the seasons. Scaling the indices to average 1 gives a parameter p the share w = p/K
+of both. So for an index, and for a coefficient of the line whose part in D is D_p,
+
+    var Sᵢ = (Aᵢ − w·A)²·var θ + w²·v + (1 − 2w)·vᵢ,    var p = (D_p + w·A)²·var θ + w²·v
+"""
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import LaneArray, Lanes, broadcast, max_lane, where
-from chronofit.kernels.multiplicative.abreast import Abreast, value_at
+from chronofit.kernels.lanes import LaneArray, Lanes, any_lane, broadcast, isfinite, where
+from chronofit.kernels.multiplicative.groups import Group, value_at
 from chronofit.kernels.multiplicative.profile import COUNT, MEAN_U, SPREAD
 
 _CLOSE_FIT = 1e-4  # of Σd², below which a difference of sums has lost four digits or more
@@ -26,49 +30,48 @@ def unscaled_variances(
     out: LaneArray,
     work: LaneArray,
 ) -> None:
-    """Time is t = center + half_span·u. `work` has a place for each season."""
-    period = len(seasons)
+    """Fill `out` with the variances of a, b and the indices, over σ².
+
+    Time is t = center + half_span·u. `work` has an element for each season.
+    """
+    period, v_i, A_i = len(seasons), out[2:], work
     level, rise = params[0] + params[1] * center, params[1] * half_span
-    inverse = 1.0 / (abs(level) + abs(rise))  # so that no square overflows
-    alpha, beta = level * inverse, rise * inverse
-    information = absorbed = own = broadcast(0.0)
+    scale = 1.0 / (abs(level) + abs(rise))  # of the line, so that no square overflows
+    alpha, beta = level * scale, rise * scale
+    information = A = v = broadcast(0.0)
     for i in range(period):
-        n, spread, index = seasons[i, COUNT], seasons[i, SPREAD], params[2 + i]
-        trend, turned = alpha + beta * seasons[i, MEAN_U], alpha * seasons[i, MEAN_U] - beta
-        out[2 + i] = per_tt = 1.0 / (n * trend * trend + spread * beta * beta)
-        work[i] = (0.0 - index) * (n * trend * turned + spread * beta * alpha) * per_tt
-        information += index * index * n * spread * per_tt
-        absorbed, own = absorbed + work[i], own + per_tt
-    length = alpha * alpha + beta * beta
-    of_turn, per_season = 1.0 / (information * length * length), 1.0 / period
+        n, spread, S = seasons[i, COUNT], seasons[i, SPREAD], params[2 + i]
+        T, D = alpha + beta * seasons[i, MEAN_U], alpha * seasons[i, MEAN_U] - beta  # their means
+        v_i[i] = per_tt = 1.0 / (n * T * T + spread * beta * beta)
+        A_i[i] = -S * (n * T * D + spread * beta * alpha) * per_tt
+        information += S * S * n * spread * per_tt  # ΣD²·ΣT² − (ΣTD)² is n·spread·(α² + β²)²
+        A, v = A + A_i[i], v + per_tt
+    norm = alpha * alpha + beta * beta
+    var_theta, per_season = 1.0 / (information * norm * norm), 1.0 / period
     for i in range(period):
-        share = params[2 + i] * per_season
-        moved = work[i] - share * absorbed
-        variance = moved * moved * of_turn + share * share * own + (1.0 - 2.0 * share) * out[2 + i]
-        out[2 + i] = variance * inverse * inverse
-    slope_moves = alpha / half_span
-    for p, turned in enumerate((0.0 - beta - slope_moves * center, slope_moves)):
-        share = params[p] * inverse * per_season
-        out[p] = (turned + share * absorbed) * (
-            turned + share * absorbed
-        ) * of_turn + share * share * own
+        w = params[2 + i] * per_season
+        by_theta = A_i[i] - w * A
+        variance = by_theta * by_theta * var_theta + w * w * v + (1.0 - 2.0 * w) * v_i[i]
+        out[2 + i] = variance * scale * scale
+    D_b = alpha / half_span
+    for p, D_p in enumerate((-beta - D_b * center, D_b)):
+        w = params[p] * scale * per_season
+        by_theta = D_p + w * A
+        out[p] = by_theta * by_theta * var_theta + w * w * v
 
 
 @helper
-def residual_squares(
-    values: Floats,
-    series: Abreast,
-    midpoints: Floats,
-    params: LaneArray,
-    from_sums: Lanes,
-    size: Lanes,
+def accurate_rss(
+    values: Floats, group: Group, midpoints: Floats, params: LaneArray, rss: Lanes, size: Lanes
 ) -> Lanes:
-    """`from_sums`, unless that is so small beside its terms' `size` that it needs another pass."""
-    redo = where(_CLOSE_FIT * size < from_sums, 0.0, 1.0)
+    """Return `rss`, recomputed from the residuals where it is tiny beside its terms' `size`."""
+    inaccurate = ~(rss > _CLOSE_FIT * size)
+    if not any_lane(inaccurate):
+        return rss
     squares, period = broadcast(0.0), len(midpoints)
-    for cycle in range(series.cycles if max_lane(redo) else 0):
+    for cycle in range(group.cycles):
         for i in range(period):
-            y = value_at(values, series, cycle * period + i)
+            y = value_at(values, group, cycle * period + i)
             residual = y - params[2 + i] * (params[0] + params[1] * (cycle + 1 + midpoints[i]))
-            squares += where(abs(y) < np.inf, residual * residual, 0.0)
-    return where(redo > 0.0, squares, from_sums)
+            squares += where(isfinite(y), residual * residual, 0.0)
+    return where(inaccurate, squares, rss)

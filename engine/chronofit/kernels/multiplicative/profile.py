@@ -9,11 +9,13 @@ both solvers move along (−β, α). An iteration costs O(K).
 
 That is the variable projection of Golub and Pereyra (1973).
 
-These work on one series' floats, or on the lanes of eight. A truth is 1 or 0.
+These functions work on one series' floats, or on the lanes of eight.
 """
 
+from typing import NamedTuple
+
 from chronofit.kernels.jit import helper
-from chronofit.kernels.lanes import Numbers, sqrt, where
+from chronofit.kernels.lanes import Mask, Numbers, sqrt
 
 # A row per season: the count, the mean of u, Σ(u − ū)², the mean of y, and y's slope on u.
 COLUMNS = 5
@@ -22,60 +24,68 @@ COUNT, MEAN_U, SPREAD, MEAN_Y, SLOPE = range(COLUMNS)
 LONGEST_STEP = 0.5  # in radians: the profile has period π, so a longer one could skip a minimum
 _TOLERANCE = 1e-12  # in radians, and so about the relative error of the estimates
 _ROUNDING_STEP = 1e-8  # a step below this that no longer shrinks is rounding noise
-_MISFIT_ROUNDING, _MISFIT_FLOOR = 1e-14, 1e-30  # from residuals that are rounded to 1e-16
+_RSS_ROUNDING, _RSS_FLOOR = 1e-14, 1e-30  # from residuals that are rounded to 1e-16
+
+
+class Profile(NamedTuple):
+    """The objective at one direction of the line, and its derivatives by the angle."""
+
+    lack_of_fit: Numbers  # the RSS less that of a separate line per season, which is constant
+    score: Numbers  # minus half the first derivative
+    information: Numbers  # half the second derivative, as Gauss-Newton approximates it
+    curvature: Numbers  # half the second derivative
 
 
 @helper
 def best_index(seasons: Numbers, i: int, alpha: Numbers, beta: Numbers) -> Numbers:
+    """Return the least-squares index of season i, given the line."""
     n, spread = seasons[i, COUNT], seasons[i, SPREAD]
-    level = alpha + beta * seasons[i, MEAN_U]
-    sum_yt = n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]
-    return sum_yt / (n * level * level + spread * beta * beta)
+    mean_t = alpha + beta * seasons[i, MEAN_U]
+    sum_yt = n * mean_t * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]
+    return sum_yt / (n * mean_t * mean_t + spread * beta * beta)
 
 
 @helper
-def derivatives(seasons: Numbers, alpha: Numbers, beta: Numbers) -> tuple[Numbers, ...]:
-    """The misfit, minus half its slope, and half its Gauss-Newton and its exact curvature.
+def evaluate(seasons: Numbers, alpha: Numbers, beta: Numbers) -> Profile:
+    """Return the profile at a direction (α, β) of length 1.
 
-    The misfit is the sum of squares less that of a separate line per season, which no parameter
-    can change. With D = −β + α·u and residuals r, the normal equation is Σ Sᵢ·r·D = 0.
+    With D = −β + α·u and residuals r, the normal equation is Σ Sᵢ·r·D = 0.
     """
-    misfit = score = information = curvature = 0.0
+    lack_of_fit = score = information = curvature = 0.0 * alpha  # a float or lanes, as α is
     for i in range(len(seasons)):
         n, spread = seasons[i, COUNT], seasons[i, SPREAD]
-        level = alpha + beta * seasons[i, MEAN_U]
-        turned = alpha * seasons[i, MEAN_U] - beta
-        per_tt = 1.0 / (n * level * level + spread * beta * beta)
-        index = (n * level * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]) * per_tt
-        level_error = seasons[i, MEAN_Y] - index * level
+        mean_t = alpha + beta * seasons[i, MEAN_U]
+        mean_d = alpha * seasons[i, MEAN_U] - beta
+        per_tt = 1.0 / (n * mean_t * mean_t + spread * beta * beta)
+        index = (n * mean_t * seasons[i, MEAN_Y] + spread * beta * seasons[i, SLOPE]) * per_tt
+        level_error = seasons[i, MEAN_Y] - index * mean_t
         slope_error = seasons[i, SLOPE] - index * beta
-        sum_rd = n * level_error * turned + spread * slope_error * alpha
-        sum_td = n * level * turned + spread * beta * alpha
+        sum_rd = n * level_error * mean_d + spread * slope_error * alpha
+        sum_td = n * mean_t * mean_d + spread * beta * alpha
         gain = index * index * n * spread * per_tt  # Sᵢ²·(ΣD² − (ΣTD)²/ΣT²), as α² + β² = 1
-        misfit += n * level_error * level_error + spread * slope_error * slope_error
+        lack_of_fit += n * level_error * level_error + spread * slope_error * slope_error
         score += index * sum_rd
         information += gain
         curvature += gain + sum_rd * (2.0 * index * sum_td - sum_rd) * per_tt
-    return misfit, score, information, curvature
+    return Profile(lack_of_fit, score, information, curvature)
 
 
 @helper
-def turn(alpha: Numbers, beta: Numbers, step: Numbers) -> tuple[Numbers, Numbers]:
+def rotate(alpha: Numbers, beta: Numbers, step: Numbers) -> tuple[Numbers, Numbers]:
+    """Move (α, β) by `step` along its tangent, and scale it back to length 1."""
     alpha, beta = alpha - step * beta, beta + step * alpha
     shrink = 1.0 / sqrt(alpha * alpha + beta * beta)
     return alpha * shrink, beta * shrink
 
 
 @helper
-def has_settled(step: Numbers, previous: Numbers) -> Numbers:
+def has_converged(step: Numbers, previous: Numbers) -> Mask:
+    """Tell whether a step is within the tolerance, or is tiny and has stopped shrinking."""
     size = abs(step)
-    stalled = where(size < abs(previous), 0.0, where(size < _ROUNDING_STEP, 1.0, 0.0))
-    return where(size < _TOLERANCE, 1.0, stalled)
+    return (size < _TOLERANCE) | ((size < _ROUNDING_STEP) & (size >= abs(previous)))
 
 
 @helper
-def is_no_worse(trial: Numbers, misfit: Numbers) -> Numbers:
-    """Compare misfits, allowing for rounding."""
-    return where(
-        trial < misfit + _MISFIT_ROUNDING * (misfit + sqrt(misfit)) + _MISFIT_FLOOR, 1.0, 0.0
-    )
+def is_no_worse(trial: Numbers, current: Numbers) -> Mask:
+    """Tell whether a trial's lack of fit is at most the current one, allowing for rounding."""
+    return trial < current + _RSS_ROUNDING * (current + sqrt(current)) + _RSS_FLOOR

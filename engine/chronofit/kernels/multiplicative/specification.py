@@ -1,4 +1,4 @@
-"""Every method is one way to get raw indices and one way to make them sum to K."""
+"""The codes of a method: how it gets raw indices, makes them sum to K, and finds its line."""
 
 # Raw indices.
 LEAST_SQUARES = 0  # Σ yT / Σ T²

@@ -10,30 +10,32 @@ import numpy as np
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import kernel
 from chronofit.kernels.lane_arrays import lane_rows, masked_load, masked_store, padded_rows
-from chronofit.kernels.lanes import WIDTH, broadcast, where
+from chronofit.kernels.lanes import WIDTH, broadcast, isnan, minimum, where
 from chronofit.kernels.multiplicative import specification as codes
-from chronofit.kernels.multiplicative.abreast import line_through, line_up, value_at
+from chronofit.kernels.multiplicative.groups import fit_line, group_from, value_at
 from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.kernels.vectors import add_multiple, longest
 
-COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(6)
+# For each season: the count, Σy, Σ y·T, ΣT², Σ y/T and the least T².
+_SUMS = 6
+COUNT, SUM_Y, SUM_YT, SUM_TT, SUM_RATIO, LEAST_TT = range(_SUMS)
 _ROUNDING = 1e-9  # of Σy²
 
 
 @kernel
 def cycle_lines(values: Floats, offsets: Ints, first: Ints, period: int) -> Floats:
-    """The line through the means of the complete cycles; NaN if there are fewer than two."""
-    count, spare = len(first), padded_rows(3, WIDTH)
+    """Return the line through the means of the complete cycles, or NaN if there are under two."""
+    count, scratch = len(first), padded_rows(3, WIDTH)
     line, totals = np.empty((2, count)), lane_rows(1, longest(offsets) // period + 2)[0]
-    for group in range(0, count, WIDTH):
-        series = line_up(offsets, first, group, period, spare)
-        for cycle in range(series.cycles):
-            totals[cycle] = value_at(values, series, cycle * period)
+    for s in range(0, count, WIDTH):
+        group = group_from(s, offsets, first, period, scratch)
+        for cycle in range(group.cycles):
+            totals[cycle] = value_at(values, group, cycle * period)
             for i in range(1, period):
-                totals[cycle] += value_at(values, series, cycle * period + i)
-        intercept, slope = line_through(totals[: series.cycles])
-        masked_store(line[0], group, intercept / period)
-        masked_store(line[1], group, slope / period)
+                totals[cycle] += value_at(values, group, cycle * period + i)
+        intercept, slope = fit_line(totals[: group.cycles])
+        masked_store(line[0], s, intercept / period)
+        masked_store(line[1], s, slope / period)
     return line
 
 
@@ -41,38 +43,33 @@ def cycle_lines(values: Floats, offsets: Ints, first: Ints, period: int) -> Floa
 def trend_sums(
     values: Floats, offsets: Ints, first: Ints, midpoints: Floats, line: Floats, curve: Floats
 ) -> Floats:
-    """All that any two-stage method needs from the data, as (sum, season, series)."""
+    """Return all that any two-stage method needs from the data, as (sum, season, series)."""
     count, period = len(offsets) - 1, len(midpoints)
-    sums = np.empty((6, period, count))
-    spare = padded_rows(3, WIDTH)
-    for group in range(0, count, WIDTH):
-        series = line_up(offsets, first, group, period, spare)
-        intercept, slope = masked_load(line[0], group, 0.0), masked_load(line[1], group, 0.0)
+    sums, scratch = np.empty((_SUMS, period, count)), padded_rows(3, WIDTH)
+    for s in range(0, count, WIDTH):
+        group = group_from(s, offsets, first, period, scratch)
+        intercept, slope = masked_load(line[0], s, 0.0), masked_load(line[1], s, 0.0)
         for i in range(period):
             n = sum_y = sum_yt = sum_tt = sum_ratio = broadcast(0.0)
             least, time = broadcast(np.inf), broadcast(1.0 + midpoints[i])
-            for position in range(i, series.cycles * period, period):
-                y = value_at(values, series, position)
-                trend = (
-                    value_at(curve, series, position) if len(curve) else intercept + slope * time
-                )
-                size, time = abs(y), time + 1.0  # the size is NaN in a gap
-                n = where(size > -1.0, n + 1.0, n)
-                sum_y = where(size > -1.0, sum_y + y, sum_y)
-                sum_yt = where(size > -1.0, sum_yt + y * trend, sum_yt)
-                sum_tt = where(size > -1.0, sum_tt + trend * trend, sum_tt)
-                sum_ratio = where(size > -1.0, sum_ratio + y / trend, sum_ratio)
-                least = where(
-                    size > -1.0, where(least < trend * trend, least, trend * trend), least
-                )
-            for row, each in enumerate((n, sum_y, sum_yt, sum_tt, sum_ratio, least)):
-                masked_store(sums[row, i], group, each)
+            for position in range(i, group.cycles * period, period):
+                y = value_at(values, group, position)
+                trend = value_at(curve, group, position) if len(curve) else intercept + slope * time
+                observed, time = ~isnan(y), time + 1.0
+                n = where(observed, n + 1.0, n)
+                sum_y = where(observed, sum_y + y, sum_y)
+                sum_yt = where(observed, sum_yt + y * trend, sum_yt)
+                sum_tt = where(observed, sum_tt + trend * trend, sum_tt)
+                sum_ratio = where(observed, sum_ratio + y / trend, sum_ratio)
+                least = where(observed, minimum(least, trend * trend), least)
+            for row, total in enumerate((n, sum_y, sum_yt, sum_tt, sum_ratio, least)):
+                masked_store(sums[row, i], s, total)
     return sums
 
 
 @kernel
 def sums_status(sums: Floats, raw: int) -> Codes:
-    """Whether the sums can give raw indices of this kind."""
+    """Return each series' status, which is OK if its sums can give raw indices of this kind."""
     _, period, count = sums.shape
     status = np.zeros(count, np.int8)
     for i in range(period):
@@ -93,30 +90,29 @@ def sums_status(sums: Floats, raw: int) -> Codes:
 
 @kernel
 def two_stage(sums: Floats, line: Floats, raw: int, normalization: int, lags: Floats) -> Floats:
-    """The parameters, vectorized across series. Indices that cannot be scaled come back as NaN.
+    """Return the parameters, with NaN for indices that cannot be scaled.
 
-    `lags[i]` is the time from the origin of `seasonal-means` to season i.
+    `lags[i]` is the time from the origin of `seasonal-means` to season i. The inner loops run
+    across series, so that they are vectorized.
     """
     _, period, count = sums.shape
     params = np.empty((period + 2, count))
     for s in range(count):
-        params[0, s] = line[0, s]
-        params[1, s] = line[1, s]
-    above = sums[SUM_YT if raw == codes.LEAST_SQUARES else SUM_RATIO]
+        params[0, s], params[1, s] = line[0, s], line[1, s]
+    numerator = sums[SUM_YT if raw == codes.LEAST_SQUARES else SUM_RATIO]
     if raw == codes.MEANS:
-        above = sums[SUM_Y]
-    below = sums[SUM_TT if raw == codes.LEAST_SQUARES else COUNT]
+        numerator = sums[SUM_Y]
+    denominator = sums[SUM_TT if raw == codes.LEAST_SQUARES else COUNT]
 
     total, weight = np.zeros(count), np.zeros(count)
     for i in range(period):
         lag = lags[i] if raw == codes.MEANS else 0.0
         for s in range(count):
-            params[2 + i, s] = above[i, s] / below[i, s] - line[1, s] * lag
-        for s in range(count):
-            total[s] += params[2 + i, s]
+            params[2 + i, s] = numerator[i, s] / denominator[i, s] - line[1, s] * lag
+        add_multiple(total, 1.0, params[2 + i])
         if normalization == codes.SHIFT:
             for s in range(count):
-                weight[s] += 1.0 / below[i, s]
+                weight[s] += 1.0 / denominator[i, s]
         elif normalization == codes.SCALE:
             for s in range(count):
                 weight[s] += abs(params[2 + i, s])
@@ -125,7 +121,7 @@ def two_stage(sums: Floats, line: Floats, raw: int, normalization: int, lags: Fl
         index = params[2 + i]
         if normalization == codes.SHIFT:
             for s in range(count):
-                index[s] += (period - total[s]) / (below[i, s] * weight[s])
+                index[s] += (period - total[s]) / (denominator[i, s] * weight[s])
         elif normalization == codes.SCALE:
             for s in range(count):
                 usable = abs(total[s]) > codes.ROUNDING * weight[s]
@@ -137,10 +133,10 @@ def two_stage(sums: Floats, line: Floats, raw: int, normalization: int, lags: Fl
 def mark_poor_fits(
     values: Floats, offsets: Ints, sums: Floats, theta: Floats, status: Codes
 ) -> None:
-    """Where a few ratios to a trend near zero have swamped the rest.
+    """Set the status POOR_FIT where a few ratios to a trend near zero have swamped the rest.
 
     The residual sum of squares is Σy² + Σ Sᵢ(Sᵢ·ΣT² − 2·Σ y·T). The part of Σy² that least squares
-    explains is a bound on it, which clears nearly every series without a pass over its values.
+    explains is a bound on Σy², which clears nearly every series without a pass over its values.
     """
     work = np.zeros((4, len(status)))
     n, total, explained, excess = work[0], work[1], work[2], work[3]
@@ -152,11 +148,11 @@ def mark_poor_fits(
             explained[s] += sum_yt[s] * (sum_yt[s] / sum_tt[s])
             excess[s] += index[s] * (index[s] * sum_tt[s] - 2 * sum_yt[s])
     for s in range(len(status)):
-        of_mean = total[s] * total[s] / n[s]
-        suspect = explained[s] + excess[s] > WORST_FIT**2 * (explained[s] - of_mean)
+        correction = total[s] * total[s] / n[s]  # for the mean
+        suspect = explained[s] + excess[s] > WORST_FIT**2 * (explained[s] - correction)
         if suspect and status[s] == Status.OK:
             squares = 0.0
             for y in values[offsets[s] : offsets[s + 1]]:
                 squares += 0.0 if np.isnan(y) else y * y
-            if squares + excess[s] > WORST_FIT**2 * (squares - of_mean) + _ROUNDING * squares:
+            if squares + excess[s] > WORST_FIT**2 * (squares - correction) + _ROUNDING * squares:
                 status[s] = Status.POOR_FIT

@@ -1,4 +1,4 @@
-"""Small dense algebra. Long vectors are rows.
+"""The QR and Cholesky factorizations of a regression, whose columns are stored as rows.
 
 The design is orthonormalized first, X = QR, so that the normal equations Q′WQ = LL′ are only as
 ill-conditioned as the weights make them (Nocedal and Wright, 2006, on linear least squares).
@@ -17,9 +17,10 @@ _SINGULAR = 1e-14  # a pivot over its diagonal, which is then some 50 units in t
 
 @helper
 def orthonormalize(rows: Floats, weights: Floats, factor: Floats) -> int:
-    """Gram-Schmidt, twice: old row j = Σ factor[j, i]·new row i. Unweighted times become 0.
+    """Orthonormalize the rows in place, by modified Gram-Schmidt with reorthogonalization.
 
-    Returns the first row that depends on those before it, or −1.
+    Times without weight become 0. At the others, old row j = Σ factor[j, i]·new row i. Return the
+    first row that depends on those before it, or −1.
     """
     for j in range(len(rows)):
         row = rows[j, : len(weights)]
@@ -29,9 +30,9 @@ def orthonormalize(rows: Floats, weights: Floats, factor: Floats) -> int:
         fill(factor[j], 0.0)
         for _ in range(2):
             for i in range(j):
-                overlap = dot(row, rows[i])
-                add_multiple(row, -overlap, rows[i])
-                factor[j, i] += overlap
+                projection = dot(row, rows[i])
+                add_multiple(row, -projection, rows[i])
+                factor[j, i] += projection
         factor[j, j] = math.sqrt(dot(row, row))
         if not factor[j, j] > _DEPENDENT * length:
             return j
@@ -41,9 +42,9 @@ def orthonormalize(rows: Floats, weights: Floats, factor: Floats) -> int:
 
 @helper
 def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
-    """Cholesky's factor of all rows but the last, whose own row gets the forward solution.
+    """Factor the regression of the last row, y, on the others, X. Return False if it is singular.
 
-    False if they are singular.
+    `factor` gets the Cholesky factor L of X′X, and then L⁻¹X′y as its last row.
     """
     p = len(rows) - 1
     for j in range(p + 1):
@@ -60,10 +61,3 @@ def factor_normal_equations(rows: Floats, n: int, factor: Floats) -> bool:
         for j in range(i, p + 1):
             factor[j, i] *= inverse
     return True
-
-
-@helper
-def transpose(matrix: Floats) -> None:
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]

@@ -7,9 +7,9 @@ the scores u, with Bartlett's weights k, in Newey and West (1987); and D′W⁻�
 from chronofit._checks import Floats
 from chronofit.kernels import triangular
 from chronofit.kernels.jit import helper
-from chronofit.kernels.quasi import algebra, serial
+from chronofit.kernels.quasi import autoregression
 from chronofit.kernels.quasi import specification as codes
-from chronofit.kernels.quasi.fisher import MU, ROOT, SCRATCH, GlmWorkspace, ScoringResult
+from chronofit.kernels.quasi.fisher import MU, SCALE, SCRATCH, GlmWorkspace, ScoringResult
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import add_multiple, copy, dot, fill, multiply
@@ -26,8 +26,11 @@ def of_coefficients(
     basis_factor: Floats,
     out: Floats,
 ) -> None:
-    """Of a series of length n, with `used` values, whose scoring has just ended."""
-    filtered = options.order > 0 and result.steady > 0 and result.status != Status.UNDERDISPERSED
+    """Fill `out` with the covariance of the fit that `fisher.solve` has just left in `work`.
+
+    This overwrites the workspace's rows.
+    """
+    filtered = result.steady > 0 and result.status != Status.UNDERDISPERSED
     whitened = False
     if filtered and options.latent == codes.FILTERED:
         _latent_meat(work, n, max(result.latent_variance, 0.0), result.steady, out)
@@ -35,7 +38,7 @@ def of_coefficients(
         lags = 0 if options.covariance == codes.SANDWICH else options.bandwidth
         lags = lags if lags >= 0 else int(4 * (used / 100) ** (2 / 9))  # the usual rule
         rows = work.whitened_rows if filtered else work.rows
-        _empirical_meat(rows, n, lags, work.along[SCRATCH], out)
+        _empirical_meat(rows, n, lags, work.vectors[SCRATCH], out)
     else:
         whitened = True
         for c in range(len(out)):
@@ -46,7 +49,7 @@ def of_coefficients(
 
 @helper
 def _empirical_meat(rows: Floats, n: int, bandwidth: int, scratch: Floats, meat: Floats) -> None:
-    """The scores' covariance with Bartlett's weights to `bandwidth`, which is White's at 0."""
+    """Fill `meat` with the scores' HAC covariance, which is White's if `bandwidth` is 0."""
     p, lagged = len(meat), scratch[:n]
     for c in range(p):
         multiply(rows[c, :n], rows[p])
@@ -61,18 +64,18 @@ def _empirical_meat(rows: Floats, n: int, bandwidth: int, scratch: Floats, meat:
 
 @helper
 def _latent_meat(work: GlmWorkspace, n: int, latent: float, steady: int, meat: Floats) -> None:
-    """U′VU, with U = W⁻¹D for the filter's working covariance W, and V = A + σ²ARA."""
-    p, mu, past = len(meat), work.along[MU], work.along[SCRATCH, :n]
+    """Fill `meat` with U′VU, where U = W⁻¹D for the filter's W, and V = A + σ²ARA."""
+    p, mu, past = len(meat), work.vectors[MU], work.vectors[SCRATCH, :n]
     for c in range(p):
         u = work.whitened_rows[c, :n]
-        multiply(u, work.serial.roots)
-        serial.innovate_transposed(u, steady, work.serial, work.states[0])
-        multiply(u, work.along[ROOT])
+        multiply(u, work.process.scales)
+        autoregression.innovations_transposed(u, steady, work.process)
+        multiply(u, work.vectors[SCALE])
         copy(work.rows[c, :n], u)
         multiply(work.rows[c, :n], mu)
     for c in range(p):
         scaled = work.rows[c, :n]
-        serial.correlate_with_past(scaled, work.serial, past)
+        autoregression.correlate_with_past(scaled, work.process, past)
         for t in range(n):
             past[t] = latent * (past[t] - 0.5 * scaled[t]) + 0.5 * work.whitened_rows[c, t]
         for j in range(p):
@@ -82,14 +85,19 @@ def _latent_meat(work: GlmWorkspace, n: int, latent: float, steady: int, meat: F
 
 @helper
 def _sandwich(meat: Floats, whitened: bool, factor: Floats, basis_factor: Floats) -> None:
-    """Turn I₁ into the covariance of the users' coefficients. If `whitened`, it is L⁻¹I₁L′⁻¹."""
+    """Turn the meat I₁ into the covariance of the users' coefficients, in place.
+
+    If `whitened`, the meat is given as L⁻¹I₁L′⁻¹, where I₀ = LL′.
+    """
     for _ in range(2):
         for row in meat:
             if not whitened:
                 triangular.solve_forward(factor, row)
             triangular.solve_back(factor, row)
             triangular.solve_back(basis_factor, row)
-        algebra.transpose(meat)
+        for i in range(len(meat)):  # transpose it, to solve from the other side
+            for j in range(i):
+                meat[i, j], meat[j, i] = meat[j, i], meat[i, j]
 
 
 @helper

@@ -1,4 +1,4 @@
-"""Draws the autoregressions that a series' residuals make plausible.
+"""Draws autoregressions from their posterior distribution, given a series' residuals.
 
 The regression is linearized at its estimate: z = Dβ + α + noise, with α an autoregression. With β
 integrated out, the normal likelihood is the restricted one of Harville (1974),
@@ -19,21 +19,21 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lanes import WIDTH
-from chronofit.kernels.quasi import algebra, serial
-from chronofit.kernels.quasi.serial import Autoregression
-from chronofit.kernels.vectors import copy, dot, multiply
+from chronofit.kernels.quasi import algebra, autoregression
+from chronofit.kernels.vectors import copy, dot
 
 # For each draw: the coordinates that move, and the uniforms that one move may use.
 MOVES, TRIALS = 2, 24
 
 
 class _Posterior(NamedTuple):
+    """The data that the posterior density depends on, and the arrays that it is computed in."""
+
     rows: Floats  # D′, and then z; padded
     noise: Floats  # its variance at each time, which is infinite at a gap
     level: float  # μ̄, or 0 if there is no latent process
-    process: Autoregression
+    process: autoregression.Autoregression
     whitened: Floats
-    states: Floats
     factor: Floats
 
 
@@ -41,55 +41,44 @@ class _Posterior(NamedTuple):
 def draw_dependence(
     rows: Floats, noise: Floats, level: float, point: Floats, limits: Floats, uniforms: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each draw's ρ, from lag 0, and its variance. `point` is the chain's state, and moves.
+    """Return each draw's ρ, from lag 0, and its variance.
 
-    `point` has the partials, and then the variance's coordinate if `level` is positive. `limits`
-    has the least and the greatest of each, and `uniforms` is (draw, MOVES, TRIALS).
+    `point` is the chain's state, and is updated. It has the partial autocorrelations, and then the
+    variance's coordinate if `level` is positive. `limits` has the least and the greatest value of
+    each, and `uniforms` is (draw, MOVES, TRIALS).
     """
     n, p, order = len(noise), len(rows) - 1, len(point) - (level > 0.0)
-    padded, along = np.zeros((2, p + 1, n + WIDTH)), np.empty((2, n + WIDTH))
+    padded, whitened = np.zeros((p + 1, n + WIDTH)), np.zeros((p + 1, n + WIDTH))
     for c in range(p + 1):
-        copy(padded[0, c, :n], rows[c])
-    lags = max(order, 1)
-    process = Autoregression(
-        np.zeros(lags),
-        np.zeros(lags + 1),
-        np.empty((lags, lags)),
-        np.empty((n + WIDTH, lags)),
-        along[0],
-        along[1],
-    )
-    posterior = _Posterior(
-        padded[0],
-        noise,
-        level,
-        process,
-        padded[1],
-        np.empty((p + 1, lags)),
-        np.empty((p + 1, p + 1)),
-    )
+        copy(padded[c, :n], rows[c])
+    process = autoregression.new_autoregression(max(order, 1), p + 1, n)
+    posterior = _Posterior(padded, noise, level, process, whitened, np.empty((p + 1, p + 1)))
     rho, variances = np.empty((len(uniforms), order + 1)), np.empty(len(uniforms))
     height = _log_density(point, posterior)
     for draw in range(len(uniforms)):
         for move in range(min(MOVES, len(point))):
             k = (MOVES * draw + move) % len(point)
-            height = _move(point, k, height, limits[k], uniforms[draw, move], posterior)
+            height = _slice_step(point, k, height, limits[k], uniforms[draw, move], posterior)
         variances[draw] = _set_process(point, posterior)
         copy(rho[draw], process.rho)
     return rho, variances
 
 
 @helper
-def _move(
+def _slice_step(
     point: Floats, k: int, height: float, limits: Floats, uniforms: Floats, posterior: _Posterior
 ) -> float:
-    """Shrink the range toward the point until a trial is in the slice. Returns the new height."""
-    start, low, high, least = point[k], limits[0], limits[1], height + math.log(uniforms[0])
+    """Redraw coordinate k of a point whose log density is `height`, and return the new height.
+
+    The interval shrinks toward the point until a trial falls in the slice.
+    """
+    start, low, high = point[k], limits[0], limits[1]
+    threshold = height + math.log(uniforms[0])
     for trial in range(1, len(uniforms)):
         point[k] = low + (high - low) * uniforms[trial]
-        found = _log_density(point, posterior)
-        if found > least:
-            return found
+        trial_height = _log_density(point, posterior)
+        if trial_height > threshold:
+            return trial_height
         low, high = (point[k], high) if point[k] < start else (low, point[k])
     point[k] = start
     return height
@@ -97,26 +86,24 @@ def _move(
 
 @helper
 def _set_process(point: Floats, posterior: _Posterior) -> float:
-    """Levinson's recursion, from the partials to the coefficients and ρ. Returns α's variance."""
+    """Set φ and ρ from the point, by the Durbin-Levinson recursion, and return α's variance."""
     ar, rho, latent = posterior.process.ar, posterior.process.rho, posterior.level > 0.0
-    rho[0] = left = 1.0
+    rho[0] = unexplained = 1.0
     for k in range(len(point) - latent):
-        rho[k + 1] = point[k] * left
+        rho[k + 1] = point[k] * unexplained
         for j in range(k):
             rho[k + 1] += ar[j] * rho[k - j]
-        serial.step_up(ar, k, point[k])
-        left *= 1 - point[k] ** 2
+        autoregression.step_up(ar, k, point[k])
+        unexplained *= 1 - point[k] ** 2
     return math.expm1(point[-1]) / posterior.level if latent else 1.0
 
 
 @helper
 def _log_density(point: Floats, posterior: _Posterior) -> float:
-    rows, noise, level, process, whitened, states, factor = posterior
+    """Return the log of the prior times the restricted likelihood, up to a constant."""
+    rows, noise, level, process, whitened, factor = posterior
     n, p = len(noise), len(rows) - 1
-    steady = serial.find_gains(noise, _set_process(point, posterior), process)
-    serial.innovate(rows, n, steady, process, states, whitened)
-    for row in whitened:
-        multiply(row[:n], process.roots)
+    autoregression.whiten(rows, noise, _set_process(point, posterior), process, whitened)
     squares = dot(whitened[p, :n], whitened[p])
     if not algebra.factor_normal_equations(whitened, n, factor):
         return -np.inf
@@ -124,7 +111,7 @@ def _log_density(point: Floats, posterior: _Posterior) -> float:
     total, used = 0.5 * math.log((1 + process.rho[1]) / (1 - process.rho[1])), 0
     for t in range(n):
         if noise[t] < np.inf:
-            total, used = total + math.log(process.roots[t]), used + 1
+            total, used = total + math.log(process.scales[t]), used + 1
     for i in range(p):
         total -= math.log(factor[i, i])
     return total - 0.5 * (squares if level > 0.0 else (used - p) * math.log(squares))

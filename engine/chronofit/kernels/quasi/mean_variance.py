@@ -13,7 +13,7 @@ from chronofit._checks import Floats
 from chronofit.kernels.elementary import exponentiate
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lane_arrays import load
-from chronofit.kernels.lanes import WIDTH, sum_lanes, where
+from chronofit.kernels.lanes import WIDTH, broadcast, isfinite, sum_lanes, where
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.vectors import copy, fill
@@ -23,6 +23,7 @@ NEAR = 0.01  # within this share of μ, log(y/μ) would lose two digits or more 
 
 @helper
 def link_of(mu: float, link: int) -> float:
+    """Return the linear predictor η that gives the mean μ."""
     if link == codes.LOG:
         return np.log(mu)
     if link == codes.LOGIT:
@@ -34,7 +35,7 @@ def link_of(mu: float, link: int) -> float:
 
 @helper
 def find_means(eta: Floats, link: int, mu: Floats, slope: Floats) -> None:
-    """μ, and dμ/dη."""
+    """Fill `mu` with the inverse link of η, and `slope` with dμ/dη."""
     if link == codes.IDENTITY:
         copy(mu, eta)
         fill(slope, 1.0)
@@ -47,16 +48,18 @@ def find_means(eta: Floats, link: int, mu: Floats, slope: Floats) -> None:
             mu[t], slope[t] = eta[t] * eta[t] if eta[t] > 0.0 else np.nan, 2 * eta[t]
     else:
         exponentiate(mu, eta)
-        copy(slope, mu)
-        for t in range(len(mu) if link == codes.LOGIT else 0):
-            rest = 1 / (1 + mu[t])
-            mu[t] *= rest
-            slope[t] = mu[t] * rest
+        if link == codes.LOG:
+            copy(slope, mu)
+        else:  # the logit, for which `mu` has the odds so far
+            for t in range(len(mu)):
+                complement = 1 / (1 + mu[t])
+                mu[t] *= complement
+                slope[t] = mu[t] * complement
 
 
 @helper
 def find_variances(mu: Floats, slope: Floats, options: GlmOptions, out: Floats) -> None:
-    """V(μ). It is not positive, or not finite, where μ is outside the variance function's range."""
+    """Fill `out` with V(μ), which is not positive, or not finite, where μ is out of range."""
     power = options.power
     if options.variance == codes.EXPONENTIAL:
         exponentiate(out, mu)
@@ -67,7 +70,7 @@ def find_variances(mu: Floats, slope: Floats, options: GlmOptions, out: Floats) 
             out[t] = mu[t] * (1 - mu[t])
     elif power == 0.0:
         for t in range(len(out)):
-            out[t] = 1.0 + 0.0 * mu[t]
+            out[t] = 1.0 if isfinite(mu[t]) else np.nan
     elif power == 1.0:
         copy(out, mu)
     elif power == 2.0:
@@ -82,21 +85,26 @@ def find_variances(mu: Floats, slope: Floats, options: GlmOptions, out: Floats) 
 def quasi_likelihood(
     y: Floats, weights: Floats, eta: Floats, mu: Floats, variance: Floats, options: GlmOptions
 ) -> tuple[float, float]:
-    """Σ w·∫(y − u)/V(u) du up to μ, NaN if some μ is out of range; and the size of its terms."""
+    """Return Q(μ; y) and the sum of its terms' absolute values, or NaN if some μ is out of range.
+
+    The log-linear Poisson terms, y·η − μ, need no logarithm, and so are summed in the vectorized
+    pass that checks the range.
+    """
     poisson = options.variance == codes.POWER and options.power == 1.0 and options.link == codes.LOG
-    terms = sizes = 0.0
+    terms = sizes = broadcast(0.0)
     for k in range(0, len(y), WIDTH):
-        weight, spread = load(weights, k), load(variance, k)
-        term = where(spread > 0.0, 0.0 * spread, np.nan)
+        weight, v = load(weights, k), load(variance, k)
+        term = where((v > 0.0) & (v < np.inf), 0.0, np.nan)
         if poisson:
-            term += weight * (load(y, k) * load(eta, k) - spread)
+            term += weight * (load(y, k) * load(eta, k) - v)
         term = where(weight > 0.0, term, 0.0)
         terms, sizes = terms + term, sizes + abs(term)
     value, size = sum_lanes(terms), sum_lanes(sizes)
-    for t in range(0 if poisson else len(y)):
-        if weights[t] > 0.0:
-            part = weights[t] * _integral(y[t], mu[t], variance[t], options)
-            value, size = value + part, size + abs(part)
+    if not poisson:
+        for t in range(len(y)):
+            if weights[t] > 0.0:
+                part = weights[t] * _integral(y[t], mu[t], variance[t], options)
+                value, size = value + part, size + abs(part)
     return value, size
 
 
@@ -111,6 +119,7 @@ def deviance(y: Floats, weights: Floats, mu: Floats, options: GlmOptions) -> flo
 
 @helper
 def _integral(y: float, mu: float, variance: float, options: GlmOptions) -> float:
+    """Return ∫ (y − u)/V(u) du up to μ, apart from a term in y alone."""
     power = options.power
     if options.variance == codes.EXPONENTIAL:
         return (mu - y + 1) / variance
@@ -127,16 +136,16 @@ def _integral(y: float, mu: float, variance: float, options: GlmOptions) -> floa
 
 @helper
 def _half_deviance(y: float, mu: float, options: GlmOptions) -> float:
-    """Written so that little cancels when μ is near y."""
+    """Return Q(y; y) − Q(μ; y) for one value, in a form that cancels little when μ is near y."""
     power, r = options.power, y - mu
     if options.variance == codes.EXPONENTIAL:
         return np.exp(-mu) * (math.expm1(-r) + r)
     if options.variance == codes.BINOMIAL:
-        return _poisson(y, mu) + _poisson(1 - y, 1 - mu)
+        return _poisson_half_deviance(y, mu) + _poisson_half_deviance(1 - y, 1 - mu)
     if power == 0.0:
         return 0.5 * r * r
     if power == 1.0:
-        return _poisson(y, mu)
+        return _poisson_half_deviance(y, mu)
     logarithm = _log_ratio(y, mu)
     if power == 2.0:
         return r / mu - logarithm
@@ -145,10 +154,11 @@ def _half_deviance(y: float, mu: float, options: GlmOptions) -> float:
 
 
 @helper
-def _poisson(y: float, mu: float) -> float:
+def _poisson_half_deviance(y: float, mu: float) -> float:
     return mu if y == 0.0 else y * _log_ratio(y, mu) - (y - mu)
 
 
 @helper
 def _log_ratio(y: float, mu: float) -> float:
+    """Return log(y/μ), accurately even when y is near μ."""
     return math.log1p((y - mu) / mu) if abs(y - mu) < NEAR * mu else np.log(y / mu)

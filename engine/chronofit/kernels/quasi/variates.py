@@ -13,7 +13,7 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper, kernel
-from chronofit.kernels.quasi.serial import yule_walker
+from chronofit.kernels.quasi.autoregression import yule_walker
 from chronofit.kernels.vectors import dot
 
 _BOUND = 1 - 1e-9  # on a partial autocorrelation
@@ -23,7 +23,10 @@ _NEGLIGIBLE = 1e-18  # a probability that no longer moves a sum near 1
 
 @kernel
 def correlate(draws: Floats, rho: Floats) -> None:
-    """In place, make each row a stationary autoregression of variance 1, with its own row of ρ."""
+    """Turn each row of standard normal draws into a stationary autoregression of variance 1.
+
+    This works in place. Each row has its own row of autocorrelations in `rho`, from lag 0.
+    """
     ar = np.empty(rho.shape[1] - 1)
     for s in range(len(draws)):
         x, shock = draws[s], 1.0
@@ -39,19 +42,23 @@ def correlate(draws: Floats, rho: Floats) -> None:
 
 @kernel
 def count_quantiles(probabilities: Floats, means: Floats, variances: Floats) -> None:
-    """In place, with a mean and a variance for each column. It takes time in proportion to m."""
+    """Replace probabilities by the counts that are their quantiles.
+
+    Each column has its own mean m and variance. The time taken is in proportion to m.
+    """
     for t in range(len(means)):
         mean, ratio = means[t], variances[t] / means[t]
         if ratio < 1 - _ROUNDING:  # a whole number of trials keeps the mean exact
             ratio = max(1 - mean / math.ceil(mean / (1 - ratio) - _ROUNDING), _ROUNDING)
-        first = math.exp(mean * (math.log(ratio) / (1 - ratio) if ratio != 1.0 else -1.0))
+        p_zero = math.exp(mean * (math.log(ratio) / (1 - ratio) if ratio != 1.0 else -1.0))
         for row in probabilities:
-            row[t] = _quantile(row[t], mean, ratio, first)
+            row[t] = _quantile(row[t], mean, ratio, p_zero)
 
 
 @helper
-def _quantile(probability: float, mean: float, ratio: float, first: float) -> float:
-    count, term, total = 0.0, first, first
+def _quantile(probability: float, mean: float, ratio: float, p_zero: float) -> float:
+    """Return the least count whose distribution function reaches `probability`."""
+    count, term, total = 0.0, p_zero, p_zero
     while total < probability:
         term *= (mean + count * (ratio - 1)) / (ratio * (count + 1))
         if term < _NEGLIGIBLE and count > mean - 1:

@@ -12,13 +12,14 @@ from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lane_arrays import masked_load
 from chronofit.kernels.lanes import WIDTH, broadcast, sum_lanes
 
+# b, Σ(d − b·m·k)²/k, the number of changes, Σk and Σ log k, where m is the period.
 SUMS = 5
 DRIFT, SQUARES, CHANGES, CYCLES, LOG_CYCLES = range(SUMS)
 
 
 @kernel
 def walk(values: Floats, offsets: Ints, observed: Ints, period: int, drift: bool) -> Floats:
-    """Return each series' sums."""
+    """Return the drift and the sums of each series, as (sum, series)."""
     sums = np.zeros((SUMS, len(observed)))
     for s in range(len(observed)):
         y = values[offsets[s] : offsets[s + 1]]
@@ -32,31 +33,37 @@ def walk(values: Floats, offsets: Ints, observed: Ints, period: int, drift: bool
 
 
 @kernel
-def latest_places(values: Floats, offsets: Ints, period: int, last_cycle: bool) -> Ints:
-    """For each time, the place of its season's latest value so far, or −1.
+def latest_positions(values: Floats, offsets: Ints, period: int, last_cycle: bool) -> Ints:
+    """Return for each time the position of its season's latest value so far, or −1.
 
-    With `last_cycle`, only for each series' last `period` times.
+    With `last_cycle`, do so only for each series' last `period` times.
     """
     latest = np.empty(period * (len(offsets) - 1) if last_cycle else len(values), np.int64)
     for s in range(len(offsets) - 1):
         start, stop = offsets[s], offsets[s + 1]
-        for season in range(period if last_cycle else 0):
-            t = stop - period + season
-            while t >= start and np.isnan(values[t]):
-                t -= period
-            latest[s * period + season] = t if t >= start else -1
-        for t in range(start, start if last_cycle else stop):
-            before = latest[t - period] if t - period >= start else -1
-            latest[t] = before if np.isnan(values[t]) else t
+        if last_cycle:
+            for season in range(period):
+                t = stop - period + season
+                while t >= start and np.isnan(values[t]):
+                    t -= period
+                latest[s * period + season] = t if t >= start else -1
+        else:
+            for t in range(start, stop):
+                before = latest[t - period] if t - period >= start else -1
+                latest[t] = before if np.isnan(values[t]) else t
     return latest
 
 
 @helper
 def _without_gaps(earlier: Floats, later: Floats, drift: bool) -> tuple[float, float]:
-    """The mean change, and the squares about it. Equal changes leave exactly none."""
+    """Return the mean change, which is 0 without drift, and the sum of squares about it.
+
+    The mean is summed about the first change, so that equal changes leave squares of exactly 0.
+    """
     first, sums, squares = later[0] - earlier[0], broadcast(0.0), broadcast(0.0)
-    for k in range(0, len(later) if drift else 0, WIDTH):
-        sums += masked_load(later, k, first) - masked_load(earlier, k, 0.0) - first
+    if drift:
+        for k in range(0, len(later), WIDTH):
+            sums += masked_load(later, k, first) - masked_load(earlier, k, 0.0) - first
     mean = first + sum_lanes(sums) / len(later) if drift else 0.0
     for k in range(0, len(later), WIDTH):
         error = masked_load(later, k, mean) - masked_load(earlier, k, 0.0) - mean
@@ -66,7 +73,7 @@ def _without_gaps(earlier: Floats, later: Floats, drift: bool) -> tuple[float, f
 
 @helper
 def _with_gaps(y: Floats, period: int, drift: bool, sums: Floats) -> float:
-    """Fills all the sums but the first, and returns the mean change over a cycle."""
+    """Fill all the sums but DRIFT by Welford's updates, and return the mean change per cycle."""
     mean = 0.0
     for season in range(period):
         before = -1
@@ -77,9 +84,9 @@ def _with_gaps(y: Floats, period: int, drift: bool, sums: Floats) -> float:
                 k = (t - before) // period
                 sums[CHANGES], sums[CYCLES] = sums[CHANGES] + 1, sums[CYCLES] + k
                 rate = (y[t] - y[before]) / k
-                surprise = rate - mean
-                mean += surprise * (k / sums[CYCLES]) if drift else 0.0
-                sums[SQUARES] += k * surprise * (rate - mean)
+                deviation = rate - mean
+                mean += deviation * (k / sums[CYCLES]) if drift else 0.0
+                sums[SQUARES] += k * deviation * (rate - mean)
                 sums[LOG_CYCLES] += np.log(k) if k > 1 else 0.0
             before = t
     return mean

@@ -11,10 +11,13 @@ import numpy as np
 from chronofit._checks import Bools, Floats
 from chronofit.kernels.jit import helper, kernel, reduction
 
+# The rows of `paired_sums`. The matrix starts at the last of them.
+_COUNT, _MEAN, _RANKS, _SQUARED_RANKS, _MATRIX = range(5)
+
 
 @kernel
 def moments(values: Floats, use: Bools) -> Floats:
-    """The count, mean and centered sum of squares of each row's finite values in `use`."""
+    """Return the count, mean and centered sum of squares of each row's finite values in `use`."""
     out = np.zeros((3, len(values)))
     for row in range(len(values)):
         out[0, row], out[1, row], out[2, row] = _moments(values[row], use)
@@ -23,17 +26,17 @@ def moments(values: Floats, use: Bools) -> Floats:
 
 @kernel
 def paired_sums(values: Floats, use: Bools) -> Floats:
-    """Sums over the columns in `use`, which must be finite.
+    """Return the sums for paired comparisons of the rows, over the columns in `use`.
 
-    The rows of the result are the count, the means, the sums of ranks and of squared ranks, and
-    then a matrix of centered sums of squares: of each row on the diagonal, and of each pair's
-    differences off it. Cross-products would lose the digits of two methods that nearly agree.
+    Those columns must be finite. The rows of the result are the count, the means, the sums of ranks
+    and of squared ranks, and then a matrix of centered sums of squares: of each row on the
+    diagonal, and of each pair's differences off it. Cross-products would lose the digits of two
+    methods that nearly agree.
     """
     groups, count = values.shape
-    out = np.zeros((4 + groups, groups))
-    rank = np.empty(count)
+    out, rank = np.zeros((_MATRIX + groups, groups)), np.empty(count)
     for i in range(groups):
-        out[0, i], out[1, i], out[4 + i, i] = _moments(values[i], use)
+        out[_COUNT, i], out[_MEAN, i], out[_MATRIX + i, i] = _moments(values[i], use)
     for i in range(groups):
         for k in range(count):
             rank[k] = 0.5 * (groups + 1)
@@ -41,14 +44,15 @@ def paired_sums(values: Floats, use: Bools) -> Floats:
             if j != i:
                 _add_half_signs(values[i], values[j], rank)
             if j < i:
-                spread = _spread_between(values[i], values[j], out[1, i] - out[1, j], use)
-                out[4 + i, j] = out[4 + j, i] = spread
-        out[2, i], out[3, i] = _sum_and_squares(rank, use)
+                spread = _spread_between(values[i], values[j], out[_MEAN, i] - out[_MEAN, j], use)
+                out[_MATRIX + i, j] = out[_MATRIX + j, i] = spread
+        out[_RANKS, i], out[_SQUARED_RANKS, i] = _sum_and_squares(rank, use)
     return out
 
 
 @helper
 def _moments(x: Floats, use: Bools) -> tuple[float, float, float]:
+    """Return the count, mean and centered sum of squares of the finite values in `use`."""
     first = 0
     while first < len(x) and not (use[first] and np.isfinite(x[first])):
         first += 1
@@ -61,6 +65,7 @@ def _moments(x: Floats, use: Bools) -> tuple[float, float, float]:
 
 @reduction
 def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, float]:
+    """Return the count, Σd and Σd² of the finite d = x − center in `use`."""
     n = total = squares = 0.0
     for k in range(len(x)):
         d = _minus(x[k], center)
@@ -74,6 +79,7 @@ def _sums_about(x: Floats, center: float, use: Bools) -> tuple[float, float, flo
 
 @reduction
 def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
+    """Return Σ(x − y − center)² over `use`."""
     squares = 0.0
     for k in range(len(x)):
         d = _minus(_minus(x[k], y[k]), center)
@@ -83,15 +89,17 @@ def _spread_between(x: Floats, y: Floats, center: float, use: Bools) -> float:
 
 @helper
 def _add_half_signs(x: Floats, rival: Floats, rank: Floats) -> None:
+    """Add ½·sign(x − rival) to each rank."""
     for k in range(len(x)):
         rank[k] += (0.5 if x[k] > rival[k] else 0.0) - (0.5 if x[k] < rival[k] else 0.0)
 
 
 @reduction
 def _sum_and_squares(x: Floats, use: Bools) -> tuple[float, float]:
+    """Return Σx and Σx² over `use`."""
     total = squares = 0.0
     for k in range(len(x)):
-        value = x[k]
+        value = x[k]  # loaded whatever `use` says, so that the loop has no branch
         value = value if use[k] else 0.0
         total += value
         squares += value * value
@@ -100,5 +108,5 @@ def _sum_and_squares(x: Floats, use: Bools) -> tuple[float, float]:
 
 @helper
 def _minus(x: float, y: float) -> float:
-    """A subtraction that a `reduction` cannot reorder, which would undo any centering."""
+    """Subtract outside any `reduction`, whose reordering could undo the centering."""
     return x - y

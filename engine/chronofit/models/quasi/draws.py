@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from chronofit._checks import Floats
-from chronofit.kernels.quasi import serial, variates
+from chronofit.kernels.quasi import autoregression, variates
 from chronofit.kernels.quasi import specification as codes
 from chronofit.models.intervals.resampling import normal_draws
 from chronofit.models.quasi.prediction import predict
@@ -77,7 +77,7 @@ def future_paths(
         gaps = ~np.isfinite(extended.values + moments.marginal_variance)
         noise = np.where(gaps, np.inf, 1 / (moments.mu * variance[0]) if estimates.latent else 0.0)
         noisy = np.where(gaps, 0.0, z + np.sqrt(noise) * normal_draws(second, count, len(future)))
-        expected, mse = serial.predict(noisy, extended.offsets, noise, np.ones(1), rho[:1])
+        expected, mse = autoregression.predict(noisy, extended.offsets, noise, np.ones(1), rho[:1])
         z = (z - expected) / np.sqrt(mse)
     z, mean = z[:, future], moments.mean[future]
     if estimates.latent:

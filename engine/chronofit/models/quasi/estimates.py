@@ -10,7 +10,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.kernels.quasi import entry as kernels
 from chronofit.kernels.quasi import specification as codes
-from chronofit.kernels.quasi.serial import BOUNDS
+from chronofit.kernels.quasi.autoregression import BOUNDS
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.models.applying import check_usable

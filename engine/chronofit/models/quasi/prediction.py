@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from chronofit._checks import Bools, Floats
-from chronofit.kernels.quasi import serial
+from chronofit.kernels.quasi import autoregression
 from chronofit.kernels.quasi import specification as codes
 from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.models.forecasts import Forecasts
@@ -55,7 +55,7 @@ def predict(estimates: "QuasiEstimates", panel: Panel) -> Prediction:
         gaps = ~np.isfinite(rows).all(axis=0) | np.isinf(unit)
         rho = np.column_stack([np.ones(len(panel)), *np.nan_to_num(estimates.rho)])
         rows, noise = np.where(gaps, 0.0, rows), np.where(gaps, np.inf, noise)
-        predicted, error_variance = serial.predict(
+        predicted, error_variance = autoregression.predict(
             np.ascontiguousarray(rows), panel.offsets, noise, variance, rho
         )
         mean, gradient = mu + unit * predicted[0], gradient - unit * predicted[1:]

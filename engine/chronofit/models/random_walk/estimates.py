@@ -94,7 +94,9 @@ class WalkEstimates(Estimates):
 
         With `last_cycle`, it is only for the last `period` times of each series.
         """
-        return kernels.latest_places(self.panel.values, self.panel.offsets, self.period, last_cycle)
+        return kernels.latest_positions(
+            self.panel.values, self.panel.offsets, self.period, last_cycle
+        )
 
     def _values_at(self, positions: Ints) -> Floats:
         """Return the panel's values at these positions, with NaN for −1."""
