@@ -37,7 +37,8 @@ class TestSmoothing:
         expected = trend * season if form == "MAM" else trend + season
         assert_allclose(fit.fitted[4:], expected[4:])
 
-    def test_a_paths_relative_errors_are_the_same_draws_in_every_form(self):
+    def test_a_simulated_path_follows_the_recursion_of_the_fit(self):
+        """Filtering a path then recovers its normal draws, which are the same in every form."""
         growth = np.exp(0.05 * np.cumsum(NOISE[0].reshape(-1, 4), axis=0)).ravel()
         y = 100 * growth * np.resize([0.4, 1.1, 1.7, 0.8], N)
 
@@ -132,7 +133,7 @@ class TestDiagnostics:
         correlation = fit.diagnose().correlated["correlation"].item()
         assert correlation == pytest.approx(-T.mean() / np.sqrt(np.mean(T**2)))
 
-    def test_the_outlier_searchs_alpha_and_critical_value_agree(self):
+    def test_an_outlier_search_reports_the_alpha_that_it_was_given(self):
         fit = cf.Arima((1, 0, 0)).fit(ARMA)
         assert fit.outliers(alpha=0.02).alpha == pytest.approx(0.02)
 
@@ -152,7 +153,7 @@ class TestDiagnostics:
 
 
 class TestClassical:
-    def test_a_forecasts_variance_is_the_lines_plus_the_indexs(self):
+    def test_a_forecast_has_the_errors_of_the_line_and_of_the_index(self):
         fit = cf.Classical(4, "additive").fit(SEASONAL)
         line, df = sm.OLS(fit.adjusted, sm.add_constant(T)).fit(), N - 2 - 3
         leverage = line.get_prediction(sm.add_constant(N + T[:4])).var_pred_mean / line.scale
@@ -224,6 +225,7 @@ class TestCounts:
         for name in ("pearson", "standardized"):
             assert_allclose(fit.components[name], (COUNTS - mu) / np.sqrt(mu + sigma2 * mu**2))
         variance = mu**2 * (sigma2 + fit.cov.iloc[0, 0])
+        # These are the normal's tails, not t's, although the fit has a df_resid.
         ends = stats.gamma.ppf([0.025, 0.975], mu**2 / variance, scale=variance / mu)
         assert_allclose(fit.forecast(1, interval="mean").iloc[0], [mu, *ends])
 

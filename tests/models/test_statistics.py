@@ -361,6 +361,7 @@ def test_classical_with_a_chosen_scheme():
     ],
 )
 def test_multiplicative(method, free_indices, trend, gaps):
+    """Unnormalized indices all count as free, though an estimated line shares their scale."""
     y = with_gaps(SEASONAL, gaps)
 
     def formulas(fit):
