@@ -1,4 +1,5 @@
-"""Exponential smoothing in state-space form, and the Theta method that is built on it.
+"""Exponential smoothing in state-space form (ETS), and the Theta method that is built on it.
 
-See Hyndman, Koehler, Snyder and Grose (2002), and Hyndman, Koehler, Ord and Snyder (2008).
+The forms include simple smoothing, Holt's linear and damped trends, and Holt-Winters seasons. See
+Hyndman, Koehler, Snyder and Grose (2002), and Hyndman, Koehler, Ord and Snyder (2008).
 """

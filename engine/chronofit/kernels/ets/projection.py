@@ -12,18 +12,10 @@ deviation can be 15% too small.
 import numpy as np
 
 from chronofit._checks import Floats, Ints
+from chronofit.kernels.ets import specification as spec
 from chronofit.kernels.ets.recursion import smooth
-from chronofit.kernels.ets.specification import (
-    ALPHA,
-    BETA,
-    GAMMA,
-    MULTIPLICATIVE,
-    PHI,
-    Form,
-    Path,
-    form_of,
-    new_path,
-)
+from chronofit.kernels.ets.specification import MULTIPLICATIVE, Form, form_of
+from chronofit.kernels.ets.workspace import Path, new_path
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.vectors import copy, fill, longest, observed_span
 
@@ -31,16 +23,16 @@ from chronofit.kernels.vectors import copy, fill, longest, observed_span
 @kernel
 def states(values: Floats, offsets: Ints, forms: Ints, period: int, params: Floats) -> Floats:
     """Return rows for the one-step forecast, and for the level, slope and season after it."""
-    found, path = np.full((4, len(values)), np.nan), new_path(longest(offsets), period)
+    out, path = np.full((4, len(values)), np.nan), new_path(longest(offsets), period)
     for s in range(len(forms)):
         form, stop = form_of(forms[s], period), offsets[s + 1]
         start = offsets[s] + observed_span(values[offsets[s] : stop])[0]
         smooth(values[start:stop], form, params[s], path)
-        copy(found[0, start:stop], path.mean)
-        copy(found[1, start:stop], path.level[1:])
-        copy(found[2, start:stop], path.slope[1:])
-        copy(found[3, start:stop], path.season[form.period :])
-    return found
+        copy(out[0, start:stop], path.mean)
+        copy(out[1, start:stop], path.level[1:])
+        copy(out[2, start:stop], path.slope[1:])
+        copy(out[3, start:stop], path.season[form.period :])
+    return out
 
 
 @kernel
@@ -54,7 +46,7 @@ def predict(
     horizon: int,
 ) -> Floats:
     """Return the means and the variances, as (either, series, step)."""
-    found, path = np.empty((2, len(forms), horizon)), new_path(longest(offsets), period)
+    out, path = np.empty((2, len(forms), horizon)), new_path(longest(offsets), period)
     ahead, sums = np.empty((2, longest(offsets) + horizon)), np.empty((2, period))
     for s in range(len(forms)):
         form, y = form_of(forms[s], period), values[offsets[s] : offsets[s + 1]]
@@ -63,9 +55,9 @@ def predict(
         gap = len(y) - stop
         mean, variance = ahead[0, : gap + horizon], ahead[1]
         _project(form, params[s], sigma2[s], path, stop - start, mean, variance, sums)
-        copy(found[0, s], mean[gap:])
-        copy(found[1, s], variance[gap:])
-    return found
+        copy(out[0, s], mean[gap:])
+        copy(out[1, s], variance[gap:])
+    return out
 
 
 @helper
@@ -79,35 +71,38 @@ def _project(
     variance: Floats,
     sums: Floats,
 ) -> None:
-    """The sums over j are kept up step by step, so that the work is linear in the horizon."""
-    alpha, beta, gamma, phi = params[ALPHA], params[BETA], params[GAMMA], params[PHI]
+    """Fill `mean` and `variance` with the forecasts from the states after n values.
+
+    The sums over j are updated step by step, so that the work is linear in the horizon.
+    """
+    alpha, beta, gamma, phi = spec.smoothing_parameters(params)
     level, slope = path.level[n], path.slope[n]
-    of_level = of_both = of_slope = 0.0  # the states' variances and covariance
-    plain, damped = sums[0], sums[1]  # for each season, Σv and Σv·(φ + … + φʲ) of its past steps
-    fill(plain, 0.0)
-    fill(damped, 0.0)
-    decay, reach = 1.0, 0.0  # φᵐ, and φ + … + φᵐ
+    var_l = cov_lb = var_b = 0.0  # the states' variances and covariance
+    sum_v, sum_damped = sums[0], sums[1]  # by season, Σv and Σv·(φ + … + φʲ) of past steps
+    fill(sum_v, 0.0)
+    fill(sum_damped, 0.0)
+    phi_m, phi_sum = 1.0, 0.0  # φᵐ, and φ + … + φᵐ
     for _ in range(form.period):
-        decay, reach = decay * phi, reach + decay * phi
+        phi_m, phi_sum = phi_m * phi, phi_sum + phi_m * phi
     for h in range(len(mean)):
         i = h % form.period
         season, slope = path.season[n + i], phi * slope
         level += slope
-        of_level += phi * (2 * of_both + phi * of_slope)
-        of_both, of_slope = phi * (of_both + phi * of_slope), phi * phi * of_slope
-        damped[i] = reach * plain[i] + decay * damped[i]
+        var_l += phi * (2 * cov_lb + phi * var_b)
+        cov_lb, var_b = phi * (cov_lb + phi * var_b), phi * phi * var_b
+        sum_damped[i] = phi_sum * sum_v[i] + phi_m * sum_damped[i]
         if form.season == MULTIPLICATIVE:
-            mean[h], noise = level * season, sigma2 * (level**2 + of_level)
-            of_season = np.expm1(h // form.period * np.log1p(gamma**2 * sigma2))
-            shared = 2 * gamma * level * (alpha * plain[i] + beta * damped[i])
-            spread = (of_level + shared) * (1 + of_season) + level**2 * of_season
-            variance[h] = season**2 * (spread + sigma2 * (level**2 + spread))
-            plain[i] += sigma2 * level
+            mean[h], v = level * season, sigma2 * (level**2 + var_l)
+            var_s = np.expm1(h // form.period * np.log1p(gamma**2 * sigma2))
+            cross = 2 * gamma * level * (alpha * sum_v[i] + beta * sum_damped[i])
+            var_mu = (var_l + cross) * (1 + var_s) + level**2 * var_s
+            variance[h] = season**2 * (var_mu + sigma2 * (level**2 + var_mu))
+            sum_v[i] += sigma2 * level
         else:
             mean[h] = level + season
-            spread = of_level + gamma * ((2 * alpha + gamma) * plain[i] + 2 * beta * damped[i])
-            noise = sigma2 * (mean[h] ** 2 + spread) if form.error == MULTIPLICATIVE else sigma2
-            variance[h], plain[i] = spread + noise, plain[i] + noise
-        of_level += alpha * alpha * noise
-        of_both += alpha * beta * noise
-        of_slope += beta * beta * noise
+            var_mu = var_l + gamma * ((2 * alpha + gamma) * sum_v[i] + 2 * beta * sum_damped[i])
+            v = sigma2 * (mean[h] ** 2 + var_mu) if form.error == MULTIPLICATIVE else sigma2
+            variance[h], sum_v[i] = var_mu + v, sum_v[i] + v
+        var_l += alpha * alpha * v
+        cov_lb += alpha * beta * v
+        var_b += beta * beta * v

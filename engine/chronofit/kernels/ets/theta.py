@@ -10,7 +10,7 @@ See Assimakopoulos and Nikolopoulos (2000), and Hyndman and Billah (2003).
 import numpy as np
 
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.ets.first_states import seasonal_indices
+from chronofit.kernels.ets.initial_states import seasonal_indices
 from chronofit.kernels.ets.specification import ADDITIVE, MULTIPLICATIVE, NONE
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.vectors import dot, longest, observed_span
@@ -29,11 +29,11 @@ def find_seasons(values: Floats, offsets: Ints, period: int) -> tuple[Ints, Floa
         y = whole[start:stop]
         if period == 1 or not _is_seasonal(y, period, work):
             continue
-        divide = True
+        use_ratios = True
         for t in range(len(y)):
-            divide &= not y[t] <= 0.0
-        if seasonal_indices(y, divide, indices, counts, work):
-            kinds[s] = MULTIPLICATIVE if divide else ADDITIVE
+            use_ratios &= not y[t] <= 0.0
+        if seasonal_indices(y, use_ratios, indices, counts, work):
+            kinds[s] = MULTIPLICATIVE if use_ratios else ADDITIVE
             for t in range(len(whole)):
                 seasonal[offsets[s] + t] = indices[(t - start) % period]
     return kinds, seasonal
@@ -41,9 +41,12 @@ def find_seasons(values: Floats, offsets: Ints, period: int) -> tuple[Ints, Floa
 
 @kernel
 def find_drifts(values: Floats, offsets: Ints, alphas: Floats) -> tuple[Floats, Floats]:
-    """Return b/2, its variance over σ² and its multiple in the next forecast, as rows by series;
-    and its multiple in each value's own forecast."""
-    found, multiples = np.empty((3, len(alphas))), np.empty(len(values))
+    """Return the drift b/2 of each series, and its multiple in each value's own forecast.
+
+    The first array has three rows: b/2, its variance over σ², and its multiple in the next
+    forecast.
+    """
+    drifts, multiples = np.empty((3, len(alphas))), np.empty(len(values))
     for s in range(len(alphas)):
         y, alpha = values[offsets[s] : offsets[s + 1]], alphas[s]
         n = mean_t = mean_y = multiple = 0.0
@@ -60,14 +63,17 @@ def find_drifts(values: Floats, offsets: Ints, alphas: Floats) -> tuple[Floats, 
             if weight:
                 squares, products = squares + weight**2, products + weight * (y[t] - mean_y)
             variance, later = variance + (weight + alpha * later) ** 2, later + weight
-        found[0, s], found[1, s] = products / squares / 2, variance / squares**2 / 4
-        found[2, s] = multiple
-    return found, multiples
+        drifts[0, s], drifts[1, s] = products / squares / 2, variance / squares**2 / 4
+        drifts[2, s] = multiple
+    return drifts, multiples
 
 
 @helper
 def _is_seasonal(y: Floats, period: int, work: Floats) -> bool:
-    """Whether the autocorrelation at a cycle is beyond Bartlett's bound, with over two cycles."""
+    """Tell whether there are over two cycles, and a significant autocorrelation at one cycle.
+
+    Its standard error is Bartlett's.
+    """
     n, mean, centered = 0, 0.0, work[: len(y)]
     for t in range(len(y)):
         if not np.isnan(y[t]):
