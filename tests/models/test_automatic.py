@@ -12,7 +12,7 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import STL
 
 import chronofit as cf
-from chronofit.kernels.arima.stepwise import roots_are_beyond
+from chronofit.kernels.arima.selection.stepwise import roots_are_beyond
 from chronofit.models.arima.automatic.differences import needed_differences
 from helpers import lenient, reference, simulated
 

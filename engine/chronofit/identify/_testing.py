@@ -119,7 +119,7 @@ def seasonal_strength(
     >>> round(cf.identify.seasonal_strength(cf.datasets.airline()), 4)
     0.9407
     """
-    from chronofit.kernels.arima.stationarity import seasonal_strengths
+    from chronofit.kernels.arima.selection.stationarity import seasonal_strengths
 
     series, period, _ = transformed_series(y, transform, period, seasonal=True)
     panel = Panel.from_rows([series.to_numpy()])

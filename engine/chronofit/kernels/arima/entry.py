@@ -12,25 +12,20 @@ import math
 import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
-from chronofit.kernels.arima import degeneracy, uncertainty
-from chronofit.kernels.arima.innovations import (
-    DIFFUSE,
-    LEAST_RATIO,
-    TOO_DIFFUSE,
-    stationary_variance,
-)
+from chronofit.kernels.arima.filters import innovations
+from chronofit.kernels.arima.filters.prepare import count_false, difference, fill_gaps, plan_gaps
+from chronofit.kernels.arima.fitting import degeneracy, uncertainty
+from chronofit.kernels.arima.fitting.newton import BEST, Optimizer, maximize
+from chronofit.kernels.arima.fitting.quadratic import fill_stencil
+from chronofit.kernels.arima.fitting.workspace import allocate, capacity_for
 from chronofit.kernels.arima.lag_polynomials import order
 from chronofit.kernels.arima.likelihood import SQUARES, VALUE, Likelihood, evaluate, to_coefficients
-from chronofit.kernels.arima.multistart import maximize
-from chronofit.kernels.arima.prepare import difference, fill_gaps, plan_gaps
-from chronofit.kernels.arima.quadratic import lay_stencil
 from chronofit.kernels.arima.specification import DifferencedSeries, Polynomials, SearchSpace
-from chronofit.kernels.arima.workspace import Optimizer, allocate, capacity_for
 from chronofit.kernels.jit import helper, kernel
 from chronofit.kernels.lane_arrays import as_lanes
 from chronofit.kernels.lanes import lane
 from chronofit.kernels.status import Status
-from chronofit.kernels.vectors import copy, dot, fill, scale
+from chronofit.kernels.vectors import copy, fill, scale
 
 # A series' statistics. USED is n, and CULPRIT the linear term that made it COLLINEAR.
 STATISTICS = 5
@@ -44,7 +39,7 @@ def estimate(
     terms: Floats,
     decays: Ints,
     fixed: Floats,
-    guesses: Floats,
+    warm_starts: Floats,
     model: Polynomials,
     search: SearchSpace,
     exact: bool,
@@ -54,13 +49,13 @@ def estimate(
     """Return the coefficients and linear terms, their covariance, and the statistics, by series.
 
     `terms` has a row per linear term, along `values`; `fixed` is its coefficient, or NaN.
-    `guesses` has a row per series, of coefficients to start from, or of none. Only series whose
-    `status` is OK are fitted.
+    `warm_starts` has a row per series, which is empty or holds coefficients to start from. Only
+    series whose `status` is OK are fitted, and it is updated.
     """
     count, m, k = len(offsets) - 1, len(decays), len(model.lags) + len(decays)
     params, covariance = np.empty((count, k)), np.empty((count, k, k))
     statistics = np.empty((count, STATISTICS))
-    noise, columns, factor, optimizer, flat, sizes, provisional, observed, held = allocate(
+    noise, columns, factor, optimizer, flat, sizes, provisional, observed, is_fixed = allocate(
         model, search, m, capacity_for(values, offsets, model, m, status)
     )
     for s in range(count):
@@ -69,29 +64,20 @@ def estimate(
             continue
         y = values[offsets[s] : offsets[s + 1]]
         data = flat[: (1 + m) * len(y)].reshape((1 + m, len(y)))
-        first, stop, seen = fill_gaps(y, data[0], observed)
+        first, stop, n = fill_gaps(y, data[0], observed)
         difference(data, terms, offsets[s], decays, model, sizes)
         for term in range(m):
-            held[term] = not np.isnan(fixed[term])
-            provisional[term] = fixed[term] if held[term] else 0.0
-        pulsed, needs_kalman = plan_gaps(first, stop, seen, model, exact)
+            is_fixed[term] = not np.isnan(fixed[term])
+            provisional[term] = fixed[term] if is_fixed[term] else 0.0
+        pulse_stop, needs_kalman = plan_gaps(first, stop, n, model, exact)
         series = DifferencedSeries(
-            data, decays, held, provisional, observed, first, stop, pulsed, needs_kalman
+            data, decays, is_fixed, provisional, observed, first, stop, n, pulse_stop, needs_kalman
         )
         problem = Likelihood(
             model, search.kinds, series, exact, restricted, noise, columns[1:], columns[0], factor
         )
-        status[s] = _fit(
-            problem,
-            search,
-            optimizer,
-            guesses[s],
-            seen,
-            sizes,
-            params[s],
-            covariance[s],
-            statistics[s],
-        )
+        out = params[s], covariance[s], statistics[s]
+        status[s] = _fit(problem, search, optimizer, warm_starts[s], sizes, out)
     return params, covariance, statistics
 
 
@@ -100,126 +86,77 @@ def _fit(
     problem: Likelihood,
     search: SearchSpace,
     optimizer: Optimizer,
-    guess: Floats,
-    seen: int,
+    warm_start: Floats,
     sizes: Floats,
-    params: Floats,
-    covariance: Floats,
-    statistics: Floats,
+    out: tuple[Floats, Floats, Floats],
 ) -> Status:
-    """One series, of which `seen` values are observed. Fills the last three."""
-    model, series = problem.model, problem.series
-    start = series.first + order(model.difference_lags)
-    given = start if problem.exact else start + order(model.ar_lags)
-    statistics[USED] = n = seen - (given - series.first)
-    if degeneracy.too_short(n, series.stop - start, model, search, series.held):
-        return Status.TOO_SHORT
-    pulses = 0
-    for t in range(series.first, series.pulsed):
-        pulses += not series.observed[t]
+    """Fit one series, and fill `out` with its parameters, their covariance and its statistics."""
+    (params, covariance, statistics), (local, results, points, _) = out, optimizer
+    model, series, best = problem.model, problem.series, points[BEST]
+    lost = order(model.difference_lags) + (0 if problem.exact else order(model.ar_lags))
+    statistics[USED] = n = series.nobs - lost
+    status, squares, statistics[CULPRIT] = degeneracy.check(problem, search, results, sizes, n)
+    if status != Status.OK:
+        return status
+    if problem.restricted:
+        n -= count_false(series.is_fixed)  # each free term takes one contrast
+    statistics[ITERATIONS] = 0.0
 
-    copy(optimizer.points[-1], search.starts[0])
-    squares = dot(series.data[0, start : series.stop], series.data[0, start : series.stop])
-    if (
-        len(series.held)
-        or seen < series.stop - series.first
-        or degeneracy.is_only_rounding(squares, sizes[0])
-    ):
-        squares = _fit_linear_terms(problem, optimizer)
-        status, statistics[CULPRIT] = degeneracy.find_dependent(
-            problem.factor, pulses, series, start, sizes, problem.exact
-        )
-        if status != Status.OK:
-            return status
-
-    for held in series.held:
-        n -= problem.restricted and not held  # each free term takes one contrast
-    is_exact = degeneracy.is_only_rounding(squares, sizes[0])
-    unit, sigma2, converged = 1.0, 0.0, True
-    statistics[LOGLIK], statistics[ITERATIONS] = np.inf, 0.0
-    if not is_exact:
-        unit = math.sqrt(squares / n)  # so that no tolerance depends on the units of y
-        scale(series.data[0], 1 / unit)
-        scale(series.provisional, 1 / unit)
-        if len(search.free):
-            value, statistics[ITERATIONS], converged = maximize(problem, search, optimizer, guess)
-            if search.screening:
-                statistics[LOGLIK] = _loglik(value, n, unit)
-                _coefficients_at(optimizer, problem, params)
-                return Status.OK if converged else Status.NOT_CONVERGED
-        _evaluate_at_maximum(problem, search, optimizer)
-        sigma2 = optimizer.results[0, SQUARES, 0] / n
-        statistics[LOGLIK] = _loglik(optimizer.results[0, VALUE, 0], n, unit)
-
-    scratch = optimizer.local.work
-    uncertainty.of_linear_terms(
-        problem.factor, 1 + pulses, series.held, sigma2, covariance, scratch
-    )
-    if is_exact:
-        status = Status.EXACT_FIT
+    if degeneracy.is_only_rounding(squares, sizes[0]):
+        statistics[LOGLIK], statistics[SIGMA2] = np.inf, 0.0
+        copy(params, results[0, :, 0])
+        uncertainty.set_linear(problem.factor, series, 0.0, covariance, local.work)
         for i in search.free:
-            uncertainty.blank(covariance, i)
-    else:
-        local, results, points, _ = optimizer
-        remark = uncertainty.add_nonlinear(
-            points[-1], search, n, results, local, covariance, problem.restricted
-        )
-        status = _judge(problem, remark, converged, statistics[LOGLIK])
-    copy(params, optimizer.results[0, :, 0])
-    _restore_units(params, covariance, len(model.lags), unit)
-    statistics[SIGMA2] = sigma2 * unit**2
-    return status
+            uncertainty.set_unknown(covariance, i)
+        return Status.EXACT_FIT
 
+    unit, converged = math.sqrt(squares / n), True  # no tolerance may depend on the units of y
+    scale(series.data[0], 1 / unit)
+    scale(series.provisional, 1 / unit)
+    copy(best, search.starts[0])
+    if len(search.free):
+        value, statistics[ITERATIONS], converged = maximize(problem, search, optimizer, warm_start)
+        if search.screening:  # which wants only the likelihood and the coefficients
+            statistics[LOGLIK] = _loglik(value, n, unit)
+            copy(as_lanes(results[0])[: len(best)], best)
+            to_coefficients(as_lanes(results[0]), model.groups, search.kinds)
+            copy(params, results[0, :, 0])
+            return Status.OK if converged else Status.NOT_CONVERGED
 
-@helper
-def _fit_linear_terms(problem: Likelihood, optimizer: Optimizer) -> float:
-    """By generalized least squares at the first start. Returns the residual sum of squares."""
-    x, results = optimizer.points[-1], optimizer.results
-    for i in range(len(x)):
-        fill(results[0, i], x[i])
-    evaluate(results[:1], problem)
-    copy(problem.series.provisional, results[0, len(x) :, 0])
-    return results[0, SQUARES, 0]
-
-
-@helper
-def _evaluate_at_maximum(problem: Likelihood, search: SearchSpace, optimizer: Optimizer) -> None:
-    """On the whole stencil, for the covariance."""
-    local, results, points, _ = optimizer
-    lay_stencil(points[-1], search, problem.series.stop - problem.series.first, local, results)
+    fill_stencil(best, search, series.stop - series.first, local, results)
     for each in range(len(results) - 1, -1, -1):  # the center last, to keep its factor
         evaluate(results[each : each + 1], problem)
-
-
-@helper
-def _coefficients_at(optimizer: Optimizer, problem: Likelihood, params: Floats) -> None:
-    """Those of the best point."""
-    x, result = optimizer.points[-1], as_lanes(optimizer.results[0])
-    copy(result[: len(x)], x)
-    to_coefficients(result, problem.model.groups, problem.kinds)
-    copy(params, optimizer.results[0, :, 0])
+    sigma2, loglik = results[0, SQUARES, 0] / n, _loglik(results[0, VALUE, 0], n, unit)
+    statistics[SIGMA2], statistics[LOGLIK] = sigma2 * unit**2, loglik
+    copy(params, results[0, :, 0])
+    uncertainty.set_linear(problem.factor, series, sigma2, covariance, local.work)
+    warning = uncertainty.add_nonlinear(search, n, optimizer, covariance, problem.restricted)
+    _restore_units(params, covariance, len(model.lags), unit)
+    return _final_status(problem, warning, converged, loglik)
 
 
 @helper
 def _loglik(value: float, n: int, unit: float) -> float:
+    """Return the log-likelihood of y, from the objective's value for y/unit."""
     return -value - 0.5 * n * (math.log(2 * math.pi / n) + 1 + 2 * math.log(unit))
 
 
 @helper
-def _judge(problem: Likelihood, remark: Status, converged: bool, loglik: float) -> Status:
-    """The status, once the stationary variance has shown what rounding did to the likelihood."""
+def _final_status(problem: Likelihood, warning: Status, converged: bool, loglik: float) -> Status:
+    """Return the status, once the stationary variance has shown the effect of rounding."""
     ratio = 1.0
     if problem.exact and len(problem.noise.ar):
-        ratio = lane(stationary_variance(problem.model, problem.noise), 0)
-    if not (LEAST_RATIO < ratio < TOO_DIFFUSE and abs(loglik) < np.inf):
+        ratio = lane(innovations.stationary_variance(problem.model, problem.noise), 0)
+    if not (innovations.MIN_RATIO < ratio < innovations.TOO_DIFFUSE and abs(loglik) < np.inf):
         return Status.OVERFLOW
     if not converged:
         return Status.NOT_CONVERGED
-    return Status.BOUNDARY if ratio >= DIFFUSE else remark
+    return Status.BOUNDARY if ratio >= innovations.DIFFUSE else warning
 
 
 @helper
 def _restore_units(params: Floats, covariance: Floats, size: int, unit: float) -> None:
+    """Undo the scaling of y in the linear terms, which follow the `size` coefficients."""
     scale(params[size:], unit)
     for i in range(len(params)):
         scale(covariance[i, size:], unit)

@@ -2,38 +2,35 @@
 
     effect = ω(B)/δ(B)·x,    ŷ_t = y_t − v_t,    var(y_t − ŷ_t) = σ²·f_t
 
-A future value is a gap, so the Kalman filter of `innovations` gives forecasts of any number of
+A future value is a gap, so the Kalman filter gives forecasts of any number of
 steps (Durbin and Koopman, 2001).
 """
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats, Ints
-from chronofit.kernels.arima.innovations import (
-    DIFFUSE,
-    LEAST_RATIO,
-    NoiseFilter,
-    stationary_variance,
-    vector_size,
-)
-from chronofit.kernels.arima.kalman import kalman
+from chronofit.kernels.arima.filters import innovations
+from chronofit.kernels.arima.filters.innovations import NoiseFilter
+from chronofit.kernels.arima.filters.kalman import kalman
+from chronofit.kernels.arima.filters.prepare import fill_gaps
 from chronofit.kernels.arima.lag_polynomials import divide, expand, multiply, order, state_size
-from chronofit.kernels.arima.likelihood import lay_pulses, orthogonalize
-from chronofit.kernels.arima.prepare import fill_gaps
+from chronofit.kernels.arima.likelihood import fill_pulses, orthogonalize
 from chronofit.kernels.arima.specification import Polynomials
 from chronofit.kernels.jit import kernel
 from chronofit.kernels.vectors import copy, longest
 
 
 @kernel
-def decay(effect: Floats, offsets: Ints, coefficients: Floats, lags: Ints) -> None:
+def apply_decay(effect: Floats, offsets: Ints, coefficients: Floats, lags: Ints) -> None:
     """Divide each series' effect, in place, by its own δ(B)."""
     for s in range(len(offsets) - 1):
         divide(effect[offsets[s] : offsets[s + 1]], coefficients[s], lags)
 
 
 @kernel
-def spread(effect: Floats, offsets: Ints, coefficients: Floats, model: Polynomials) -> None:
+def apply_psi_weights(
+    effect: Floats, offsets: Ints, coefficients: Floats, model: Polynomials
+) -> None:
     """Pass each series' effect, in place, through its own ψ(B)."""
     ar, ma = np.empty(len(model.ar_lags)), np.empty(len(model.ma_lags))
     for s in range(len(offsets) - 1):
@@ -53,20 +50,20 @@ def predict(
     model: Polynomials,
     exact: bool,
     wanted: Bools,
-    most_pulses: int,
+    max_pulses: int,
 ) -> tuple[Floats, Floats]:
-    """Each value's forecast from those observed before it, and that forecast's variance over σ².
+    """Return each value's forecast from those observed before it, and its variance over σ².
 
-    So gaps at the end get forecasts of several steps. The starting values get NaN. Those
-    include the first p if the fit is conditional, or if the stationary distribution is diffuse.
+    So gaps at the end get forecasts of several steps. The starting values get NaN. Those include
+    the first p if the fit is conditional, or if the stationary distribution is diffuse.
     """
     forecast, variance = np.full(len(noise), np.nan), np.full(len(noise), np.nan)
-    n, r, rows = longest(offsets), state_size(model, True) + 1, 1 + most_pulses
+    n, r, rows = longest(offsets), state_size(model, True) + 1, 1 + max_pulses
     state = NoiseFilter(
         np.empty(len(model.ar_lags)),
         np.empty(len(model.ma_lags)),
         np.empty((rows, r)),
-        np.empty((4, vector_size(model))),
+        np.empty((4, innovations.vector_size(model))),
         np.empty((r, r)),
     )
     columns, factor = np.empty((rows, n)), np.empty((rows, rows))
@@ -79,21 +76,27 @@ def predict(
         first = fill_gaps(y, filled[:n], observed)[0]
         start = first + order(model.difference_lags)
         expand(coefficients[s], model.groups, state.ar, state.ma)
-        stationary = exact and LEAST_RATIO < stationary_variance(model, state) < DIFFUSE
-        given = start if stationary else start + order(model.ar_lags)
+        stationary = (
+            exact
+            and innovations.MIN_RATIO
+            < innovations.stationary_variance(model, state)
+            < innovations.DIFFUSE
+        )
+        sample_start = start if stationary else start + order(model.ar_lags)
         copy(columns[0, :n], filled)
         multiply(columns[0, :n], model.differences, model.difference_lags)
         for t in range(n):
             columns[0, t] -= constants[s]
-        used = columns[: 1 + lay_pulses(columns, observed[:n], first, given, model)]
+        used = columns[: 1 + fill_pulses(columns, observed[:n], first, sample_start, model)]
         kalman(used, start, weights, model, state, observed, stationary)
 
-        for t in range(given, n):
+        for t in range(sample_start, n):
             variance[at + t] = 1.0 / weights[t]
             weights[t] *= observed[t]
-        orthogonalize(used, given, weights, factor)
-        for t in range(given, n):
+        orthogonalize(used, sample_start, weights, factor)
+        for t in range(sample_start, n):
             forecast[at + t] = filled[t] - used[0, t]
-            for pulse in range(1, 1 if observed[t] else len(used)):
-                variance[at + t] += used[pulse, t] ** 2 / factor[pulse, pulse]
+            if not observed[t]:  # add the uncertainty of the missing starting values
+                for pulse in range(1, len(used)):
+                    variance[at + t] += used[pulse, t] ** 2 / factor[pulse, pulse]
     return forecast, variance

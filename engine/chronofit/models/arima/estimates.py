@@ -11,8 +11,8 @@ from chronofit._errors import InputError
 from chronofit._moved import renamed_attributes
 from chronofit._wording import argument, either
 from chronofit.kernels.arima import entry as kernels
-from chronofit.kernels.arima.forecasts import decay, predict, spread
-from chronofit.kernels.arima.power import stabilizing_powers
+from chronofit.kernels.arima.forecasts import apply_decay, apply_psi_weights, predict
+from chronofit.kernels.arima.selection.box_cox import guerrero_lambdas
 from chronofit.kernels.arima.specification import SHOCK
 from chronofit.kernels.status import Status
 from chronofit.models.arima.draws import future_paths, new_series
@@ -39,7 +39,7 @@ def transform_for(transform: str | float | None, panel: Panel, period: int | Non
     """Return the Box-Cox transform of each series. For "auto", Guerrero's method chooses λ."""
     if transform != "auto":
         return Transform.of(transform, len(panel))
-    return Transform(stabilizing_powers(panel.values, panel.offsets, period or _DEFAULT_GROUP_SIZE))
+    return Transform(guerrero_lambdas(panel.values, panel.offsets, period or _DEFAULT_GROUP_SIZE))
 
 
 @np.errstate(all="ignore")
@@ -237,9 +237,11 @@ class ArimaEstimates(Estimates):
         for title, g in denominators.items():
             if g >= 0:
                 deltas = for_kernel(self.kernel_params[:, structure.factor_slice(g)])
-                decay(effects[title], panel.offsets, deltas, structure.factors[g].lags)
+                apply_decay(effects[title], panel.offsets, deltas, structure.factors[g].lags)
             elif g == SHOCK:
-                spread(effects[title], panel.offsets, self.kernel_params, structure.polynomials)
+                apply_psi_weights(
+                    effects[title], panel.offsets, self.kernel_params, structure.polynomials
+                )
         return effects
 
     def predict(self, panel: Panel, y: Floats, exact: bool) -> tuple[Floats, Floats]:

@@ -66,8 +66,8 @@ def search_space(factors: list[Group], multistart: bool, max_iterations: int) ->
     for partials, margin in _further_starts(sizes) if multistart else ():
         start = np.full(len(first), np.nan)
         for g, values in partials.items():
-            stretched = kinds[g] == codes.STRETCHED
-            start[bounds[g] : bounds[g] + len(values)] = np.arctanh(values) if stretched else values
+            fisher_z = kinds[g] == codes.FISHER_Z
+            start[bounds[g] : bounds[g] + len(values)] = np.arctanh(values) if fisher_z else values
         starts.append(start)
         margins.append(margin)
     free = np.flatnonzero(np.isnan(np.concatenate([factor.fixed for factor in factors])))
@@ -80,10 +80,10 @@ def search_space(factors: list[Group], multistart: bool, max_iterations: int) ->
 def _coordinates(g: int, factor: Group) -> int:
     """Return the kernels' code for the coordinates in which the g-th factor is optimized."""
     if not np.isnan(factor.fixed).any():
-        return codes.HELD
+        return codes.FIXED
     if not factor.is_unrestricted:
         return codes.RAW
-    return codes.STRETCHED if g in (codes.AR, codes.SEASONAL_AR) else codes.PARTIALS
+    return codes.FISHER_Z if g in (codes.AR, codes.SEASONAL_AR) else codes.PARTIALS
 
 
 def _further_starts(sizes: list[int]) -> Iterator[Start]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.arima.stationarity import kpss_statistics, seasonal_strengths
+from chronofit.kernels.arima.selection.stationarity import kpss_statistics, seasonal_strengths
 from chronofit.models.arima.diagnostics.unit_roots import KPSS_AT_5
 from chronofit.tables.panel import Panel
 

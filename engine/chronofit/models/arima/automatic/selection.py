@@ -14,7 +14,7 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._moved import renamed_attributes
-from chronofit.kernels.arima import stepwise
+from chronofit.kernels.arima.selection import stepwise
 from chronofit.kernels.status import Status
 from chronofit.models.arima.automatic.differences import needed_differences
 from chronofit.models.arima.estimates import ArimaEstimates, transform_for
@@ -164,7 +164,7 @@ class OrderChoice:
         """Run the stepwise search on series with the same differences, and return the scores."""
         model = _candidate(self._simplest, self.period, d, seasonal_d, *self._largest)
         layout = structure_of(model, self.period, tuple(self._panel.regressors))
-        settings = stepwise.Contest(
+        settings = stepwise.SearchSettings(
             self.candidates,
             self._neighbors,
             self._moduli,

@@ -59,7 +59,7 @@ def kpss_test(y: Floats, lags: int | None, scale: float) -> UnitRootTest:
     `scale` is the magnitude of the values before any differencing. Beside it, a variation that is
     only rounding error counts as none.
     """
-    from chronofit.kernels.arima.stationarity import kpss_statistics
+    from chronofit.kernels.arima.selection.stationarity import kpss_statistics
 
     n = int(np.count_nonzero(~np.isnan(y)))
     lags = int(3 * math.sqrt(n) / 13) if lags is None else lags

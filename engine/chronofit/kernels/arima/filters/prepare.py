@@ -1,4 +1,4 @@
-"""Makes a series ready for the filters: w = ∇ᵈ∇ₛᴰy from rest, and the same of each linear term."""
+"""Prepares a series for the filters: fills its gaps, and differences it and its linear terms."""
 
 import math
 
@@ -10,14 +10,14 @@ from chronofit.kernels.arima.specification import CONSTANT, SHOCK, Polynomials
 from chronofit.kernels.jit import helper
 from chronofit.kernels.vectors import copy, dot, fill
 
-_PULSES_PER_STATE = 0.8  # at which the two ways cost the same, as both grow with a square
+_PULSES_PER_STATE = 0.8  # pulses then cost as much as the Kalman filter; both grow with a square
 
 
 @helper
 def fill_gaps(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int]:
-    """Fill each gap with a neighbor, whose value has no effect on the fit.
+    """Copy y into `filled`, with a neighbor in each gap, whose value has no effect on the fit.
 
-    Returns the first observed position, the one past the last, and the number observed.
+    Return the first observed position, the one past the last, and the number observed.
     """
     first = stop = count = 0
     latest = 0.0
@@ -34,13 +34,13 @@ def fill_gaps(y: Floats, filled: Floats, observed: Bools) -> tuple[int, int, int
 
 @helper
 def plan_gaps(
-    first: int, stop: int, seen: int, model: Polynomials, exact: bool
+    first: int, stop: int, count: int, model: Polynomials, exact: bool
 ) -> tuple[int, bool]:
-    """The position before which each gap gets a pulse, and whether Kalman's filter is needed.
+    """Return the position before which gaps get pulses, and whether the Kalman filter is needed.
 
-    Gaps among the starting values always get one. So there are no more than `state_size`.
+    Gaps among the starting values always get one. There are never more pulses than `state_size`.
     """
-    gaps = stop - first - seen
+    gaps = stop - first - count
     if gaps == 0:
         return first, False
     if exact and gaps <= math.ceil(_PULSES_PER_STATE * state_size(model, True)):
@@ -52,9 +52,10 @@ def plan_gaps(
 def difference(
     data: Floats, terms: Floats, at: int, decays: Ints, model: Polynomials, sizes: Floats
 ) -> None:
-    """Lay the terms, from position `at`, under y in row 0, and difference every row.
+    """Copy the terms, from position `at`, under y in row 0, and apply ∇ᵈ∇ₛᴰ to each row.
 
-    `sizes` gets each row's sum of squares beforehand.
+    The constant and the shocks belong to the differenced series, and so are left as they are.
+    `sizes` gets each row's sum of squares before differencing.
     """
     for row in range(len(data)):
         column = data[row]
@@ -67,3 +68,11 @@ def difference(
         sizes[row] = dot(column, column)
         if row == 0 or decays[row - 1] != SHOCK:
             multiply(column, model.differences, model.difference_lags)
+
+
+@helper
+def count_false(flags: Bools) -> int:
+    count = 0
+    for flag in flags:
+        count += not flag
+    return count

@@ -1,0 +1,1 @@
+"""The filters that turn a series, and each linear term, into innovations."""

@@ -1,0 +1,1 @@
+"""The steps of a fit: checking the data, maximizing the likelihood, and the covariance."""
