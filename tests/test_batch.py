@@ -4,6 +4,7 @@ import html
 import json
 import subprocess
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -418,7 +419,14 @@ class TestInMemory:
         ],
         ids=repr,
     )
-    def test_gathered_tables_are_those_of_a_folder(self, model, ids, tmp_path):
+    @pytest.mark.parametrize("failure", [None, ImportError, TypeError])
+    def test_gathered_tables_are_those_of_a_folder(
+        self, model, ids, failure, tmp_path, monkeypatch
+    ):
+        if failure:  # as if pandas had dropped or changed its block interface
+            monkeypatch.setattr(
+                "chronofit.results.gathered._from_blocks", Mock(side_effect=failure)
+            )
         y = 20.0 + np.random.default_rng(0).poisson(9, (900, 80))
         y[800], y[801, 9:], y[3, 5] = 4.0, np.nan, np.inf
         dates = pd.date_range("2001-01", periods=80, freq="QS", tz="Asia/Tokyo")

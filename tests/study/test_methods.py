@@ -78,7 +78,7 @@ def test_a_replicate_does_not_depend_on_the_rest_of_the_design():
 
 
 def test_the_streams_are_pinned():
-    from chronofit.study.streams import block_stream
+    from chronofit.study.scenarios import block_stream
 
     key = location_study()._scenarios[0].key
     assert (key, int(block_stream(1, key, 3).bit_generator.random_raw())) == (

@@ -56,19 +56,16 @@ class BacktestJob:
         scorable = self._scorable(chunk)
         origins = [self._origin(chunk.panels[0], scorable, k) for k in range(self.origins)]
         forecasts = {BASELINE: [origin.baseline for origin in origins]}
-        outcomes, seconds = (
-            {BASELINE: Outcome(count, NamedResults({}))},
-            [time.perf_counter() - started],
-        )
+        outcomes = {BASELINE: Outcome(count, NamedResults({}))}
+        seconds = [time.perf_counter() - started]
         actual = np.hstack([origin.actual for origin in origins])
         scale = np.hstack([origin.scale[:, None].repeat(self.horizon, 1) for origin in origins])
         scored = ~np.isnan(actual)
         with np.errstate(invalid="ignore"):
             usable = (scale > 0) & (scale < 1e100) & (np.abs(actual) < 1e100)
         usable &= np.isfinite(np.hstack([each.upper for each in forecasts[BASELINE]]))
-        excluded: Any = (
-            (scored & ~usable).any(axis=1) | ~scored.any(axis=1) | np.isnan(scale).any(axis=1)
-        )
+        excluded: Any = (scored & ~usable).any(axis=1) | ~scored.any(axis=1)
+        excluded |= np.isnan(scale).any(axis=1)
 
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=True):
             if only not in (None, name):
@@ -79,39 +76,27 @@ class BacktestJob:
                 for k in range(self.origins)
             ]
             seconds.append(time.perf_counter() - started)
-        values = np.stack(
-            [self._errors(actual, scale, each) for each in forecasts.values()], axis=1
-        )
+        values = np.stack([self._errors(actual, scale, each) for each in forecasts.values()], 1)
         for k, (name, outcome) in enumerate(outcomes.items()):
+            unbounded: Any = np.zeros(count, bool)  # where a function gave no interval
             if isinstance(self.models.get(name), FunctionModel):
-                unbounded = np.isinf(np.hstack([each.upper for each in forecasts[name]])).any(
-                    axis=1
-                )
-            else:
-                unbounded = np.zeros(count, bool)
+                unbounded = np.isinf(np.hstack([each.upper for each in forecasts[name]])).any(1)
             of_intervals = values[_OF_INTERVALS:, k]
             of_intervals[:, unbounded] = 0.0
             outcome.fail_unless_finite(values[:, k].sum(axis=0), "A forecast")
             of_intervals[:, unbounded] = np.nan  # they do not apply
             outcome.notes = {row: note for row, note in outcome.notes.items() if not excluded[row]}
             values[:, k, outcome.failed | excluded] = np.nan
-        everyone = np.ones(len(outcomes), bool)
-        scores = {name: Scores(each, everyone) for name, each in zip(METRICS, values, strict=True)}
-        block = ScoredBlock(
-            SINGLE_SCENARIO,
-            chunk.number,
-            chunk.first,
-            {"id": chunk.ids},
-            outcomes,
-            scores,
-            {},
-            excluded,
-            seconds,
-        )
+        all_models = np.ones(len(outcomes), bool)
+        scores = {
+            name: Scores(each, all_models) for name, each in zip(METRICS, values, strict=True)
+        }
+        place = SINGLE_SCENARIO, chunk.number, chunk.first
+        block = ScoredBlock(*place, {"id": chunk.ids}, outcomes, scores, {}, excluded, seconds)
         return pack_block(block, None, {}, {})
 
     def _scorable(self, chunk: Chunk) -> Floats:
-        """The values, without those for which some model lacks a regressor."""
+        """Return the values, with NaN wherever some model lacks a regressor."""
         values = chunk.panels[0].values
         for model, panel in zip(self.models.values(), chunk.panels, strict=True):
             for gaps in unknown_regressors(model, panel).values():
@@ -119,17 +104,18 @@ class BacktestJob:
         return values
 
     def _ends(self, panel: Panel, origin: int) -> np.ndarray:
-        """The length of each series' training part. The last origin is a horizon from the end."""
+        """Return each series' training length. The last origin is one horizon from its end."""
         return np.maximum(panel.lengths - self.horizon - self.step * (self.origins - 1 - origin), 0)
 
     def _training(self, panel: Panel, origin: int) -> Panel:
-        return window(
-            panel, np.zeros(len(panel), np.int64), self._ends(panel, origin), self.horizon
-        )
+        return window(panel, np.zeros_like(panel.lengths), self._ends(panel, origin), self.horizon)
 
     @np.errstate(all="ignore")
     def _origin(self, panel: Panel, scorable: Floats, origin: int) -> _Origin:
-        """The baseline repeats each season's last value, as a seasonal random walk would."""
+        """Return what follows an origin, and the seasonal naive forecast of it.
+
+        That baseline repeats each season's last value, as a seasonal random walk would.
+        """
         past, period = self._training(panel, origin), self.period
         y, (series, position) = past.values, past.places()
         change = np.where(position >= period, y - np.roll(y, period), np.nan)
@@ -144,17 +130,16 @@ class BacktestJob:
         source = np.take_along_axis(latest, target % period, axis=1)
         cycles = (past.offsets[:-1, None] + target - source) // period
         critical = t_quantiles(np.full(len(past), np.inf), self.level)
-        baseline = Forecasts.around(
-            np.append(y, np.nan)[source], cycles * (squared / pairs)[:, None], critical
-        )
-        return _Origin(
-            values_ahead(panel, scorable, past.lengths, self.horizon),
-            absolute / pairs,
-            baseline,
-        )
+        variance = cycles * (squared / pairs)[:, None]
+        baseline = Forecasts.around(np.append(y, np.nan)[source], variance, critical)
+        actual = values_ahead(panel, scorable, past.lengths, self.horizon)
+        return _Origin(actual, absolute / pairs, baseline)
 
     def _refit(self, model: Model, panel: Panel, chunk: Chunk, outcome: Outcome) -> Forecasts:
-        """A failure at any origin fails the series, so that all models meet the same values."""
+        """Fit a model up to one origin, note its failures in `outcome`, and return its forecasts.
+
+        A failure at any origin fails the series, so that all models are scored on the same values.
+        """
         estimates, failed = estimated_in_batch(model, panel, chunk.indicator_groups), outcome.failed
         for row in np.flatnonzero((estimates.status > 0) & ~failed).tolist():
             outcome.notes[row] = Note.of_status(estimates, row)
@@ -162,8 +147,10 @@ class BacktestJob:
             return Forecasts(*np.full((3, len(panel), self.horizon), np.nan))
         if self.bootstrap is None:
             return estimates.forecast(self.horizon, self.level)
-        found = calibrated_intervals(model, estimates, [self.level], self.horizon, self.bootstrap)
-        forecasts, status = found.forecasts[0], Status.NOT_CALIBRATED
+        intervals = calibrated_intervals(
+            model, estimates, [self.level], self.horizon, self.bootstrap
+        )
+        forecasts, status = intervals.forecasts[0], Status.NOT_CALIBRATED
         lacking = (np.isfinite(forecasts.mean) & ~forecasts.usable).any(axis=1)
         for row in np.flatnonzero(lacking & ~outcome.failed).tolist():
             outcome.notes[row] = Note(status.label, GENERAL[status], True)
@@ -171,7 +158,7 @@ class BacktestJob:
 
     @np.errstate(all="ignore")
     def _errors(self, actual: Floats, scale: Floats, forecasts: list[Forecasts]) -> Floats:
-        """In the order of METRICS, over every origin and step that has a value."""
+        """Return each series' METRICS, in order, over every origin and step that has a value."""
         mean, lower, upper = (np.hstack(band) for band in zip(*forecasts, strict=True))
         error, scored = np.abs(actual - mean), ~np.isnan(actual)
         missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)

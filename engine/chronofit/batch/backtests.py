@@ -8,14 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import one_of, probability, whole_number
 from chronofit._errors import InputError
+from chronofit._types import ColumnNames, TableLike
 from chronofit._wording import argument
-from chronofit.analysis.pairwise import TESTS
+from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.batch.backtest_job import BASELINE, BacktestJob
 from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
-from chronofit.batch.data import Batch, Request, named_models
+from chronofit.batch.data import Batch, Models, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.readers.options import ReadOptions
@@ -31,7 +33,7 @@ from chronofit.results.manifest import (
 )
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
-from chronofit.runtime.shards import Shard
+from chronofit.runtime.shards import Scheduler, Shard
 from chronofit.runtime.workers import Execution
 
 MAX_ORIGINS = 1_000
@@ -53,8 +55,8 @@ _DESCRIPTION = (
 
 
 def backtest(
-    models: Any,
-    data: Any,
+    models: Models,
+    data: TableLike,
     *,
     horizon: int,
     origins: int = 3,
@@ -62,20 +64,22 @@ def backtest(
     period: int | None = None,
     level: float = 0.95,
     calibrate: Calibrate = False,
-    test: str = "snk",
-    id: Any = None,
-    time: Any = None,
-    value: Any = None,
+    test: PairwiseTest = "snk",
+    id: ColumnNames | None = None,
+    time: ColumnNames | ArrayLike | None = None,
+    value: ColumnNames | None = None,
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     shard: tuple[int, int] | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool | None = None,
     **extras: Any,
 ) -> Results:
     """Compare models' forecasts from rolling origins, against a seasonal naive baseline.
+
+    This is time-series cross-validation, with an expanding window.
 
     Parameters
     ----------
@@ -139,16 +143,15 @@ def checked_job(
     level: float,
     calibrate: Calibrate,
 ) -> BacktestJob:
-    """Its period is 0 until the data have been read."""
+    """Check the options of `backtest`, and return its job. A period of 0 is yet to be inferred."""
     horizon, level = whole_number("horizon", horizon, 1, MAX_HORIZON), probability("level", level)
     bootstrap = checked_bootstrap(calibrate)
     named = named_models(models, horizon, [level], bootstrap is not None)
     if BASELINE in named:
         raise InputError(f"{BASELINE!r} is the baseline's name. Give the model another.")
     origins = whole_number("origins", origins, 1, MAX_ORIGINS)
-    whole_number(
-        f"{argument('horizon')} times {argument('origins')}", horizon * origins, 1, MAX_HORIZON
-    )
+    product = f"{argument('horizon')} times {argument('origins')}"
+    whole_number(product, horizon * origins, 1, MAX_HORIZON)
     step = horizon if step is None else whole_number("origin_step", step, 1, MAX_HORIZON)
     period = 0 if period is None else whole_number("period", period, 1, MAX_PERIOD)
     if bootstrap:
@@ -165,6 +168,7 @@ def run_backtest(
     execution: Execution,
     shard: Shard | None,
 ) -> Results:
+    """Read the data, and score the job's models into `out` or a temporary folder."""
     one_of("test", test, TESTS)
     batch = Batch(request, list(job.models.values()), 0, out)
     batch.check_seasons(0)
@@ -180,7 +184,7 @@ def run_backtest(
     most = _CELLS_IN_A_CHUNK // max(job.horizon * job.origins, job.period)
     usual = CALIBRATED_IN_A_CHUNK if job.bootstrap else int(np.median(np.diff(batch.cuts())))
     cuts = batch.cuts(min(usual, most)).tolist()
-    manifest = _manifest_for(job, batch, request, test, len(cuts) - 1).marked(shard, False)
+    manifest = _manifest_for(job, batch, request, test, len(cuts) - 1).with_state(shard, False)
     folder = ResultsFolder(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
@@ -192,14 +196,12 @@ def run_backtest(
 def _manifest_for(
     job: BacktestJob, batch: Batch, request: Request, test: str, parts: int
 ) -> BacktestManifest:
-    settings = {
-        name: getattr(job, name) for name in ("horizon", "origins", "step", "period", "level")
-    }
+    names = ("horizon", "origins", "step", "period", "level")
+    settings = {name: getattr(job, name) for name in names}
     methods = {BASELINE: f"SeasonalNaive(period={job.period})"}
     methods |= {name: describe_method(model) for name, model in job.models.items()}
-    origins = (
-        "one origin" if job.origins == 1 else f"{job.origins:,} origins, {job.step:,} steps apart"
-    )
+    several = f"{job.origins:,} origins, {job.step:,} steps apart"
+    origins = "one origin" if job.origins == 1 else several
     title = "Backtest"
     if isinstance(request.data, str | os.PathLike):
         title += f" of {os.path.basename(os.path.abspath(request.data))}"

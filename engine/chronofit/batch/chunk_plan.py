@@ -54,12 +54,12 @@ class ChunkPlan(Plan, Generic[Kind]):
     def __init__(
         self, job: FitJob | BacktestJob, batch: Batch, cuts: list[int], manifest: Kind
     ) -> None:
-        self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.share
+        self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.parsed_shard
         self.title = "backtest" if isinstance(job, BacktestJob) else ", ".join(job.models)
         self._manifest: Kind = manifest
         self._sizes = {job.part_name(k): size for k, size in enumerate(np.diff(cuts).tolist())}
         shard = self._shard
-        self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.has(k)}
+        self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.owns(k)}
         self._done, self._total = 0, sum(self._sizes[name] for name in self._waiting)
         self._code: dict[str, Code] = {}
 
@@ -78,7 +78,7 @@ class ChunkPlan(Plan, Generic[Kind]):
             resume(self, folder, execution)
             if self._shard and not self._manifest.check_sample:
                 self._manifest = replace(self._manifest, check_sample=self._shared_sample())
-            manifest = self._manifest.marked(self._shard, True)
+            manifest = self._manifest.with_state(self._shard, True)
             if isinstance(manifest, BacktestManifest):
                 folder.remove_tables()  # with any report, which may show another test
                 if self._shard is None:

@@ -3,10 +3,10 @@
 import itertools
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -35,8 +35,13 @@ from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, WarmStart, chunk_cuts, value_ticks
 from chronofit.tables.slicing import rows_of, some_series
 
+Forecaster: TypeAlias = Model | Callable[..., Any]
+Models: TypeAlias = Forecaster | Sequence[Forecaster] | Mapping[str, Forecaster]
+
 
 class Chunk(NamedTuple):
+    """Some neighboring series of a batch, which are fitted and stored together."""
+
     number: int
     first: int  # the position of its first series
     ids: pa.Array
@@ -60,7 +65,10 @@ class Request:
 def named_models(
     models: Any, horizon: int, levels: Sequence[float], calibrated: bool
 ) -> dict[str, Model]:
-    """One, a list or a mapping. Those without a name are named after their family or function."""
+    """Return one model, a list or a mapping as models by name, with functions wrapped.
+
+    Those without a name are named after their family or function.
+    """
     if not isinstance(models, Mapping):
         listed = list(models) if isinstance(models, list | tuple) else [models]
         families = [getattr(model, "__name__", type(model).__name__) for model in listed]
@@ -113,31 +121,25 @@ class Batch:
         self.models, self.inferred = models, list[str]()
         self._horizon, self._say = horizon, request.say
         self.warm_starts: list[WarmStart | None] = [None] * len(models)
-        self._given = {name: given for name, given in request.extras.items() if given is not None}
+        self._inputs = {name: value for name, value in request.extras.items() if value is not None}
         time = request.time
         table = as_table(request.data, by_position=time is not None and not column_names(time))
         if table is None and time is not None:
-            self._given["time"] = time  # beside an array, the times themselves
-        for name in self._given:
+            self._inputs["time"] = time  # beside an array, the times themselves
+        for name in self._inputs:
             if not any(name in model.takes for model in models):
                 families = " or ".join(dict.fromkeys(type(model).__name__ for model in models))
                 refusal = f"{families}.fit_many takes no argument {name!r}."
-                raise InputError(
-                    either(
-                        refusal,
-                        f"{families} takes no argument {name!r}. Leave out {flag_for(name)}.",
-                    )
-                )
+                for_flag = f"{families} takes no argument {name!r}. Leave out {flag_for(name)}."
+                raise InputError(either(refusal, for_flag))
 
         self._table: SeriesReader | None = None
-        columns = self._columns(
-            Columns.of(request.id, None if table is None else time, request.value)
-        )
+        named = Columns.of(request.id, None if table is None else time, request.value)
+        columns = self._columns(named)
         if table is not None:
             options, periods = request.read or ReadOptions(), given_periods(models)
-            self._table = SeriesReader(
-                table, columns, options, self.say, _scratch_folder(out), periods
-            )
+            scratch = _scratch_folder(out)
+            self._table = SeriesReader(table, columns, options, self.say, scratch, periods)
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
             self.say(READ + in_one_line(self._table))
             for message in self._table.warnings:
@@ -151,21 +153,22 @@ class Batch:
         if self.ids.type == pa.large_string():  # as from pandas 3, where 2 gives plain strings
             self.ids = self.ids.cast(pa.string())
         self.calendar = labels.calendar
-        self._extras = self._matched(labels)
+        self._exogenous = self._matched(labels)
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def say(self, phrase: str) -> None:
+        """Tell the user something that was inferred, and keep it for the results."""
         self.inferred.append(in_python(phrase))
         self._say(phrase)
 
     def digest(self) -> str:
-        """Changes if the data do."""
+        """Return a digest that changes if the data do."""
         if self._table is not None:
-            regrouped = [checksum for extras in self._extras for checksum in extras.checksums]
-            return plain_digest([self._table.checksum, self._given, *regrouped])
-        return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._given])
+            regrouped = [checksum for extras in self._exogenous for checksum in extras.checksums]
+            return plain_digest([self._table.checksum, self._inputs, *regrouped])
+        return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._inputs])
 
     def chunks(self, cuts: Sequence[int]) -> Iterator[Chunk]:
         spans = list(itertools.pairwise(cuts))
@@ -177,18 +180,18 @@ class Batch:
                 [some_series(panel, *span) for panel in whole] if len(spans) > 1 else whole
                 for span in spans
             )
-        groups = next(filter(None, (extras.indicator_groups for extras in self._extras)), [])
+        groups = next(filter(None, (extras.indicator_groups for extras in self._exogenous)), [])
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
             yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
 
     def check_seasons(self, horizon: int) -> None:
-        """Warnings of any model whose seasons drift, within the data or the horizon."""
+        """Warn of any model whose seasons drift, within the data or the horizon."""
         if self._table is not None:
             for model in self.models:
                 self._warn_once(drift_of(model, self.calendar, self._table.span, horizon))
 
     def single_fits(self) -> list["Fit"]:
-        """Each model's whole fit, of a batch of one series."""
+        """Return each model's whole `Fit`, for a batch of one series."""
         panels, name = next(self.chunks([0, 1])).panels, self.ids[0].as_py()
         index = self.calendar.labels(value_ticks(panels[0]))
         return [
@@ -196,12 +199,11 @@ class Batch:
             for model, panel in zip(self.models, panels, strict=True)
         ]
 
-    def cuts(self, size: int | None = None) -> Any:
-        return (
-            chunk_cuts(self.lengths, self._chunk_values)
-            if size is None
-            else np.append(np.arange(0, len(self), size), len(self))
-        )
+    def cuts(self, size: int | None = None) -> Ints:
+        """Return the boundaries of chunks of `size` series, or of a size that suits the models."""
+        if size is None:
+            return chunk_cuts(self.lengths, self._chunk_values)
+        return np.append(np.arange(0, len(self), size), len(self))
 
     def cuts_for_one_worker(self) -> Ints:
         if self.lengths.sum() <= self._chunk_values:
@@ -213,46 +215,48 @@ class Batch:
         return min(model.chunk_values for model in self.models)
 
     def _columns(self, named: Columns) -> Columns:
-        """With those that the other arguments name."""
-        past = {
-            name: given for name, given in self._given.items() if not name.startswith(FUTURE_PREFIX)
-        }
-        extra = dict.fromkeys(name for given in past.values() for name in column_names(given))
+        """Return the named columns, with those that the other arguments name."""
+        past = {k: value for k, value in self._inputs.items() if not k.startswith(FUTURE_PREFIX)}
+        extra = dict.fromkeys(name for value in past.values() for name in column_names(value))
         return replace(
             named,
             extra=list(extra),
             regressors=column_names(past.get("exog")),
-            numbered=not all(column_names(v) or np.isscalar(v) for v in self._given.values()),
+            numbered=not all(column_names(v) or np.isscalar(v) for v in self._inputs.values()),
         )
 
     def _matched(self, labels: Labels) -> list[ExogenousInputs]:
-        """For each model. Those that take the same inputs in the same way share them."""
-        found: dict[str, ExogenousInputs] = {}
+        """Return each model's exogenous inputs. Models that take the same ones share them."""
+        shared: dict[str, ExogenousInputs] = {}
         each = []
         for model in self.models:
-            wanted = wanted_by(model, self._given)
+            wanted = wanted_by(model, self._inputs)
             key = wanted.cache_key
-            if key not in found:
-                found[key] = ExogenousInputs(
+            if key not in shared:
+                shared[key] = ExogenousInputs(
                     labels, wanted, self._horizon, lambda: self._as_read(self.cuts())
                 )
-                for message in found[key].warnings:
+                for message in shared[key].warnings:
                     self._warn_once(message)
-            each.append(found[key])
+            each.append(shared[key])
         return each
 
     def _as_read(self, cuts: Ints) -> Iterable[tuple[Panel, int]]:
+        """Yield each chunk's series before any inputs are attached, and its first position."""
         if self._table is None:
             return [(self._whole.panel, 0)]
         return zip(self._table.panels(cuts, self._horizon), cuts.tolist(), strict=False)
 
     def _prepared(self, panel: Panel, first: int) -> list[Panel]:
-        laid = {extras: extras.attach(panel, first) for extras in dict.fromkeys(self._extras)}
+        """Return a panel for each model, with its exogenous inputs and its warm start."""
+        aligned = {extras: extras.attach(panel, first) for extras in dict.fromkeys(self._exogenous)}
         memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
         panels = []
-        for model, extras, start in zip(self.models, self._extras, self.warm_starts, strict=True):
+        for model, extras, start in zip(
+            self.models, self._exogenous, self.warm_starts, strict=True
+        ):
             previous = rows_of(start, slice(first, first + len(panel)))
-            whole = replace(laid[extras], previous=previous, _memo=memo)
+            whole = replace(aligned[extras], previous=previous, _memo=memo)
             panels.append(located(model, LabeledPanel(whole)))
         return panels
 
@@ -263,6 +267,6 @@ class Batch:
 
 
 def _scratch_folder(out: str | os.PathLike[str] | None) -> Path | None:
-    """Beside the results, if it can be: the usual temporary folder may live in memory."""
+    """Return a folder beside the results, since the usual temporary one may be in memory."""
     folders = () if out is None else Path(out).expanduser().absolute().parents
     return next((each for each in folders if each.is_dir() and os.access(each, os.W_OK)), None)

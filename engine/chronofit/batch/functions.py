@@ -26,8 +26,11 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True, repr=False)
 class FunctionModel(Model):
-    """Calls `function(y)` with whichever of `horizon`, `level`, `period`, `exog` and `future_exog`
-    it names."""
+    """A model that calls `function(y)` on each series.
+
+    It also passes whichever of `horizon`, `level`, `period`, `exog` and `future_exog` the function
+    names.
+    """
 
     function: Callable[..., Any]
     horizon: int
@@ -47,15 +50,17 @@ class FunctionModel(Model):
 
 
 class FunctionEstimates(Estimates):
-    """The single numbers that the function returns are statistics. Without an interval, a
-    forecast's bounds are infinite."""
+    """What a function returned for each series.
+
+    Its single numbers are statistics. Without an interval, a forecast's bounds are infinite.
+    """
 
     def __init__(self, model: FunctionModel, panel: Panel) -> None:
         self.model, self.panel, self.asked = model, panel, keywords(model.function)
         self.bands = np.full((len(model.levels), 3, len(panel), model.horizon), np.nan)
         self.numbers: dict[str, Floats] = {}
         self.errors = np.full(len(panel), "", object)
-        self.longer = panel.extended(model.horizon)[0] if panel.regressors else panel
+        self.extended = panel.extended(model.horizon)[0] if panel.regressors else panel
         for series in np.flatnonzero(screened(panel)[0] < Status.EMPTY).tolist():
             try:
                 self._run(series)
@@ -86,21 +91,17 @@ class FunctionEstimates(Estimates):
         for k, level in enumerate(self.model.levels):
             with _ONE_AT_A_TIME:
                 y = self.panel.series(series).copy()
-                found = self.model.function(y, **self._arguments(series, level))
-            if not isinstance(found, Mapping):
-                found = {"forecast": found}
+                result = self.model.function(y, **self._arguments(series, level))
+            if not isinstance(result, Mapping):
+                result = {"forecast": result}
             if self.model.horizon:
-                self.bands[k, :, series] = self._checked_bands(found)
-        for name, value in found.items():
-            if (
-                name not in _BANDS
-                and np.ndim(value) == 0
-                and np.asarray(value).dtype.kind in "biuf"
-            ):
+                self.bands[k, :, series] = self._checked_bands(result)
+        for name, value in result.items():
+            is_number = name not in _BANDS and np.ndim(value) == 0
+            if is_number and np.asarray(value).dtype.kind in "biuf":
                 if name in _OWN_COLUMNS:
-                    raise InputError(
-                        f"The results have a column {name!r} already. Rename that one."
-                    )
+                    message = f"The results have a column {name!r} already. Rename that one."
+                    raise InputError(message)
                 self.numbers.setdefault(str(name), np.full(len(self.panel), np.nan))[series] = value
 
     def _arguments(self, series: int, level: float) -> dict[str, Any]:
@@ -108,22 +109,23 @@ class FunctionEstimates(Estimates):
         if self.panel.calendar.period:
             offered["period"] = self.panel.calendar.period
         if self.panel.regressors:
-            span, n = slice(*self.longer.offsets[series : series + 2]), self.panel.lengths[series]
-            rows = pd.DataFrame({name: x[span] for name, x in self.longer.regressors.items()})
+            span, n = slice(*self.extended.offsets[series : series + 2]), self.panel.lengths[series]
+            rows = pd.DataFrame({name: x[span] for name, x in self.extended.regressors.items()})
             offered |= {"exog": rows[:n], "future_exog": rows[n:]}
         return {name: value for name, value in offered.items() if name in self.asked}
 
-    def _checked_bands(self, found: Mapping[str, Any]) -> list[Any]:
-        given, horizon = [name for name in _BANDS if name in found], self.model.horizon
-        if given not in (list(_BANDS), ["forecast"]):
+    def _checked_bands(self, result: Mapping[str, Any]) -> list[Any]:
+        """Return the forecast and its two bounds, or refuse a result of the wrong form."""
+        returned, horizon = [name for name in _BANDS if name in result], self.model.horizon
+        if returned not in (list(_BANDS), ["forecast"]):
             raise InputError(
                 "The function must return 'forecast', with both or neither of 'forecast_lower' "
-                f"and 'forecast_upper'. It returned {list(found)}."
+                f"and 'forecast_upper'. It returned {list(result)}."
             )
-        if len(given) > 1 and len(self.model.levels) > 1 and "level" not in self.asked:
+        if len(returned) > 1 and len(self.model.levels) > 1 and "level" not in self.asked:
             raise InputError("For a list of levels, the function must take the argument level.")
-        bands = [np.asarray(found[name], float).ravel() for name in given]
-        for name, band in zip(given, bands, strict=True):
+        bands = [np.asarray(result[name], float).ravel() for name in returned]
+        for name, band in zip(returned, bands, strict=True):
             if len(band) != horizon:
                 raise InputError(
                     f"{name!r} has {len(band):,} values, and the horizon is {horizon:,}."
@@ -132,7 +134,7 @@ class FunctionEstimates(Estimates):
 
 
 def without_false_bounds(model: Model, forecasts: Forecasts) -> Forecasts:
-    """With NaN for the bounds that a function did not give."""
+    """Return the forecasts with NaN for the bounds that a function did not give."""
     if not isinstance(model, FunctionModel):
         return forecasts
     mean, lower, upper = forecasts

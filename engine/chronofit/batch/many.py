@@ -1,43 +1,49 @@
 """`fit_many`: one or more models, on every series of a batch."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chronofit._checks import flag, whole_number
 from chronofit._errors import InputError
+from chronofit._types import ColumnNames, TableLike
 from chronofit._wording import argument
 from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
-from chronofit.batch.data import Batch, Request, named_models
+from chronofit.batch.data import Batch, Models, Request, named_models
 from chronofit.batch.fit_job import FitJob
-from chronofit.batch.in_memory import in_memory
+from chronofit.batch.functions import FunctionModel
 from chronofit.batch.previous import carry_over, checked_previous
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.models.intervals.bounds import Level, Levels
 from chronofit.provenance.code import FALLBACK, is_built_in_model
 from chronofit.readers.options import ReadOptions
-from chronofit.results.batch_fit import BatchFit
-from chronofit.results.folder import ResultsFolder
+from chronofit.results.batch_fit import BatchFit, HeldTables
+from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS, ResultsFolder
+from chronofit.results.gathered import GatheredTable
 from chronofit.results.legacy.digest import describe_method
 from chronofit.results.manifest import DATA, MODELS, PREVIOUS, BatchManifest
-from chronofit.runtime.shards import Shard
-from chronofit.runtime.workers import Execution
+from chronofit.results.rows import SeriesRows
+from chronofit.runtime.progress import progress_bar
+from chronofit.runtime.shards import Scheduler, Shard
+from chronofit.runtime.workers import Execution, keep_freed_memory, run_tasks
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
-_TOGETHER = 16  # chunks of several models, when they are neither shared out nor stored
+_CHUNKS_JOINED = 16  # chunks of several models, when they are neither shared out nor stored
 
 
 def fit_many(
-    models: Any,
-    data: Any,
+    models: Models,
+    data: TableLike,
     *,
-    id: Any = None,
-    time: Any = None,
-    value: Any = None,
+    id: ColumnNames | None = None,
+    time: ColumnNames | ArrayLike | None = None,
+    value: ColumnNames | None = None,
     horizon: int = 0,
     workers: int | None = None,
     level: Level = 0.95,
@@ -49,7 +55,7 @@ def fit_many(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     shard: tuple[int, int] | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool | None = False,
     **extras: Any,
 ) -> BatchFit:
@@ -116,39 +122,45 @@ def fit_many(
     """
     job = checked_job(models, horizon, level, components, calibrate, fallback)
     earlier = checked_previous(previous, out)
-    execution, share = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
+    execution, own_shard = (
+        Execution.checked(workers, scheduler, progress),
+        checked_shard(shard, out),
+    )
     request = Request(data, id, time, value, read, extras)
     batch = Batch(request, job.all_models, job.horizon, out)
-    return fit_batch(with_previous(job, batch, earlier), batch, out, overwrite, execution, share)
+    return fit_batch(
+        with_previous(job, batch, earlier), batch, out, overwrite, execution, own_shard
+    )
 
 
 def checked_job(
     models: Any, horizon: int, level: Level, components: Any, calibrate: Calibrate, fallback: Any
 ) -> FitJob:
+    """Check the options of `fit_many`, and return the job that fits a chunk."""
     horizon, levels = whole_number("horizon", horizon, 0, MAX_HORIZON), Levels.checked(level)
     if bootstrap := checked_bootstrap(calibrate):
         draws_for(bootstrap, levels.values, horizon)
     if fallback is not None and not isinstance(fallback, Model):
         raise InputError(f"{argument('fallback')} must be a model, not {fallback!r}.")
     if fallback is not None and not horizon:
-        raise InputError(
-            f"{argument('fallback')} gives forecasts, so needs a {argument('horizon')}."
-        )
+        needed = argument("horizon")
+        raise InputError(f"{argument('fallback')} gives forecasts, so needs a {needed}.")
     named = named_models(models, horizon, levels.values, bootstrap is not None)
     return FitJob(named, horizon, levels, _checked_components(components), bootstrap, fallback)
 
 
-def _checked_components(given: Any) -> bool | tuple[str, ...]:
-    names = [given] if isinstance(given, str) else given
+def _checked_components(components: Any) -> bool | tuple[str, ...]:
+    names = [components] if isinstance(components, str) else components
     if isinstance(names, list | tuple) and names and all(isinstance(x, str) for x in names):
         return tuple(dict.fromkeys(names))
-    return flag("components", given)
+    return flag("components", components)
 
 
 def with_previous(job: FitJob, batch: Batch, previous: BatchFit | None) -> FitJob:
-    return (
-        job if previous is None else replace(job, previous=carry_over(previous, job.models, batch))
-    )
+    """Hand the batch its warm starts, and return the job with their digest."""
+    if previous is None:
+        return job
+    return replace(job, previous=carry_over(previous, job.models, batch))
 
 
 def fit_batch(
@@ -159,55 +171,57 @@ def fit_batch(
     execution: Execution,
     shard: Shard | None,
 ) -> BatchFit:
+    """Fit a batch that has been read, in memory or into the folder `out`."""
     batch.check_seasons(job.horizon)
     job = replace(job, examples=job.components is not True and (out is not None or job.horizon > 0))
     cuts = _cuts(job, batch, out is not None, execution)
-    sizes = np.diff(cuts).tolist()
     manifest = BatchManifest(
         models={name: describe_method(model) for name, model in job.models.items()},
         horizon=job.horizon,
         level=job.levels.as_given,
         components=list(job.components) if isinstance(job.components, tuple) else job.components,
         series=len(batch),
-        parts=len(sizes),
+        parts=len(cuts) - 1,
         inferred=batch.inferred,
         versions=[],
         identity={},
         finished=out is None,
     )
     if out is None:
-        needed = execution._replace(workers=min(execution.workers, len(sizes)))
-        tables = in_memory(job, batch, batch.chunks(cuts), sizes, needed)
-        return BatchFit(manifest, tables, batch.calendar.span)
-    manifest = replace(manifest, identity=_identity(manifest, job, batch)).marked(shard, False)
+        needed = execution._replace(workers=min(execution.workers, manifest.parts))
+        return BatchFit(manifest, _in_memory(job, batch, cuts, needed), batch.calendar.span)
+    manifest = replace(manifest, identity=_identity(manifest, job, batch)).with_state(shard, False)
     folder = ResultsFolder(out)
     manifest = ChunkPlan(job, batch, cuts, manifest).run(folder, overwrite, execution)
     return BatchFit(manifest, folder, batch.calendar.span)
 
 
 def _cuts(job: FitJob, batch: Batch, stored: bool, execution: Execution) -> list[int]:
-    """Where the chunks part. Those that are neither shared out nor stored need not be many."""
+    """Return the chunks' boundaries. A batch that is neither shared out nor stored needs few."""
     if job.bootstrap:
         return batch.cuts(CALIBRATED_IN_A_CHUNK).tolist()
     model, *others = job.models.values()
-    apart = stored or execution.progress or execution.scheduler
-    if not (apart or others) and (execution.workers == 1 or _is_over_at_once(model, batch)):
+    distributed = stored or execution.progress or execution.scheduler
+    if not (distributed or others) and (
+        execution.workers == 1 or _is_too_small_for_threads(model, batch)
+    ):
         cuts = batch.cuts_for_one_worker()
-    elif apart or execution.workers > 1 or job.horizon or job.components:
+    elif distributed or execution.workers > 1 or job.horizon or job.components:
         cuts = batch.cuts()
     else:  # the rows come by chunk and then by model, so this size is promised
-        cuts = batch.cuts(_TOGETHER * int(np.diff(batch.cuts()).max()))
+        cuts = batch.cuts(_CHUNKS_JOINED * int(np.diff(batch.cuts()).max()))
     most = max(_FORECASTS_IN_A_CHUNK // max(job.horizon, 1), 1)
     return (batch.cuts(most) if job.horizon and np.diff(cuts).max() > most else cuts).tolist()
 
 
-def _is_over_at_once(model: Model, batch: Batch) -> bool:
-    """Whether starting threads would take longer than they save."""
+def _is_too_small_for_threads(model: Model, batch: Batch) -> bool:
+    """Return whether starting threads would take longer than they save."""
     quick = is_built_in_model(model) and model.chunk_values == Model.chunk_values
     return quick and batch.lengths.sum() <= model.chunk_values
 
 
 def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, Any]:
+    """Return all that a stored batch must share with a run that continues it."""
     settings = ("kind", "horizon", "level", "components", "parts")
     return {
         **{name: getattr(manifest, name) for name in settings},
@@ -217,3 +231,37 @@ def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, A
         MODELS: list(map(list, manifest.models.items())),
         DATA: batch.digest(),
     }
+
+
+def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution) -> HeldTables:
+    """Fit every chunk, and return the tables without storing them."""
+    (name, model), *others = job.models.items()
+    # Several models, or a user's code, may give each chunk other columns, which Arrow reconciles.
+    uniform = not others and is_built_in_model(model) and not isinstance(model, FunctionModel)
+    if len(cuts) > 2:
+        keep_freed_memory()
+    tables, task = HeldTables([], {}), job.rows if uniform else job.tables
+    results: Any = run_tasks(task, batch.chunks(cuts), execution.workers, execution.scheduler)
+    with progress_bar(", ".join(job.models), "series", execution.progress) as show:
+        for result, (start, stop) in zip(results, itertools.pairwise(cuts), strict=True):
+            if uniform:
+                _gather(tables, result[name], batch, slice(start, stop), job.horizon)
+            else:
+                tables.pieces.append(result)
+            show(stop, len(batch))
+    return tables
+
+
+def _gather(
+    tables: HeldTables, chunk: dict[str, SeriesRows], batch: Batch, series: slice, horizon: int
+) -> None:
+    """Copy a chunk's rows to their places in the tables."""
+    for dataset, rows in chunk.items():
+        if dataset == EXAMPLES:  # whose length is not known ahead
+            tables.pieces.append({dataset: rows.to_arrow(batch.ids[series])})
+            continue
+        if dataset not in tables.gathered:
+            each = {PARAMETERS: 1, FORECASTS: horizon}.get(dataset)
+            length = int(batch.lengths.sum()) if each is None else each * len(batch)
+            tables.gathered[dataset] = GatheredTable(batch.ids, length, rows)
+        tables.gathered[dataset].add(series.stop - series.start, rows)

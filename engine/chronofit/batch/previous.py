@@ -19,21 +19,25 @@ from chronofit.results.loading import load
 def checked_previous(previous: Any, out: Any) -> BatchFit | None:
     if previous is None:
         return None
-    found = load(previous) if isinstance(previous, str | os.PathLike) else previous
-    if not isinstance(found, BatchFit):
+    earlier = load(previous) if isinstance(previous, str | os.PathLike) else previous
+    if not isinstance(earlier, BatchFit):
         raise InputError(f"{argument('previous')} must be a batch of fits, or its folder.")
-    if not found.finished:
+    if not earlier.finished:
         raise InputError(f"{argument('previous')} is unfinished. Resume it, or merge its shards.")
-    if out is not None and found.path and Path(out).expanduser().resolve() == found.path.resolve():
+    if (
+        out is not None
+        and earlier.path
+        and Path(out).expanduser().resolve() == earlier.path.resolve()
+    ):
         raise InputError(
-            f"{found.path} holds the previous results, which a resumed run would need again. "
+            f"{earlier.path} holds the previous results, which a resumed run would need again. "
             f"Give another {argument('out')}."
         )
-    return found
+    return earlier
 
 
 def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) -> str:
-    """Returns a digest of all that was carried. Ids are matched as text, since files differ."""
+    """Give the batch its warm starts, and return their digest. Ids are matched as text."""
     ids, carried = pd.Index(batch.ids.to_pandas().astype(str)), []
     table = previous.table.set_index(previous.table["id"].astype(str))
     kept, before = int(ids.isin(table.index).sum()), table.index.nunique()
@@ -78,7 +82,10 @@ def _by_name(start: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _counterpart(name: str, model: Model, earlier: Mapping[str, str]) -> str | None:
-    """The very same model; or else one of its family, with its name if there are several."""
+    """Return the name of the earlier model that this one continues, if there is one.
+
+    That is the very same model, or else one of its family, with its name if there are several.
+    """
     family = repr(model).partition("(")[0]
     alike = [key for key, text in earlier.items() if text.partition("(")[0] == family]
     same = [key for key in alike if earlier[key] == repr(model)]

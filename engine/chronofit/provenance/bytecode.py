@@ -1,12 +1,17 @@
-"""A function's bytecode without its layout or its variables' names, and how it uses each name."""
+"""Reads a function's bytecode: what it does, whatever its layout, and what it uses and imports."""
 
 import dis
 import functools
+import importlib
+import importlib.util
 import itertools
+import sys
 import types
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from chronofit.runtime.usercode import is_local, is_own
 
 _IGNORED = {"EXTENDED_ARG", "NOP", "RESUME", "NOT_TAKEN", "MAKE_CELL", "LOAD_CLOSURE"}
 _OUTER_LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"}
@@ -24,7 +29,7 @@ class Instruction(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def steps_of(code: types.CodeType) -> list[Instruction]:
-    """Python fuses neighboring loads and stores if they share a line. Here they are apart."""
+    """Return the instructions, with the loads and stores that Python fused on a line set apart."""
     steps = []
     for each in dis.get_instructions(code):
         name = each.opname.replace("_CHECK", "").replace("_BORROW", "")
@@ -44,6 +49,7 @@ def steps_of(code: types.CodeType) -> list[Instruction]:
 
 
 def nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Yield some code, and that of every function and comprehension inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -51,6 +57,7 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the value of each variable that a function has from an outer one."""
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         try:
             yield name, cell.cell_contents
@@ -59,7 +66,7 @@ def closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
 
 
 def canonical(code: types.CodeType, outer: dict[str, int]) -> Iterator[Any]:
-    """What the code does, as constants. Variables are numbered, and jumps counted in steps.
+    """Yield what the code does, as constants. Variables are numbered, and jumps counted in steps.
 
     `outer` numbers the names that nested functions share, and gains any others of their cells.
     """
@@ -145,6 +152,7 @@ class Usage:
                 self.passed_on.add(step.argument)
 
     def _add_keys(self, name: str, is_target: bool, following: list[Instruction]) -> None:
+        """Note the key that the next instructions read from a container, or write to it."""
         first, second, third = following
         constant = first.operation == "LOAD_CONST"
         key = first.argument if constant else ANY_KEY
@@ -156,3 +164,34 @@ class Usage:
 
 def _mutates(step: Instruction) -> bool:
     return step.operation in _ATTRIBUTE_LOADS and step.argument in _MUTATORS
+
+
+def imported_by(
+    function: types.FunctionType, usage: Usage
+) -> Iterator[tuple[types.ModuleType, bool]]:
+    """Yield each own module that a function imports as it runs, and whether it passes it on."""
+    wanted = [(name, level, bound in usage.passed_on) for name, level, bound in usage.imports]
+    if {"import_module", "__import__"} & {*usage.names, *usage.attributes}:
+        wanted += [(text, 0, True) for text in usage.texts]
+    for name, level, whole in wanted:
+        if module := _own_module("." * level + name, function.__globals__.get("__package__")):
+            for member in usage.attributes if hasattr(module, "__path__") else ():
+                if member not in vars(module):  # `from package import module` would load it
+                    _own_module(f"{module.__name__}.{member}", None)
+            yield module, whole
+
+
+def _own_module(name: str, package: str | None) -> types.ModuleType | None:
+    """Import a module if it is the user's. One that fails is left for the function to fail on."""
+    try:
+        name = importlib.util.resolve_name(name, package)
+        top = name.partition(".")[0]
+        if top in sys.modules:
+            own = is_own(sys.modules[top])
+        else:
+            spec = importlib.util.find_spec(top)
+            places = [spec.origin] if spec and spec.has_location else []
+            own = any(map(is_local, places or (spec and spec.submodule_search_locations) or ()))
+        return importlib.import_module(name) if own else None
+    except Exception:
+        return None

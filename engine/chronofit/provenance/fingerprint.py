@@ -28,7 +28,6 @@ import pandas as pd
 from chronofit._moved import released_name
 from chronofit.provenance import bytecode
 from chronofit.provenance.bytecode import closure
-from chronofit.provenance.imports import imported_by
 from chronofit.runtime.usercode import Wrapper, is_local, is_own
 
 _MAX_DEPTH = 100
@@ -168,9 +167,8 @@ class _Walk:
     def _visit_once(self, thing: Any) -> None:
         """Visit an object that has an identity, the first time that it is reached."""
         if isinstance(thing, types.ModuleType):
-            self._visit(
-                self._members(thing, sorted(vars(thing))) if is_own(thing) else thing.__name__
-            )
+            names = sorted(vars(thing))
+            self._visit(self._members(thing, names) if is_own(thing) else thing.__name__)
         elif isinstance(thing, types.FunctionType):
             if is_local(thing.__code__.co_filename) or self._is_own(thing):
                 self._visit_function(thing)
@@ -253,14 +251,14 @@ class _Walk:
 
         for default in (*(function.__defaults__ or ()), function.__kwdefaults__):
             self._visit_setting(default)
-        installed = (
-            not is_local(function.__code__.co_filename) and function.__module__ != "__main__"
+        installed = not (
+            is_local(function.__code__.co_filename) or function.__module__ == "__main__"
         )
         known = len(context.unreadable)
         for name in names:
             if (id(function.__globals__), name) not in context.assigned:
                 self._visit_variable(scope[name], name, usage)
-        for module, whole in imported_by(function, usage):
+        for module, whole in bytecode.imported_by(function, usage):
             self._visit_module(module, whole, usage, set())
         if {"globals", "eval", "exec"} & usage.names.keys() and not installed:
             self._visit(self._unchanged(function.__globals__))

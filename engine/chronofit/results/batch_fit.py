@@ -48,10 +48,7 @@ class BatchFit:
     """
 
     def __init__(
-        self,
-        manifest: BatchManifest,
-        source: ResultsFolder | HeldTables,
-        span: Any = None,
+        self, manifest: BatchManifest, source: ResultsFolder | HeldTables, span: Any = None
     ) -> None:
         self._manifest, self._source, self._span = manifest, source, span
 
@@ -64,11 +61,8 @@ class BatchFit:
     def forecasts(self) -> pd.DataFrame:
         """A row per series and step: `id`, `step`, `time`, `mean`, `lower`, `upper`."""
         frame = self._frame(FORECASTS)
-        return (
-            frame
-            if len(frame)
-            else pd.DataFrame(columns=["id", "step", "time", "mean", "lower", "upper"])
-        )
+        columns = ["id", "step", "time", "mean", "lower", "upper"]
+        return frame if len(frame) else pd.DataFrame(columns=columns)
 
     @cached_property
     def components(self) -> pd.DataFrame:
@@ -111,25 +105,15 @@ class BatchFit:
         """
         if isinstance(self._source, ResultsFolder):
             rows = [row for _, record in self._records for row in record.metadata["counts"]]
-            found = pd.DataFrame(rows, columns=["model", "status", "series"])
+            table = pd.DataFrame(rows, columns=["model", "status", "series"])
         else:
-            only = next(iter(self._manifest.models))
-            found = pd.DataFrame(
-                {
-                    "model": self.table.get("model", only),
-                    "status": self.table["status"],
-                    "series": 1,
-                }
-            )
-        found = (
-            found.astype({"model": str, "status": str})
-            .groupby(["model", "status"], as_index=False)
-            .sum()
-        )
-        found["place"] = found["model"].map(list(self._manifest.models).index)
-        return found.sort_values(
-            ["place", "series"], ascending=[True, False], ignore_index=True
-        ).drop(columns="place")
+            model = self.table.get("model", next(iter(self._manifest.models)))
+            table = pd.DataFrame({"model": model, "status": self.table["status"], "series": 1})
+        table = table.astype({"model": str, "status": str})
+        table = table.groupby(["model", "status"], as_index=False).sum()
+        table["place"] = table["model"].map(list(self._manifest.models).index)
+        table = table.sort_values(["place", "series"], ascending=[True, False], ignore_index=True)
+        return table.drop(columns="place")
 
     def export(self, folder: str | os.PathLike[str] | None = None) -> list[Path]:
         """Write each table as a CSV file.
@@ -157,13 +141,9 @@ class BatchFit:
         written = []
         for dataset in (name for name, there in zip(BATCH_DATASETS, kept, strict=True) if there):
             frames = pieces_of(self, dataset)
-            if (
-                dataset == PARAMETERS
-            ):  # a function's numbers are absent from a chunk that all failed
-                names = list(
-                    dict.fromkeys(x for t in self._tables(dataset) for x in t.column_names)
-                )
-                frames = (frame.reindex(columns=names) for frame in frames)
+            if dataset == PARAMETERS:  # a chunk on which a function always failed lacks columns
+                names = dict.fromkeys(x for t in self._tables(dataset) for x in t.column_names)
+                frames = (frame.reindex(columns=list(names)) for frame in frames)
             written.append(target / f"{dataset}{'' if self.finished else '-unfinished'}.csv")
             save(written[-1], (csv_bytes(frame, header=k == 0) for k, frame in enumerate(frames)))
         return written
@@ -211,13 +191,12 @@ class BatchFit:
     def __repr__(self) -> str:
         counts = self.counts().groupby("status", sort=False)["series"].sum()
         listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-        return (
-            f"<BatchFit of {len(self):,} series{'' if self.finished else ', unfinished'}: {listed}>"
-        )
+        state = "" if self.finished else ", unfinished"
+        return f"<BatchFit of {len(self):,} series{state}: {listed}>"
 
     @cached_property
     def _records(self) -> list[tuple[str, PartRecord]]:
-        """Those of a run in progress are listed once, so that tables agree."""
+        """The parts' records. Those of a run in progress are listed once, so that tables agree."""
         assert isinstance(self._source, ResultsFolder)
         if self.finished:
             return list(self._source.records(map(chunk_name, range(self._manifest.parts)), True))
@@ -254,10 +233,10 @@ def has_all_components(batch: BatchFit) -> bool:
 
 
 def models_of(batch: BatchFit) -> Mapping[str, str]:
-    """Each one's description, by name."""
+    """Return each model's description, by name."""
     return batch._manifest.models
 
 
 def pieces_of(batch: BatchFit, dataset: str) -> Iterator[pd.DataFrame]:
-    """A table, a chunk at a time, with its times as they are stored."""
+    """Yield a table a chunk at a time, with its times as they are stored."""
     return (table.to_pandas() for table in batch._tables(dataset))

@@ -10,7 +10,7 @@ from chronofit._checks import one_of
 from chronofit._errors import InputError
 from chronofit.analysis.anova import AnovaRow
 from chronofit.analysis.comparison import Comparison, anova_rows, group_columns, pair_columns
-from chronofit.results.levels import Level, describe, find_scenario, stack
+from chronofit.results.levels import Level, ScenarioLike, describe, find_scenario, stack
 
 
 class ComparisonEntry(NamedTuple):
@@ -59,7 +59,7 @@ class ScenarioComparisons:
         """A row per method, best first: `test`, `method`, `mean`, `n`, `letters`, `mean_rank`."""
         return self._stack(["method", "mean", "n", "letters", "mean_rank"], group_columns)
 
-    def at(self, scenario: Any, metric: str | None = None) -> Comparison:
+    def at(self, scenario: ScenarioLike, metric: str | None = None) -> Comparison:
         """The comparison in one scenario.
 
         Parameters
@@ -81,12 +81,12 @@ class ScenarioComparisons:
         ['groups', 'blocks', 'error']
         """
         position = find_scenario(scenario, self._levels)
-        found = {c.metric: c.comparison for c in self._compared if c.scenario == position}
-        if not found:
+        by_metric = {c.metric: c.comparison for c in self._compared if c.scenario == position}
+        if not by_metric:
             raise InputError(
                 f"Scenario {describe(self._levels[position])} has too few results to compare."
             )
-        return found[one_of("metric", metric or next(iter(found)), found)]
+        return by_metric[one_of("metric", metric or next(iter(by_metric)), by_metric)]
 
     def __repr__(self) -> str:
         return repr(self.groups)

@@ -35,47 +35,46 @@ def quantiles(
     rows = []
     for scenario in range(len(view.totals)) if scenarios is None else sorted(scenarios):
         totals = view.totals[scenario]
-        if (
-            name in totals.tallies
-            and not totals.columns
-            and totals.replicates > view.manifest.leading
-        ):
+        only_a_summary = name in totals.tallies and not totals.columns
+        if only_a_summary and totals.replicates > view.manifest.leading:
             raise ResultsError(
                 f"{view.folder.path} holds only a summary of the replicates after the first "
                 f"{view.manifest.leading:,}. For their quantiles, run the study with "
                 f"{argument('keep', 'metrics')}."
             )
-        for k, method in enumerate(
-            totals.methods if name in (*totals.tallies, *totals.columns) else ()
-        ):
+        is_there = name in totals.tallies or name in totals.columns
+        for k, method in enumerate(totals.methods if is_there else ()):
             passes = functools.partial(_values, view, scenario, k, name)
             if n := sum(int(np.sum(~np.isnan(each))) for each in passes()):
-                found = zip(wanted, _quantiles(passes, n, wanted), strict=True)
-                rows += [(scenario, (method, p, *estimate, n)) for p, estimate in found]
+                estimates = zip(wanted, _quantiles(passes, n, wanted), strict=True)
+                rows += [(scenario, (method, p, *estimate, n)) for p, estimate in estimates]
     return stack(view.levels, ["method", "probability", "value", "mcse", "n"], rows)
 
 
 def _values(view: ResultsView, scenario: int, method: int, name: str) -> Iterator[Floats]:
-    """With NaN for a replicate that does not count."""
+    """Yield a method's values a block at a time, with NaN for a replicate that does not count."""
     for part, record in view.records(scenario):
-        facts, count = record.metadata, record.metadata["replicates"]
+        metadata, count = record.metadata, record.metadata["replicates"]
         leading = record.arrays.get(f"leading:{name}")
         if leading is not None and leading.shape[1] == count:
             yield leading[method]
-        elif name in facts.get("columns", ()):
+        elif name in metadata.get("columns", ()):
             if (data := view.folder.file(REPLICATES, part, record)) is None:
                 view.folder.report_damage(part, view.manifest.finished)
                 continue
             table = pq.ParquetFile(pa.BufferReader(data)).read([name, "excluded", "status"])
             table = table.slice(method * count, count)
             unused = table["excluded"].to_numpy()
-            if fatal := [note[1] for note in facts["notes"] if note[0] == method and note[3]]:
+            if fatal := [note[1] for note in metadata["notes"] if note[0] == method and note[3]]:
                 unused = unused | np.isin(table["status"].to_pylist(), fatal)
             yield np.where(unused, np.nan, table[name].to_numpy())
 
 
 def _quantiles(passes: Passes, n: int, wanted: Sequence[float]) -> Iterator[tuple[float, float]]:
-    """By linear interpolation. The error is that of the rank, times the values' slope by rank."""
+    """Yield each quantile, by linear interpolation, and its Monte Carlo error.
+
+    The error is that of the quantile's rank, times the slope of the values against their rank.
+    """
     places = []
     for p in wanted:
         at, error = p * (n - 1), math.sqrt(n * p * (1 - p))
@@ -96,11 +95,11 @@ def frequencies(view: ResultsView, name: str) -> pd.DataFrame:
         counts: dict[str, Counter[Any]] = {method: Counter() for method in totals.methods}
         uncounted = set()
         for _, record in view.records(scenario):
-            found = record.metadata.get("frequencies", {})
-            names |= dict.fromkeys(found)
+            by_name = record.metadata.get("frequencies", {})
+            names |= dict.fromkeys(by_name)
             for method in counts.keys() - record.metadata.get("hopeless", {}).keys():
-                if method in found.get(name, {}):
-                    counts[method].update(dict(found[name][method]))
+                if method in by_name.get(name, {}):
+                    counts[method].update(dict(by_name[name][method]))
                 else:
                     uncounted.add(method)
         for method, counted in counts.items():
@@ -108,9 +107,8 @@ def frequencies(view: ResultsView, name: str) -> pd.DataFrame:
                 raise InputError(
                     f"Method {method!r} has too many values of {name!r} to count. {_COUNTED}"
                 )
-        values = sorted(
-            {v for each in counts.values() for v in each}, key=lambda v: (str(type(v) is str), v)
-        )
+        seen = {value for each in counts.values() for value in each}
+        values = sorted(seen, key=lambda value: (isinstance(value, str), value))
         for method, counted in counts.items():
             for value in values if (total := counted.total()) else ():
                 share = counted[value] / total

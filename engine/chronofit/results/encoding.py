@@ -24,7 +24,7 @@ def read_parquet(data: bytes) -> pa.Table:
 
 
 def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
-    """An apostrophe goes before any text that a spreadsheet would run as a formula."""
+    """Return a table as CSV, with an apostrophe before text that a spreadsheet would run."""
     safe = table.rename(columns=_as_text)
     for name in safe.columns:
         if safe[name].dtype.kind == "O":

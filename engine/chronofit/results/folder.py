@@ -30,6 +30,7 @@ class ResultsFolder(Store):
         super().write_manifest(stamped(manifest))
 
     def records(self, names: Iterable[str], finished: bool) -> Iterator[tuple[str, PartRecord]]:
+        """Yield these parts' records, and report any that is damaged."""
         for name in names:
             if record := self.record(name):
                 yield name, record
@@ -37,7 +38,7 @@ class ResultsFolder(Store):
                 self.report_damage(name, finished)
 
     def report_damage(self, name: str, finished: bool) -> None:
-        """Finished results must be whole. Those of a run in progress can do without the part."""
+        """Raise if the results are finished. Otherwise warn, as they can do without the part."""
         message = (
             f"Part {name} of {self.path} is missing or damaged. Run the same command again, which "
             "recomputes only that part."
@@ -47,7 +48,7 @@ class ResultsFolder(Store):
         warnings.warn(message, ChronofitWarning, stacklevel=2)
 
     def remove_tables(self) -> None:
-        """Before parts are added: what was derived from the old ones would be out of date."""
+        """Remove all that was derived from the parts, before new ones put it out of date."""
         for name in (*(f"{table}.parquet" for table in TABLES), REPORT, *OBSOLETE_FILES):
             (self.path / name).unlink(missing_ok=True)
 
@@ -71,10 +72,10 @@ def default_folder(name: str, shard: Shard | None = None) -> Path:
 
 
 def block_name(scenario_key: str, block: int) -> str:
-    """The name of a part of a study or a backtest."""
+    """Return the name of a part of a study or a backtest."""
     return f"{scenario_key}-{block:07d}"
 
 
 def chunk_name(number: int) -> str:
-    """The name of a part of a batch."""
+    """Return the name of a part of a batch."""
     return f"series-{number:07d}"

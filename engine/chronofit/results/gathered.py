@@ -16,7 +16,7 @@ _Block = tuple[Any, Any]  # a (column, row) array or one column of pandas' own; 
 
 
 class GatheredTable:
-    """Of one model that gives every chunk the same columns. It has at most `capacity` rows."""
+    """A table of one model that gives every chunk the same columns, of at most `capacity` rows."""
 
     def __init__(self, ids: pa.Array, capacity: int, first: SeriesRows) -> None:
         self._ids, self._names, self._coded = ids, tuple(first.columns), first.coded
@@ -33,7 +33,7 @@ class GatheredTable:
         }
 
     def add(self, count: int, rows: SeriesRows) -> None:
-        """The rows of the next `count` series."""
+        """Append the rows of the next `count` series."""
         assert tuple(rows.columns) == self._names
         start, stop = self._length, self._length + len(rows.columns[self._names[0]])
         for dtype, names in self._by_type.items():
@@ -52,7 +52,13 @@ class GatheredTable:
         return SeriesRows(self._repeats, ordered, self._coded).to_arrow(self._ids)
 
     def to_pandas(self) -> pd.DataFrame:
-        """It shares the numbers' memory."""
+        """Return the table as a frame that shares its numbers' memory, if pandas allows that."""
+        try:
+            return self._from_own_blocks()
+        except Exception:  # pandas may change its internals in any release, and in any way
+            return self.to_arrow().to_pandas(use_threads=False)
+
+    def _from_own_blocks(self) -> pd.DataFrame:
         index, places = _column_index(self._names)
         blocks: list[_Block] = [(self._id_column(), [0])]
         for dtype, names in self._by_type.items():
@@ -79,7 +85,10 @@ def _as_block(column: pd.Series) -> Any:
 
 
 def _from_blocks(blocks: list[_Block], index: pd.Index, columns: pd.Index) -> pd.DataFrame:
-    """Without the checks and copies of pandas' constructor. Before pandas 3, as pyarrow does it."""
+    """Return a frame of these blocks, without the checks and copies of pandas' constructor.
+
+    pandas 3 has a function for this. Before that it takes private ones, which pyarrow uses too.
+    """
     if not pd.__version__.startswith("2."):
         from pandas.api.internals import create_dataframe_from_blocks
 

@@ -1,7 +1,7 @@
 """A scenario as tables show it: its factors' levels."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, SupportsIndex, TypeAlias
 
 import pandas as pd
 
@@ -9,6 +9,8 @@ from chronofit._checks import whole_number
 from chronofit._errors import InputError
 
 Level = str | bool | int | float
+# A scenario's position, its factors' values, or a table's row that has them.
+ScenarioLike: TypeAlias = SupportsIndex | Mapping[str, Any] | pd.Series
 
 
 def describe(levels: Mapping[str, Any]) -> str:
@@ -16,7 +18,7 @@ def describe(levels: Mapping[str, Any]) -> str:
 
 
 def find_scenario(wanted: Any, scenarios: Sequence[Mapping[str, Level]]) -> int:
-    """The position of the scenario given by position, or by factor values such as a table's row."""
+    """Return the position of a scenario that is given in any of the ways of `ScenarioLike`."""
     if not hasattr(wanted, "keys"):
         return whole_number("The scenario's position", wanted, 0, len(scenarios) - 1)
     asked = {name: wanted.get(f"factor_{name}", wanted.get(name)) for name in scenarios[0]}
@@ -33,7 +35,7 @@ def find_scenario(wanted: Any, scenarios: Sequence[Mapping[str, Level]]) -> int:
 
 
 def factor_column(name: str, taken: Collection[str]) -> str:
-    """A factor's column in a table that may have a use of its own for the name, such as `n`."""
+    """Return a factor's column in a table that may have its own use for a name such as `n`."""
     return f"factor_{name}" if name in taken else name
 
 
@@ -42,7 +44,7 @@ def stack(
     columns: Sequence[str],
     rows: Iterable[tuple[int, Sequence[Any]]],
 ) -> pd.DataFrame:
-    """A table of (scenario, row) pairs, with the factors in front."""
+    """Return a table of (scenario, row) pairs, with the factors in front."""
     factors = [factor_column(name, columns) for name in levels[0]]
     whole = [(*levels[scenario].values(), *row) for scenario, row in rows]
     return pd.DataFrame(whole, columns=[*factors, *columns])

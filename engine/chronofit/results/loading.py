@@ -10,7 +10,7 @@ from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Results | BatchFit:
     """Open a results folder. This reads only JSON, Parquet and numbers, and executes nothing.
 
     Parameters
@@ -38,9 +38,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def manifest_in(folder: ResultsFolder) -> BatchManifest | BacktestManifest | StudyManifest:
+    """Return a folder's manifest, as the class of its kind."""
     stored = folder.read_manifest()
-    if stored.get("kind") == BatchManifest.kind:
-        return BatchManifest.from_json(stored, folder.path)
-    if stored.get("kind") == BacktestManifest.kind:
-        return BacktestManifest.from_json(stored, folder.path)
-    return StudyManifest.from_json(stored, folder.path)
+    kinds: dict[Any, Any] = {"batch": BatchManifest, "backtest": BacktestManifest}
+    return kinds.get(stored.get("kind"), StudyManifest).from_json(stored, folder.path)

@@ -21,6 +21,8 @@ _OPTIONAL = ("shard", "ledger", "check_sample", "targets")  # keys that a manife
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
+    """What every kind of run records. The fields have the names of the keys on disk."""
+
     kind: ClassVar[str]
     versions: Sequence[Mapping[str, str]]  # of each environment that computed some part
     finished: bool = False  # never true of a shard, whose results are only a share
@@ -41,13 +43,13 @@ class Manifest:
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind, **vars(self)}
 
-    def marked(self, shard: Shard | None, done: bool) -> Self:
-        """As that of a whole run or of a shard, which is done or not."""
+    def with_state(self, shard: Shard | None, done: bool) -> Self:
+        """Return the manifest as that of a whole run or of a shard, which is done or not."""
         share = shard and {"index": shard.number, "count": shard.total, "complete": done}
         return dataclasses.replace(self, finished=done and shard is None, shard=share)
 
     @property
-    def share(self) -> Shard | None:
+    def parsed_shard(self) -> Shard | None:
         return Shard.stored(self.shard)
 
     @classmethod
@@ -71,7 +73,7 @@ class ScenarioEntry:
 
 @dataclass(frozen=True, kw_only=True)
 class ScoredManifest(Manifest):
-    """Of a run that scores methods on the same series, and so can compare them."""
+    """The manifest of a run that scores methods on the same series, and so can compare them."""
 
     name: str
     description: str
@@ -87,14 +89,15 @@ class ScoredManifest(Manifest):
         return self.targets.get(metric, 0.0) is not None
 
     def target_of(self, metric: str, entry: ScenarioEntry) -> float | None:
-        """One that is also better high, as a rate of rejection is, has it only under the null."""
+        """Return a metric's best value in a scenario, if it has one.
+
+        A metric that is also better high, as a rate of rejection is, has a target only under the
+        null.
+        """
         if metric not in self.targets:
             return self.level if _COVERAGE.fullmatch(metric) else None
-        return (
-            None
-            if entry.null is False and metric in self.higher_is_better
-            else self.targets[metric]
-        )
+        is_power = entry.null is False and metric in self.higher_is_better
+        return None if is_power else self.targets[metric]
 
     @property
     def factors(self) -> list[str]:

@@ -13,6 +13,7 @@ from chronofit._wording import argument
 from chronofit.provenance.code import GENERATOR, METHOD, METRIC, title_of
 from chronofit.provenance.history import History
 from chronofit.provenance.recomputing import differences, tolerance_for
+from chronofit.results.batch_fit import BatchFit
 from chronofit.results.blocks.cache import BlockCache
 from chronofit.results.blocks.records import (
     DEFAULT_VERSION,
@@ -20,7 +21,6 @@ from chronofit.results.blocks.records import (
     pack_records,
     unpack_records,
 )
-from chronofit.results.blocks.schema import give_one_schema
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.loading import load, manifest_in
@@ -32,18 +32,20 @@ from chronofit.results.manifest import (
     settings_in,
     signature_of,
 )
+from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 from chronofit.runtime.store import MANIFEST
 
+Folder = str | os.PathLike[str]
 _MOST_LISTED = 10
 
 
-class _Share(NamedTuple):
+class _Source(NamedTuple):
     folder: ResultsFolder
     manifest: Any
 
 
-def merge(folders: Any, out: str | os.PathLike[str]) -> Any:
+def merge(folders: Folder | Iterable[Folder], out: Folder) -> Results | BatchFit:
     """Join the shards of a study, a batch or a backtest. They are left as they are.
 
     Parameters
@@ -66,21 +68,18 @@ def merge(folders: Any, out: str | os.PathLike[str]) -> Any:
     >>> cf.merge(shards, "results/whole").finished
     True
     """
-    sources = _whole_set([_Share(each, manifest_in(each)) for each in _listed(folders)])
+    sources = _complete_set([_Source(each, manifest_in(each)) for each in _listed(folders)])
     manifest, target = _joined(sources), ResultsFolder(out)
     with target.writing() as stored:
         if stored is not None and target.part_names():
             _refuse_another_run(target, manifest)
         target.remove_tables()
-        target.write_manifest(manifest.marked(None, False).to_json())
+        target.write_manifest(manifest.with_state(None, False).to_json())
         for source in sources:
             _copy(source, target, manifest)
-        manifest = manifest.marked(None, True)
+        manifest = manifest.with_state(None, True)
         if isinstance(manifest, ScoredManifest):
-            view = ResultsView(target, manifest)
-            if view.study:
-                give_one_schema(view)
-            write_tables(view)
+            write_tables(ResultsView(target, manifest))
         else:
             list(target.records(map(chunk_name, range(manifest.parts)), True))  # all must be there
         target.write_manifest(manifest.to_json())
@@ -88,25 +87,26 @@ def merge(folders: Any, out: str | os.PathLike[str]) -> Any:
 
 
 def _listed(folders: Any) -> list[ResultsFolder]:
+    """Return the shards' folders, each once, looking inside any folder that holds several."""
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
-    found = []
+    shards = []
     for path in (Path(each).expanduser() for each in paths):
         inside = [] if (path / MANIFEST).exists() else sorted(path.glob(f"*/{MANIFEST}"))
-        found += [file.parent for file in inside] or [path]
-    if not found:
+        shards += [file.parent for file in inside] or [path]
+    if not shards:
         raise InputError("There are no shards to merge.")
-    return [ResultsFolder(path) for path in {each.resolve(): each for each in found}.values()]
+    return [ResultsFolder(path) for path in {each.resolve(): each for each in shards}.values()]
 
 
-def _whole_set(sources: list[_Share]) -> list[_Share]:
-    """In order of their indices."""
-    first, by_index = _best_described(sources), dict[int, _Share]()
+def _complete_set(sources: list[_Source]) -> list[_Source]:
+    """Return the shards in order, or refuse them unless they are all of one run, and finished."""
+    first, by_index = _best_described(sources), dict[int, _Source]()
     for source in sources:
-        path, share = source.folder.path, source.manifest.share
-        if share is None:
+        path, shard = source.folder.path, source.manifest.parsed_shard
+        if shard is None:
             raise ResultsError(f"{path} holds a whole {source.manifest.kind}, not a shard of one.")
         unequal = _differences(first.manifest, source.manifest)
-        if first.manifest.share and share.total != first.manifest.share.total:
+        if first.manifest.parsed_shard and shard.total != first.manifest.parsed_shard.total:
             unequal.append("the number of shards")
         if unequal:
             is_study = isinstance(first.manifest, StudyManifest)
@@ -115,33 +115,30 @@ def _whole_set(sources: list[_Share]) -> list[_Share]:
                 f"{', '.join(unequal[:_MOST_LISTED])}. Run them again with the same command"
                 + ("." if is_study else f", and {argument('overwrite', True)} if it is refused.")
             )
-        if (other := by_index.setdefault(share.number, source)) is not source:
+        if (other := by_index.setdefault(shard.number, source)) is not source:
             raise ResultsError(
-                f"{other.folder.path} and {path} are both shard {share}. Leave one out."
+                f"{other.folder.path} and {path} are both shard {shard}. Leave one out."
             )
-    total = first.manifest.share.total
+    total = first.manifest.parsed_shard.total
     missing = [k for k in range(total) if k not in by_index]
     unfinished = [k for k, each in sorted(by_index.items()) if not each.manifest.shard["complete"]]
     if missing or unfinished:
-        faults = [(missing, "missing"), (unfinished, "unfinished")]
-        raise ResultsError(
-            " ".join(
-                f"Of {total:,} shards, {what}: {_in_ranges(which)}."
-                for which, what in faults
-                if which
-            )
-            + f" Run each, as with {argument('shard', ...)}, and merge again."
-        )
+        faults = {"missing": missing, "unfinished": unfinished}
+        listed = [
+            f"Of {total:,} shards, {k}: {_in_ranges(each)}." for k, each in faults.items() if each
+        ]
+        remedy = f"Run each, as with {argument('shard', ...)}, and merge again."
+        raise ResultsError(" ".join([*listed, remedy]))
     return [by_index[k] for k in range(total)]
 
 
-def _best_described(sources: list[_Share]) -> _Share:
+def _best_described(sources: list[_Source]) -> _Source:
     """Return the shard to compare the others with. An earlier release's may have no ledger."""
     return max(sources, key=lambda source: source.manifest.ledger is not None)
 
 
 def _in_ranges(indices: Sequence[int]) -> str:
-    """As a job array takes them: 1,4-9."""
+    """Return indices as a job array takes them, such as 1,4-9."""
     runs: list[list[int]] = []
     for index in indices:
         if runs and runs[-1][-1] == index - 1:
@@ -152,6 +149,7 @@ def _in_ranges(indices: Sequence[int]) -> str:
 
 
 def _differences(first: Any, second: Any, ignored: Iterable[str] = ()) -> list[str]:
+    """Return the words for each thing in which two manifests are not of the same run."""
     if first.kind != second.kind:
         return ["their kind"]
     by_ledger = bool(first.ledger and second.ledger)
@@ -199,7 +197,7 @@ def _library_versions(manifests: list[Any]) -> list[dict[str, str]]:
     return list(map(dict, distinct))
 
 
-def _joined(sources: list[_Share]) -> Any:
+def _joined(sources: list[_Source]) -> Any:
     """Return the manifest of the whole run.
 
     A study's shards may have been through different edits, so all its code becomes version 0.
@@ -232,13 +230,13 @@ def _refuse_another_run(target: ResultsFolder, manifest: Manifest) -> None:
     unequal = _differences(stored, manifest, ignored=["replications"])
     if not unequal and getattr(stored, "replications", 0) > getattr(manifest, "replications", 0):
         unequal = ["replications"]
-    if unequal or stored.share:
+    if unequal or stored.parsed_shard:
         listed = ", ".join(unequal[:_MOST_LISTED])
-        what = "a shard" if stored.share else f"a run that differs in {listed}"
+        what = "a shard" if stored.parsed_shard else f"a run that differs in {listed}"
         raise ResultsError(f"{target.path} holds {what}. Merge into a new or empty folder.")
 
 
-def _copy(source: _Share, target: ResultsFolder, manifest: Any) -> None:
+def _copy(source: _Source, target: ResultsFolder, manifest: Any) -> None:
     folder, is_study = source.folder, isinstance(manifest, StudyManifest)
     theirs = {entry.key: entry for entry in source.manifest.scenarios} if is_study else {}
     ours = {entry.key: entry for entry in manifest.scenarios} if is_study else {}

@@ -34,13 +34,13 @@ class Rejection(NamedTuple):
 
 
 def is_off(rate: float, target: float, n: float, share: float = _SHARE_OFF) -> bool:
-    """For a proportion."""
+    """Return whether a proportion is off its target, both significantly and by enough to matter."""
     error = math.sqrt(target * (1 - target) / max(n, 1))
     return abs(rate - target) > max(_ERRORS_OFF * error, share * min(target, 1 - target))
 
 
 def matching_null(view: ResultsView, scenario: int) -> int | None:
-    """The first of the null scenarios that share most of its levels."""
+    """Return the first of the null scenarios that share the most levels with this one."""
     levels, entries = view.levels[scenario].items(), view.manifest.scenarios
     nulls = (k for k, entry in enumerate(entries) if entry.null)
     return max(nulls, key=lambda k: len(levels & entries[k].levels.items()), default=None)
@@ -56,16 +56,17 @@ def rejections(view: ResultsView, alpha: float) -> pd.DataFrame:
 
 
 def rejection_rows(view: ResultsView, alpha: float) -> Iterator[tuple[int, Rejection]]:
+    """Yield the scenario and the row of each method's test."""
     under_null = functools.cache(functools.partial(_under_null, view, alpha))
     for scenario, totals in enumerate(view.totals):
         null = matching_null(view, scenario) if totals.tests else None
         for method, test in ((m, t) for m in totals.methods for t in totals.tests):
-            found = None if null is None else under_null(null, method, test)
-            size, off, limits = found or (math.nan, False, [math.nan] * 3)
+            calibration = None if null is None else under_null(null, method, test)
+            size, off, limits = calibration or (math.nan, False, [math.nan] * 3)
             n, rejected, adjusted = _counts(view, scenario, method, test, alpha, limits)
             if n == 0:
                 continue
-            power, low, high = adjusted / n if found else [math.nan] * 3
+            power, low, high = adjusted / n if calibration else [math.nan] * 3
             # The critical value's own error counts too, except where it came from.
             error = math.hypot(_mcse(power, n), (high - low) / 2) if scenario != null else 0.0
             failed, rate = totals.replicates - totals.excluded - n, rejected / n
@@ -76,7 +77,11 @@ def rejection_rows(view: ResultsView, alpha: float) -> Iterator[tuple[int, Rejec
 def _under_null(
     view: ResultsView, alpha: float, scenario: int, method: str, test: str
 ) -> tuple[float, bool, list[float]] | None:
-    """The size; whether it is off; and the p-value below which at most alpha lie, ± its error."""
+    """Return a test's size, whether that is off, and its critical p-value with its two ends.
+
+    At most a share alpha of the p-values lie below the critical one. The ends are a standard error
+    away.
+    """
     if method not in view.totals[scenario].methods:
         return None
     n, rejected, _ = _counts(view, scenario, method, test, alpha, [])
@@ -91,7 +96,7 @@ def _under_null(
 def _counts(
     view: ResultsView, scenario: int, method: str, test: str, alpha: float, limits: list[float]
 ) -> tuple[int, int, Floats]:
-    """Of the p-values: all, those at most alpha, and those below each limit."""
+    """Count the p-values: all of them, those of at most alpha, and those below each limit."""
     n, rejected, below = 0, 0, np.zeros(len(limits))
     for p in _p_values(view, scenario, method, test):
         n, rejected = n + int(np.sum(~np.isnan(p))), rejected + int(np.sum(p <= alpha))

@@ -28,7 +28,7 @@ class SeriesRows(NamedTuple):
 
 
 def status_labels(status: Codes) -> tuple[Codes, tuple[str, ...]]:
-    """Each one's place among the labels of those that occur, and those labels."""
+    """Return the statuses as codes into the labels of those that occur, and those labels."""
     if not np.count_nonzero(status):
         return status, (Status.OK.label,)
     present = np.bincount(status) > 0
@@ -46,7 +46,7 @@ def _dictionary(labels: tuple[str, ...]) -> pa.Array:
 
 
 def _wrapped(column: Any) -> pa.Array:
-    """Numbers go to Arrow as they lie, which is several times quicker than asking it to look."""
+    """Return a column in Arrow. Numbers are wrapped in place, which is several times quicker."""
     if isinstance(column, pa.Array) or column.dtype.kind not in "if":
         return column if isinstance(column, pa.Array) else pa.array(column)
     data = pa.py_buffer(np.ascontiguousarray(column))

@@ -2,20 +2,23 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from chronofit._checks import one_of, probability
 from chronofit._errors import InputError, ResultsError
-from chronofit.analysis.pairwise import TESTS
+from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.results import derived, distributions
 from chronofit.results.by_scenario import ScenarioComparisons
 from chronofit.results.folder import REPORT
-from chronofit.results.levels import find_scenario
+from chronofit.results.levels import ScenarioLike, find_scenario
 from chronofit.results.rejections import rejections
 from chronofit.results.view import ResultsView
+
+TableFormat = Literal["csv", "markdown", "latex"]
 
 
 class Results:
@@ -46,9 +49,9 @@ class Results:
         return self._view.manifest.name
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> Literal["study", "backtest"]:
         """`"study"` or `"backtest"`."""
-        return self._view.manifest.kind
+        return "study" if self._view.study else "backtest"
 
     @property
     def seed(self) -> int | None:
@@ -150,7 +153,7 @@ class Results:
         """
         return rejections(self._view, probability("alpha", alpha))
 
-    def quantiles(self, metric: str, probabilities: Any = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+    def quantiles(self, metric: str, probabilities: ArrayLike = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Exact quantiles over every replicate, such as a table of critical values.
 
         Parameters
@@ -234,7 +237,7 @@ class Results:
         self,
         metric: str | None = None,
         *,
-        test: str | None = None,
+        test: PairwiseTest | None = None,
         alpha: float | None = None,
         blocked: bool = True,
     ) -> ScenarioComparisons:
@@ -264,12 +267,12 @@ class Results:
         1  conditional       a
         """
         view = self._view
-        test = one_of("test", test or view.manifest.test, TESTS)
+        chosen = one_of("test", test or view.manifest.test, TESTS)
         alpha = probability("alpha", view.manifest.alpha if alpha is None else alpha)
-        if test == "friedman" and not blocked:
+        if chosen == "friedman" and not blocked:
             raise InputError("Friedman's test ranks the methods within replicates, so is blocked.")
         metrics = self.metrics if metric is None else [one_of("metric", metric, self.metrics)]
-        entries = derived.comparisons(view, metrics, test, alpha, blocked)
+        entries = derived.comparisons(view, metrics, chosen, alpha, blocked)
         return ScenarioComparisons(view.levels, entries)
 
     def factorial_anova(self, metric: str | None = None, *, order: int = 2) -> pd.DataFrame:
@@ -299,7 +302,7 @@ class Results:
         """
         return derived.factorial(self._view, metric, order)
 
-    def replicates(self, scenario: Any = None) -> pd.DataFrame:
+    def replicates(self, scenario: ScenarioLike | None = None) -> pd.DataFrame:
         """A row per replicate and method.
 
         For a run too large for memory, take a scenario at a time, or scan the folder `replicates`
@@ -361,7 +364,7 @@ class Results:
         self,
         folder: str | os.PathLike[str] | None = None,
         *,
-        format: str = "csv",
+        format: TableFormat = "csv",
         by: str | None = None,
     ) -> list[Path]:
         """Write the tables, a file each.
@@ -397,5 +400,5 @@ class Results:
 
 
 def view_of(results: Results) -> ResultsView:
-    """For the parts of chronofit that show results."""
+    """Return the view through which the report and the command line read results."""
     return results._view

@@ -40,7 +40,7 @@ class SummaryRow(NamedTuple):
 
 @dataclass
 class Totals:
-    """Holds nothing that grows with the replications."""
+    """A scenario's sums, moments and quantiles. Nothing in it grows with the replications."""
 
     entry: ScenarioEntry
     seconds: Floats
@@ -54,7 +54,7 @@ class Totals:
     quantile_counts: dict[str, list[int]] = field(default_factory=dict)  # by method
     performance: list[tuple[Any, ...]] = field(default_factory=list)
     columns: dict[str, None] = field(default_factory=dict)  # the replicates' numbers, in order
-    layouts: set[str | None] = field(default_factory=set)  # see `one_schema`
+    layouts: set[str | None] = field(default_factory=set)  # see `replicates.layout_of`
 
     @classmethod
     def merge(
@@ -76,12 +76,12 @@ class Totals:
                 else:
                     leading.setdefault(key, []).append(array)
         for name in totals.tallies:
-            values = _joined(leading.get(f"leading:{name}"), len(entry.methods))
+            values = _concatenated(leading.get(f"leading:{name}"), len(entry.methods))
             totals.quantiles[name] = np.array([_quantiles(row) for row in values]).T
             totals.quantile_counts[name] = np.isfinite(values).sum(axis=1).tolist()
         methods = totals.methods
         for name, merged in moments.items():
-            errors = _joined(leading.get(f"errors:{name}"), 3, len(methods))
+            errors = _concatenated(leading.get(f"errors:{name}"), 3, len(methods))
             rows = measures(merged, errors, reference_position(reference, methods))
             totals.performance += [(name, methods[row.method], *row[1:]) for row in rows]
         return totals
@@ -91,6 +91,7 @@ class Totals:
         return list(self.entry.methods)
 
     def noted(self, method: int, failed: bool) -> int:
+        """Return the number of replicates that a method failed, or on which it only warned."""
         return sum(n for (m, _, _, f), (n, _) in self.notes.items() if (m, f) == (method, failed))
 
     def summary_rows(self, higher_is_better: Collection[str]) -> Iterator[SummaryRow]:
@@ -104,16 +105,9 @@ class Totals:
                 if each.n[i] or failed or self.excluded == self.replicates:
                     counts = (failed, warned, self.excluded, float(ranks[i]))
                     moments, spread = columns[:, i].tolist(), self.quantiles[metric][:, i].tolist()
+                    n, n_leading = int(each.n[i]), self.quantile_counts[metric][i]
                     yield SummaryRow._make(
-                        (
-                            method,
-                            metric,
-                            int(each.n[i]),
-                            *moments,
-                            *counts,
-                            *spread,
-                            self.quantile_counts[metric][i],
-                        )
+                        (method, metric, n, *moments, *counts, *spread, n_leading)
                     )
 
     def comparison(
@@ -125,7 +119,9 @@ class Totals:
         higher_is_better: bool,
         target: float | None = None,
     ) -> Comparison | None:
-        """Blocked if that is wanted and possible. None if there is too little to compare."""
+        """Return the comparison, blocked if that is wanted and possible, or None for too few
+        results.
+        """
         if metric not in self.tallies:
             return None
         present = np.flatnonzero(self.tallies[metric].each.n).tolist()
@@ -156,11 +152,12 @@ def _accumulate(sums: dict[str, Any], name: str, new: Any) -> None:
     sums[name] = sums[name] + new if name in sums else new
 
 
-def _joined(arrays: list[Floats] | None, *shape: int) -> Floats:
+def _concatenated(arrays: list[Floats] | None, *shape: int) -> Floats:
     return np.concatenate(arrays or [np.empty((*shape, 0))], axis=-1)
 
 
 def _quantiles(values: Floats) -> Floats:
+    """Return the QUANTILES of the values that are not NaN, by linear interpolation."""
     ordered = np.sort(values)  # NaN goes last
     count = int(np.searchsorted(ordered, np.nan))
     if count == 0:

@@ -18,7 +18,7 @@ from chronofit.runtime.parts import PartRecord
 
 @dataclass(frozen=True, eq=False)
 class ResultsView:
-    """A scenario is given by its position in the manifest."""
+    """A folder and its manifest. Each method takes a scenario by its position in the manifest."""
 
     folder: ResultsFolder
     manifest: ScoredManifest
@@ -54,7 +54,7 @@ class ResultsView:
         return list(dict.fromkeys(name for totals in self.totals for name in totals.tallies))
 
     def replicate_tables(self, scenario: int) -> Iterator[pa.Table]:
-        """A table for each block, with a replicate's methods in neighboring rows."""
+        """Yield a table for each block, with a replicate's methods in neighboring rows."""
         for name, record in self.records(scenario):
             if data := self.folder.file(REPLICATES, name, record):
                 table = read_parquet(data)
@@ -64,7 +64,7 @@ class ResultsView:
                 self.folder.report_damage(name, self.manifest.finished)
 
     def errors(self, scenario: int, parameter: str, most: int) -> Floats:
-        """The leading errors and interval ends about the truth, as (3, method, replicate)."""
+        """Return the leading errors and interval ends, less the truth: (3, method, replicate)."""
         arrays: list[Floats] = [np.empty((3, len(self.manifest.scenarios[scenario].methods), 0))]
         for _, record in self.records(scenario):
             arrays += [a for key, a in record.arrays.items() if key == f"errors:{parameter}"]
@@ -73,18 +73,18 @@ class ResultsView:
         return np.concatenate(arrays, axis=-1)[..., :most]
 
     def records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
-        """In block order. A run that was stopped may have left parts of the study as it was."""
-        found = self.folder.records(self._part_names[scenario], self.manifest.finished)
+        """Yield the records in block order, without any that a stopped edit has left behind."""
+        records = self.folder.records(self._part_names[scenario], self.manifest.finished)
         wanted = self.manifest.scenarios[scenario].signature or UNSIGNED
-        return (each for each in found if signature_in(each[1]) == wanted)
+        return (each for each in records if signature_in(each[1]) == wanted)
 
     @cached_property
     def _part_names(self) -> list[list[str]]:
-        """For each scenario. Those of a run in progress are listed once, so that tables agree."""
+        """Each scenario's parts, listed once so that the tables of a run in progress agree."""
         entries = self.manifest.scenarios
         if self.manifest.finished:
             return [[block_name(e.key, block) for block in range(e.parts)] for e in entries]
-        found: dict[str, list[str]] = {}
+        names: dict[str, list[str]] = {}
         for name in self.folder.part_names():
-            found.setdefault(name.partition("-")[0], []).append(name)
-        return [found.get(entry.key, []) for entry in entries]
+            names.setdefault(name.partition("-")[0], []).append(name)
+        return [names.get(entry.key, []) for entry in entries]

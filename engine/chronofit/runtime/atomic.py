@@ -15,7 +15,7 @@ _PAUSES = (0.01, 0.05, 0.2, 1.0, 2.0)  # seconds
 
 
 def write_atomically(path: Path, data: Any, flush: bool = False) -> None:
-    """`data` is bytes, or an iterator of them."""
+    """Write bytes, or an iterator of them, under a temporary name, and then rename the file."""
     # The leading dot hides the unfinished file from readers of a Parquet dataset.
     temporary = path.with_name(f".{path.name}.{os.getpid()}{TEMPORARY}")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -32,7 +32,7 @@ def write_atomically(path: Path, data: Any, flush: bool = False) -> None:
 
 
 def _replace(temporary: Path, path: Path) -> None:
-    """On Windows a virus scanner or an indexer may hold either file for a moment."""
+    """Rename a file. On Windows, retry while a virus scanner or an indexer holds either one."""
     for pause in _PAUSES if _HOLDS_FILES else ():
         with contextlib.suppress(PermissionError):
             temporary.replace(path)

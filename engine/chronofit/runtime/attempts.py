@@ -19,6 +19,8 @@ _JOURNAL_SECONDS = 0.02  # of finished calls, that may have to be made again
 
 
 class Incident(NamedTuple):
+    """Why a call never returned: it timed out, or its process crashed."""
+
     status: str
     message: str
 
@@ -26,8 +28,8 @@ class Incident(NamedTuple):
 TIMEOUT, CRASHED = "timeout", "crashed"
 
 
-class Watch:
-    """A worker's side, for one task."""
+class CallMonitor:
+    """Announces one task's calls to the parent process, and journals their results."""
 
     def __init__(self, slots: Any, journal: dict[Key, Any], send: Callable[[Any], None]) -> None:
         self._slots, self._journal, self._send = slots, journal, send
@@ -52,11 +54,11 @@ class Watch:
         return result
 
 
-current: Watch | None = None  # set only in a worker process, which has one task at a time
+current: CallMonitor | None = None  # set only in a worker process, which has one task at a time
 
 
 def attempt(
     key: Key, call: Callable[[], Result], allowance: int = 1, journaled: bool = True
 ) -> Result | Incident:
-    """The call may take `allowance` times the limit. If `journaled`, its result must pickle."""
+    """Make a call that may take `allowance` times the limit. A `journaled` result must pickle."""
     return call() if current is None else current.attempt(key, call, allowance, journaled)

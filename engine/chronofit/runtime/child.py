@@ -26,6 +26,7 @@ _LOADERS = (
 
 
 def serve(handle: int, shared_file: str) -> None:
+    """Compute the tasks that arrive on the pipe, until it closes or falls idle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
     parent = getattr(connection, "PipeConnection", connection.Connection)(handle)
     with open(shared_file, "r+b") as file:
@@ -36,13 +37,15 @@ def serve(handle: int, shared_file: str) -> None:
     threading.Thread(target=_listen, args=(parent, inbox), daemon=True).start()
     job, interval = pickle.loads(inbox.get())
     if interval:
-        threading.Thread(target=_excuse_loading, args=(slots, interval), daemon=True).start()
+        threading.Thread(target=_extend_while_loading, args=(slots, interval), daemon=True).start()
+
+    def send_journal(entries: Any) -> None:
+        parent.send((JOURNAL, entries))
+
     with contextlib.suppress(queue.Empty, OSError):
         while True:
             task, journal = pickle.loads(inbox.get(timeout=_IDLE_SECONDS))
-            attempts.current = attempts.Watch(
-                slots, journal, lambda new: parent.send((JOURNAL, new))
-            )
+            attempts.current = attempts.CallMonitor(slots, journal, send_journal)
             answer = _answer(job, task)
             sys.stdout.flush()
             parent.send(answer)
@@ -50,6 +53,7 @@ def serve(handle: int, shared_file: str) -> None:
 
 
 def _answer(job: Any, task: Any) -> tuple[int, Any]:
+    """Return the message for a task: its result, or an exception that can be pickled."""
     try:
         return RESULT, job(task)
     except BaseException as error:
@@ -60,15 +64,15 @@ def _answer(job: Any, task: Any) -> tuple[int, Any]:
 
 
 def _listen(parent: Any, inbox: "queue.SimpleQueue[bytes]") -> None:
-    """A parent that is killed outright cannot stop its workers, but its end of the pipe closes."""
+    """Queue the parent's messages. Exit when the pipe closes, as it does if the parent dies."""
     with contextlib.suppress(EOFError, OSError):
         while True:
             inbox.put(parent.recv_bytes())
     os._exit(1)
 
 
-def _excuse_loading(slots: Any, interval: float) -> None:
-    """Imports and compilation are no hang, though every new worker must go through them again."""
+def _extend_while_loading(slots: Any, interval: float) -> None:
+    """Extend a call's time limit while it imports or compiles, as every new worker must."""
     main = threading.main_thread().ident or 0
     while True:
         time.sleep(interval)

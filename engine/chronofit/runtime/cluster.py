@@ -65,30 +65,31 @@ def _connect(distributed: Any, address: Any) -> Any:
 def _in_order(
     client: Any, job: ShippedJob, tasks: Iterator[Any], most_bundled: int
 ) -> Generator[Any, None, None]:
-    roll = _RollCall(client)
+    """Yield the tasks' results in order, in bundles whose size adapts to their time and bytes."""
+    monitor = _WorkerMonitor(client)
     # A task rather than scattered data, so that the scheduler can make it again if a worker dies.
     shared = client.submit(_identity, job, key=f"chronofit-job-{uuid.uuid4().hex}")
     pending: collections.deque[tuple[Any, list[Any]]] = collections.deque()
     size = 1
 
-    def submitted(bundle: list[Any], priority: int) -> tuple[Any, list[Any]]:
+    def submit(bundle: list[Any], priority: int) -> tuple[Any, list[Any]]:
         future = client.submit(_compute, shared, _Opaque(bundle), pure=False, priority=priority)
         return future, bundle
 
     try:
         for turn in itertools.count():
-            room = IN_FLIGHT * max(roll.threads(), 1) - len(pending)
-            pending.extend(submitted(each, -turn) for each in _bundles(tasks, size, room))
+            room = IN_FLIGHT * max(monitor.threads(), 1) - len(pending)
+            pending.extend(submit(each, -turn) for each in _bundles(tasks, size, room))
             if not pending:
                 return
             future, bundle = pending[0]
-            results, seconds = _awaited(future, roll)
+            results, seconds = _wait_for(future, monitor)
             pending.popleft()
             weight = sum(getattr(result, "nbytes", 0) for result in results)
             growth = min(_BUNDLE_SECONDS / max(seconds, 1e-6), _BUNDLE_BYTES / max(weight, 1))
             size = max(min(int(growth * len(results)), most_bundled), 1)
             left = _bundles(iter(bundle[len(results) :]), size, len(bundle))
-            pending.extendleft(reversed([submitted(each, 1) for each in left]))
+            pending.extendleft(reversed([submit(each, 1) for each in left]))
             yield from results
     finally:
         if client.status == "running":
@@ -101,17 +102,18 @@ def _bundles(tasks: Iterator[Any], size: int, most: int) -> Iterator[list[Any]]:
             yield bundle
 
 
-def _awaited(future: Any, roll: "_RollCall") -> Any:
+def _wait_for(future: Any, monitor: "_WorkerMonitor") -> Any:
+    """Return a future's result, and keep counting the workers while it is awaited."""
     while True:
         try:
             return future.result(timeout=_RECOUNT_SECONDS)
         except TimeoutError:
             if future.done():  # so the task itself raised it, or has only just finished
                 return future.result()
-            roll.threads()
+            monitor.threads()
 
 
-class _RollCall:
+class _WorkerMonitor:
     """Counts the workers' threads now and then. Without them Dask would wait in silence."""
 
     def __init__(self, client: Any) -> None:
@@ -143,8 +145,8 @@ class _RollCall:
 
     def _check(self, workers: list[str]) -> None:
         self._known.update(workers)
-        found = self._client.run(self._has_chronofit, workers=workers, on_error="return")
-        for address, answer in found.items():
+        answers = self._client.run(self._has_chronofit, workers=workers, on_error="return")
+        for address, answer in answers.items():
             if answer is False:
                 raise ChronofitError(f"The worker at {address} {_NOT_INSTALLED}")
 
@@ -161,7 +163,7 @@ def _identity(job: ShippedJob) -> ShippedJob:
 
 
 def _compute(job: ShippedJob, bundle: _Opaque) -> tuple[list[Any], float]:
-    """If the tasks turn out slow, only the first of them, so that others can share the rest."""
+    """Return a bundle's results and seconds. A slow one stops early, for others to share."""
     results, started = [], time.monotonic()
     for task in bundle.tasks:
         results.append(job(task))

@@ -23,16 +23,16 @@ from chronofit.runtime.attempts import CRASHED, TIMEOUT, Incident, Key
 from chronofit.runtime.shipping import ShippedJob
 
 _START = (
-    "import json, sys; path, *given = json.loads(sys.argv.pop()); sys.path[:] = path; "
-    "from chronofit.runtime.child import serve; serve(*given)"
+    "import json, sys; path, *arguments = json.loads(sys.argv.pop()); sys.path[:] = path; "
+    "from chronofit.runtime.child import serve; serve(*arguments)"
 )
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_LONGEST_LOADING = 600.0  # seconds that one call's imports and compilation are excused
+_LONGEST_LOADING = 600.0  # seconds by which imports and compilation may extend a call's limit
 _LONGEST_WAIT = 0.5  # seconds between looks at a worker
 
 
 class IsolatedJob:
-    """Callable from many threads, each of which gets a process. It can be sent to a cluster."""
+    """A job that gives each thread that calls it a process. It can be sent to a cluster."""
 
     def __init__(self, job: ShippedJob, timeout: float) -> None:
         self._job, self._timeout = job, timeout
@@ -46,11 +46,11 @@ class IsolatedJob:
     def __call__(self, task: Any) -> Any:
         journal: dict[Key, Any] = {}
         while True:
-            worker = self._take()
+            worker = self._acquire()
             try:
                 kind, answer = worker.compute(task, journal)
             except _WorkerLost as lost:
-                self._give_back(worker, alive=False)
+                self._release(worker, alive=False)
                 if lost.key is not None:
                     journal[lost.key] = lost.incident
                 elif not worker.has_answered:  # one that has may just have been idle too long
@@ -60,7 +60,7 @@ class IsolatedJob:
                         "is safe."
                     ) from None
                 continue
-            self._give_back(worker, alive=True)
+            self._release(worker, alive=True)
             if kind == child.ERROR:
                 raise answer
             return answer
@@ -73,7 +73,7 @@ class IsolatedJob:
             while self._idle:
                 self._idle.pop().close()
 
-    def _take(self) -> "_Worker":
+    def _acquire(self) -> "_Worker":
         with self._lock:
             if self._closed:
                 raise StudyError("The run was stopped.")
@@ -81,7 +81,7 @@ class IsolatedJob:
             self._busy.add(worker)
             return worker
 
-    def _give_back(self, worker: "_Worker", alive: bool) -> None:
+    def _release(self, worker: "_Worker", alive: bool) -> None:
         with self._lock:
             self._busy.discard(worker)
             self._idle.append(worker) if alive and not self._closed else worker.close()
@@ -103,15 +103,15 @@ class _Worker:
             self._slots = memoryview(mmap.mmap(descriptor, 0)).cast("q")
         self._pipe, theirs = multiprocessing.Pipe()
         with theirs:
-            given = json.dumps([list(map(str, sys.path)), theirs.fileno(), self._shared_file])
+            arguments = json.dumps([list(map(str, sys.path)), theirs.fileno(), self._shared_file])
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, given],
+                [sys.executable, "-c", _START, arguments],
                 env=dict.fromkeys(_THREAD_COUNTS, "1") | dict(os.environ),
                 **_inheriting(theirs.fileno()),
             )
 
     def compute(self, task: Any, journal: dict[Key, Any]) -> tuple[int, Any]:
-        """Adds the calls that are finished to the journal."""
+        """Return the worker's answer to a task, and add the finished calls to the journal."""
         try:
             if self._first_message:
                 self._pipe.send(self._first_message)
@@ -137,30 +137,30 @@ class _Worker:
             os.remove(self._shared_file)
 
     def _next_message(self) -> tuple[int, Any]:
+        """Wait for a message, and raise _WorkerLost if a call outlasts its limit meanwhile."""
         slots, serial, grace = self._slots, -1, -1
-        began = excused = time.monotonic()
+        began = extended = time.monotonic()
         while not self._pipe.poll(self._interval):
             if self.process.poll() is not None:  # a process of its own may hold the pipe open
                 raise EOFError
             now, key = time.monotonic(), self._current_call()
             if slots[attempts.SERIAL] != serial:
-                serial, began, excused = slots[attempts.SERIAL], now, now
+                serial, began, extended = slots[attempts.SERIAL], now, now
             elif slots[attempts.GRACE] != grace and now - began < _LONGEST_LOADING:
-                excused = now
-            elif key and now - excused > self._timeout * slots[attempts.ALLOWANCE]:
+                extended = now
+            elif key and now - extended > self._timeout * slots[attempts.ALLOWANCE]:
                 raise _WorkerLost(key, Incident(TIMEOUT, f"it took over {self._timeout:g} s"))
             grace = slots[attempts.GRACE]
         return self._pipe.recv()
 
     def _current_call(self) -> Key | None:
         slots = self._slots
-        return (
-            (slots[attempts.FIRST], slots[attempts.SECOND]) if slots[attempts.SERIAL] % 2 else None
-        )
+        in_a_call = slots[attempts.SERIAL] % 2
+        return (slots[attempts.FIRST], slots[attempts.SECOND]) if in_a_call else None
 
 
 def _inheriting(handle: int) -> dict[str, Any]:
-    """The arguments of Popen that give a process this end of a pipe, and nothing else."""
+    """Return the arguments of Popen that give a process this end of a pipe, and nothing else."""
     if sys.platform == "win32":
         os.set_handle_inheritable(handle, True)
         return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}

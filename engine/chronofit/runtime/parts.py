@@ -59,6 +59,7 @@ class Part:
         return record is not None and record.checksums == checksums
 
     def with_changes(self, metadata: dict[str, Any], files: dict[str, Any] | None = None) -> "Part":
+        """Return the part with more metadata, and with other files if they are given."""
         record = self.unpacked
         files = self.files if files is None else files
         return Part.pack(self.name, record.metadata | metadata, record.arrays, files)
@@ -76,7 +77,7 @@ class PartRecord:
 
     @classmethod
     def unpack(cls, name: str, data: bytes) -> "PartRecord | None":
-        """None if the bytes are damaged, or are another part's."""
+        """Return the record in these bytes, or None if they are damaged or are another part's."""
         try:
             magic, checksum, length = _PREFIX.unpack_from(data)
             if magic != _MAGIC or checksum != zlib.crc32(memoryview(data)[_PREFIX.size :]):

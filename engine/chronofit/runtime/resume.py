@@ -30,15 +30,15 @@ class Plan(ABC):
 
     @abstractmethod
     def missing(self) -> Iterator[Any]:
-        """The tasks that are left. They are read lazily, a little ahead of their results."""
+        """Return the tasks that are left. They are read lazily, a little ahead of their results."""
 
     @abstractmethod
     def before_computing(self, workers: int) -> None:
-        """Called only if something is missing."""
+        """Prepare to compute. It is called only if something is missing."""
 
     @abstractmethod
     def before_storing(self, opening: list[Any]) -> None:
-        """The last chance to refuse the run and leave the folder as it was."""
+        """Check the first results. This is the last chance to leave the folder as it was."""
 
     @abstractmethod
     def save_manifest(self) -> None:
@@ -50,7 +50,7 @@ class Plan(ABC):
 
     @abstractmethod
     def progress(self) -> tuple[int, int]:
-        """The series that are done, and those expected in all."""
+        """Return the number of series that are done, and of those expected in all."""
 
 
 def resume(plan: Plan, store: Store, execution: Execution) -> None:
@@ -61,9 +61,8 @@ def resume(plan: Plan, store: Store, execution: Execution) -> None:
     if workers == 0:
         return
     plan.before_computing(workers)
-    parts = run_tasks(
-        plan.job, tasks, workers, execution.scheduler, plan.backlog, plan.most_bundled
-    )
+    scheduler = execution.scheduler
+    parts = run_tasks(plan.job, tasks, workers, scheduler, plan.backlog, plan.most_bundled)
     with contextlib.closing(parts), progress_bar(plan.title, "series", execution.progress) as show:
         show(*plan.progress())
         checked = _after_opening(plan, parts)
@@ -75,12 +74,13 @@ def resume(plan: Plan, store: Store, execution: Execution) -> None:
 
 
 def _workers_needed(tasks: Iterator[Any], most: int) -> tuple[int, Iterator[Any]]:
-    """No more workers than there are tasks; and all the tasks again."""
+    """Return a number of workers that does not exceed the tasks, and all the tasks again."""
     first = list(itertools.islice(tasks, most))
     return len(first), itertools.chain(iter(first), tasks)  # iter lets go of them once they are run
 
 
 def _after_opening(plan: Plan, parts: Iterator[Any]) -> Iterator[Any]:
+    """Let the plan check the first parts, and then return all of them."""
     opening = list(itertools.islice(parts, plan.opening_size))
     plan.before_storing(opening)
     return itertools.chain(iter(opening), parts)
@@ -88,7 +88,7 @@ def _after_opening(plan: Plan, parts: Iterator[Any]) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _manifest_kept_current(plan: Plan) -> Iterator[Callable[[], None]]:
-    """Save it at the start, on a stop, and whenever the given function finds that it is due."""
+    """Save the manifest at the start, on a stop, and when the yielded function finds it due."""
     plan.save_manifest()
     saved = time.monotonic()
 

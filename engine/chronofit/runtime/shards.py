@@ -1,7 +1,7 @@
-"""A fixed share of a run's parts, for one job of a cluster's job array."""
+"""How a run is spread over a cluster: by a Dask scheduler, or in shards for a job array."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from chronofit._checks import whole_number
 from chronofit._errors import InputError
@@ -10,13 +10,24 @@ from chronofit._wording import argument, either
 MAX_SHARDS = 100_000
 
 
+class DaskClient(Protocol):
+    """A `distributed.Client`, which need not be installed."""
+
+    def submit(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+Scheduler = str | DaskClient  # an address, or a client that is connected
+
+
 class Shard(NamedTuple):
+    """A fixed share of a run's parts, for one job of a job array."""
+
     number: int  # from 0
     total: int
 
     @classmethod
     def checked(cls, shard: Any) -> "Shard | None":
-        """From a pair, or from the command line's `I/N`."""
+        """Return the shard of a pair, or of the command line's `I/N`."""
         if shard is None:
             return None
         try:
@@ -31,10 +42,10 @@ class Shard(NamedTuple):
 
     @classmethod
     def stored(cls, entry: Mapping[str, Any] | None) -> "Shard | None":
-        """From a manifest."""
+        """Return the shard that a manifest names, if it names one."""
         return cls(entry["index"], entry["count"]) if entry else None
 
-    def has(self, part: int) -> bool:
+    def owns(self, part: int) -> bool:
         return part % self.total == self.number
 
     def __str__(self) -> str:

@@ -72,7 +72,7 @@ class ShippedJob:
 
 
 def _own_modules() -> list[types.ModuleType]:
-    """A package with compiled modules is a library wherever it lies, as no pickle can hold it."""
+    """Return the user's modules. A package with compiled ones is a library, as it won't pickle."""
     modules = {name: module for name, module in list(sys.modules.items()) if is_own(module)}
     compiled = {
         name.partition(".")[0]

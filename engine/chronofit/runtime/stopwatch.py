@@ -34,7 +34,7 @@ event.register("numba:compiler_lock", _LockListener())
 
 @contextmanager
 def stopwatch() -> Iterator[Callable[[], float]]:
-    """Gives a function of the seconds that the block took, to call after it."""
+    """Yield a function that gives, after the block, the seconds that it took."""
     taken = 0.0
     started, compiling = time.perf_counter(), _compiling.seconds
     yield lambda: taken

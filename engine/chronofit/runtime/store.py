@@ -26,7 +26,7 @@ _PART_NAME = re.compile(r"[0-9a-z]+-\d+")
 
 
 class Store:
-    """A part is its Parquet files, then its record. It exists only if all agree with the record.
+    """A folder of parts. Each is its Parquet files and then its record, with which they must agree.
 
     Nothing is flushed to the device: whatever a power cut tears fails its checksum, and is computed
     again. The manifest alone, which cannot be, is flushed.
@@ -51,7 +51,7 @@ class Store:
         return manifest
 
     def write_manifest(self, manifest: dict[str, Any]) -> None:
-        """A line for each key. Any more indentation would take Python's slow encoder."""
+        """Write a line for each key. Any more indentation would take Python's slow encoder."""
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in manifest.items())
         text = "{\n" + ",\n".join(lines) + "\n}\n"
         write_atomically(self.path / MANIFEST, text.encode(), flush=True)
@@ -103,26 +103,27 @@ class Store:
                     file.unlink()
 
     def remove(self, name: str, datasets: Collection[str]) -> None:
-        """One part's files in these datasets, and then its record, by which the rest is found."""
+        """Remove a part's files in these datasets, and then the record by which they are names."""
         for dataset in datasets:
             self._file(dataset, name).unlink(missing_ok=True)
         (self.path / _RECORDS / f"{name}.bin").unlink(missing_ok=True)
 
     def part_names(self) -> list[str]:
-        found = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))
-        return sorted(filter(_PART_NAME.fullmatch, found))
+        names = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))
+        return sorted(filter(_PART_NAME.fullmatch, names))
 
     def record(self, name: str) -> PartRecord | None:
-        """None if it is missing or damaged."""
+        """Return a part's record, or None if it is missing or damaged."""
         data = read_if_there(self.path / _RECORDS / f"{name}.bin")
         return None if data is None else PartRecord.unpack(name, data)
 
     def file(self, dataset: str, name: str, record: PartRecord) -> bytes | None:
-        """A part's Parquet file; None if it is missing or damaged."""
+        """Return a part's Parquet file, or None if it is missing or damaged."""
         data = read_if_there(self._file(dataset, name))
         return data if data and zlib.crc32(data) == record.checksums.get(dataset) else None
 
     def intact_record(self, name: str) -> PartRecord | None:
+        """Return a part's record only if all its files agree with it."""
         record = self.record(name)
         intact = record and all(self.file(dataset, name, record) for dataset in record.checksums)
         return record if intact else None
@@ -135,7 +136,7 @@ class Store:
         return Part(name, data, files) if all(files.values()) else None
 
     def _locked(self) -> Any:
-        """Some network file systems have no `flock`. There a file's existence is the lock."""
+        """Return the lock. Where a file system has no `flock`, a file's existence is the lock."""
         if _lacks_flock(self.path / _LOCK):
             return filelock.SoftFileLock(self.path / _MARKER, timeout=0)
         return filelock.FileLock(self.path / _LOCK, timeout=0)
@@ -159,7 +160,7 @@ class Store:
 
 
 def _lacks_flock(file: Path) -> bool:
-    """Versions of filelock differ on this, and some take it for a lock that is held."""
+    """Return whether the file system has no `flock`, which some filelocks take for a held lock."""
     if sys.platform == "win32":
         return False
     import fcntl

@@ -29,7 +29,7 @@ class Wrapper(ABC):
 
 
 def keywords(function: Callable[..., Any]) -> set[str]:
-    """The arguments that a function names after its first, and has not had bound already."""
+    """Return the arguments that a function names after its first, and that are not yet bound."""
     try:
         parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters)
     except (TypeError, ValueError):
@@ -38,7 +38,7 @@ def keywords(function: Callable[..., Any]) -> set[str]:
 
 
 def users_traceback(error: BaseException) -> str:
-    """The traceback from the point where chronofit handed over to the user's code."""
+    """Return the traceback from the point where chronofit handed over to the user's code."""
     frame = error.__traceback__
     while frame and _PACKAGE in Path(frame.tb_frame.f_code.co_filename).resolve().parents:
         frame = frame.tb_next
@@ -62,7 +62,7 @@ def blamed_on(culprit: str) -> Iterator[None]:
 
 
 def is_local(file: str | None) -> bool:
-    """Whether a source file is the user's own, rather than part of an installed library."""
+    """Return whether a source file is the user's own, and not part of an installed library."""
     return file is not None and not _is_machinery(file) and not _is_installed(file)
 
 
@@ -80,7 +80,7 @@ def _is_machinery(file: str) -> bool:
 
 @functools.cache
 def _is_installed(file: str) -> bool:
-    """In this Python's own folders, or in any other that an installer filled.
+    """Return whether a file is in this Python's own folders, or in any that an installer filled.
 
     A cluster's environment modules put such folders on PYTHONPATH.
     """
@@ -95,7 +95,7 @@ def _is_installed(file: str) -> bool:
 
 @functools.cache
 def _installed_in(folder: Path) -> set[str]:
-    """The files and packages at the top of a folder that installers have on record."""
+    """Return the files and packages at the top of a folder that installers have on record."""
     names: set[str] = set()
     with suppress(OSError):
         for record in folder.glob("*.dist-info/RECORD"):

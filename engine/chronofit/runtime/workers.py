@@ -46,11 +46,11 @@ def run_tasks(
     backlog: int = 64,
     most_bundled: int = 1,
 ) -> Generator[Result, None, None]:
-    """`tasks` is read lazily, a little ahead of the results. Close the generator to stop.
+    """Yield the job's result for each task, in order. Close the generator to stop.
 
-    joblib hands out tasks whether or not their results are being taken, so it gets `backlog` per
-    worker at a time. That bounds the memory when the disk is the slower side. A cluster gets
-    up to `most_bundled` tasks as one.
+    `tasks` is read lazily, a little ahead of the results. joblib hands out tasks whether or not
+    their results are being taken, so it gets `backlog` per worker at a time. That bounds the memory
+    when the disk is the slower side. A cluster gets up to `most_bundled` tasks as one.
     """
     if scheduler is not None:
         from chronofit.runtime.cluster import run_on_cluster
@@ -83,8 +83,9 @@ def _run_locally(
 
 
 def keep_freed_memory() -> None:
-    """Otherwise a thread may hand its arrays back to the system after each task, and fault them in
-    again for the next. glibc keeps twice the largest block that it has freed, if under 32 MiB.
+    """Make the allocator keep freed memory, so that each task does not fault its arrays in anew.
+
+    glibc keeps twice the largest block that it has freed, if that is under 32 MiB.
     """
     np.empty(30_000_000, np.uint8)  # never touched, so it costs nothing
 

@@ -3,30 +3,40 @@
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from chronofit._checks import finite_number, known, one_of, probability, whole_number
 from chronofit._errors import InputError, StudyError
-from chronofit.analysis.pairwise import TESTS
+from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.models.base import Model
 from chronofit.models.marked import MarkedModel
 from chronofit.results.blocks.packing import MAX_METHODS
 from chronofit.results.blocks.replicates import REPLICATE_COLUMNS
-from chronofit.results.levels import describe, find_scenario
+from chronofit.results.levels import ScenarioLike, describe, find_scenario
+from chronofit.runtime.shards import Scheduler
 from chronofit.runtime.usercode import blamed_on
 from chronofit.study.blocks.metrics import Metric
 from chronofit.study.sample import Sample
-from chronofit.study.scenarios import Scenario, build_scenarios
-from chronofit.study.streams import MAX_SEED, block_stream, method_stream
+from chronofit.study.scenarios import (
+    MAX_SEED,
+    Scenario,
+    block_stream,
+    build_scenarios,
+    method_stream,
+)
 
 if TYPE_CHECKING:
     from chronofit.results.scored import Results
 
 MAX_REPLICATIONS = 1_000_000_000
 MAX_BLOCK_SIZE = 1_000_000
+
+Keep = Literal["summary", "metrics", "estimates"]
+Methods: TypeAlias = Mapping[str, Model | MarkedModel | Callable[..., Any]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -106,7 +116,7 @@ class Study:
 
     name: str
     generate: Callable[[np.random.Generator, int, Mapping[str, Any]], Sample]
-    methods: Mapping[str, Any] | Callable[[Mapping[str, Any]], Mapping[str, Any]]
+    methods: Methods | Callable[[Mapping[str, Any]], Methods]
     factors: Mapping[str, Iterable[Any]] | None = None
     scenarios: Iterable[Mapping[str, Any]] | None = None
     replications: int = 1000
@@ -116,11 +126,11 @@ class Study:
     targets: Mapping[str, float | None] | None = None
     null: Callable[[Mapping[str, Any]], bool] | None = None
     common: Sequence[str] = ()
-    exclude: Callable[[Mapping[str, Any]], Any] | None = None
+    exclude: Callable[[Mapping[str, Any]], ArrayLike] | None = None
     parameters: Sequence[str] | None = None
     reference: str | None = None
     level: float = 0.95
-    test: str = "snk"
+    test: PairwiseTest = "snk"
     alpha: float = 0.05
     block_size: int = 500
     description: str = ""
@@ -138,13 +148,10 @@ class Study:
             raise InputError(f"exclude must be a function, not {self.exclude!r}.")
         one_of("test", self.test, TESTS)
         scenarios = build_scenarios(self.factors, self.scenarios)
-        common = tuple(
-            known("factor", name, scenarios[0].values, "common")
-            for name in _names(self.common or ())
-        )
-        scenarios = (
-            [replace(scenario, common=common) for scenario in scenarios] if common else scenarios
-        )
+        factors = scenarios[0].values
+        common = tuple(known("factor", x, factors, "common") for x in _names(self.common or ()))
+        if common:
+            scenarios = [replace(scenario, common=common) for scenario in scenarios]
         if self.null is not None and not callable(self.null):
             raise InputError(f"null must be a function of the scenario, not {self.null!r}.")
         checked = {
@@ -177,8 +184,8 @@ class Study:
         replications: int | None = None,
         seed: int | None = None,
         workers: int | None = None,
-        keep: str = "metrics",
-        scheduler: Any = None,
+        keep: Keep = "metrics",
+        scheduler: Scheduler | None = None,
         target_mcse: float | None = None,
         metric: str | None = None,
         progress: bool | None = None,
@@ -242,9 +249,14 @@ class Study:
         return run_study(self, settings, out, Execution.checked(workers, scheduler, progress))
 
     def replay(
-        self, scenario: Any, replication: int, *, seed: int | None = None, method: str | None = None
+        self,
+        scenario: ScenarioLike,
+        replication: int,
+        *,
+        seed: int | None = None,
+        method: str | None = None,
     ) -> Sample:
-        """The very series of one replicate, as a `Sample` whose y is 1-D.
+        """Return the very series of one replicate, as a `Sample` whose y is 1-D.
 
         Parameters
         ----------
@@ -280,7 +292,7 @@ class Study:
     def solve(
         self,
         factor: str,
-        between: tuple[float, float],
+        between: Sequence[float],
         *,
         metric: str,
         target: float,
@@ -328,6 +340,7 @@ class Study:
         return f"<Study {self.name!r}: {len(self._scenarios):,} scenarios>"
 
     def _draw(self, seed: int, position: int, block: int) -> Sample:
+        """Draw a whole block of a scenario from its stream, and check what the generator gave."""
         scenario = self._scenarios[position]
         rng = block_stream(seed, scenario.stream, block)
         with blamed_on(f"The generator, in scenario {describe(scenario.levels)},"):
@@ -349,9 +362,8 @@ class Study:
         for name, method in methods.items():
             if not isinstance(name, str) or not name:
                 raise InputError(f"A method's name must be text, not {name!r}.")
-            if isinstance(method, type) or not (
-                isinstance(method, Model | MarkedModel) or callable(method)
-            ):
+            is_function = callable(method) and not isinstance(method, type)
+            if not (is_function or isinstance(method, Model | MarkedModel)):
                 raise InputError(
                     f"Method {name!r} must be a model, called with its options, or a "
                     f"function, not {method!r}."
@@ -363,11 +375,9 @@ class Study:
             return
         if not isinstance(self.metrics, Mapping) or not all(map(callable, self.metrics.values())):
             raise InputError("metrics must map names to functions of (estimates, truth).")
+        columns = (*REPLICATE_COLUMNS, *self._scenarios[0].levels)
         for name in self.metrics:
-            if not isinstance(name, str) or name in (
-                *REPLICATE_COLUMNS,
-                *self._scenarios[0].levels,
-            ):
+            if not isinstance(name, str) or name in columns:
                 raise InputError(f"{name!r} cannot name a metric: a column has that name already.")
         for name in self.higher_is_better:
             known("metric in higher_is_better", name, self.metrics)
@@ -378,12 +388,12 @@ class Study:
         targets = {}
         for name, value in (self.targets or {}).items():
             known("metric in targets", name, self.metrics or [name])
-            targets[name] = (
-                None if value is None else finite_number(f"The target of {name!r}", value)
-            )
+            title = f"The target of {name!r}"
+            targets[name] = None if value is None else finite_number(title, value)
         return targets
 
     def _nulls(self) -> list[bool | None]:
+        """Return whether the null hypothesis holds in each scenario, or None if it is not given."""
         if self.null is None:
             return [None] * len(self._scenarios)
         with blamed_on("The function null"):
@@ -395,5 +405,5 @@ class Study:
             raise InputError(f"published must be a DataFrame with the columns {needed}.")
 
 
-def _names(given: Collection[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+def _names(names: Collection[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)

@@ -16,11 +16,13 @@ ENTRY_POINT_GROUP = "chronofit.studies"
 
 
 def published_studies() -> dict[str, metadata.EntryPoint]:
+    """Return the studies that installed packages offer, in the order of their names."""
     entries = metadata.entry_points(group=ENTRY_POINT_GROUP)
     return {entry.name: entry for entry in sorted(entries, key=lambda entry: entry.name)}
 
 
 def find_study(name: str) -> Study:
+    """Return the study of a Python file, or the one that is published under this name."""
     if name.endswith(".py"):
         study = getattr(_run_file(Path(name).expanduser()), "study", None)
     else:

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaWarning
 
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
@@ -22,21 +23,22 @@ from chronofit.readers.arrays import many_series
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
 from chronofit.runtime.usercode import Wrapper, keywords, users_traceback
-from chronofit.study.blocks.checksums import sample_checksum
 from chronofit.study.blocks.model_results import model_results, study_names
-from chronofit.study.sample import Sample, rows_of
-from chronofit.study.scenarios import Scenario
-from chronofit.study.streams import method_stream
+from chronofit.study.sample import Sample, rows_of, sample_checksum
+from chronofit.study.scenarios import Scenario, method_stream
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
 
 _NOT_CONVERGED = Status.NOT_CONVERGED.label
-_warm: set[type] = set()
+Warnings = list[warnings.WarningMessage]
+_warmed_up: set[type] = set()
 _warnings_lock = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Blockwise(Wrapper):
+    """A user's function of a whole block, as `blockwise` marks it."""
+
     function: Callable[..., Any]
     names: tuple[str, ...] | None
 
@@ -50,7 +52,7 @@ class Blockwise(Wrapper):
 
 def blockwise(
     function: Callable[..., Any] | None = None, *, names: Sequence[str] | None = None
-) -> Any:
+) -> Callable[..., Any]:
     """Mark a study's method as a function of a whole block. Also works as a decorator.
 
     Parameters
@@ -84,6 +86,7 @@ def blockwise(
 
 
 def holds_the_gil(method: Any) -> bool:
+    """Return whether a method holds the interpreter's lock, so that threads cannot share it out."""
     if isinstance(method, Blockwise):
         return not getattr(method.function, "targetoptions", {}).get("nogil")
     return not isinstance(method, Model)
@@ -121,19 +124,20 @@ class Block:
         return many_series(y)
 
     @cached_property
-    def _laid(self) -> dict[str, LabeledPanel]:
+    def _aligned(self) -> dict[str, LabeledPanel]:
+        """The inputs that have been aligned with the series, which the models share."""
         return {}
 
-    @property
+    @cached_property
     def horizon(self) -> int:
         return 0 if self.whole.holdout is None else self.whole.holdout.shape[1]
 
     def warm_up(self, method: Model | MarkedModel) -> None:
-        """A family's first fit in a process imports its code, which is no part of its time."""
+        """Fit a family's first series in this process untimed, since that imports its code."""
         model = MarkedModel.of(method, "").model
-        if type(model) not in _warm and is_built_in(type(model)):
+        if type(model) not in _warmed_up and is_built_in(type(model)):
             replace(self, count=1)._run_model(MarkedModel(model))
-            _warm.add(type(model))
+            _warmed_up.add(type(model))
 
     def run(self, name: str, method: Any) -> Outcome:
         if isinstance(method, Model | MarkedModel):
@@ -141,7 +145,7 @@ class Block:
         if isinstance(method, Blockwise):
             return self._run_on_block(name, method)
         arguments = self._arguments(name, method)
-        y = _own_copy(self.sample.y)  # the method may sort or scale its series in place
+        y = _deep_copy(self.sample.y)  # the method may sort or scale its series in place
 
         def call(row: int) -> dict[str, Any]:
             return self._by_name(method(rows_of(y, row), **arguments(row, row)), None)
@@ -153,33 +157,33 @@ class Block:
         try:
             estimates = estimated(
                 model,
-                located(model, with_extras(model, self.labeled, self.sample.data, self._laid)),
+                located(model, with_extras(model, self.labeled, self.sample.data, self._aligned)),
             )
             names = study_names(marked, estimates, estimates.names)
         except InputError as error:
             note = Note("error", str(error), True)
             return Outcome(self.count, NamedResults({}), [], dict.fromkeys(range(self.count), note))
-        remarked = np.flatnonzero(estimates.status).tolist()
-        notes = {row: Note.of_status(estimates, row) for row in remarked}
+        flagged = np.flatnonzero(estimates.status).tolist()
+        notes = {row: Note.of_status(estimates, row) for row in flagged}
         stored = [*names, *(f"{name}_se" for name in names)]
         results = model_results(marked, estimates, self.level, self.horizon)
         return Outcome(self.count, results, stored, notes)
 
     def _run_on_block(self, name: str, method: Blockwise) -> Outcome:
-        """The function always gets the whole block, so that no result depends on the count."""
+        """Run a blockwise function. It gets the whole block, so no result depends on the count."""
         arguments, size = self._arguments(name, method.function), self.whole._count
 
         def call(rows: slice) -> dict[str, Any]:
-            y = _own_copy(rows_of(self.whole.y, rows))
-            given = self._by_name(method(y, **arguments(rows, rows.start)), method.names)
-            columns = {key: self._column(key, value) for key, value in given.items()}
+            y = _deep_copy(rows_of(self.whole.y, rows))
+            values = self._by_name(method(y, **arguments(rows, rows.start)), method.names)
+            columns = {key: self._column(key, value) for key, value in values.items()}
             for key, column in columns.items():
                 if column.shape[:1] != (rows.stop - rows.start,):
                     raise ValueError(f"{key!r} has shape {column.shape}, not a row per series")
             return columns
 
         def whole_block() -> Outcome | None:
-            """None if it raises or warns."""
+            """Return the outcome of one call on the block, or None if it raises or warns."""
             with _recorded_warnings(holds_the_gil(method)) as caught:
                 try:
                     columns = call(slice(0, size))
@@ -191,37 +195,33 @@ class Block:
         def call_one(row: int) -> dict[str, Any]:
             return {key: column[0] for key, column in call(slice(row, row + 1)).items()}
 
-        found = None if self.skipped else attempt(_key(name, -1), whole_block, journaled=False)
-        if isinstance(found, Outcome):
-            return found
+        outcome = None if self.skipped else attempt(_key(name, -1), whole_block, journaled=False)
+        if isinstance(outcome, Outcome):
+            return outcome
         # Find the replicates that caused the trouble, by trying them one at a time.
         by_row = self._run_rows(name, call_one)
-        if found and found.status == TIMEOUT and not by_row.notes:  # it only needs longer
-            found = attempt(_key(name, -2), whole_block, size, journaled=False)
-        return found if isinstance(found, Outcome) else by_row
+        if outcome and outcome.status == TIMEOUT and not by_row.notes:  # it only needs longer
+            outcome = attempt(_key(name, -2), whole_block, size, journaled=False)
+        return outcome if isinstance(outcome, Outcome) else by_row
 
     def _run_rows(self, name: str, call: Callable[[int], dict[str, Any]]) -> Outcome:
+        """Call a function on each replicate in turn, so that a failure costs only that one."""
         results: list[dict[str, Any]] = []
         notes, trace, horizon, number = {}, None, self.horizon, _key(name, 0)[0]
         with _recorded_warnings() as caught:
             for row in range(self.count):
-                one = functools.partial(
-                    _call_once, call, row, horizon, self.whole.truth, caught, trace is None
-                )
-                found = (
-                    ({}, self.skipped[row], None)
-                    if row in self.skipped
-                    else attempt((number, row), one)
-                )
-                if isinstance(found, Incident):
-                    found = (
-                        {},
-                        Note(found.status, f"The method was lost: {found.message}.", True),
-                        None,
-                    )
-                results.append(found[0])
-                if found[1]:
-                    notes[row], trace = found[1], trace or found[2]
+                if row in self.skipped:
+                    call_result: Any = {}, self.skipped[row], None
+                else:
+                    once = functools.partial(self._call_once, call, row, caught, trace is None)
+                    call_result = attempt((number, row), once)
+                if isinstance(call_result, Incident):
+                    message = f"The method was lost: {call_result.message}."
+                    call_result = {}, Note(call_result.status, message, True), None
+                estimates, note, traceback = call_result
+                results.append(estimates)
+                if note:
+                    notes[row], trace = note, trace or traceback
         columns = {}
         for key in dict.fromkeys(key for result in results for key in result):
             blank = np.full(horizon, np.nan) if _is_forecast(key, horizon) else np.nan
@@ -230,10 +230,25 @@ class Block:
             columns[key] = np.array(values, object if is_text else float)
         return _finish(columns, self.count, notes, trace)
 
+    def _call_once(
+        self, call: Callable[[int], dict[str, Any]], row: int, caught: Warnings, traced: bool
+    ) -> tuple[dict[str, Any], Note | None, str | None]:
+        """Return one replicate's results, any note, and if `traced` any exception's traceback."""
+        try:
+            results = call(row)
+            for key, value in results.items():
+                if not isinstance(value, str) or key in self.whole.truth:
+                    results[key] = _number(key, value, self.horizon)
+            return results, _warning_note(caught) if caught else None, None
+        except (Exception, SystemExit) as error:
+            return {}, Note.about("error", error, True), users_traceback(error) if traced else None
+        finally:
+            caught.clear()
+
     def _arguments(
         self, name: str, function: Callable[..., Any]
     ) -> Callable[[int | slice, int], dict[str, Any]]:
-        """What a function asks for by name, given its rows and the first of them."""
+        """Return a function of some rows, and the first of them, that gives a method's keywords."""
         asked = keywords(function)
         offered = {"scenario": dict(self.scenario.values), "level": self.level}
         if self.horizon:
@@ -242,11 +257,11 @@ class Block:
         data = [key for key in self.whole.data if key in asked]
 
         def arguments(rows: int | slice, first: int) -> dict[str, Any]:
-            given = {**fixed, **{key: _own_copy(self.whole._datum(key, rows)) for key in data}}
+            values = {**fixed, **{key: _deep_copy(self.whole._datum(key, rows)) for key in data}}
             if "rng" in asked:
                 replicate = self.first_replicate + first
-                given["rng"] = method_stream(self.seed, self.scenario.stream, replicate, name)
-            return given
+                values["rng"] = method_stream(self.seed, self.scenario.stream, replicate, name)
+            return values
 
         return arguments
 
@@ -255,6 +270,7 @@ class Block:
         return np.asarray(value, object if is_text else float)
 
     def _by_name(self, result: Any, names: Sequence[str] | None) -> dict[str, Any]:
+        """Return a method's result as a dict. A bare number estimates the only true parameter."""
         if hasattr(result, "items"):
             return dict(result.items())
         if names is not None:
@@ -269,17 +285,17 @@ class Block:
         )
 
 
-def _own_copy(value: Any) -> Any:
+def _deep_copy(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _own_copy(part) for key, part in value.items()}
+        return {key: _deep_copy(part) for key, part in value.items()}
     if type(value) in (tuple, list):
-        return type(value)(map(_own_copy, value))
+        return type(value)(map(_deep_copy, value))
     return value.copy() if hasattr(value, "copy") else value
 
 
 @contextmanager
-def _recorded_warnings(record: bool = True) -> Iterator[list[warnings.WarningMessage]]:
-    """Python's warning filters belong to the process, so threads take turns with them."""
+def _recorded_warnings(record: bool = True) -> Iterator[Warnings]:
+    """Collect the warnings. Their filters belong to the process, so threads take turns."""
     if not record:
         yield []
         return
@@ -288,42 +304,13 @@ def _recorded_warnings(record: bool = True) -> Iterator[list[warnings.WarningMes
         # These are about code rather than about a replicate, and many come only once per process.
         for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", category)
-        warnings.filterwarnings("ignore", category=_numba_warning())
+        warnings.filterwarnings("ignore", category=NumbaWarning)
         yield caught
 
 
-def _numba_warning() -> type[Warning]:
-    from numba.core.errors import NumbaWarning
-
-    return NumbaWarning
-
-
 def _key(method: str, row: int) -> Key:
-    """A negative row stands for the whole block."""
+    """Return the key of a call for `attempt`. A negative row stands for the whole block."""
     return zlib.crc32(ascii(method).encode()), row
-
-
-def _call_once(
-    call: Callable[[int], dict[str, Any]],
-    row: int,
-    horizon: int,
-    truth: Mapping[str, Any],
-    caught: list[warnings.WarningMessage],
-    traced: bool,
-) -> tuple[dict[str, Any], Note | None, str | None]:
-    """One replicate's results, any note, and if `traced` the traceback of any exception."""
-    try:
-        results = {
-            key: value
-            if isinstance(value, str) and key not in truth
-            else _number(key, value, horizon)
-            for key, value in call(row).items()
-        }
-        return results, _warning_note(caught) if caught else None, None
-    except (Exception, SystemExit) as error:
-        return {}, Note.about("error", error, True), users_traceback(error) if traced else None
-    finally:
-        caught.clear()
 
 
 def _is_forecast(key: str, horizon: int) -> bool:
@@ -331,6 +318,7 @@ def _is_forecast(key: str, horizon: int) -> bool:
 
 
 def _number(key: Any, value: Any, horizon: int) -> Any:
+    """Return a result as one number or a forecast, and raise TypeError if it is neither."""
     if not isinstance(key, str):
         raise TypeError(f"a result's name must be text, not {key!r}")
     if isinstance(value, float) and not _is_forecast(key, horizon):
@@ -345,7 +333,8 @@ def _number(key: Any, value: Any, horizon: int) -> Any:
     return array.reshape(shape)
 
 
-def _warning_note(caught: list[warnings.WarningMessage]) -> Note:
+def _warning_note(caught: Warnings) -> Note:
+    """Return the note for a call's warnings. One about convergence fails the replicate."""
     problems = [warning.message for warning in caught if isinstance(warning.message, Warning)]
     for problem in problems:
         if "Convergence" in type(problem).__name__:
@@ -356,6 +345,7 @@ def _warning_note(caught: list[warnings.WarningMessage]) -> Note:
 def _finish(
     columns: Mapping[str, Any], count: int, notes: dict[int, Note], trace: str | None
 ) -> Outcome:
+    """Return a function's outcome, in which a false `converged` fails the replicate."""
     if "converged" in columns:
         note = Note(_NOT_CONVERGED, "The method reported that it did not converge.", True)
         notes |= dict.fromkeys(np.flatnonzero(columns["converged"] == 0).tolist(), note)

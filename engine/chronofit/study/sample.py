@@ -1,15 +1,18 @@
-"""What a study's generator returns."""
+"""What a study's generator returns, and the checksums by which its series are recognized."""
 
 import copy
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from chronofit._checks import float_array
 from chronofit._errors import InputError
+from chronofit.provenance.fingerprint import fingerprint
 
 HOLDOUT = "holdout"
 
@@ -19,7 +22,7 @@ class _ForAllReplicates:
     value: Any  # which NumPy sees as having no rows
 
 
-def shared(value: Any) -> Any:
+def shared(value: object) -> object:
     """Mark data of a `Sample` as the same for every replicate, whatever their shape.
 
     Parameters
@@ -76,7 +79,12 @@ class Sample:
     rng: np.random.Generator | None = None
 
     def __init__(
-        self, y: Any, truth: Mapping[str, Any] | None = None, *, holdout: Any = None, **data: Any
+        self,
+        y: ArrayLike | Sequence[Any] | Mapping[str, Any],
+        truth: Mapping[str, ArrayLike] | None = None,
+        *,
+        holdout: ArrayLike | None = None,
+        **data: Any,
     ) -> None:
         self.y: Any = _replicates(y)
         count = self._count
@@ -112,7 +120,7 @@ class Sample:
         return len(next(iter(self.y.values())) if isinstance(self.y, dict) else self.y)
 
     def _take(self, rows: int | slice) -> "Sample":
-        """Some of the series; for an int, that one alone, with a 1-D y."""
+        """Return some of the series. For an int, return that one alone, with a 1-D y."""
         part = copy.copy(self)
         part.y = rows_of(self.y, rows)
         part.truth = {name: value[rows] for name, value in self.truth.items()}
@@ -121,10 +129,11 @@ class Sample:
         return part
 
     def _datum(self, name: str, rows: int | slice) -> Any:
+        """Return these replicates' share of one of the data."""
         return _take(self.data[name], self._divided[name], rows)
 
     def _find_divided(self, name: str, value: Any) -> Any:
-        """Which parts of a datum have a row per series, in the datum's own structure."""
+        """Return which parts of a datum have a row per series, in the datum's own structure."""
         count, length = self._count, self.y.shape[1] if isinstance(self.y, np.ndarray) else None
         if isinstance(value, tuple):
             return tuple(_has_rows(part, count) for part in value)
@@ -146,6 +155,7 @@ class Sample:
 
 
 def _take(value: Any, divided: Any, rows: int | slice) -> Any:
+    """Return these rows of the parts of a value that are `divided`, and the rest whole."""
     if isinstance(divided, tuple):
         return tuple(_take(*pair, rows) for pair in zip(value, divided, strict=True))
     if isinstance(divided, dict):
@@ -160,14 +170,15 @@ def rows_of(y: Any, rows: int | slice) -> Any:
 
 
 def _replicates(y: Any) -> Any:
+    """Return y as an array, a list or a dict of those, with one item for each replicate."""
     if isinstance(y, Mapping) and y:
-        found = {name: _replicates(each) for name, each in y.items()}
-        if len({len(each) for each in found.values()}) > 1:
-            counts = {name: len(each) for name, each in found.items()}
+        parts = {name: _replicates(each) for name, each in y.items()}
+        if len({len(each) for each in parts.values()}) > 1:
+            counts = {name: len(each) for name, each in parts.items()}
             raise InputError(
                 f"Each part of a Sample's y needs the same count of rows, not {counts}."
             )
-        return found
+        return parts
     if _is_collection(y) or (isinstance(y, tuple) and _is_collection(list(y))):
         return [each if _is_record(each) else float_array("y", each) for each in y]
     array = float_array("y", y)
@@ -183,7 +194,7 @@ def _is_record(value: Any) -> bool:
 
 
 def _is_collection(value: Any) -> bool:
-    """Whether it is a list that is no array: of frames, of mappings, or of unequal lengths."""
+    """Return whether a value is a list of frames, of mappings, or of unequal lengths."""
     if not isinstance(value, list):
         return False
     return any(map(_is_record, value)) or len({np.shape(each) for each in value}) > 1
@@ -194,6 +205,7 @@ def _has_rows(value: Any, count: int) -> bool:
 
 
 def _unmarked(value: Any) -> Any:
+    """Return a datum without the marks that `shared` put on it or its parts."""
     if isinstance(value, _ForAllReplicates):
         return value.value
     if isinstance(value, Mapping) and any(
@@ -201,3 +213,33 @@ def _unmarked(value: Any) -> Any:
     ):
         return {key: _unmarked(each) for key, each in value.items()}
     return tuple(map(_unmarked, value)) if type(value) is tuple else value
+
+
+def sample_checksum(sample: Sample) -> int:
+    """Return a checksum of all that a sample holds."""
+    return _extend_checksum(0, [sample.y, sample.truth, sample.holdout, sample.data])
+
+
+def ends_checksum(sample: Sample) -> int:
+    """Return a checksum of the first and last series and their truth, which every part has."""
+    if not isinstance(sample.y, np.ndarray):
+        return sample_checksum(sample)
+    truth = [value[[0, -1]].tobytes() for value in sample.truth.values()]
+    return zlib.crc32(b"".join([sample.y[[0, -1]].tobytes(), *truth]))
+
+
+def _extend_checksum(checksum: int, thing: Any) -> int:
+    if isinstance(thing, Mapping | tuple | list):
+        for part in thing.items() if isinstance(thing, Mapping) else thing:
+            checksum = _extend_checksum(checksum, part)
+        return checksum
+    if isinstance(thing, pd.DataFrame):
+        hashes = pd.util.hash_pandas_object(thing).to_numpy()
+        return _extend_checksum(zlib.crc32(hashes, checksum), list(thing.columns))
+    if type(thing) is np.ndarray and thing.dtype == np.float64 and thing.size and thing.ndim:
+        # The sum of all the bits is ten times as quick as their CRC, and the ends fix the order.
+        total = np.add.reduce(thing.view(np.uint64), axis=None)
+        summary = f"{thing.shape} {total}".encode() + thing[0].tobytes() + thing[-1].tobytes()
+        return zlib.crc32(summary, checksum)
+    plain = thing is None or isinstance(thing, str | int | float)
+    return zlib.crc32(ascii(thing if plain else fingerprint(thing).whole).encode(), checksum)

@@ -1,4 +1,7 @@
-"""A study's scenarios: their factor values, and the key that identifies each."""
+"""A study's scenarios: their factor values, the key that identifies each, and their random streams.
+
+Any change to the keys or the streams would change every stored study's series.
+"""
 
 import hashlib
 import itertools
@@ -16,6 +19,7 @@ from chronofit.results.levels import Level, describe
 
 MAX_SCENARIOS = 10_000
 MAX_FACTORS = 30
+MAX_SEED = 2**128 - 1
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Scenario:
 def build_scenarios(
     factors: Mapping[str, Iterable[Any]] | None, listed: Iterable[Mapping[str, Any]] | None
 ) -> list[Scenario]:
+    """Return the full grid of the factors, or else the listed scenarios, checked."""
     if factors is not None and listed is not None:
         raise InputError("Give factors, for a full grid, or scenarios, for a list, but not both.")
     rows = _grid(factors or {}) if listed is None else _listed(listed)
@@ -50,10 +55,10 @@ def build_scenarios(
     seen: set[object] = set()
     for i, row in enumerate(rows):
         scenario = Scenario(row, {name: shown[name][i] for name in names}, _key(row))
-        marks = {scenario.key, tuple(scenario.levels.values())}
-        if marks & seen:
+        identities = {scenario.key, tuple(scenario.levels.values())}
+        if identities & seen:
             raise InputError(f"The scenario {describe(scenario.levels)} is given twice.")
-        seen |= marks
+        seen |= identities
         scenarios.append(scenario)
     return scenarios
 
@@ -62,10 +67,10 @@ def _grid(factors: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     if not isinstance(factors, Mapping):
         raise InputError("factors maps names to levels. For a list of scenarios, use scenarios.")
     levels = {}
-    for name, given in factors.items():
-        if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
-            raise InputError(f"Factor {name!r} needs a list of levels, not {given!r}.")
-        levels[name] = _bounded(given)
+    for name, values in factors.items():
+        if isinstance(values, str | set | frozenset) or not isinstance(values, Iterable):
+            raise InputError(f"Factor {name!r} needs a list of levels, not {values!r}.")
+        levels[name] = _bounded(values)
         if not levels[name]:
             raise InputError(f"Factor {name!r} has no levels.")
     size = math.prod(map(len, levels.values()))
@@ -84,13 +89,15 @@ def _listed(listed: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
 
 
 def _bounded(items: Iterable[Any]) -> list[Any]:
-    found = list(itertools.islice(items, MAX_SCENARIOS + 1))
-    if len(found) > MAX_SCENARIOS:
+    """Return the items as a list, without exhausting an iterator that has too many."""
+    first = list(itertools.islice(items, MAX_SCENARIOS + 1))
+    if len(first) > MAX_SCENARIOS:
         raise InputError(f"The number of scenarios is limited to {MAX_SCENARIOS:,}.")
-    return found
+    return first
 
 
 def _plain(factor: str, value: Any) -> Any:
+    """Return a level in Python's own types, or refuse one that cannot be stored."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, tuple | list):
@@ -104,6 +111,7 @@ def _plain(factor: str, value: Any) -> Any:
 
 
 def _as_levels(values: list[Any]) -> list[Level]:
+    """Return a factor's levels in one type, as a column of a table needs them."""
     kinds = {type(value) for value in values}
     if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
         return values
@@ -118,3 +126,26 @@ def _key(values: Mapping[str, Any]) -> str:
 
     text = json.dumps({name: canonical(value) for name, value in values.items()}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def block_stream(seed: int, scenario_key: str, block: int) -> np.random.Generator:
+    """Return the stream from which a whole block of a scenario is drawn."""
+    return _stream(seed, (*_words(scenario_key), block))
+
+
+def method_stream(
+    seed: int, scenario_key: str, first_replicate: int, method: str
+) -> np.random.Generator:
+    """Return a stream for a method that is itself random, independent of the series' streams."""
+    name = hashlib.sha256(method.encode()).hexdigest()
+    return _stream(seed, (*_words(scenario_key), first_replicate, *_words(name)))
+
+
+def _words(digest: str) -> tuple[int, int]:
+    """Return the start of a digest as two 32-bit numbers."""
+    return int(digest[:8], 16), int(digest[8:16], 16)
+
+
+def _stream(seed: int, key: tuple[int, ...]) -> np.random.Generator:
+    # Named outright, because NumPy may one day change its default.
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -33,33 +33,28 @@ def solve(
     study: Study, factor: str, between: Any, metric: str, target: float, options: Mapping[str, Any]
 ) -> pd.DataFrame:
     known("factor", factor, study._scenarios[0].values)
-    if np.shape(between) != (2,) or not finite_number("between", between[0]) < finite_number(
-        "between", between[1]
-    ):
+    ends = [finite_number("between", end) for end in between] if np.shape(between) == (2,) else []
+    if not ends or ends[0] >= ends[1]:
         raise InputError(f"between must be (low, high), not {between!r}.")
     target = finite_number("target", target)
-    whole = all(isinstance(end, numbers.Integral) for end in between)
+    integer = all(isinstance(end, numbers.Integral) for end in between)
     rows, unreached, settings = [], [], dict[str, Any]()
     for scenario in study._scenarios:
         others = {name: level for name, level in scenario.levels.items() if name != factor}
         settings.setdefault(describe(others), (others, scenario.values))
     for title, (others, values) in settings.items():
-        for method in study._methods_for(
-            replace(study._scenarios[0], values={**values, factor: between[1]})
-        ):
+        highest = replace(study._scenarios[0], values={**values, factor: between[1]})
+        for method in study._methods_for(highest):
 
             def measure(levels: list[float], method: str = method, values: Any = values) -> Means:
                 scenarios = [{**values, factor: level} for level in levels]
                 means = _means(study, scenarios, factor, method, metric, options)
-                return {
-                    x: (mean - target, error)
-                    for x, (mean, error) in zip(levels, means, strict=True)
-                }
+                return {x: (m - target, e) for x, (m, e) in zip(levels, means, strict=True)}
 
-            found = _root(measure, between, whole, study.level)
-            if found is None:
+            root = _root(measure, between, integer, study.level)
+            if root is None:
                 unreached.append(f"{method!r} at {title}" if others else repr(method))
-            rows.append((*others.values(), method, *(found or [np.nan] * 3)))
+            rows.append((*others.values(), method, *(root or [np.nan] * 3)))
     if unreached:
         message = (
             f"{metric} does not cross {target:g} with {factor} between {between[0]:g} and "
@@ -68,9 +63,8 @@ def solve(
         if len(unreached) == len(rows):
             raise InputError(message)
         warn(message)
-    return pd.DataFrame(
-        rows, columns=[*(factor_column(name, _COLUMNS) for name in others), *_COLUMNS]
-    )
+    factors = [factor_column(name, _COLUMNS) for name in others]
+    return pd.DataFrame(rows, columns=[*factors, *_COLUMNS])
 
 
 def _means(
@@ -81,7 +75,10 @@ def _means(
     metric: str,
     options: Mapping[str, Any],
 ) -> list[tuple[float, float]]:
-    """Of one method. The levels' errors must be independent, so they share no random numbers."""
+    """Return one method's mean and its Monte Carlo error in each scenario.
+
+    The levels' errors must be independent, so they share no random numbers.
+    """
     offered = study.methods
 
     def alone(scenario: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -89,24 +86,24 @@ def _means(
         return methods if study.exclude else {method: methods[method]}
 
     common = [name for name in study.common if name != factor]
-    part = replace(
+    probe = replace(
         study, factors=None, scenarios=scenarios, methods=alone, common=common, reference=None
     )
     with tempfile.TemporaryDirectory(prefix="chronofit-") as folder:
-        results = part.run(folder, keep="summary", progress=False, **options)
+        results = probe.run(folder, keep="summary", progress=False, **options)
         if metric in results.metrics:
             table = results.summary().query("metric == @metric and method == @method")
         else:
             has_tests = any(totals.tests for totals in view_of(results).totals)
             table = (
-                results.rejections(study.alpha).query("method == @method") if has_tests else None
+                results.rejections(study.alpha)
+                if has_tests
+                else pd.DataFrame(columns=["method", "test"])
             )
-            tests = [] if table is None else list(dict.fromkeys(table["test"]))
+            table = table[table["method"] == method].rename(columns={"rate": "mean"})
+            tests = list(dict.fromkeys(table["test"]))
             known("metric", metric, [*results.metrics, *tests, *[POWER] * (len(tests) == 1)])
-            assert table is not None
-            table = table[(table["test"] == metric) | (metric == POWER)].rename(
-                columns={"rate": "mean"}
-            )
+            table = table[(table["test"] == metric) | (metric == POWER)]
     if len(table) != len(scenarios) or not np.isfinite(table["mean"]).all():
         raise InputError(
             f"Method {method!r} has no {metric} at some level of {factor}. Narrow between."
@@ -115,13 +112,14 @@ def _means(
 
 
 def _root(
-    measure: Callable[[list[float]], Means], between: Any, whole: bool, level: float
+    measure: Callable[[list[float]], Means], between: Any, integer: bool, level: float
 ) -> tuple[float, float, float] | None:
+    """Return the level at which the mean crosses the target, and its interval, or else None."""
     means: Means = {}
     low, high = between
     for _ in range(_ROUNDS):
         space = np.geomspace if low > 0 else np.linspace
-        grid = [round(x) if whole else x for x in space(low, high, _POINTS).tolist()]
+        grid = [round(x) if integer else x for x in space(low, high, _POINTS).tolist()]
         if new := [x for x in dict.fromkeys(grid) if x not in means]:
             means |= measure(new)
         first, last = means[min(means)][0], means[max(means)][0]
@@ -135,15 +133,16 @@ def _root(
         if not new or new_high - new_low > 0.7 * (high - low):
             break
         low, high = new_low, new_high
-    inside = np.array(
-        [(x, sign * gap, e) for x, (gap, e) in sorted(means.items()) if low <= x <= high]
-    )
-    found = _inverted(inside[:, 0], inside[:, 1], inside[:, 2], level)
-    return tuple(map(math.ceil, np.round(found, 9))) if whole else found
+    inside = [(x, sign * gap, e) for x, (gap, e) in sorted(means.items()) if low <= x <= high]
+    levels, gaps, errors = np.array(inside).T
+    root = _inverse_regression(levels, gaps, errors, level)
+    return tuple(map(math.ceil, np.round(root, 9))) if integer else root
 
 
-def _inverted(x: Floats, gaps: Floats, errors: Floats, level: float) -> tuple[float, float, float]:
-    """Where a rising curve is zero, and where the ends of its confidence band are."""
+def _inverse_regression(
+    x: Floats, gaps: Floats, errors: Floats, level: float
+) -> tuple[float, float, float]:
+    """Return where a rising curve is zero, and where the ends of its confidence band are."""
     errors = np.maximum(errors, max(errors.max() / 3, 1e-12 * np.abs(gaps).max(), 1e-150))
     dense = np.linspace(x[0], x[-1], 2001)
 

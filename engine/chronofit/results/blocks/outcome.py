@@ -1,4 +1,4 @@
-"""What one method made of one block."""
+"""One method's results for one block, with the notes on its failures and warnings."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -22,21 +22,21 @@ class MissingEstimate(KeyError):
 class NamedResults(Mapping[str, Any]):
     """A method's results by name, as a metric sees them.
 
-    The `later` groups are computed on demand, and so is each of those given `singly`.
+    The `later` groups are computed on demand, and so is each of those given `individually`.
     """
 
     def __init__(
         self,
         ready: Mapping[str, Any],
         *later: Callable[[], Mapping[str, Any]],
-        singly: Mapping[str, Callable[[], Any]] | None = None,
+        individually: Mapping[str, Callable[[], Any]] | None = None,
     ) -> None:
-        self._ready, self._later, self._singly = dict(ready), list(later), singly or {}
+        self._ready, self._later, self._individually = dict(ready), list(later), individually or {}
 
     def __getitem__(self, name: str) -> Any:
         while name not in self._ready:
-            if name in self._singly:
-                self._ready[name] = self._singly[name]()
+            if name in self._individually:
+                self._ready[name] = self._individually[name]()
             elif self._later:
                 self._compute_next()
             else:
@@ -46,18 +46,18 @@ class NamedResults(Mapping[str, Any]):
     def __iter__(self) -> Iterator[str]:
         while self._later:
             self._compute_next()
-        return iter(dict.fromkeys([*self._ready, *self._singly]))
+        return iter(dict.fromkeys([*self._ready, *self._individually]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
     @property
-    def so_far(self) -> Mapping[str, Any]:
-        """Those that have been computed."""
+    def computed(self) -> Mapping[str, Any]:
+        """The results that have been computed so far."""
         return self._ready
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         """Whether all the names are known."""
         return not self._later
 
@@ -90,7 +90,7 @@ class Outcome:
     stored: list[str] = field(default_factory=list)  # what `keep="estimates"` keeps
     notes: dict[int, Note] = field(default_factory=dict)  # by row
     traceback: str | None = None  # of the first exception
-    remarks: list[Note] = field(default_factory=list)  # about every row, which change no status
+    block_warnings: list[Note] = field(default_factory=list)  # which change no row's status
 
     @property
     def failed(self) -> Bools:
@@ -103,11 +103,12 @@ class Outcome:
         return len(self.notes) == self.count and all(note.failed for note in self.notes.values())
 
     def warn(self, where: Bools, status: str, message: str) -> None:
-        """Of the rows that have no note yet."""
+        """Put a warning on each of these rows that has no note yet."""
         for row in np.flatnonzero(where).tolist():
             self.notes.setdefault(row, Note(status, message, False))
 
     def fail_unless_finite(self, values: Any, what: str) -> None:
+        """Fail each row whose value is not finite, unless it has failed already."""
         finite = np.isfinite(values)
         if not finite.all():
             note = Note("not finite", f"{what} is missing or not finite.", True)

@@ -33,7 +33,7 @@ class Estimated(Protocol):
 
 
 class ScoredBlock(NamedTuple):
-    """What the methods made of some replicates, which may also be the series of a backtest."""
+    """The methods' results for some replicates, which may also be the series of a backtest."""
 
     scenario_key: str
     number: int
@@ -53,7 +53,7 @@ def pack_block(
     metadata: Mapping[str, Any],
     estimates: Mapping[str, Floats] | None,
 ) -> Part:
-    """`estimates` are stored beside each replicate's metrics. None stores no replicates at all."""
+    """Return a block's part, with `estimates` beside the metrics. None stores no replicates."""
     metadata = {
         **metadata,
         "replicates": len(block.excluded),
@@ -70,12 +70,12 @@ def pack_block(
         metadata["columns"] = list(numbers)
         if "signature" in metadata:
             metadata["layout"] = layout_of(block.labels, list(numbers))
-    return Part.pack(
-        block_name(block.scenario_key, block.number), metadata, _summarize(block, reference), files
-    )
+    name = block_name(block.scenario_key, block.number)
+    return Part.pack(name, metadata, _summarize(block, reference), files)
 
 
 def _summarize(block: ScoredBlock, reference: str | None) -> dict[str, Floats]:
+    """Return the arrays of a block's record, from which every table can be merged."""
     arrays, kept = {}, ~block.excluded
     complete = kept & ~np.any([outcome.failed for outcome in block.outcomes.values()], axis=0)
     leading = slice(max(LEADING - block.first, 0))
@@ -100,7 +100,7 @@ def reference_position(reference: str | None, methods: list[str]) -> int:
 
 
 def _list_notes(outcomes: Mapping[str, Outcome], first_replicate: int) -> list[list[Any]]:
-    """[method, status, message, failed, count, first replicate] for each distinct note."""
+    """Return [method, status, message, failed, count, first replicate] for each distinct note."""
     listed = []
     for method, outcome in enumerate(outcomes.values()):
         seen: dict[Any, list[int]] = {}
@@ -108,6 +108,6 @@ def _list_notes(outcomes: Mapping[str, Outcome], first_replicate: int) -> list[l
             if note not in seen and len(seen) >= MESSAGES_LISTED:
                 note = note._replace(message=OTHER_MESSAGES)
             seen.setdefault(note, [0, first_replicate + row])[0] += 1
-        seen |= {note: [outcome.count, first_replicate] for note in outcome.remarks}
+        seen |= {note: [outcome.count, first_replicate] for note in outcome.block_warnings}
         listed += [[method, *note, *counted] for note, counted in seen.items()]
     return listed

@@ -1,4 +1,4 @@
-"""What one method made of one block, before it is set beside the others; and its stored form."""
+"""One method's record of one block, which depends on no other method, and its stored form."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -44,24 +44,24 @@ class MethodRecord:
     inherited: dict[str, Any] | None = None  # if it is incomplete: see `legacy.parts`
 
     def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
-        """As JSON, in which a number stands for an array that is added to `arrays`."""
+        """Return the record as JSON, in which a number stands for an array added to `arrays`."""
 
-        def placed(array: Any) -> int:
+        def add_array(array: Any) -> int:
             arrays[str(len(arrays))] = array
             return len(arrays) - 1
 
         def measured(each: Measured) -> Any:
             if isinstance(each, np.ma.MaskedArray):
-                return [placed(each.data), placed(np.ma.getmaskarray(each))]
-            return placed(each) if isinstance(each, np.ndarray) else each
+                return [add_array(each.data), add_array(np.ma.getmaskarray(each))]
+            return add_array(each) if isinstance(each, np.ndarray) else each
 
         distinct = {note: k for k, note in enumerate(dict.fromkeys(self.notes.values()))}
         return {_STORED_AS.get(name, name): value for name, value in vars(self).items()} | {
             "notes": [list(distinct), list(self.notes), [distinct[n] for n in self.notes.values()]],
-            "estimates": {k: [placed(v), v.dtype.name] for k, v in self.estimates.items()},
+            "estimates": {k: [add_array(v), v.dtype.name] for k, v in self.estimates.items()},
             "metrics": {key: measured(each) for key, each in self.metrics.items()},
             "choices": {
-                name: [values, None if codes is None else placed(codes)]
+                name: [values, None if codes is None else add_array(codes)]
                 for name, (values, codes) in self.choices.items()
             },
         }
@@ -92,6 +92,7 @@ class MethodRecord:
 
 
 def metric_key(name: str, version: int) -> str:
+    """Return the key under which a record has one version of a metric."""
     return f"{version}:{name}"
 
 
@@ -101,7 +102,7 @@ def pack_records(block: str, records: Iterable[MethodRecord]) -> bytes:
 
 
 def unpack_records(block: str, data: bytes | None) -> list[MethodRecord]:
-    """A damaged file holds none."""
+    """Return a block's records. A file that is missing or damaged holds none."""
     stored = PartRecord.unpack(block, data) if data else None
     if stored is None:
         return []

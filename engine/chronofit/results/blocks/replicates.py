@@ -24,7 +24,7 @@ def replicate_file(
     metrics: Collection[str],
     numbers: Mapping[str, Floats],
 ) -> pa.Buffer:
-    """The Parquet file, a method at a time."""
+    """Return a block's Parquet file, whose rows go a method at a time."""
     count, methods = len(excluded), len(outcomes)
     columns = {
         factor_column(name, (*REPLICATE_COLUMNS, *metrics)): (
@@ -35,14 +35,14 @@ def replicate_file(
         for name, label in labels.items()
     }
     columns["replication"] = pa.array(np.tile(first + np.arange(count), methods))
-    columns["method"] = _in_turn(tuple(outcomes), count)
+    columns["method"] = _method_column(tuple(outcomes), count)
     columns["status"], columns["message"] = _notes(outcomes, count)
     columns["excluded"] = pa.array(np.tile(excluded, len(outcomes)))
     return _encoded(columns, {k: pa.array(values.reshape(-1)) for k, values in numbers.items()})
 
 
 def with_columns(data: bytes, levels: Mapping[str, Any], numbers: Sequence[str]) -> pa.Buffer:
-    """A study's file with these factors' values, and these numbers, NaN where it has none."""
+    """Return a study's file with these levels and these numeric columns, NaN where it has none."""
     table = read_parquet(data)
     own = table.column_names.index(REPLICATE_COLUMNS[0])
     columns = {}
@@ -51,13 +51,12 @@ def with_columns(data: bytes, levels: Mapping[str, Any], numbers: Sequence[str])
         columns[stored] = _constant(level, len(table))
     columns |= {name: table[name].combine_chunks() for name in REPLICATE_COLUMNS}
     known, blank = table.column_names[own:], pa.array(np.full(len(table), np.nan))
-    return _encoded(
-        columns, {n: table[n].combine_chunks() if n in known else blank for n in numbers}
-    )
+    filled = {name: table[name].combine_chunks() if name in known else blank for name in numbers}
+    return _encoded(columns, filled)
 
 
 def layout_of(levels: Mapping[str, Any], numbers: Sequence[str]) -> str:
-    """Text that is the same for two files of a scenario only if their schemas are."""
+    """Return text that is the same for two files of a scenario only if their schemas are."""
     return json.dumps([dict(levels), list(numbers)])
 
 
@@ -75,6 +74,7 @@ def _encoded(labels: Mapping[str, pa.Array], numbers: Mapping[str, pa.Array]) ->
 
 
 def _notes(outcomes: Mapping[str, Outcome], count: int) -> tuple[pa.Array, pa.Array]:
+    """Return the columns of statuses and of messages."""
     if not any(outcome.notes for outcome in outcomes.values()):
         return _constant("ok", count * len(outcomes)), _constant("", count * len(outcomes))
     statuses, messages = {"ok": 0}, {"": 0}
@@ -83,21 +83,23 @@ def _notes(outcomes: Mapping[str, Outcome], count: int) -> tuple[pa.Array, pa.Ar
         for row, note in sorted(outcome.notes.items()):
             codes[0, method, row] = statuses.setdefault(note.status, len(statuses))
             codes[1, method, row] = messages.setdefault(note.message, len(messages))
-    return _coded(codes[0].reshape(-1), statuses), _coded(codes[1].reshape(-1), messages)
+    return _dictionary_array(codes[0].reshape(-1), statuses), _dictionary_array(
+        codes[1].reshape(-1), messages
+    )
 
 
 # The blocks of a run have the same few, again and again.
 @functools.lru_cache(maxsize=32, typed=True)
 def _constant(level: Any, rows: int) -> pa.Array:
     if isinstance(level, str):
-        return _coded(np.zeros(rows, np.int32), [level])
+        return _dictionary_array(np.zeros(rows, np.int32), [level])
     return pa.array(np.full(rows, level))
 
 
 @functools.lru_cache(maxsize=8)
-def _in_turn(methods: tuple[str, ...], count: int) -> pa.Array:
-    return _coded(np.arange(len(methods), dtype=np.int32).repeat(count), methods)
+def _method_column(methods: tuple[str, ...], count: int) -> pa.Array:
+    return _dictionary_array(np.arange(len(methods), dtype=np.int32).repeat(count), methods)
 
 
-def _coded(codes: Any, labels: Collection[str]) -> pa.Array:
+def _dictionary_array(codes: Any, labels: Collection[str]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(codes, pa.array(list(labels), pa.string()), safe=False)

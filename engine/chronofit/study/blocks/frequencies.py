@@ -7,13 +7,16 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats
 
-Choice = tuple[list[Any], Floats | None]  # as in `MethodRecord.choices`
+Categorical = tuple[list[Any], Floats | None]  # as in `MethodRecord.choices`
 MOST_VALUES = 200  # in a block
 _DECIMALS = 3
 
 
-def as_choice(column: Any) -> Choice | None:
-    """None unless it is text, or numbers of few decimals. A row with no value has None for one."""
+def _as_categorical(column: Any) -> Categorical | None:
+    """Return the values and the codes of text, or of numbers with few decimals, or else None.
+
+    A row with no value has the value None.
+    """
     column = np.asarray(column)
     if column.ndim != 1 or column.dtype.kind not in "biufOU":
         return None
@@ -31,19 +34,21 @@ def as_choice(column: Any) -> Choice | None:
     return list(map(_plain, values.tolist())), codes.astype(float) if len(values) > 1 else None
 
 
-def choices_in(results: Mapping[str, Any]) -> dict[str, Choice]:
-    return {name: found for name, column in results.items() if (found := as_choice(column))}
+def categorical_among(results: Mapping[str, Any]) -> dict[str, Categorical]:
+    """Return the results that take few values, coded."""
+    return {name: coded for name, column in results.items() if (coded := _as_categorical(column))}
 
 
-def counted(choice: Choice, use: Bools) -> list[list[Any]]:
-    """Each value that occurs, with its count."""
-    values, codes = choice
+def value_counts(categorical: Categorical, use: Bools) -> list[list[Any]]:
+    """Return each value that occurs in the rows to `use`, with its count."""
+    values, codes = categorical
     places = np.zeros(len(use), np.int64) if codes is None else codes.astype(np.int64)
     counts = np.bincount(places[use], minlength=len(values)).tolist()
     return [[value, n] for value, n in zip(values, counts, strict=True) if n and value is not None]
 
 
 def _plain(value: Any) -> Any:
+    """Return a value as JSON stores it: None if it is missing, and an int if it is whole."""
     if isinstance(value, str):
         return value or None
     if not abs(value) < np.inf:

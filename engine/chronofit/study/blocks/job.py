@@ -17,10 +17,10 @@ from chronofit.results.folder import block_name
 from chronofit.results.legacy.parts import LegacyPart
 from chronofit.runtime.parts import Part
 from chronofit.study.blocks.assembly import assemble, frequencies_in, kept_estimates
-from chronofit.study.blocks.checksums import ends_checksum
 from chronofit.study.blocks.scoring import BlockScorer
 from chronofit.study.definition import Study
 from chronofit.study.methods import Block
+from chronofit.study.sample import ends_checksum
 
 Records = dict[str, MethodRecord]
 

@@ -19,6 +19,7 @@ _GAP_TESTS = {"isnan", "isfinite", "isna", "isnull", "notna", "notnull", "nan_to
 
 
 def default_metrics(sample: Sample, parameters: list[str]) -> dict[str, Metric]:
+    """Return each parameter's squared error and, given a holdout, the forecasts' errors."""
     metrics: dict[str, Metric] = {
         f"{name}_squared_error": functools.partial(_squared_error, name=name) for name in parameters
     }
@@ -32,7 +33,7 @@ def default_metrics(sample: Sample, parameters: list[str]) -> dict[str, Metric]:
 
 
 class MetricScorer:
-    """One metric, on one block."""
+    """Applies one metric to each method's estimates of one block."""
 
     def __init__(
         self, name: str, metric: Metric, sample: Sample, scenario: Mapping[str, Any]
@@ -43,10 +44,10 @@ class MetricScorer:
         self._extra = {"scenario": dict(scenario)} if "scenario" in keywords(metric) else {}
 
     def __call__(self, method: str, estimates: Mapping[str, Any]) -> Measured:
-        noted = _WatchedReads(estimates)
+        watched = _WatchedReads(estimates)
         with blamed_on(f"Metric {self._name!r}, on method {method!r},"), np.errstate(all="ignore"):
             try:
-                result = self._metric(noted, self._truth, **self._extra)
+                result = self._metric(watched, self._truth, **self._extra)
             except MissingEstimate as missing:
                 return str(missing.args[0])
             if result is None:
@@ -58,16 +59,13 @@ class MetricScorer:
                 )
             values = np.array(result, float)
         if _is_binary(values) and not _looks_for_gaps(self._metric):
-            values[noted.missing(self._count)] = np.nan  # which a comparison would pass for False
-        return (
-            np.ma.MaskedArray(values, np.ma.getmaskarray(result))
-            if np.ma.is_masked(result)
-            else values
-        )
+            values[watched.missing(self._count)] = np.nan  # which a comparison would pass for False
+        masked = np.ma.is_masked(result)
+        return np.ma.MaskedArray(values, np.ma.getmaskarray(result)) if masked else values
 
 
 class _WatchedReads(Mapping[str, Any]):
-    """Estimates, with a note of those that are read."""
+    """A view of estimates that remembers those that are read."""
 
     def __init__(self, estimates: Mapping[str, Any]) -> None:
         self._estimates, self._read = estimates, list[Any]()
@@ -86,12 +84,12 @@ class _WatchedReads(Mapping[str, Any]):
         return len(self._estimates)
 
     def missing(self, count: int) -> Bools:
-        """The replicates for which any of those is NaN."""
-        found = np.zeros(count, bool)
+        """Return the replicates for which any estimate that was read is NaN."""
+        missing = np.zeros(count, bool)
         for column in map(np.asarray, self._read):
             if column.dtype.kind == "f":
-                found |= np.isnan(column).reshape(count, -1).any(axis=1)
-        return found
+                missing |= np.isnan(column).reshape(count, -1).any(axis=1)
+        return missing
 
 
 def _is_binary(values: Floats) -> bool:
@@ -99,7 +97,7 @@ def _is_binary(values: Floats) -> bool:
 
 
 def _looks_for_gaps(metric: Any) -> bool:
-    """Whether a metric sees to NaN itself, as one that counts missing estimates does."""
+    """Return whether a metric handles NaN itself, as one that counts missing estimates does."""
     while isinstance(metric, functools.partial):
         metric = metric.func
     code = getattr(metric, "__code__", None) or getattr(type(metric).__call__, "__code__", None)

@@ -1,4 +1,4 @@
-"""A model's estimates by name, as a study's metrics read them. Each group waits to be read."""
+"""A model's estimates by name, as a study's metrics read them. Most are computed only on demand."""
 
 import functools
 from collections.abc import Iterable
@@ -23,14 +23,15 @@ WALD_DF = "wald_df"  # by which a model's p-values follow from its estimates and
 
 
 def study_names(marked: MarkedModel, estimates: Estimates, names: list[str]) -> list[str]:
+    """Return the names under which the study knows these parameters: see `renamed`."""
     if not (new := dict(marked.names)):
         return names
     for name in new.keys() - set(estimates.names):
         known("parameter to rename", name, quantities_of(estimates).names)
-    found = [new.get(name, name) for name in names]
-    if len(set(found)) < len(found):
-        raise InputError(f"Renaming gives two parameters one name: {found}.")
-    return found
+    renamed = [new.get(name, name) for name in names]
+    if len(set(renamed)) < len(renamed):
+        raise InputError(f"Renaming gives two parameters one name: {renamed}.")
+    return renamed
 
 
 def model_results(
@@ -61,23 +62,20 @@ def model_results(
     def forecasts() -> dict[str, Any]:
         if not steps():
             return {}
-        found = (
-            calibrated(bootstrap).forecasts[0] if bootstrap else estimates.forecast(horizon, level)
-        )
-        return dict(zip(("forecast", "forecast_lower", "forecast_upper"), found, strict=True))
+        names = ("forecast", "forecast_lower", "forecast_upper")
+        if bootstrap:
+            return dict(zip(names, calibrated(bootstrap).forecasts[0], strict=True))
+        return dict(zip(names, estimates.forecast(horizon, level), strict=True))
 
     def p_value(row: int) -> Any:
         df = degrees_of_freedom(estimates)
         return wald_p_values(estimates.params[row], estimates.std_errors[row], df)
 
     # Calibration leaves p-values as they are, so they would contradict its intervals.
-    tests = (
-        {}
-        if bootstrap
-        else {f"{name}_p": functools.partial(p_value, k) for k, name in enumerate(own)}
-    )
+    tested = [] if bootstrap else own
+    tests = {f"{name}_p": functools.partial(p_value, k) for k, name in enumerate(tested)}
     later = [uncertainty, forecasts] if horizon else [uncertainty]
-    return NamedResults(_named(own, "", estimates.params), *later, singly=tests)
+    return NamedResults(_named(own, "", estimates.params), *later, individually=tests)
 
 
 def _named(names: list[str], suffix: str, rows: Iterable[Any]) -> dict[str, Any]:

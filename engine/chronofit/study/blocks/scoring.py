@@ -1,6 +1,6 @@
-"""One method's record of a block: from running it, or from what was kept when it ran before."""
+"""Makes one method's record of a block, by running it or from what was kept when it ran before."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +15,9 @@ from chronofit.results.blocks.outcome import MissingEstimate, NamedResults
 from chronofit.results.blocks.records import DEFAULT_VERSION, MethodRecord, NotKept, metric_key
 from chronofit.results.legacy.parts import adapt
 from chronofit.runtime.stopwatch import stopwatch
-from chronofit.study.blocks.frequencies import choices_in
+from chronofit.study.blocks.frequencies import categorical_among
 from chronofit.study.blocks.metrics import MetricScorer, default_metrics
 from chronofit.study.blocks.model_results import WALD_DF
-from chronofit.study.blocks.p_values import tests_in
 from chronofit.study.definition import Study
 from chronofit.study.methods import Block
 
@@ -27,7 +26,7 @@ _OF_PARAMETERS = (*SUFFIXES[1:], "_p")
 
 
 class KeptEstimates(Mapping[str, Any]):
-    """As a metric sees them. A name that the method may have had, but that was not kept, raises."""
+    """A record's estimates, as a metric sees them. One that was not kept raises NotKept."""
 
     def __init__(self, record: MethodRecord) -> None:
         self._record = record
@@ -68,9 +67,8 @@ class BlockScorer:
         # With no truth at all, the parameters that are named are those that models test.
         self._tested = None if study.parameters is None else [f"{name}_p" for name in asked]
         if asked and sample.truth and not self.tracked:
-            raise StudyError(
-                f"parameters names {list(asked)}, but the sample has no truth for any."
-            )
+            message = f"parameters names {list(asked)}, but the sample has no truth for any."
+            raise StudyError(message)
         metrics = study.metrics or default_metrics(sample, self.tracked or list(sample.truth))
         self.keys = {
             name: metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION)) for name in metrics
@@ -89,7 +87,7 @@ class BlockScorer:
         with stopwatch() as seconds:
             outcome = self.block.run(name, method)
         results, truth = outcome.estimates, self.block.sample.truth
-        tests = [] if is_model and truth else tests_in(results, truth)
+        tests = [] if is_model and truth else _tests_in(results, truth)
         if is_model and self._tested is not None:
             tests = [key for key in tests if key in self._tested]
         wanted = [*(results if every_estimate or not self.keys else ()), *tests]
@@ -102,7 +100,7 @@ class BlockScorer:
         metrics = {key: scorer(name, results) for key, scorer in self._scorers.items()}
         described = {
             key: column
-            for key, column in results.so_far.items()
+            for key, column in results.computed.items()
             if not (
                 is_model and (key.endswith(_OF_PARAMETERS) or key in (*outcome.stored, WALD_DF))
             )
@@ -116,17 +114,17 @@ class BlockScorer:
             seconds(),
             outcome.notes,
             outcome.stored,
-            list(results) if results.is_whole else None,
+            list(results) if results.is_complete else None,
             estimates,
             metrics,
             _check_sample(results) if keeps_check_sample else {},
             outcome.traceback,
             tests,
-            choices_in(described),
+            categorical_among(described),
         )
 
     def complete(self, record: MethodRecord) -> MethodRecord:
-        """With any metric that it lacks, from its estimates. Raises NotKept if they do not do."""
+        """Add the metrics that a record lacks. Raise NotKept if they need what was not kept."""
         kept = KeptEstimates(record)
         inherited = adapt(record, self.keys.values(), self.tracked)
         for name in self.tracked:
@@ -141,10 +139,24 @@ class BlockScorer:
         return replace(record, metrics=record.metrics | new) if new else record
 
 
+def _tests_in(results: Mapping[str, Any], truth: Collection[str]) -> list[str]:
+    """Return the results that are p-values. A count such as `order_p`, which passes 1, is not."""
+    tests = []
+    for name in results:
+        if name not in truth and (name == "p_value" or name.endswith("_p")):
+            column = np.asarray(results[name])
+            if column.dtype.kind == "f" and column.ndim == 1:
+                finite = column[np.isfinite(column)]
+                is_count = (finite > 1).any() and (finite % 1 == 0).all()
+                tests += [name] if name == "p_value" or not is_count else []
+    return tests
+
+
 def _is_numeric(column: Any) -> bool:
     return column is not None and np.asarray(column).dtype.kind in "biuf"
 
 
 def _check_sample(results: NamedResults) -> dict[str, Any]:
-    heads = ((name, np.asarray(column)[:SAMPLE_SIZE]) for name, column in results.so_far.items())
+    """Return the first rows of each numeric estimate, for later runs to check."""
+    heads = ((name, np.asarray(column)[:SAMPLE_SIZE]) for name, column in results.computed.items())
     return {name: head.tolist() for name, head in heads if head.dtype.kind in "biuf"}

@@ -1,5 +1,7 @@
-"""A study's check by recomputing: a stored block of each scenario is drawn again, and each method
-and metric runs on its first few series.
+"""The checks before a study runs: of its stored results, by recomputing, and of a new generator.
+
+A stored block of each scenario is drawn again, and each method and metric runs on its first few
+series.
 """
 
 import time
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chronofit._errors import StudyError, warn
 from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import EXCLUDE, GENERATOR, METHOD, METRIC, is_built_in_model
 from chronofit.provenance.recomputing import (
@@ -32,14 +35,19 @@ from chronofit.results.legacy.parts import LegacyPart, inherited_errors
 from chronofit.results.manifest import StudyManifest, signature_of
 from chronofit.runtime.attempts import CRASHED, TIMEOUT
 from chronofit.study.blocks.assembly import assemble
-from chronofit.study.blocks.checksums import ends_checksum
 from chronofit.study.blocks.job import BlockJob, BlockTask, Recipe, Records, usable_records
 from chronofit.study.blocks.scoring import BlockScorer
 from chronofit.study.definition import Study
 from chronofit.study.methods import Block, Blockwise
+from chronofit.study.runs.executor import Executor
 from chronofit.study.runs.inventory import Inventory
+from chronofit.study.runs.settings import RunSettings
+from chronofit.study.sample import Sample, ends_checksum, rows_of, sample_checksum
+from chronofit.study.scenarios import block_stream
 
 _LONGEST = 120.0  # seconds, after which no further scenario is drawn
+_COUNT = 7  # series in a trial draw
+_UNREPEATABLE, _SELF_SEEDED = "unrepeatable", "self-seeded"
 
 
 def signature_for(study: Study, inventory: Inventory, audit: Audit, key: str) -> str:
@@ -161,3 +169,50 @@ class BlockCheck(NamedTuple):
         scorer = BlockScorer(study, block, recipe.versions)
         scored = assemble(scorer, self.task.number, {name: kept[name] for name in methods})
         return bool(np.count_nonzero(scored.excluded) != self.metadata["excluded"])
+
+
+def check_generator(study: Study, settings: RunSettings, executor: Executor) -> None:
+    """Refuse, or warn of, a generator whose random numbers are not those that it is given."""
+    last = len(study._scenarios) - 1
+    faults = executor.run_one(_TrialDraws(sorted({0, last // 2, last})))
+    if _SELF_SEEDED in faults:
+        message = (
+            "The generator gives the same series whatever its rng, so every block would repeat the "
+            "first. Draw from rng alone, and set no seed of your own."
+        )
+        if settings.replications > study.block_size:
+            raise StudyError(message)
+        warn(message)
+    if _UNREPEATABLE in faults:
+        warn(
+            "The generator does not give the same series twice from one rng, so this run cannot be "
+            "repeated, resumed or extended. Draw from rng alone, and not from np.random."
+        )
+
+
+class _TrialDraws(NamedTuple):
+    """A task that draws a few series twice from one stream, and once from another."""
+
+    scenarios: list[int]
+
+    def run(self, job: BlockJob) -> set[str]:
+        faults = set()
+        for position in self.scenarios:
+            scenario = job.study._scenarios[position]
+            streams = (block_stream(job.seed, scenario.stream, block) for block in (0, 0, 1))
+            try:
+                samples = [job.study.generate(rng, _COUNT, {**scenario.values}) for rng in streams]
+                first, again, other = map(sample_checksum, samples)
+            except (Exception, SystemExit):  # which the run itself reports, if it meets it too
+                continue
+            if first != again:
+                faults.add(_UNREPEATABLE)
+            elif first == other and _varies(samples[0]):
+                faults.add(_SELF_SEEDED)
+        return faults
+
+
+def _varies(sample: Sample) -> bool:
+    """Return whether the replicates differ. One fixed data set, for random methods, is no fault."""
+    rows = (Sample(rows_of(sample.y, slice(k, k + 1))) for k in range(sample._count))
+    return len(set(map(sample_checksum, rows))) > 1

@@ -14,7 +14,6 @@ from chronofit.provenance.fingerprint import key_text
 from chronofit.provenance.history import History
 from chronofit.provenance.libraries import python_changes
 from chronofit.results.blocks.packing import LEADING
-from chronofit.results.blocks.schema import give_one_schema
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, default_folder
 from chronofit.results.legacy.fingerprints import translated
@@ -25,9 +24,8 @@ from chronofit.runtime.resume import resume
 from chronofit.runtime.workers import Execution
 from chronofit.study.blocks.job import BlockJob
 from chronofit.study.definition import Study
-from chronofit.study.runs.checks import block_checks, signature_for
+from chronofit.study.runs.checks import block_checks, check_generator, signature_for
 from chronofit.study.runs.executor import Executor
-from chronofit.study.runs.generator_check import check_generator
 from chronofit.study.runs.inventory import Inventory
 from chronofit.study.runs.plan import BlockPlan, cannot_continue
 from chronofit.study.runs.settings import RunSettings
@@ -81,7 +79,6 @@ def run_study(
         if not view.manifest.to_json().items() <= (stored or {}).items():
             folder.remove_tables()  # with any report, which may show another test or title
         if settings.shard is None:
-            give_one_schema(view)
             write_tables(view)
         folder.write_manifest(view.manifest.to_json())
     return Results(view)
@@ -118,8 +115,8 @@ def _refuse_other_settings(folder: ResultsFolder, old: StudyManifest, new: Study
     ]
     if set(old.factors) != set(new.factors):
         changes.append(f"the factors were {old.factors} and are now {new.factors}")
-    if old.share != new.share:
-        was, now = (each.share or "the whole" for each in (old, new))
+    if old.parsed_shard != new.parsed_shard:
+        was, now = (each.parsed_shard or "the whole" for each in (old, new))
         changes.append(f"the shard was {was} and is now {now}")
     if changes:
         raise ResultsError(
@@ -177,4 +174,4 @@ def _manifest_for(study: Study, settings: RunSettings, code: StudyCode) -> Study
             for s, methods in zip(study._scenarios, study._methods, strict=True)
         ],
         published=published,
-    ).marked(settings.shard, False)
+    ).with_state(settings.shard, False)

@@ -15,7 +15,11 @@ from chronofit.study.methods import holds_the_gil
 
 
 class Executor:
-    """One worker with no time limit runs Python methods in this process, where a debugger is."""
+    """Chooses where a study's job runs, and runs single tasks there.
+
+    One worker with no time limit runs Python methods in this process, where a debugger can reach
+    them.
+    """
 
     def __init__(self, job: BlockJob, execution: Execution, timeout: float | None) -> None:
         self.job: Callable[[Any], Any] = job
@@ -33,15 +37,16 @@ class Executor:
                 self._cannot_ship = error
 
     def require(self, workers: int) -> None:
-        """Code that cannot be sent to other processes can still run in this one, alone."""
+        """Refuse several workers for code that cannot be sent to them. One can run it here."""
         if self._cannot_ship and workers > 1:
             raise self._cannot_ship
 
-    def one(self, task: Any) -> Any:
+    def run_one(self, task: Any) -> Any:
         (result,) = run_tasks(self.job, [task], 1, self._scheduler)
         return result
 
     def any_true(self, tasks: Iterable[Any]) -> bool:
+        """Run tasks in turn until one returns true, and return whether any did."""
         with contextlib.closing(run_tasks(self.job, tasks, 1, self._scheduler)) as results:
             return any(results)
 

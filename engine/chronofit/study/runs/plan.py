@@ -181,7 +181,7 @@ class BlockPlan(Plan):
             scenarios.append(replace(entry, replications=replications, parts=parts))
         ledger, target = self._audit.history.to_json(), self._schedule.target
         manifest = replace(self._manifest, scenarios=scenarios, target=target, ledger=ledger)
-        return manifest.marked(manifest.share, finished)
+        return manifest.with_state(manifest.parsed_shard, finished)
 
     @property
     def _remaining(self) -> int:

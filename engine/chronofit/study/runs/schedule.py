@@ -16,24 +16,24 @@ FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself
 _ENOUGH_EVENTS, _UNSEEN_EVENTS = 30, 5
 
 
-def cautious_mcse(moments: Moments) -> Floats:
-    """An event that has seldom been seen, or never, may be commoner than it seems.
+def conservative_mcse(moments: Moments) -> Floats:
+    """Return a Monte Carlo error that allows for a rare event being commoner than it seems.
 
-    So a proportion with few events, or few others, is given some more of each. A metric that has
-    not varied at all may be such a proportion.
+    A proportion with few events, or few non-events, is given some more of each, as in the
+    Agresti-Coull interval. So is a metric that has not varied at all, which may be such a
+    proportion.
     """
     n, share = moments.n, moments.mean
     binary = np.isclose(moments.squares, n * share * (1 - share))
     rarer = np.where(binary, n * np.minimum(share, 1 - share), 0.0)
     unseen = (binary & (rarer < _ENOUGH_EVENTS)) | (moments.squares == 0)
     padded = (rarer + _UNSEEN_EVENTS) / (n + 2 * _UNSEEN_EVENTS)
-    return np.where(
-        unseen & (n > 0), np.sqrt(padded * (1 - padded) / np.maximum(n, 1)), moments.mcse
-    )
+    padded_mcse = np.sqrt(padded * (1 - padded) / np.maximum(n, 1))
+    return np.where(unseen & (n > 0), padded_mcse, moments.mcse)
 
 
 @dataclass
-class _Course:
+class _Progress:
     """How far one scenario has come."""
 
     stored: dict[int, int] = field(default_factory=dict)  # replicates, by block
@@ -47,34 +47,35 @@ class _Course:
 
 
 class Schedule:
-    """Blocks go round the scenarios in turn, so that an unfinished run has some of each.
+    """Orders a run's blocks, and under a target decides when each scenario stops.
 
-    Under a target, blocks are judged strictly in their order, whenever they arrive. A block
-    computed beyond the stopping point is dropped, so the result does not depend on the workers.
+    Blocks go round the scenarios in turn, so that an unfinished run has some of each. Under a
+    target, they are judged strictly in their order, whenever they arrive. A block computed beyond
+    the stopping point is dropped, so the result does not depend on the workers.
     """
 
     def __init__(self, manifest: StudyManifest) -> None:
         self._size, self._cap = manifest.block_size, manifest.replications
         self.target = manifest.target
-        self._courses = [_Course(expected=self._cap) for _ in manifest.scenarios]
+        self._progress = [_Progress(expected=self._cap) for _ in manifest.scenarios]
         if self.target:
-            for course in self._courses:
-                course.expected = self.wanted(0)
+            for progress in self._progress:
+                progress.expected = self.wanted(0)
         # Blocks are dealt round the shards in turn. A stride that shares no factor with their
         # number gives each shard some of every scenario, so that they take about equally long.
-        self._shard, shards = manifest.share, manifest.share.total if manifest.share else 1
-        strides = itertools.count(len(self._courses))
+        self._shard, shards = (
+            manifest.parsed_shard,
+            manifest.parsed_shard.total if manifest.parsed_shard else 1,
+        )
+        strides = itertools.count(len(self._progress))
         self._stride = next(each for each in strides if math.gcd(each, shards) == 1)
-        for scenario, course in enumerate(self._courses if self._shard else ()):
-            first = self.first_block(scenario)
-            blocks = (
-                () if first is None else range(first, math.ceil(self._cap / self._size), shards)
-            )
-            course.expected = sum(map(self.wanted, blocks))
+        for scenario, progress in enumerate(self._progress if self._shard else ()):
+            progress.expected = sum(map(self.wanted, self._blocks_of(scenario)))
         self.done = 0
-        self.expected = sum(course.expected for course in self._courses)
+        self.expected = sum(progress.expected for progress in self._progress)
 
     def wanted(self, block: int) -> int:
+        """Return the number of replicates that the run wants of a block."""
         return min(self._size, self._cap - block * self._size)
 
     def choose_metric(self, records: list[PartRecord]) -> None:
@@ -87,14 +88,14 @@ class Schedule:
 
     def note_stored(self, scenario: int, block: int) -> None:
         """Note that an earlier run got this far, so that stopping sooner would lose its work."""
-        course = self._courses[scenario]
-        course.last_stored = max(course.last_stored, block)
+        progress = self._progress[scenario]
+        progress.last_stored = max(progress.last_stored, block)
 
     def tasks(self, first: list[int]) -> Iterator[tuple[int, int]]:
-        """The missing scenarios and blocks, starting with the scenarios in `first`."""
-        order = list(dict.fromkeys([*first, *range(len(self._courses))]))
+        """Yield each missing scenario and block, starting with the scenarios in `first`."""
+        order = list(dict.fromkeys([*first, *range(len(self._progress))]))
         for block in range(math.ceil(self._cap / self._size)):
-            order = [scenario for scenario in order if not self._courses[scenario].stopped]
+            order = [scenario for scenario in order if not self._progress[scenario].stopped]
             for scenario in order:
                 if self.lacks(scenario, block):
                     yield scenario, block
@@ -102,60 +103,70 @@ class Schedule:
                 return
 
     def needs(self, scenario: int, block: int) -> bool:
-        in_share = self._shard is None or self._shard.has(block * self._stride + scenario)
-        return in_share and self.wanted(block) > 0 and not self._courses[scenario].stopped
+        """Return whether a block is part of this run, whether or not it is stored."""
+        in_shard = self._shard is None or self._shard.owns(block * self._stride + scenario)
+        return in_shard and self.wanted(block) > 0 and not self._progress[scenario].stopped
 
     def has(self, scenario: int, block: int) -> bool:
-        return block in self._courses[scenario].stored
+        return block in self._progress[scenario].stored
 
     def lacks(self, scenario: int, block: int) -> bool:
         return not self.has(scenario, block) and self.needs(scenario, block)
 
     def first_block(self, scenario: int) -> int | None:
-        """Of those in a shard's share."""
-        blocks = range(
-            min(math.ceil(self._cap / self._size), self._shard.total if self._shard else 1)
-        )
-        shard, stride = self._shard, self._stride
-        return next((b for b in blocks if shard is None or shard.has(b * stride + scenario)), None)
+        """Return the number of a scenario's first block in this run or shard, if it has one."""
+        return next(iter(self._blocks_of(scenario)), None)
+
+    def _blocks_of(self, scenario: int) -> range:
+        """Return the numbers of a scenario's blocks that fall to this run or shard."""
+        index, shards = self._shard or (0, 1)
+        first = (index - scenario) * pow(self._stride, -1, shards) % shards
+        return range(first, math.ceil(self._cap / self._size), shards)
 
     def add(self, scenario: int, block: int, record: PartRecord | None) -> None:
         """Count a stored block. The record is needed only under a target."""
-        course = self._courses[scenario]
-        course.stored[block] = self.wanted(block)
-        course.done += course.stored[block]
-        self.done += course.stored[block]
+        progress = self._progress[scenario]
+        progress.stored[block] = self.wanted(block)
+        progress.done += progress.stored[block]
+        self.done += progress.stored[block]
         if self.target and record:
-            course.unjudged[block] = self._moments(record)
-            self._judge(course)
+            progress.unjudged[block] = self._moments(record)
+            self._judge(progress)
 
     def finished(self, scenario: int) -> tuple[int, int]:
-        """The replicates and the parts that a scenario has."""
-        course = self._courses[scenario]
-        return course.done, len(course.stored)
+        """Return the numbers of replicates and of parts that a scenario has."""
+        progress = self._progress[scenario]
+        return progress.done, len(progress.stored)
 
     def _moments(self, record: PartRecord) -> Moments | None:
+        """Return a part's moments of the target's metric, if it has that metric."""
         assert self.target is not None
-        found = record.arrays.get(f"tally:{self.target['metric']}")
-        return None if found is None else Moments(Tally(found).each.array.copy())
+        tally = record.arrays.get(f"tally:{self.target['metric']}")
+        return None if tally is None else Moments(Tally(tally).each.array.copy())
 
-    def _judge(self, course: _Course) -> None:
+    def _judge(self, progress: _Progress) -> None:
+        """Merge the blocks that are next in order, and stop the scenario once it is precise."""
         assert self.target is not None
-        while course.judged in course.unjudged and not course.stopped:
-            new = course.unjudged.pop(course.judged)
-            course.moments = (
-                course.moments + new if course.moments and new else course.moments or new
+        while progress.judged in progress.unjudged and not progress.stopped:
+            new = progress.unjudged.pop(progress.judged)
+            merged = progress.moments
+            progress.moments = merged + new if merged and new else merged or new
+            progress.judged += 1
+            drawn = min(progress.judged * self._size, self._cap)
+            worst = (
+                np.nanmax(conservative_mcse(progress.moments), initial=0.0)
+                if progress.moments
+                else 0.0
             )
-            course.judged += 1
-            drawn = min(course.judged * self._size, self._cap)
-            worst = np.nanmax(cautious_mcse(course.moments), initial=0.0) if course.moments else 0.0
             ratio = min(worst / self.target["mcse"], 1e6)
-            may_stop = drawn >= FEWEST_FOR_TARGET and course.judged > course.last_stored
-            course.stopped = drawn == self._cap or (may_stop and worst <= self.target["mcse"])
+            may_stop = drawn >= FEWEST_FOR_TARGET and progress.judged > progress.last_stored
+            progress.stopped = drawn == self._cap or (may_stop and worst <= self.target["mcse"])
             projected = min(max(math.ceil(drawn * ratio**2), drawn + self._size), self._cap)
-            self.expected -= course.expected
-            course.expected = drawn if course.stopped else projected
-            self.expected += course.expected
-        for block in [b for b in course.stored if b >= course.judged] if course.stopped else ():
-            course.done -= course.stored[block]  # an earlier run's, beyond the stopping point
-            self.done -= course.stored.pop(block)
+            self.expected -= progress.expected
+            progress.expected = drawn if progress.stopped else projected
+            self.expected += progress.expected
+        for block in (
+            [b for b in progress.stored if b >= progress.judged] if progress.stopped else ()
+        ):
+            progress.done -= progress.stored[block]  # an earlier run's, beyond the stopping point
+            self.done -= progress.stored.pop(block)

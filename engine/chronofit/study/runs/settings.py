@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 from pandas.api.types import is_list_like
 
@@ -11,10 +11,9 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.provenance.code import CHANGED, GENERATOR
 from chronofit.runtime.shards import Shard
-from chronofit.study.definition import MAX_REPLICATIONS, Study
-from chronofit.study.streams import MAX_SEED
+from chronofit.study.definition import MAX_REPLICATIONS, Keep, Study
+from chronofit.study.scenarios import MAX_SEED
 
-KEEP_LEVELS = ("summary", "metrics", "estimates")
 MAX_PARTS = 2_000_000
 TARGET_CAP = 1_000_000
 
@@ -43,10 +42,8 @@ class RunSettings:
         target, most = None, MAX_PARTS // len(study._scenarios) * study.block_size
         if target_mcse is not None:
             target = {"mcse": positive_number("target_mcse", target_mcse), "metric": metric}
-            if study.metrics:
-                target["metric"] = one_of(
-                    "metric", metric or next(iter(study.metrics)), study.metrics
-                )
+            if names := list(study.metrics or ()):
+                target["metric"] = one_of("metric", metric or names[0], names)
         elif metric is not None:
             raise InputError(
                 f"{argument('metric')} chooses what {argument('target_mcse')} applies to, so give "
@@ -61,9 +58,8 @@ class RunSettings:
                 "replications. Raise its block_size, or ask for fewer."
             )
         seed = study.seed if seed is None else whole_number("seed", seed, 0, MAX_SEED)
-        return cls(
-            replications, seed, known("keep level", keep, KEEP_LEVELS, argument("keep")), target
-        )
+        keep = known("keep level", keep, get_args(Keep), argument("keep"))
+        return cls(replications, seed, keep, target)
 
     def with_options(
         self, study: Study, recompute: Any, trust: Any, timeout: float | None, shard: Any
@@ -84,8 +80,9 @@ class RunSettings:
         )
 
 
-def _names_in(study: Study, option: str, given: Any) -> tuple[str, ...]:
+def _names_in(study: Study, option: str, value: Any) -> tuple[str, ...]:
+    """Return the names that `recompute` or `trust` was given, each of which must be known."""
     methods = dict.fromkeys(name for methods in study._methods for name in methods)
     choices = [CHANGED, GENERATOR, *methods, *(study.metrics or ())]
-    names = () if given is None else given if is_list_like(given) else [given]
+    names = () if value is None else value if is_list_like(value) else [value]
     return tuple(known("name", name, choices, argument(option)) for name in names)
