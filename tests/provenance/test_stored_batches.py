@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import chronofit as cf
@@ -165,6 +166,48 @@ def test_the_check_passes_over_series_that_could_not_be_fitted():
     Path("window").write_text("8")
     with pytest.raises(cf.ResultsError, match="no longer gives its stored results"):
         cf.fit_many(recent_mean(from_file), series, horizon=1, out="out")
+
+
+def test_a_series_that_no_longer_fails_is_noticed():
+    def picky(y, horizon):
+        return np.full(horizon, 1 / (y[0] > from_file()).item())
+
+    cf.fit_many(picky, Y, horizon=1, out="out")
+    Path("window").write_text("0")
+    with pytest.raises(cf.ResultsError, match="no longer gives its stored results"):
+        cf.fit_many(picky, Y, horizon=1, out="out")
+
+
+def regression(y, horizon, exog, future_exog):
+    return {"forecast": future_exog["x"].to_numpy() * from_file(), "slope": y.mean()}
+
+
+@lenient
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda t: cf.backtest(regression, t, horizon=2, value="y", exog="x", out="out"),
+        lambda t: cf.fit_many(family(from_file), t, value="y", components=True, out="out"),
+        lambda t: cf.fit_many(
+            family(from_file),
+            t,
+            value="y",
+            horizon=1,
+            level=[0.5, 0.8],
+            out="out",
+            calibrate=cf.Bootstrap(100),
+        ),
+    ],
+    ids=["regressors", "no forecasts", "calibrated"],
+)
+def test_a_table_with_any_options_is_checked(run):
+    y = LONG[:5, :20].ravel()
+    frame = pd.DataFrame({"id": np.repeat(list("abcde"), 20), "t": np.tile(range(20), 5), "y": y})
+    frame["x"] = np.sqrt(y)
+    assert run(frame).finished and run(frame).finished
+    Path("window").write_text("8")
+    with pytest.raises(cf.ResultsError, match="no longer gives its stored results"):
+        run(frame)
 
 
 class Counting:

@@ -24,13 +24,7 @@ from chronofit.readers.options import ReadOptions
 from chronofit.results.blocks.packing import LEADING
 from chronofit.results.folder import ResultsFolder
 from chronofit.results.legacy.digest import describe_method
-from chronofit.results.manifest import (
-    DATA,
-    MODELS,
-    SINGLE_SCENARIO,
-    BacktestManifest,
-    ScenarioEntry,
-)
+from chronofit.results.manifest import MODELS, SINGLE_SCENARIO, BacktestManifest, ScenarioEntry
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 from chronofit.runtime.shards import Scheduler, Shard
@@ -220,11 +214,5 @@ def _manifest_for(
         leading=LEADING,
         versions=[],
         scenarios=[ScenarioEntry(SINGLE_SCENARIO, {}, methods, len(batch), parts)],
-        identity={
-            "kind": BacktestManifest.kind,
-            **settings,
-            **({"calibrate": repr(job.bootstrap)} if job.bootstrap else {}),
-            MODELS: list(map(list, methods.items())),
-            DATA: batch.digest(),
-        },
+        identity=settings | {MODELS: list(map(list, methods.items()))},
     )

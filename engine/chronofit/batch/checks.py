@@ -1,5 +1,6 @@
 """The check by recomputing of a batch or a backtest: a model of the user's runs on a few series."""
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,16 +15,9 @@ from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
+from chronofit.provenance import recomputing
 from chronofit.provenance.code import FALLBACK, METRIC, MODEL, name_of
-from chronofit.provenance.recomputing import (
-    SAMPLE_SIZE,
-    Budget,
-    Findings,
-    Values,
-    check_sample,
-    differences,
-    noisy_among,
-)
+from chronofit.provenance.recomputing import SAMPLE_SIZE, Budget, Findings, Values, check_sample
 from chronofit.results.encoding import read_parquet
 from chronofit.results.folder import FORECASTS, PARAMETERS, REPLICATES
 from chronofit.runtime.parts import Part
@@ -51,38 +45,38 @@ class Checker:
     def checks(
         self, roles: Iterable[str], parts: Iterable[tuple[Part, Callable[[], Chunk]]]
     ) -> Iterator[ChunkCheck]:
-        """Yield a check for each role, on the first stored series for which it gave results.
+        """Yield the checks of each role, given each stored part and a way to get its chunk.
 
-        A model that has failed on every series is checked on the first few, where it must fail
-        again. A fallback that was never used has nothing to check.
+        A model is checked on the first few stored series, and on the first that it could fit. A
+        fallback is checked on the first few for which it was used.
         """
-        waiting, last_resort = list(roles), {}
-        for part, chunk in parts:
+        waiting = list(roles)
+        for number, (part, chunk) in enumerate(parts):
             for role in list(waiting):
                 stored = self._stored_values(part, role)
-                if len(rows := np.flatnonzero(~stored[_FAILED])):
+                rows = fitted = np.flatnonzero(~stored[_FAILED])[:SAMPLE_SIZE]
+                if number == 0 and role != FALLBACK:
+                    first = np.arange(len(stored[_FAILED]))[:SAMPLE_SIZE]
+                    rows = np.append(fitted[:1], np.setdiff1d(first, fitted[:1]))
+                if len(rows):
+                    yield ChunkCheck(role, chunk(), stored, rows)
+                if len(fitted):
                     waiting.remove(role)
-                    yield ChunkCheck(role, chunk(), stored, rows[:SAMPLE_SIZE])
-                elif role != FALLBACK and role not in last_resort:
-                    last_resort[role] = chunk, stored
             if not waiting:
                 return
-        for role, (chunk, stored) in last_resort.items():
-            if role in waiting:
-                rows = np.arange(len(stored[_FAILED]))
-                yield ChunkCheck(role, chunk(), stored, rows[:SAMPLE_SIZE])
 
     def run(self, check: ChunkCheck) -> Findings:
         role, chunk, stored, rows = check
         rows = self._affordable(role, chunk, rows)
         sample = {name: column[rows] for name, column in stored.items()}
-        changed, noisy = check_sample(
-            sample, lambda: self._rerun(role, chunk, rows), self.tolerance
-        )
+        rerun = functools.partial(self._rerun, role, chunk, rows)
+        changed, noisy = check_sample(sample, rerun, self.tolerance)
         # A family gets many series at once, and its rounding may depend on how many.
         if changed and not isinstance(models_by_role(self.job)[role], FunctionModel):
             whole = self._rerun(role, chunk, np.arange(len(chunk.ids)))
-            changed &= differences(sample, {k: x[rows] for k, x in whole.items()}, self.tolerance)
+            changed &= recomputing.differences(
+                sample, {k: x[rows] for k, x in whole.items()}, self.tolerance
+            )
         return Findings({role} if changed else set(), {role} if noisy else set())
 
     def shared_sample(self, task: tuple[str, Chunk]) -> dict[str, list[Any]]:
@@ -92,15 +86,17 @@ class Checker:
         """
         role, chunk = task
         rows = np.argsort(-chunk.panels[0].lengths, kind="stable")[:SAMPLE_SIZE]
-        first = self._rerun(role, chunk, rows)
-        noisy = noisy_among(first, first, lambda: self._rerun(role, chunk, rows), self.tolerance)
-        return {name: _as_json(column) for name, column in first.items() if name not in noisy}
+        rerun = functools.partial(self._rerun, role, chunk, rows)
+        noisy = recomputing.noisy_among(first := rerun(), first, rerun, self.tolerance)
+        # They are stored as text, since JSON has no NaN or infinity.
+        return {k: x.astype(float).astype(str).tolist() for k, x in first.items() if k not in noisy}
 
     def _affordable(self, role: str, chunk: Chunk, rows: Ints) -> Ints:
         """Return as many of the rows as there is time for, to judge by the first."""
         with stopwatch() as seconds:
             self._rerun(role, chunk, rows[:1])
-        return rows[: Budget().sample_size(role, seconds(), self.stored_series)]
+        size = Budget().sample_size(role, seconds(), self.stored_series)
+        return rows if size == SAMPLE_SIZE else rows[:size]
 
     def _rerun(self, role: str, chunk: Chunk, rows: Ints) -> Values:
         """Return the results of one model alone, for some of a chunk's series."""
@@ -118,9 +114,8 @@ class Checker:
         if isinstance(self.job, BacktestJob):
             return _scores(part, name_of(role))
         count, names = part.unpacked.metadata["series"], list(self.job.models)
-        tables = {
-            k: read_parquet(part.files[k]) for k in (PARAMETERS, FORECASTS) if k in part.files
-        }
+        datasets = part.files.keys() & {PARAMETERS, FORECASTS}
+        tables = {dataset: read_parquet(part.files[dataset]) for dataset in datasets}
         for name in names if role == FALLBACK else [name_of(role)]:
             own = {k: _rows_of(t, "model", name) if names[1:] else t for k, t in tables.items()}
             values = _columns(own, count)
@@ -162,8 +157,3 @@ def _scores(part: Part, model: str) -> Values:
     table = _rows_of(read_parquet(part.files[REPLICATES]), "method", model)
     scores = {METRIC + name: table[name].to_numpy() for name in METRICS}
     return scores | {_FAILED: np.isnan(table[METRICS[0]].to_numpy())}
-
-
-def _as_json(column: Any) -> list[Any]:
-    """Return numbers as text, since JSON has no NaN or infinity."""
-    return np.asarray(column, float).astype(str).tolist()

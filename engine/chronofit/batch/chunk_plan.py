@@ -26,11 +26,10 @@ from chronofit.results.legacy.fingerprints import translated, weak_history
 from chronofit.results.manifest import (
     DATA,
     MODELS,
-    PREVIOUS,
     SINGLE_SCENARIO,
     BacktestManifest,
     BatchManifest,
-    settings_in,
+    changed_settings,
 )
 from chronofit.results.view import ResultsView
 from chronofit.runtime.parts import Part, PartRecord
@@ -45,7 +44,11 @@ _MOST_CHANGES = 3  # in a message
 
 
 class ChunkPlan(Plan, Generic[Kind]):
-    """The chunks that a folder needs. `cuts` has the first series of each, and then their count."""
+    """The chunks that a folder needs.
+
+    `cuts` has the first series of each chunk, and then the number of series. The plan adds to the
+    manifest's identity what batches and backtests share: any calibration, and the data.
+    """
 
     backlog = 16  # a chunk's tables are megabytes
     job: FitJob | BacktestJob
@@ -56,7 +59,9 @@ class ChunkPlan(Plan, Generic[Kind]):
     ) -> None:
         self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.parsed_shard
         self.title = "backtest" if isinstance(job, BacktestJob) else ", ".join(job.models)
-        self._manifest: Kind = manifest
+        calibration = {"calibrate": repr(job.bootstrap)} if job.bootstrap else {}
+        identity = {"kind": manifest.kind, **manifest.identity, **calibration, DATA: batch.digest()}
+        self._manifest: Kind = replace(manifest, identity=identity)
         self._sizes = {job.part_name(k): size for k, size in enumerate(np.diff(cuts).tolist())}
         shard = self._shard
         self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.owns(k)}
@@ -130,9 +135,8 @@ class ChunkPlan(Plan, Generic[Kind]):
         if stored and self._folder.part_names() and not overwrite:
             self._refuse_changes(stored)
             sample = stored.get("check_sample")
-            self._manifest = replace(
-                self._manifest, versions=stored["versions"], check_sample=sample
-            )
+            versions = stored["versions"]
+            self._manifest = replace(self._manifest, versions=versions, check_sample=sample)
         elif stored:
             self._folder.clear()
         audit = Audit({SINGLE_SCENARIO: self._code}, History(), {})
@@ -140,14 +144,7 @@ class ChunkPlan(Plan, Generic[Kind]):
         self._manifest = replace(self._manifest, ledger=audit.history.to_json())
 
     def _refuse_changes(self, stored: Mapping[str, Any]) -> None:
-        old, new = settings_in(stored["identity"]), settings_in(self._manifest.identity)
-        changes = [
-            f"{key} differ"
-            if key in (MODELS, DATA, PREVIOUS)  # whose values are too long to show
-            else f"{key} was {old.get(key, 'off')}, not {new.get(key, 'off')}"
-            for key in new | old
-            if old.get(key) != new.get(key)
-        ]
+        changes = changed_settings(stored["identity"], self._manifest.identity)
         if (was := Shard.stored(stored.get("shard"))) != self._shard:
             changes.append(f"the shard was {was or 'the whole'}, not {self._shard or 'the whole'}")
         audit: Audit = self._compare_fingerprints(stored)
@@ -186,9 +183,8 @@ class ChunkPlan(Plan, Generic[Kind]):
             for number, name in enumerate(self._sizes)
             if name in present and (part := self._folder.intact_part(name))
         )
-        audit.recompute_sample(
-            checker.run, checker.checks(self._users_roles, parts), self._scheduler
-        )
+        checks = checker.checks(self._users_roles, parts)
+        audit.recompute_sample(checker.run, checks, self._scheduler)
         for role, code in self._code.items():
             if code.fingerprint.unreadable and not audit.changes:
                 warn(

@@ -27,7 +27,7 @@ from chronofit.results.batch_fit import BatchFit, HeldTables
 from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS, ResultsFolder
 from chronofit.results.gathered import GatheredTable
 from chronofit.results.legacy.digest import describe_method
-from chronofit.results.manifest import DATA, MODELS, PREVIOUS, BatchManifest
+from chronofit.results.manifest import MODELS, PREVIOUS, BatchManifest
 from chronofit.results.rows import SeriesRows
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.shards import Scheduler, Shard
@@ -122,15 +122,10 @@ def fit_many(
     """
     job = checked_job(models, horizon, level, components, calibrate, fallback)
     earlier = checked_previous(previous, out)
-    execution, own_shard = (
-        Execution.checked(workers, scheduler, progress),
-        checked_shard(shard, out),
-    )
+    execution, shard = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
     request = Request(data, id, time, value, read, extras)
     batch = Batch(request, job.all_models, job.horizon, out)
-    return fit_batch(
-        with_previous(job, batch, earlier), batch, out, overwrite, execution, own_shard
-    )
+    return fit_batch(with_previous(job, batch, earlier), batch, out, overwrite, execution, shard)
 
 
 def checked_job(
@@ -190,7 +185,7 @@ def fit_batch(
     if out is None:
         needed = execution._replace(workers=min(execution.workers, manifest.parts))
         return BatchFit(manifest, _in_memory(job, batch, cuts, needed), batch.calendar.span)
-    manifest = replace(manifest, identity=_identity(manifest, job, batch)).with_state(shard, False)
+    manifest = replace(manifest, identity=_identity(manifest, job)).with_state(shard, False)
     folder = ResultsFolder(out)
     manifest = ChunkPlan(job, batch, cuts, manifest).run(folder, overwrite, execution)
     return BatchFit(manifest, folder, batch.calendar.span)
@@ -220,17 +215,12 @@ def _is_too_small_for_threads(model: Model, batch: Batch) -> bool:
     return quick and batch.lengths.sum() <= model.chunk_values
 
 
-def _identity(manifest: BatchManifest, job: FitJob, batch: Batch) -> dict[str, Any]:
-    """Return all that a stored batch must share with a run that continues it."""
-    settings = ("kind", "horizon", "level", "components", "parts")
-    return {
-        **{name: getattr(manifest, name) for name in settings},
-        **({"calibrate": repr(job.bootstrap)} if job.bootstrap else {}),
-        **({FALLBACK: describe_method(job.fallback)} if job.fallback else {}),
-        **({PREVIOUS: job.previous} if job.previous else {}),
-        MODELS: list(map(list, manifest.models.items())),
-        DATA: batch.digest(),
-    }
+def _identity(manifest: BatchManifest, job: FitJob) -> dict[str, Any]:
+    """Return the settings that a stored batch must share with a run that continues it."""
+    identity = {key: getattr(manifest, key) for key in ("horizon", "level", "components", "parts")}
+    identity |= {FALLBACK: describe_method(job.fallback)} if job.fallback else {}
+    identity |= {PREVIOUS: job.previous} if job.previous else {}
+    return identity | {MODELS: list(map(list, manifest.models.items()))}
 
 
 def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution) -> HeldTables:

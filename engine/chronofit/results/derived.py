@@ -36,23 +36,20 @@ def performance(view: ResultsView) -> pd.DataFrame:
 
 
 def failures(view: ResultsView) -> pd.DataFrame:
-    return _table(
-        view,
-        ["method", "status", "message", "failed", "count", "replication"],
-        lambda t: ((t.methods[key[0]], *key[1:], *seen) for key, seen in t.notes.items()),
-    )
+    def rows(totals: Totals) -> Iterable[Sequence[Any]]:
+        for (method, *note), seen in totals.notes.items():
+            yield totals.methods[method], *note, *seen
+
+    return _table(view, ["method", "status", "message", "failed", "count", "replication"], rows)
 
 
 def timings(view: ResultsView) -> pd.DataFrame:
-    return _table(
-        view,
-        ["method", "seconds", "seconds_per_series"],
-        lambda t: (
-            (method, seconds, seconds / t.replicates)
-            for method, seconds in zip(t.methods, t.seconds, strict=True)
-            if t.replicates
-        ),
-    )
+    def rows(totals: Totals) -> Iterable[Sequence[Any]]:
+        for method, seconds in zip(totals.methods, totals.seconds, strict=True):
+            if totals.replicates:
+                yield method, seconds, seconds / totals.replicates
+
+    return _table(view, ["method", "seconds", "seconds_per_series"], rows)
 
 
 def comparisons(

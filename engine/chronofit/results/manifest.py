@@ -152,6 +152,16 @@ def settings_in(identity: Mapping[str, Any]) -> dict[str, Any]:
     return {**identity, **names, **({FALLBACK: "on"} if FALLBACK in identity else {})}
 
 
+def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """Return a clause for each setting in which two identities differ. An absent one is off."""
+    old, new, changes = settings_in(old), settings_in(new), []
+    for key in new | old:
+        if (was := old.get(key, "off")) != (now := new.get(key, "off")):
+            too_long = key in (MODELS, DATA, PREVIOUS)
+            changes.append(f"{key} differ" if too_long else f"{key} was {was}, not {now}")
+    return changes
+
+
 def signature_of(
     versions: Mapping[str, int],
     reference: str | None,

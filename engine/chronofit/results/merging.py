@@ -1,7 +1,7 @@
 """`merge`: joins the shards of a study, a batch or a backtest into what one run gives."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,28 +10,16 @@ import numpy as np
 
 from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
-from chronofit.provenance.code import GENERATOR, METHOD, METRIC, title_of
+from chronofit.provenance.code import title_of
 from chronofit.provenance.history import History
 from chronofit.provenance.recomputing import differences, tolerance_for
 from chronofit.results.batch_fit import BatchFit
 from chronofit.results.blocks.cache import BlockCache
-from chronofit.results.blocks.records import (
-    DEFAULT_VERSION,
-    metric_key,
-    pack_records,
-    unpack_records,
-)
+from chronofit.results.blocks.records import as_version_zero
 from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.loading import load, manifest_in
-from chronofit.results.manifest import (
-    SINGLE_SCENARIO,
-    Manifest,
-    ScoredManifest,
-    StudyManifest,
-    settings_in,
-    signature_of,
-)
+from chronofit.results.manifest import SINGLE_SCENARIO, StudyManifest, settings_in, signature_of
 from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 from chronofit.runtime.store import MANIFEST
@@ -78,7 +66,7 @@ def merge(folders: Folder | Iterable[Folder], out: Folder) -> Results | BatchFit
         for source in sources:
             _copy(source, target, manifest)
         manifest = manifest.with_state(None, True)
-        if isinstance(manifest, ScoredManifest):
+        if manifest.kind != "batch":
             write_tables(ResultsView(target, manifest))
         else:
             list(target.records(map(chunk_name, range(manifest.parts)), True))  # all must be there
@@ -225,7 +213,7 @@ def _joined(sources: list[_Source]) -> Any:
     return replace(first, scenarios=scenarios, ledger=new.to_json())
 
 
-def _refuse_another_run(target: ResultsFolder, manifest: Manifest) -> None:
+def _refuse_another_run(target: ResultsFolder, manifest: Any) -> None:
     stored = manifest_in(target)
     unequal = _differences(stored, manifest, ignored=["replications"])
     if not unequal and getattr(stored, "replications", 0) > getattr(manifest, "replications", 0):
@@ -247,22 +235,7 @@ def _copy(source: _Source, target: ResultsFolder, manifest: Any) -> None:
             key = name.partition("-")[0]
             part = part.with_changes({"signature": ours[key].signature})
             if outcomes := BlockCache(folder.path).outcomes(name):
-                renumbered = _as_version_zero(name, outcomes, theirs[key].editions)
+                renumbered = as_version_zero(name, outcomes, theirs[key].editions)
                 BlockCache(target.path).keep_outcomes(name, renumbered)
         target.put(part)
     return None
-
-
-def _as_version_zero(block: str, outcomes: bytes, versions: Mapping[str, int]) -> bytes:
-    """Return a block's records of these versions, renumbered as the merged study has them."""
-    records = []
-    for record in unpack_records(block, outcomes):
-        current = versions.get(METHOD + record.name), versions[GENERATOR]
-        if (record.version, record.generator) == current:
-            metrics = {}
-            for key, values in record.metrics.items():
-                name = key.partition(":")[2]
-                if key == metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION)):
-                    metrics[metric_key(name, 0) if METRIC + name in versions else key] = values
-            records.append(replace(record, version=0, generator=0, metrics=metrics))
-    return pack_records(block, records)

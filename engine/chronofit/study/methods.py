@@ -155,10 +155,8 @@ class Block:
     def _run_model(self, marked: MarkedModel) -> Outcome:
         model = marked.model
         try:
-            estimates = estimated(
-                model,
-                located(model, with_extras(model, self.labeled, self.sample.data, self._aligned)),
-            )
+            labeled = with_extras(model, self.labeled, self.sample.data, self._aligned)
+            estimates = estimated(model, located(model, labeled))
             names = study_names(marked, estimates, estimates.names)
         except InputError as error:
             note = Note("error", str(error), True)

@@ -95,11 +95,8 @@ def _means(
             table = results.summary().query("metric == @metric and method == @method")
         else:
             has_tests = any(totals.tests for totals in view_of(results).totals)
-            table = (
-                results.rejections(study.alpha)
-                if has_tests
-                else pd.DataFrame(columns=["method", "test"])
-            )
+            no_tests = pd.DataFrame(columns=["method", "test"])
+            table = results.rejections(study.alpha) if has_tests else no_tests
             table = table[table["method"] == method].rename(columns={"rate": "mean"})
             tests = list(dict.fromkeys(table["test"]))
             known("metric", metric, [*results.metrics, *tests, *[POWER] * (len(tests) == 1)])

@@ -1,12 +1,13 @@
 """One method's record of one block, which depends on no other method, and its stored form."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from chronofit._checks import Floats
+from chronofit.provenance.code import GENERATOR, METHOD, METRIC
 from chronofit.results.blocks.outcome import Note
 from chronofit.runtime.parts import Part, PartRecord
 
@@ -42,6 +43,12 @@ class MethodRecord:
     # Results that take few values: those values, and each row's place among them, unless all are 0.
     choices: dict[str, tuple[list[Any], Floats | None]] = field(default_factory=dict)
     inherited: dict[str, Any] | None = None  # if it is incomplete: see `legacy.parts`
+
+    def metrics_of(self, versions: Mapping[str, int]) -> dict[str, Measured]:
+        """Return, by name, the metrics that the record has in these versions."""
+        names = dict.fromkeys(key.partition(":")[2] for key in self.metrics)
+        keys = {name: key_among(name, versions) for name in names}
+        return {name: self.metrics[key] for name, key in keys.items() if key in self.metrics}
 
     def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
         """Return the record as JSON, in which a number stands for an array added to `arrays`."""
@@ -94,6 +101,22 @@ class MethodRecord:
 def metric_key(name: str, version: int) -> str:
     """Return the key under which a record has one version of a metric."""
     return f"{version}:{name}"
+
+
+def key_among(metric: str, versions: Mapping[str, int]) -> str:
+    """Return a metric's key, given the version of each role."""
+    return metric_key(metric, versions.get(METRIC + metric, DEFAULT_VERSION))
+
+
+def as_version_zero(block: str, data: bytes, versions: Mapping[str, int]) -> bytes:
+    """Return a block's packed records of these versions, renumbered as a merged study has them."""
+    records, zeros = [], dict.fromkeys(versions, 0)
+    for record in unpack_records(block, data):
+        current = versions.get(METHOD + record.name), versions[GENERATOR]
+        if (record.version, record.generator) == current:
+            metrics = {key_among(k, zeros): x for k, x in record.metrics_of(versions).items()}
+            records.append(replace(record, version=0, generator=0, metrics=metrics))
+    return pack_records(block, records)
 
 
 def pack_records(block: str, records: Iterable[MethodRecord]) -> bytes:

@@ -26,14 +26,11 @@ def replicate_file(
 ) -> pa.Buffer:
     """Return a block's Parquet file, whose rows go a method at a time."""
     count, methods = len(excluded), len(outcomes)
-    columns = {
-        factor_column(name, (*REPLICATE_COLUMNS, *metrics)): (
-            pa.concat_arrays([label] * methods)
-            if isinstance(label, pa.Array)
-            else _constant(label, count * methods)
-        )
-        for name, label in labels.items()
-    }
+    columns = {}
+    for name, label in labels.items():
+        along = isinstance(label, pa.Array)
+        column = pa.concat_arrays([label] * methods) if along else _constant(label, count * methods)
+        columns[factor_column(name, (*REPLICATE_COLUMNS, *metrics))] = column
     columns["replication"] = pa.array(np.tile(first + np.arange(count), methods))
     columns["method"] = _method_column(tuple(outcomes), count)
     columns["status"], columns["message"] = _notes(outcomes, count)

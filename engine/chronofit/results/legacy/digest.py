@@ -135,13 +135,8 @@ class _PlainWalk:
             state = getattr(thing, "__dict__", {}) | {
                 name: getattr(thing, name, None) for name in getattr(thing, "__slots__", ())
             }
-            self.visit(
-                [
-                    (name, value)
-                    for name, value in state.items()
-                    if name not in self._written and (own or not name.startswith("_"))
-                ]
-            )
+            kept = (item for item in state.items() if item[0] not in self._written)
+            self.visit([(name, value) for name, value in kept if own or not name.startswith("_")])
         else:
             self._add(re.sub(r"0x[0-9a-fA-F]+", "", repr(thing)))
 
@@ -155,9 +150,8 @@ class _PlainWalk:
             for step in steps:
                 self._add(step.opname)
                 if not isinstance(step.argval, types.CodeType):
-                    self.visit(
-                        code.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval
-                    )
+                    is_keywords = step.opname == "KW_NAMES"
+                    self.visit(code.co_consts[step.arg or 0] if is_keywords else step.argval)
                 if step.opname in _LOADS:
                     read[step.argval] = True
                 elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
@@ -194,9 +188,7 @@ def _written_names(steps: list[dis.Instruction]) -> set[str]:
     written = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
     for step, following in itertools.pairwise(steps):
         if step.opname in _LOADS:
-            mutated = (
-                following.opname in ("LOAD_ATTR", "LOAD_METHOD") and following.argval in _MUTATORS
-            )
-            if mutated or start(step) in targets:
+            calls = following.opname in ("LOAD_ATTR", "LOAD_METHOD")
+            if (calls and following.argval in _MUTATORS) or start(step) in targets:
                 written.add(step.argval)
     return written

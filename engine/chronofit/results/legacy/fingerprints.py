@@ -42,16 +42,15 @@ def translated(history: History, code: Mapping[str, Mapping[str, Code]]) -> Hist
     for scenario, roles in code.items():
         for role, current in roles.items():
             for version, stored in history.fingerprints(scenario, role).items():
-                if stored.digest.startswith(_PRIVATE):
+                digest, today = stored.digest.removeprefix(_WEAK), current.fingerprint
+                if digest.startswith(_PRIVATE):
                     history.record(scenario, role, version, _made_public(stored, current))
-                elif stored.digest.startswith(_WEAK):
-                    digest, today = stored.digest.removeprefix(_WEAK), current.fingerprint
-                    if not _DIGEST.search(digest):
-                        history.record(scenario, role, version, stored._replace(digest=digest))
-                    elif not current.setting and (
-                        today.summarized or digest in weak_digests(current)
-                    ):
-                        history.record(scenario, role, version, today)
+                elif digest == stored.digest:  # which is today's already
+                    continue
+                elif not _DIGEST.search(digest):
+                    history.record(scenario, role, version, stored._replace(digest=digest))
+                elif not current.setting and (today.summarized or digest in weak_digests(current)):
+                    history.record(scenario, role, version, today)
     return history
 
 

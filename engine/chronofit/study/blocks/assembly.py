@@ -43,21 +43,11 @@ def assemble(scorer: BlockScorer, number: int, records: Records) -> ScoredBlock:
     excluded = _excluded(
         scorer.study, {name: each.values for name, each in scores.items()}, block.count
     )
-    return ScoredBlock(
-        block.scenario.key,
-        number,
-        block.first_replicate,
-        block.scenario.levels,
-        outcomes,
-        scores,
-        {
-            name: with_inherited(name, each, records.values(), ~(failed | excluded))
-            for name, each in parameters.items()
-        },
-        excluded,
-        [record.seconds for record in records.values()],
-        tests,
-    )
+    counted = ~(failed | excluded)
+    estimated = {k: with_inherited(k, x, records.values(), counted) for k, x in parameters.items()}
+    seconds = [record.seconds for record in records.values()]
+    place = block.scenario.key, number, block.first_replicate, block.scenario.levels
+    return ScoredBlock(*place, outcomes, scores, estimated, excluded, seconds, tests)
 
 
 def judge(

@@ -9,10 +9,10 @@ import numpy as np
 from chronofit._errors import StudyError
 from chronofit.models.base import Model
 from chronofit.models.marked import MarkedModel
-from chronofit.provenance.code import GENERATOR, METHOD, METRIC
+from chronofit.provenance.code import GENERATOR, METHOD
 from chronofit.provenance.recomputing import SAMPLE_SIZE
 from chronofit.results.blocks.outcome import MissingEstimate, NamedResults
-from chronofit.results.blocks.records import DEFAULT_VERSION, MethodRecord, NotKept, metric_key
+from chronofit.results.blocks.records import MethodRecord, NotKept, key_among
 from chronofit.results.legacy.parts import adapt
 from chronofit.runtime.stopwatch import stopwatch
 from chronofit.study.blocks.frequencies import categorical_among
@@ -70,9 +70,7 @@ class BlockScorer:
             message = f"parameters names {list(asked)}, but the sample has no truth for any."
             raise StudyError(message)
         metrics = study.metrics or default_metrics(sample, self.tracked or list(sample.truth))
-        self.keys = {
-            name: metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION)) for name in metrics
-        }
+        self.keys = {name: key_among(name, versions) for name in metrics}
         self._scorers = {
             self.keys[name]: MetricScorer(name, metric, sample, block.scenario.values)
             for name, metric in metrics.items()
@@ -98,13 +96,10 @@ class BlockScorer:
         wanted += [WALD_DF] if is_model and tests else []
         estimates = {key: np.array(results[key]) for key in wanted if _is_numeric(results.get(key))}
         metrics = {key: scorer(name, results) for key, scorer in self._scorers.items()}
-        described = {
-            key: column
-            for key, column in results.computed.items()
-            if not (
-                is_model and (key.endswith(_OF_PARAMETERS) or key in (*outcome.stored, WALD_DF))
-            )
-        }
+        # A model's choices are among its statistics, and not among its parameters' columns.
+        skipped, suffixes = ((*outcome.stored, WALD_DF), _OF_PARAMETERS) if is_model else ((), ())
+        computed = results.computed.items()
+        described = {k: x for k, x in computed if k not in skipped and not k.endswith(suffixes)}
         return MethodRecord(
             name,
             self._versions[METHOD + name],

@@ -13,23 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chronofit._errors import StudyError, warn
+from chronofit.provenance import recomputing
 from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import EXCLUDE, GENERATOR, METHOD, METRIC, is_built_in_model
-from chronofit.provenance.recomputing import (
-    SAMPLE_SIZE,
-    Budget,
-    Findings,
-    Values,
-    check_sample,
-    differences,
-    tolerance_for,
-)
-from chronofit.results.blocks.records import (
-    DEFAULT_VERSION,
-    MethodRecord,
-    metric_key,
-    unpack_records,
-)
+from chronofit.provenance.recomputing import SAMPLE_SIZE, Budget, Findings, Values, check_sample
+from chronofit.results.blocks.records import MethodRecord, unpack_records
 from chronofit.results.folder import UNSIGNED, signature_in
 from chronofit.results.legacy.parts import LegacyPart, inherited_errors
 from chronofit.results.manifest import StudyManifest, signature_of
@@ -67,7 +55,6 @@ def block_checks(
     positions = {each.key: k for k, each in enumerate(study._scenarios) if each.key in blocks}
     budget, deadline = Budget(len(positions)), time.monotonic() + _LONGEST
     entries, turn = {entry.key: entry for entry in earlier.scenarios}, len(inventory.in_results)
-    tolerances = {built_in: tolerance_for(earlier.versions, built_in) for built_in in (False, True)}
     # They are shuffled, so that where time runs out, each resumption checks other scenarios.
     for key in sorted(positions, key=lambda key: zlib.crc32(f"{turn} {key}".encode())):
         if time.monotonic() > deadline:
@@ -84,13 +71,13 @@ def block_checks(
             method = study._methods[positions[key]][method_name]
             block = count if isinstance(method, Blockwise) else 0
             if size := budget.sample_size(method_name, seconds, count * len(blocks[key]), block):
-                samples[method_name] = min(size, count), tolerances[is_built_in_model(method)]
+                tolerance = recomputing.tolerance_for(earlier.versions, is_built_in_model(method))
+                samples[method_name] = min(size, count), tolerance
         part, metadata = inventory.folder.record(name), {}
         if part and entry and signature_in(part) == (entry.signature or UNSIGNED):
             metadata = part.metadata if entry.editions[GENERATOR] == versions[GENERATOR] else {}
-        recipe = Recipe(
-            positions[key], versions, {}, signature_for(study, inventory, audit, key), False
-        )
+        signature = signature_for(study, inventory, audit, key)
+        recipe = Recipe(positions[key], versions, {}, signature, False)
         task = BlockTask(recipe, int(name.partition("-")[2]), count, False, True, stored)
         yield BlockCheck(task, metadata, samples)
 
@@ -135,7 +122,7 @@ class BlockCheck(NamedTuple):
             findings.noisy.add(METHOD + stored.name)
         elif changed and all(name.startswith(METRIC) for name in changed):
             # A metric may depend on the whole block, as a rank does.
-            changed = differences(self._values(stored, whole), rerun(whole), tolerance)
+            changed = recomputing.differences(self._values(stored, whole), rerun(whole), tolerance)
         # Metrics take the blame only if they are the study's own, and the estimates are known good.
         if changed and not (changed <= versions.keys() and stored.check_sample):
             changed = {METHOD + stored.name}
@@ -151,10 +138,8 @@ class BlockCheck(NamedTuple):
                 values[f"estimate {name}"] = np.ma.masked_invalid(estimates)
         if not record.inherited:
             values["failures"] = np.isin(rows, [r for r, n in record.notes.items() if n.failed])
-        for key, scores in record.metrics.items():
-            name = key.partition(":")[2]
-            is_current = key == metric_key(name, versions.get(METRIC + name, DEFAULT_VERSION))
-            if is_current and isinstance(scores, np.ndarray):
+        for name, scores in record.metrics_of(versions).items():
+            if isinstance(scores, np.ndarray):
                 scores = np.ma.filled(scores[rows], np.nan)
                 values[METRIC + name] = np.ma.masked_invalid(scores) if record.inherited else scores
         return values

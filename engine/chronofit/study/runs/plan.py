@@ -76,11 +76,10 @@ class BlockPlan(Plan):
         self._inventory, self._folder, self._audit = inventory, inventory.folder, audit
         self._executor, self._schedule = executor, Schedule(manifest)
         self._positions = {entry.key: i for i, entry in enumerate(manifest.scenarios)}
+        live = audit.history.versions
         self._recipes = [
-            Recipe(
-                k, each.editions, audit.history.versions(each.key), each.signature or "", may_refit
-            )
-            for k, each in enumerate(manifest.scenarios)
+            Recipe(k, entry.editions, live(entry.key), entry.signature or "", may_refit)
+            for k, entry in enumerate(manifest.scenarios)
         ]
         self._incoming: dict[str, str] = {}  # the signatures of the parts that are staged
         self._outgoing: list[str] = []  # the parts among the results that this run cannot use

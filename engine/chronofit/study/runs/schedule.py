@@ -11,6 +11,7 @@ from chronofit._checks import Floats, one_of
 from chronofit.analysis.tally import Moments, Tally
 from chronofit.results.manifest import StudyManifest
 from chronofit.runtime.parts import PartRecord
+from chronofit.runtime.shards import Shard
 
 FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
 _ENOUGH_EVENTS, _UNSEEN_EVENTS = 30, 5
@@ -57,20 +58,15 @@ class Schedule:
     def __init__(self, manifest: StudyManifest) -> None:
         self._size, self._cap = manifest.block_size, manifest.replications
         self.target = manifest.target
-        self._progress = [_Progress(expected=self._cap) for _ in manifest.scenarios]
-        if self.target:
-            for progress in self._progress:
-                progress.expected = self.wanted(0)
+        self._progress = [_Progress() for _ in manifest.scenarios]
         # Blocks are dealt round the shards in turn. A stride that shares no factor with their
         # number gives each shard some of every scenario, so that they take about equally long.
-        self._shard, shards = (
-            manifest.parsed_shard,
-            manifest.parsed_shard.total if manifest.parsed_shard else 1,
-        )
+        self._shard = manifest.parsed_shard or Shard(0, 1)
         strides = itertools.count(len(self._progress))
-        self._stride = next(each for each in strides if math.gcd(each, shards) == 1)
-        for scenario, progress in enumerate(self._progress if self._shard else ()):
-            progress.expected = sum(map(self.wanted, self._blocks_of(scenario)))
+        self._stride = next(each for each in strides if math.gcd(each, self._shard.total) == 1)
+        for scenario, progress in enumerate(self._progress):
+            blocks = self._blocks_of(scenario)[: 1 if self.target else None]
+            progress.expected = self._size * len(blocks[:-1]) + sum(map(self.wanted, blocks[-1:]))
         self.done = 0
         self.expected = sum(progress.expected for progress in self._progress)
 
@@ -104,7 +100,7 @@ class Schedule:
 
     def needs(self, scenario: int, block: int) -> bool:
         """Return whether a block is part of this run, whether or not it is stored."""
-        in_shard = self._shard is None or self._shard.owns(block * self._stride + scenario)
+        in_shard = self._shard.owns(block * self._stride + scenario)
         return in_shard and self.wanted(block) > 0 and not self._progress[scenario].stopped
 
     def has(self, scenario: int, block: int) -> bool:
@@ -119,7 +115,7 @@ class Schedule:
 
     def _blocks_of(self, scenario: int) -> range:
         """Return the numbers of a scenario's blocks that fall to this run or shard."""
-        index, shards = self._shard or (0, 1)
+        index, shards = self._shard
         first = (index - scenario) * pow(self._stride, -1, shards) % shards
         return range(first, math.ceil(self._cap / self._size), shards)
 
@@ -153,11 +149,8 @@ class Schedule:
             progress.moments = merged + new if merged and new else merged or new
             progress.judged += 1
             drawn = min(progress.judged * self._size, self._cap)
-            worst = (
-                np.nanmax(conservative_mcse(progress.moments), initial=0.0)
-                if progress.moments
-                else 0.0
-            )
+            errors = conservative_mcse(progress.moments) if progress.moments else 0.0
+            worst = np.nanmax(errors, initial=0.0)
             ratio = min(worst / self.target["mcse"], 1e6)
             may_stop = drawn >= FEWEST_FOR_TARGET and progress.judged > progress.last_stored
             progress.stopped = drawn == self._cap or (may_stop and worst <= self.target["mcse"])
@@ -165,8 +158,7 @@ class Schedule:
             self.expected -= progress.expected
             progress.expected = drawn if progress.stopped else projected
             self.expected += progress.expected
-        for block in (
-            [b for b in progress.stored if b >= progress.judged] if progress.stopped else ()
-        ):
+        surplus = [b for b in progress.stored if b >= progress.judged] if progress.stopped else []
+        for block in surplus:
             progress.done -= progress.stored[block]  # an earlier run's, beyond the stopping point
             self.done -= progress.stored.pop(block)
