@@ -375,7 +375,7 @@ def test_every_kind_of_table(long, tmp_path):
 
 def test_a_file_too_large_for_memory_is_sorted_on_disk(tmp_path, monkeypatch):
     monkeypatch.setattr("chronofit.readers.series_reader._IN_MEMORY", 100_000)
-    monkeypatch.setattr("chronofit.readers.sources.typed_columns._CELLS_AT_A_TIME", 10_000)
+    monkeypatch.setattr("chronofit.readers.sources.typed_columns._BATCH_CELLS", 10_000)
     values = np.random.default_rng(0).random((700, 100))
     frame = pd.DataFrame(
         {"id": np.arange(700).repeat(100), "t": np.tile(np.arange(100), 700), "y": values.ravel()}

@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 import chronofit as cf
 from chronofit import InputError
 from chronofit.readers.arrays import one_series
+from chronofit.tables.calendar import FREQUENCIES, Frequency
 from chronofit.tables.panel import future_ticks
 
 INDEXES = [
@@ -214,3 +217,7 @@ class TestDrift:
         with pytest.warns(cf.ChronofitWarning, match="local clock changes"):
             before.forecast(72)
         assert cf.Classical().fit(y.tz_localize(None)).forecast(24)["mean"].idxmax().hour == 8
+
+
+def test_each_named_frequency_has_a_grid():
+    assert get_args(Frequency) == tuple(FREQUENCIES)

@@ -1,4 +1,4 @@
-"""Series in memory, one or many, as panels."""
+"""Reads series that are in memory as panels: one with its pandas index, or many in an array."""
 
 import functools
 from collections.abc import Collection
@@ -10,16 +10,25 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints, float_array
 from chronofit._errors import InputError
+from chronofit._text import folded
+from chronofit.readers.dates import date_words
 from chronofit.readers.dates.indexes import (
     TimeForm,
     Times,
+    holds_times,
+    read_labels,
+    read_times,
     row_order_warning,
 )
-from chronofit.readers.dates.series_index import UnusableTimes, id_levels, time_levels, times_of
+from chronofit.readers.dates.parsing import JOIN
 from chronofit.readers.labels import ROW, Labels
+from chronofit.readers.layouts.inference import find_layout
+from chronofit.readers.layouts.roles import Columns
+from chronofit.readers.options import ReadOptions, ignore
 from chronofit.readers.row_stream import ID_JOIN
 from chronofit.readers.sources.arrow_types import joined
 from chronofit.readers.sources.frames import to_array
+from chronofit.readers.sources.table import InputTable
 from chronofit.tables.calendar import Calendar, is_dated
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
@@ -27,6 +36,15 @@ from chronofit.tables.slicing import some_series
 from chronofit.tables.spacing import read_calendar
 
 MAX_LENGTH = 100_000_000
+# The names of index levels that subdivide time, and so identify no series.
+_PARTS_OF_TIME = (
+    *(word for word in date_words.CYCLES if len(word) > 2),
+    *("period", "season", "day", "weekday", "shift", "hour", "minute", "second"),
+)
+
+
+class _UnusableTimes(Exception):
+    """An index of text or numbers looks like times, but lies on no calendar."""
 
 
 def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) -> LabeledPanel:
@@ -48,10 +66,10 @@ def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) ->
     labeled, warning = LabeledPanel(panel, y.index, name, given_index=y.index), None
     if regular and len(values):
         try:
-            if (times := times_of(y.index)) is not None:
+            if (times := _times_of(y.index)) is not None:
                 return _on_calendar(labeled, times, periods)
             warning = row_order_warning(y.index)
-        except UnusableTimes as error:
+        except _UnusableTimes as error:
             warning = f"{error} The values are fitted as consecutive, in the order given."
     if len(values) and pd.api.types.is_integer_dtype(y.index) and not y.index.hasnans:
         steps = np.unique(np.diff(y.index.to_numpy(np.int64)))
@@ -62,23 +80,23 @@ def one_series(y: Any, regular: bool = True, periods: Collection[float] = ()) ->
 
 
 def labels_of(labeled: LabeledPanel) -> Labels:
-    """Of a single series, or of an array of them."""
+    """Return the labels of a single series, or of an array of series."""
     panel, index, positions = labeled.panel, labeled.given_index, labeled.positions
     first = Panel(panel.values, panel.offsets, panel.starts, panel.calendar)
     if positions is not None:
-        rows = _spread_out(np.arange(len(positions)), positions, len(panel.values))
+        rows = _scatter(np.arange(len(positions)), positions, len(panel.values))
         first = replace(first, per_value={ROW: rows})
     bare = Labels(panel.calendar, len(panel), functools.cache(lambda: some_series(first, 0, 1)))
     if index is None:
         return replace(bare, timed=panel.calendar.dated)
-    times, ids = times_of(index) if labeled.timed else None, id_levels(index)
+    times, ids = _times_of(index) if labeled.timed else None, _id_levels(index)
     id = joined([to_array(index.get_level_values(i)[:1]) for i in ids], ID_JOIN) if ids else None
     return replace(
         bare,
         timed=labeled.timed,
         ids=id,
         id_names=tuple(str(index.names[i]) for i in ids),
-        time_names=tuple(map(str, time_levels(index).names)),
+        time_names=tuple(map(str, _time_levels(index).names)),
         form=times.form if times else TimeForm(),
         rows=index,
         row_count=len(index),
@@ -87,7 +105,7 @@ def labels_of(labeled: LabeledPanel) -> Labels:
 
 
 def many_series(data: Any) -> LabeledPanel:
-    """A 2-D array with a series per row, or a list of series of any lengths."""
+    """Read a 2-D array with a series per row, or a list of series of any lengths."""
     if is_ragged(data):
         rows = [float_array("data", row) for row in data]
         offsets = np.cumsum([0, *(len(row) for row in rows)])
@@ -107,12 +125,14 @@ def many_series(data: Any) -> LabeledPanel:
 
 
 def is_ragged(data: Any) -> bool:
+    """Return whether the data are a list or tuple of series whose lengths differ."""
     if not isinstance(data, list | tuple) or any(np.ndim(row) != 1 for row in data):
         return False
     return len({len(row) for row in data}) > 1
 
 
 def _on_calendar(labeled: LabeledPanel, times: Times, periods: Collection[float]) -> LabeledPanel:
+    """Sort a series by its times, and insert NaN at each time that it skips."""
     values, index = labeled.panel.values, labeled.index
     assert index is not None
     try:
@@ -120,29 +140,93 @@ def _on_calendar(labeled: LabeledPanel, times: Times, periods: Collection[float]
     except InputError:
         if is_dated(times.index):
             raise
-        fault = "repeats a time" if times.index.has_duplicates else "is not evenly spaced"
-        raise UnusableTimes(f"The index {fault}.") from None
+        problem = "repeats a time" if times.index.has_duplicates else "is not evenly spaced"
+        raise _UnusableTimes(f"The index {problem}.") from None
     calendar, start = replace(calendar, was_local=times.were_local), int(ticks.min())
     slots, positions = (ticks - start) // calendar.step, None
     if not np.array_equal(slots, np.arange(len(slots))):
         length = _check_length(int(slots.max()) + 1)
-        values, positions = _spread_out(values, slots, length), slots
+        values, positions = _scatter(values, slots, length), slots
         if length == len(slots) and not is_dated(index):
             index = index[np.argsort(slots)]
         else:
             index = calendar.labels(start + calendar.step * np.arange(length))
-            index = index.rename(time_levels(labeled.index).name)
+            index = index.rename(_time_levels(labeled.index).name)
     panel = Panel(values, np.array([0, len(values)]), np.array([start]), calendar)
     return replace(labeled, panel=panel, index=index, positions=positions, timed=True)
 
 
-def _spread_out(values: Any, positions: Ints, length: int) -> Floats:
+def _scatter(values: Any, positions: Ints, length: int) -> Floats:
+    """Return an array of `length` NaNs, with the values at their positions."""
     spread = np.full(length, np.nan)
     spread[positions] = values
     return spread
 
 
 def _check_length(length: int) -> int:
+    """Return the length of a series, after refusing one that is too long."""
     if length > MAX_LENGTH:
         raise InputError(f"A series is limited to {MAX_LENGTH:,} values, and one has {length:,}.")
     return length
+
+
+def _times_of(index: pd.Index) -> Times | None:
+    """Return the times in the index of a single series, or None if it only labels the rows."""
+    index = _time_levels(index)
+    if isinstance(index, pd.MultiIndex):
+        return _times_in_parts(index)
+    if not holds_times(index):
+        return None
+    try:
+        return read_times(index)
+    except InputError as error:
+        if is_dated(index):
+            raise
+        remedy = "pd.to_datetime can convert the index."
+        raise _UnusableTimes(f"{str(error).partition('. ')[0]}. {remedy}") from None
+
+
+def times_if_any(index: pd.Index) -> pd.Index:
+    """Return the times that a fit would read from an index, or else the index itself."""
+    try:
+        times = _times_of(index)
+        return index if times is None or times.index.has_duplicates else times.index
+    except (InputError, _UnusableTimes):
+        return index
+
+
+def _id_levels(index: pd.Index) -> list[int]:
+    """Return the index levels that are constant, as the id is in one series taken from many."""
+    if not isinstance(index, pd.MultiIndex):
+        return []
+    constant = [i for i, codes in enumerate(index.codes) if len(np.unique(codes)) == 1]
+    return [i for i in constant if folded(index.names[i]) != "year"][: index.nlevels - 1]
+
+
+def _time_levels(index: pd.Index) -> pd.Index:
+    """Return the index without its id levels."""
+    return index.droplevel(ids) if (ids := _id_levels(index)) else index
+
+
+def _times_in_parts(index: pd.MultiIndex) -> Times:
+    """Combine index levels such as a year and a month into times.
+
+    Most other levels tell several series apart, and are refused.
+    """
+    frame = pd.DataFrame({"the values": 0.0}, index)
+    table = InputTable(frame, ReadOptions(), ignore)
+    layout = find_layout(table, Columns(id=(), value=["the values"]), table.notify)
+    if len(layout.times) == index.nlevels:
+        parts = [to_array(index.get_level_values(i)) for i in layout.times]
+        return read_labels(joined(parts, JOIN), TimeForm(cycle=layout.cycle, parts=layout.parts))
+    outer, *inner = (index.get_level_values(i) for i in range(index.nlevels))
+    is_time = holds_times(outer.rename(None)) or folded(outer.name) in _PARTS_OF_TIME
+    if is_time and all(folded(level.name) in _PARTS_OF_TIME for level in inner):
+        raise _UnusableTimes("The levels of the index make no dates.")
+    others = (i for i in range(index.nlevels) if i not in layout.times)
+    level = min(others, key=lambda i: len(index.unique(i)))
+    raise InputError(
+        f"fit takes one series, but level {index.names[level] or level!r} of y's index names "
+        f"{len(index.unique(level)):,}. Use fit_many for several, or y.reset_index(drop=True) if "
+        "the levels only count the time."
+    )

@@ -1,26 +1,15 @@
-"""What columns are usually called, as `folded` writes it. The first of a list is the surest."""
+"""The usual names of columns, in the form that `folded` gives. The surest of a list is first."""
 
-from chronofit.readers.dates.date_words import CYCLES, DATE_NAMES
+import re
+
+from chronofit.readers.dates.date_words import CYCLES, DATE_NAMES, ROW_NUMBER_NAMES
 
 IDS = ("unique id", "id", "series id", "item id", "series", "serie", "sku")
 VALUES = ("y", "value", "valor", "obs value")
 TIMES = (*DATE_NAMES, "time", "time period", "period", "periodo", "tiempo", "t")
-# Of a column of text only: in English, "data" are numbers.
+# These count only for a column of text, since in English "data" are numbers.
 DATES_IN_WORDS = ("data", "datum", "periode", "zeit", "observation date", "ref date", "when")
-YEARS = (
-    "year",
-    "yr",
-    "yyyy",
-    "ano",
-    "anio",
-    "anyo",
-    "anos",
-    "years",
-    "jahr",
-    "annee",
-    "anno",
-    "jaar",
-)
+YEARS = "year yr yyyy ano anio anyo anos years jahr annee anno jaar".split()  # noqa: SIM905
 SEASONS = (*(word for word in CYCLES if len(word) > 2), "period", "periodo", "season")
 PARTS = {
     "year": YEARS,
@@ -38,39 +27,7 @@ ABBREVIATIONS = {
     "hour": ("hh",),
     "minute": ("mm", "mn", "mi", "min"),
 }
-OF_ANY_TIME = frozenset(
-    [*TIMES, *DATES_IN_WORDS, *(name for names in PARTS.values() for name in names)]
-)
-COUNTERS = (
-    "",
-    "id",
-    "index",
-    "row",
-    "row id",
-    "rownames",
-    "unnamed: 0",
-    "level 0",
-    "index level 0",
-    "no",
-    "no.",
-    "#",
-    "obs",
-    "t",
-)
-# Any of these words makes a column one of remarks on each value, which names no series.
-REMARKS = frozenset(
-    [
-        "status",
-        "flag",
-        "flags",
-        "note",
-        "notes",
-        "footnote",
-        "footnotes",
-        "comment",
-        "comments",
-        "remark",
-        "remarks",
-        "quality",
-    ]
-)
+OF_ANY_TIME = frozenset(TIMES).union(DATES_IN_WORDS, *PARTS.values())
+COUNTERS = (*ROW_NUMBER_NAMES, "row id", "rownames", "index level 0", "no", "no.", "#", "obs", "t")
+# A column with any of these words in its name annotates each value, and identifies no series.
+ANNOTATIONS = re.compile(r"status|quality|(flag|note|footnote|comment|remark)s?")

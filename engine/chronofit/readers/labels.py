@@ -1,4 +1,4 @@
-"""All that labels some data, by which other inputs are matched to them."""
+"""The ids, times and row labels of some data, by which other inputs are matched to them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,10 +20,10 @@ ROW, COLUMN = "row", "column:"
 
 @dataclass(frozen=True)
 class Labels:
-    """The defaults are those of a bare array."""
+    """The labels of a data set. The defaults describe a bare array, which has none."""
 
     calendar: Calendar
-    count: int  # of series
+    count: int  # the number of series
     first: Callable[[], Panel]  # the first series, as it is read
     timed: bool = False  # whether the ticks are the user's times, or only positions
     is_table: bool = False
@@ -33,17 +33,22 @@ class Labels:
     form: TimeForm = field(default_factory=TimeForm)
     ranked: pd.Index | None = None  # the times in order, if their ticks only count them
     rows: pd.Index | None = None  # the index of the user's Series or frame
-    row_count: int | None = None  # if each value has a row
+    row_count: int | None = None  # the number of rows, if each value has one
     tidy: bool = True  # whether the rows came series by series, each in order of time
     frame: pd.DataFrame | None = None
-    categories: dict[str, Coded] = field(default_factory=dict)  # of a table's columns
+    categories: dict[str, Coded] = field(default_factory=dict)  # the levels, by column name
 
     @property
     def has_ids(self) -> bool:
+        """Whether the series need their ids: there are several, or the one has an id column."""
         return self.ids is not None and (self.count > 1 or bool(self.id_names))
 
     def ticks_of(self, what: str, times: pd.Index) -> tuple[Ints, Bools] | None:
-        """The tick of each time, and whether it has one. None if they are times of another kind."""
+        """Return the tick of each time, and a mask of the times that have one.
+
+        Return None if the data have no times, or times of another kind. `what` names the input in
+        messages.
+        """
         calendar, everywhere = self.calendar, np.ones(len(times), bool)
         if not self.timed:
             return None
@@ -60,7 +65,7 @@ class Labels:
         return self._dated_ticks(what, times) if is_dated(times) else None
 
     def name(self, series: int | None, tick: int) -> str:
-        """A time, with its series if there are several."""
+        """Describe a time for a message, with its series if the data have ids."""
         if self.ranked is not None and tick < len(self.ranked):
             label = self.ranked[tick]
         else:
@@ -71,6 +76,7 @@ class Labels:
         return f"{time} in series {self.ids[series].as_py()!r}"
 
     def _dated_ticks(self, what: str, times: pd.Index) -> tuple[Ints, Bools]:
+        """Do the work of `ticks_of` where both the data and the times are dates."""
         calendar = self.calendar
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
         if calendar.span is not None and times.tz is None:
@@ -81,14 +87,20 @@ class Labels:
         ticks, step = calendar.ticks_of(times), calendar.step
         if calendar.unit == "month" and step in (3, 6, 12):
             # A quarter or a year is the same, whether it is dated by its start or by its end.
-            own, theirs = int(self.first().starts[0] % step), np.unique(ticks % step).tolist()
-            if sorted([own, *theirs]) == [0, step - 1]:
-                ticks = ticks + own - theirs[0]
+            phase, other_phases = (
+                int(self.first().starts[0] % step),
+                np.unique(ticks % step).tolist(),
+            )
+            if sorted([phase, *other_phases]) == [0, step - 1]:
+                ticks = ticks + phase - other_phases[0]
         return ticks, calendar.is_open(times)
 
 
 def _ranks(ranked: pd.Index, times: pd.Index) -> tuple[Ints, Bools] | None:
-    """Times after the last go on counting."""
+    """Return each time's rank among `ranked`, and a mask of the times that have one.
+
+    Times after the last continue the count. Return None if the two cannot be compared.
+    """
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     try:
         ticks = ranked.append(times[times > ranked[-1]].unique().sort_values()).get_indexer(times)

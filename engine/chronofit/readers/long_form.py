@@ -1,10 +1,9 @@
-"""`read_series`: any table of series as one long frame."""
-
-from typing import Any
+"""`read_series`, which returns any table of series as one frame in long format."""
 
 import pandas as pd
 
 from chronofit._errors import InputError, warn
+from chronofit._types import ColumnNames, TableLike
 from chronofit._wording import in_python
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import ReadOptions
@@ -14,14 +13,14 @@ from chronofit.tables.panel import value_ticks
 
 
 def read_series(
-    data: Any,
+    data: TableLike,
     *,
-    id: Any = None,
-    time: Any = None,
-    value: Any = None,
+    id: ColumnNames = None,
+    time: ColumnNames = None,
+    value: ColumnNames = None,
     read: ReadOptions | None = None,
 ) -> pd.DataFrame:
-    """The series of a table, just as `fit_many` would see them.
+    """Return the series of a table in long format, just as `fit_many` would see them.
 
     Parameters
     ----------
@@ -35,8 +34,8 @@ def read_series(
     Returns
     -------
     pandas.DataFrame
-        `id`, `time` and `value`, in order, with NaN at each skipped time. `attrs["inferred"]` lists
-        what was guessed.
+        The columns `id`, `time` and `value`, series by series and in order of time, with NaN at
+        each skipped time. `attrs["inferred"]` lists what was guessed.
 
     Examples
     --------
@@ -46,26 +45,19 @@ def read_series(
     0  sales 1999-01-01  150.0
     1  sales 1999-04-01  165.0
     """
-    if (given := as_table(data)) is None:
+    if (table := as_table(data)) is None:
         raise InputError(f"read_series takes a table or its path, not a {type(data).__name__}.")
     inferred: list[str] = []
-    table = SeriesReader(given, Columns.of(id, time, value), read or ReadOptions(), inferred.append)
-    for message in table.warnings:
+    columns = Columns.of(id, time, value)
+    reader = SeriesReader(table, columns, read or ReadOptions(), inferred.append)
+    for message in reader.warnings:
         inferred.append(message)
         warn(message)
-    frames, first = [], 0
-    for panel in table.panels(table.cuts, 0):
-        ids = table.ids.take(first + panel.places()[0]).to_pandas()
-        frames.append(
-            pd.DataFrame(
-                {
-                    "id": ids,
-                    "time": panel.calendar.labels(value_ticks(panel)),
-                    "value": panel.values,
-                }
-            )
-        )
-        first += len(panel)
+    frames = []
+    for first, panel in zip(reader.cuts, reader.panels(reader.cuts, 0), strict=False):
+        ids = reader.ids.take(first + panel.places()[0]).to_pandas()
+        times = panel.calendar.labels(value_ticks(panel))
+        frames.append(pd.DataFrame({"id": ids, "time": times, "value": panel.values}))
     frame = pd.concat(frames, ignore_index=True)
     frame.attrs["inferred"] = [in_python(phrase) for phrase in inferred]
     return frame

@@ -1,4 +1,4 @@
-"""What was understood of a table: its series, and the options that repeat the reading."""
+"""Summarizes how a table was read: its series, and the options that repeat the reading."""
 
 from typing import Any, NamedTuple
 
@@ -14,10 +14,12 @@ from chronofit.tables.calendar import DAY, FREQUENCIES, Calendar
 from chronofit.tables.panel import Panel
 
 _FIRST_VALUES = 4
-_MOST_VALUE_FLAGS = 30
+_MAX_VALUE_FLAGS = 30
 
 
 class SeriesSpan(NamedTuple):
+    """The extent of one series, with its counts of values and of gaps."""
+
     id: Any
     first: str | None
     last: str | None
@@ -27,6 +29,8 @@ class SeriesSpan(NamedTuple):
 
 
 class Overview(NamedTuple):
+    """The totals over all the series of a table."""
+
     series: int
     empty: int  # series without a value
     values: int
@@ -37,35 +41,35 @@ class Overview(NamedTuple):
     listed: list[SeriesSpan]  # the first few
 
 
-def overview(reader: SeriesReader, most_listed: int) -> Overview:
-    """From one more pass over the rows."""
+def overview(reader: SeriesReader, max_listed: int) -> Overview:
+    """Summarize a table in one more pass over its rows, and list its first few series."""
     calendar, listed, ends = reader.calendar, list[SeriesSpan](), list[int]()
     empty = values = gaps = 0
     for panel in reader.panels(reader.cuts, 0):
         observed = panel.count_in_series(~np.isnan(panel.values))
         spans = np.column_stack([panel.starts, panel.starts + (panel.lengths - 1) * calendar.step])
         empty += int(np.sum(observed == 0))
-        values, gaps = (
-            values + int(observed.sum()),
-            gaps + int(panel.lengths.sum() - observed.sum()),
-        )
+        values += int(observed.sum())
+        gaps += int(panel.lengths.sum() - observed.sum())
         ends += [int(end(spans[observed > 0])) for end in (np.min, np.max) if observed.any()]
-        for s in range(min(len(panel), most_listed - len(listed))):
-            listed.append(
-                _span_of(panel, s, reader.ids[len(listed)].as_py(), spans[s], int(observed[s]))
-            )
-    first, last = _written(calendar, np.array([min(ends), max(ends)])) if ends else (None, None)
+        for s in range(min(len(panel), max_listed - len(listed))):
+            id = reader.ids[len(listed)].as_py()
+            listed.append(_span_of(panel, s, id, spans[s], int(observed[s])))
+    first, last = _format_ends(calendar, np.array([min(ends), max(ends)])) if ends else (None, None)
     return Overview(len(reader.ids), empty, values, gaps, _frequency(reader), first, last, listed)
 
 
 def in_one_line(reader: SeriesReader) -> str:
-    """Without another pass, so the times are the rows', whether or not they have a value."""
+    """Describe the table in one line, without another pass over it.
+
+    The first and last times are therefore those of the rows, whether or not they have a value.
+    """
     calendar, layout = reader.calendar, reader.layout
     parts = [f"{len(reader.ids):,} series", f"{reader.rows.sum():,} entries"]
     if len(layout.values) == 1:
         parts[-1] += f" of {quoted(reader.table.names[layout.values[0]])}"
     if layout.times or layout.across == "time":
-        first, last = _written(calendar, np.array(reader.span))
+        first, last = _format_ends(calendar, np.array(reader.span))
         parts.append(" ".join(filter(None, [_frequency(reader), f"from {first} to {last}"])))
     else:
         parts.append("in the order of the rows")
@@ -73,7 +77,10 @@ def in_one_line(reader: SeriesReader) -> str:
 
 
 def repeating_arguments(reader: SeriesReader) -> list[str]:
-    """Those that leave nothing to guess, as marked text: see `_wording`."""
+    """Return the arguments that repeat the reading with nothing left to infer.
+
+    Each holds both its Python and its command-line form, as `_wording.argument` writes them.
+    """
     table, layout = reader.table, reader.layout
     options = table.options_in_effect() | {"layout": layout.name}
     options["date_order"] = options["date_order"] or reader.date_order
@@ -81,25 +88,27 @@ def repeating_arguments(reader: SeriesReader) -> list[str]:
     if reader.calendar.unit in ("month", "microsecond") and not options["frequency"]:
         options["frequency"] = next((k for k, each in FREQUENCIES.items() if each == grid), None)
     columns = {"id": layout.ids, "time": layout.times, "value": layout.values}
-    if layout.across not in (None, "id") or len(layout.values) > _MOST_VALUE_FLAGS:
+    if layout.has_times_across or len(layout.values) > _MAX_VALUE_FLAGS:
         del columns["value"]
     if layout.across == "time":
         del columns["time"]
-    given = {name: value for name, value in options.items() if value not in (None, ())}
-    given = {name: list(value) if name == "missing" else value for name, value in given.items()}
-    given |= {role: [table.name_for(i) for i in each] for role, each in columns.items()}
-    return [argument(name, value) for name, value in given.items()]
+    arguments = {name: value for name, value in options.items() if value not in (None, ())}
+    arguments = {
+        name: list(value) if name == "missing" else value for name, value in arguments.items()
+    }
+    arguments |= {role: [table.name_for(i) for i in each] for role, each in columns.items()}
+    return [argument(name, value) for name, value in arguments.items()]
 
 
 def _span_of(panel: Panel, s: int, id: Any, span: Ints, observed: int) -> SeriesSpan:
-    first, last = _written(panel.calendar, span) if observed else (None, None)
+    first, last = _format_ends(panel.calendar, span) if observed else (None, None)
     values = panel.series(s)
-    return SeriesSpan(
-        id, first, last, observed, len(values) - observed, values[:_FIRST_VALUES].tolist()
-    )
+    gaps = len(values) - observed
+    return SeriesSpan(id, first, last, observed, gaps, values[:_FIRST_VALUES].tolist())
 
 
 def _frequency(reader: SeriesReader) -> str | None:
+    """Describe the spacing of the times, or return None for numbers that are not years."""
     calendar = reader.calendar
     if calendar.unit != "number":
         return calendar.frequency
@@ -108,7 +117,8 @@ def _frequency(reader: SeriesReader) -> str | None:
     return "yearly" if calendar.step == 1 else f"{calendar.step} years apart"
 
 
-def _written(calendar: Calendar, ticks: Ints) -> tuple[str, str]:
+def _format_ends(calendar: Calendar, ticks: Ints) -> tuple[str, str]:
+    """Return two ticks as text, without a midnight time unless the data are intraday."""
     first, last = map(str, calendar.labels(ticks))
     if calendar.unit == "microsecond" and calendar.step % DAY:
         return first, last

@@ -1,4 +1,4 @@
-"""A user's table of series, read once and then given out as panels of bounded size."""
+"""Reads a user's table of series once, and then yields it as panels of bounded size."""
 
 import functools
 import itertools
@@ -21,33 +21,36 @@ from chronofit._text import folded, lookalikes
 from chronofit.readers import column_names
 from chronofit.readers.categories import Coded, as_labels, in_order, label_texts, missing_labels
 from chronofit.readers.dates.indexes import row_order_warning
-from chronofit.readers.dates.placement import Placement, RepeatedTime
+from chronofit.readers.external_sort import ExternalSort
 from chronofit.readers.labels import COLUMN, ROW, Labels
-from chronofit.readers.layouts.choice import find_layout
+from chronofit.readers.layouts.inference import find_layout
 from chronofit.readers.layouts.roles import Columns
-from chronofit.readers.layouts.table_sample import ROWS
+from chronofit.readers.layouts.table_sample import SAMPLE_ROWS
+from chronofit.readers.numbers import is_text
 from chronofit.readers.options import DOUBT, ReadOptions, Say
-from chronofit.readers.row_stream import EVERY, RowStream
+from chronofit.readers.placement import Placement, RepeatedTime
+from chronofit.readers.row_stream import TOTAL_LABEL, RowStream
 from chronofit.readers.sources.arrow_types import is_bytes
 from chronofit.readers.sources.table import InputTable, as_label
-from chronofit.readers.spool import Spool
 from chronofit.readers.text.cells import Cells
-from chronofit.readers.text.numbers import is_text
 from chronofit.tables.panel import Panel
 from chronofit.tables.slicing import trimmed
 
 _IN_MEMORY = 48_000_000  # bytes of a file's rows; the rest wait on disk
-_MOST_RETRIES = 3
-_MOST_COMPARED = 10_000  # ids
+_MAX_RETRIES = 3
+_MAX_COMPARED_IDS = 10_000
 
 
 class SeriesReader:
-    """Every fault of the table is found on construction, before anything is fitted.
+    """The series of one table.
+
+    The constructor reads and validates every row, so any error in the table is raised before
+    anything is fitted.
 
     Attributes
     ----------
     ids : pyarrow.Array
-        In the order of first appearance.
+        The id of each series, in the order of first appearance.
     """
 
     def __init__(
@@ -55,37 +58,37 @@ class SeriesReader:
         data: Any,
         columns: Columns,
         options: ReadOptions,
-        say: Say,
+        notify: Say,
         scratch: Path | None = None,
         periods: Collection[float] = (),
     ) -> None:
-        say = functools.cache(say)  # a second pass through the file says nothing new
-        self.table = InputTable(data, options, say, columns.named)
+        notify = functools.cache(notify)  # so that a second pass over the file repeats no message
+        self.table = InputTable(data, options, notify, columns.named)
         self._frame = data if isinstance(data, pd.DataFrame) else None
-        self._extras, self._periods = list(columns.extra), periods
-        self._new_spool = functools.partial(
-            Spool, _IN_MEMORY if isinstance(data, str | os.PathLike) else math.inf, scratch
+        self._extra_names, self._periods = list(columns.extra), periods
+        self._new_sorter = functools.partial(
+            ExternalSort, _IN_MEMORY if isinstance(data, str | os.PathLike) else math.inf, scratch
         )
-        self._phrases: list[str] = []  # of the reading that is being tried
+        self._messages: list[str] = []  # about the layout that is being tried
         try:
-            self._read_until_sound(columns)
+            self._read_with_retries(columns)
         finally:
-            for phrase in self._phrases:
-                say(phrase)
+            for phrase in self._messages:
+                notify(phrase)
         self.calendar, self.cuts = self._placement.calendar, self._placement.cuts
 
     @property
     def rows(self) -> Ints:
-        """How many each series has."""
-        return self._spool.counts
+        """The number of rows in each series."""
+        return self._sorter.counts
 
     @property
     def checksum(self) -> list[Any]:
-        """Changes if any id, time or number does."""
+        """A summary of the table that changes if any id, time or number does."""
         kind = pa.large_binary() if is_bytes(self.ids.type) else pa.large_string()
         ids = self.ids.cast(kind).buffers()[1:]
         return [
-            self._spool.checksum,
+            self._sorter.checksum,
             *(zlib.crc32(part or b"") for part in ids),
             self._placement.ticks,
             self.calendar,
@@ -95,25 +98,26 @@ class SeriesReader:
 
     @property
     def warnings(self) -> list[str]:
-        """Of what may make the fits wrong."""
-        unordered = self._frame is not None and not (self._stream.has_times or self.layout.ids)
-        of_rows = (
-            row_order_warning(self._frame.index) if self._frame is not None and unordered else None
-        )
-        return list(filter(None, [of_rows, self._stream.sentinel]))
+        """The warnings about features of the table that may make the fits wrong."""
+        about_order = None
+        if self._frame is not None and not (self._stream.has_times or self.layout.ids):
+            about_order = row_order_warning(self._frame.index)
+        return list(filter(None, [about_order, self._stream.sentinel]))
 
     @property
     def date_order(self) -> str | None:
+        """The order of day, month and year, if it had to be inferred."""
         return self._placement.date_order
 
     def labels(self) -> Labels:
+        """Return the table's labels, by which other inputs are matched to its values."""
         layout, stream, names = self.layout, self._stream, self.table.names
-        missing = missing_labels(self.table.options, self.table.is_grid)
-        categories = {
-            name: label_texts(stream.categories[i].labels().to_pylist(), missing)
-            for name, i in zip(self._extras, layout.extras, strict=True)
-            if i in stream.categories
-        }
+        missing = missing_labels(self.table.options, self.table.is_text_table)
+        categories = {}
+        for name, i in zip(self._extra_names, layout.extras, strict=True):
+            if i in stream.categories:
+                texts = label_texts(stream.categories[i].labels().to_pylist(), missing)
+                categories[name] = Coded(None, texts, self._level_order(name, texts))
         return Labels(
             self.calendar,
             len(self.ids),
@@ -127,12 +131,9 @@ class SeriesReader:
             ranked=self._placement.ranked,
             rows=self._frame.index if self._frame is not None and stream.numbered else None,
             row_count=stream.row_count if stream.numbered else None,
-            tidy=self._placement.in_order and (self._spool.came_grouped or not layout.ids),
+            tidy=self._placement.in_order and (self._sorter.was_grouped or not layout.ids),
             frame=self._frame,
-            categories={
-                name: Coded(None, each, self._order(name, each))
-                for name, each in categories.items()
-            },
+            categories=categories,
         )
 
     @property
@@ -142,97 +143,110 @@ class SeriesReader:
         return (0, 0) if ticks is None else (int(ticks.min()), int(ticks.max()))
 
     def panels(self, cuts: Ints, horizon: int) -> Iterator[Panel]:
-        """The series from each cut to the next.
+        """Yield a panel of the series from each cut to the next.
 
         A series runs from its first value to its last, but one without dates keeps its leading
-        gaps. The other columns and any rows' numbers are in `per_value`, and later rows continue
-        them for `horizon` steps.
+        gaps. The extra columns and any row numbers are in `per_value`, and later rows continue them
+        for `horizon` steps.
         """
-        keys = [*(COLUMN + name for name in self._extras), ROW]
-        for first, stop, rows in zip(cuts, cuts[1:], self._spool.groups(cuts), strict=False):
+        keys = [*(COLUMN + name for name in self._extra_names), ROW]
+        for first, stop, rows in zip(cuts, cuts[1:], self._sorter.groups(cuts), strict=False):
             panel = self._placement.panel(rows, first, stop, keys)
             yield trimmed(panel, self.calendar.dated, horizon)
 
-    def _read_until_sound(self, columns: Columns) -> None:
-        """The sample may have misled the choice of ids. The whole table then corrects it."""
-        later: list[Cells] = []
-        self.layout = find_layout(self.table, columns, self._phrases.append)
-        for tries_left in range(_MOST_RETRIES, -1, -1):
+    def _read_with_retries(self, columns: Columns) -> None:
+        """Infer the layout from a sample, read the table, and correct the ids if it shows a need.
+
+        A repeated time may mean that the sample lacked some series, so the layout is then inferred
+        again with the rows that share a time.
+        """
+        self.layout = find_layout(self.table, columns, self._messages.append)
+        for tries_left in range(_MAX_RETRIES, -1, -1):
             try:
                 self._read(columns)
-            except RepeatedTime as fault:
-                if (
-                    columns.id is not None
-                    or not tries_left
-                    or self.layout.across not in (None, "id")
-                ):
-                    raise
-                later, before = self._rows_that_share_times(fault.codes), self.layout
-                self._phrases.clear()
-                self.layout = find_layout(self.table, columns, self._phrases.append, later)
-                if self.layout == before:
-                    raise
-            else:
                 break
-        if columns.id is None and self._needs_no_id():
-            self._phrases.clear()
-            self.layout = find_layout(self.table, replace(columns, id=()), self._phrases.append)
+            except RepeatedTime as error:
+                if columns.id is not None or not tries_left or self.layout.has_times_across:
+                    raise
+                later, previous = self._rows_that_share_times(error.codes), self.layout
+                self._messages.clear()
+                self.layout = find_layout(self.table, columns, self._messages.append, later)
+                if self.layout == previous:
+                    raise
+        if columns.id is None and self._ids_split_one_series():
+            self._messages.clear()
+            self.layout = find_layout(self.table, replace(columns, id=()), self._messages.append)
             self._read(columns)
 
     def _read(self, columns: Columns) -> None:
-        self._stream, self._spool = RowStream(self.table, self.layout, columns), self._new_spool()
+        """Read every row under the current layout, group by series, and find the calendar."""
+        self._stream, self._sorter = RowStream(self.table, self.layout, columns), self._new_sorter()
         for rows, _ in self._stream:
-            self._spool.add(rows, 1 + len(self._extras))
+            self._sorter.add(rows, 1 + len(self._extra_names))
         if not len(self._stream.ids):
             raise InputError("The table has no rows.")
         self.ids = self._stream.ids.labels()
-        if self.table.place == "row" and self.ids.type == pa.string() and self.table.is_grid:
+        if self.table.place == "row" and self.ids.type == pa.string() and self.table.is_text_table:
             self.ids = pa.array(map(as_label, self.ids.to_pylist()), pa.string())
-        numbered = self._frame is not None and self._frame.columns.dtype.kind == "i"
-        if numbered and self.layout.across == "id":
+        has_integer_names = self._frame is not None and self._frame.columns.dtype.kind == "i"
+        if has_integer_names and self.layout.across == "id":
             self.ids = self.ids.cast(pa.int64())
         self._check_lookalikes()
         if self._stream.first_blank_id:
             self._check_totals(self._stream.first_blank_id)
         self._placement = Placement(
-            self._stream, self._spool, self.ids, self._periods, self._phrases.append
+            self._stream, self._sorter, self.ids, self._periods, self._messages.append
         )
 
     def _check_lookalikes(self) -> None:
-        """One series that is spelled in two ways has fewer rows than the others under each."""
-        short = np.flatnonzero(self.rows < self.rows.max())
-        comparable = is_text(self.ids) and len(short) <= _MOST_COMPARED
-        if comparable and (pair := lookalikes(self.ids.take(short).to_pylist())):
-            self._phrases.append(f"{DOUBT}{pair[0]!r} and {pair[1]!r} are two series")
+        """Warn of two ids that may be spellings of one.
 
-    def _check_totals(self, fault: str) -> None:
-        """A total is about as long as its parts. A few rows without an id are a mistake."""
-        totals = pc.match_substring(self.ids, EVERY).to_numpy(zero_copy_only=False)
+        Such a series has fewer rows than the others under each spelling, so only short series are
+        compared.
+        """
+        short = np.flatnonzero(self.rows < self.rows.max())
+        comparable = is_text(self.ids) and len(short) <= _MAX_COMPARED_IDS
+        if comparable and (pair := lookalikes(self.ids.take(short).to_pylist())):
+            self._messages.append(f"{DOUBT}{pair[0]!r} and {pair[1]!r} are two series")
+
+    def _check_totals(self, message: str) -> None:
+        """Raise the error `message` unless the rows with a blank id look like totals.
+
+        A total is about as long as its parts, whereas a few rows without an id are a mistake.
+        """
+        totals = pc.match_substring(self.ids, TOTAL_LABEL).to_numpy(zero_copy_only=False)
         if self.rows[totals].min() < max(np.median(self.rows) / 2, 2):
-            raise InputError(fault)
+            raise InputError(message)
         example = self.ids[int(np.argmax(totals))].as_py()
-        self._phrases.append(f"{DOUBT}a blank id means a total, as in {example!r}")
+        self._messages.append(f"{DOUBT}a blank id means a total, as in {example!r}")
 
     def _rows_that_share_times(self, repeated: Bools) -> list[Cells]:
-        """From all over the table: those of the repeated time, and of as many first ones as fit."""
-        rows_per_time = self.rows.sum() / len(repeated) / len(self.layout.values)
-        wanted = repeated | (np.arange(len(repeated)) < 2 * ROWS / rows_per_time)
-        lines = self._stream.lines(
-            lambda rows: wanted[rows.times], 4 * ROWS * len(self.layout.values)
-        )
-        whole = self.table.batches(range(len(self.table.names)), 50 * ROWS)
-        until = itertools.takewhile(lambda cells: cells.lines[0] <= max(lines), whole)
-        return [cells.where(np.isin(cells.lines, lines)) for cells in until]
+        """Collect the rows of the repeated time, and of as many early times as a sample holds.
 
-    def _needs_no_id(self) -> bool:
-        """Whether a column that only changes along the way has cut one series into several."""
+        They come from the whole table, so that they include series which the first sample lacked.
+        """
+        rows_per_time = self.rows.sum() / len(repeated) / len(self.layout.values)
+        wanted = repeated | (np.arange(len(repeated)) < 2 * SAMPLE_ROWS / rows_per_time)
+        lines = self._stream.lines(
+            lambda rows: wanted[rows.times], 4 * SAMPLE_ROWS * len(self.layout.values)
+        )
+        batches = self.table.batches(range(len(self.table.names)), 50 * SAMPLE_ROWS)
+        needed = itertools.takewhile(lambda cells: cells.lines[0] <= max(lines), batches)
+        return [cells.where(np.isin(cells.lines, lines)) for cells in needed]
+
+    def _ids_split_one_series(self) -> bool:
+        """Return whether no two rows share a time, so that the inferred ids are not needed.
+
+        A column that merely changes over time, such as a status, has then cut one series into
+        several.
+        """
         named = any(folded(self.table.names[i]) in column_names.IDS for i in self.layout.ids)
         if named or self.layout.across is not None or not self.layout.times or len(self.ids) == 1:
             return False
         return bool(self.rows.sum() == len(self._stream.times))
 
-    def _order(self, name: str, labels: list[str | None]) -> list[str]:
-        """That of a pandas Categorical, and otherwise sorted."""
+    def _level_order(self, name: str, labels: list[str | None]) -> list[str]:
+        """Return a regressor's levels, in the order of a pandas Categorical or else sorted."""
         title = self.table.names[self.table.find(name)]
         column = None if self._frame is None else self._frame.get(title)
         if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):

@@ -1,4 +1,4 @@
-"""Regular time grids: where dates fall on one, which season that is, and how the grid goes on."""
+"""Regular time grids, which convert between dates and integer ticks and give each its season."""
 
 import datetime
 import numbers
@@ -23,6 +23,10 @@ MONTH_END = 31
 Dates = NDArray[np.datetime64]
 Unit = Literal["number", "duration", "month", "half-month", "weekday", "microsecond"]
 
+Frequency = Literal[
+    "yearly", "half-yearly", "quarterly", "monthly", "weekly", "daily", "weekdays", "hourly"
+]
+# The unit and the step of each `Frequency`.
 FREQUENCIES: dict[str, tuple[Unit, int]] = {
     "yearly": ("month", 12),
     "half-yearly": ("month", 6),
@@ -39,8 +43,8 @@ FREQUENCIES: dict[str, tuple[Unit, int]] = {
 class Calendar:
     """A grid of times `step` ticks apart. Ticks count `unit`s from 1970, or are plain numbers.
 
-    Durations count microseconds from their own zero. The later fields are left out of the `repr`,
-    by which a stopped batch knows its data.
+    Durations count microseconds from their own zero. A stopped batch recognizes its data by the
+    `repr`, which must therefore not change: the last five fields are left out of it.
     """
 
     unit: Unit = "number"
@@ -52,7 +56,7 @@ class Calendar:
     open_days: str = field(default=MONDAY_TO_FRIDAY, repr=False)  # a 0 or a 1 for each, from Monday
     roll: Literal["forward", "backward"] | None = field(default=None, repr=False)  # to an open day
     earlier_day: int = field(default=1, repr=False)  # of a month's two, of which `day` is the later
-    on_the_wall: bool = field(default=False, repr=False)  # even steps within a day are not elapsed
+    on_the_wall: bool = field(default=False, repr=False)  # intraday steps follow the local clock
     was_local: bool = field(default=False, repr=False)  # written with a changing offset from UTC
 
     @property
@@ -61,6 +65,7 @@ class Calendar:
 
     @property
     def frequency(self) -> str:
+        """The spacing of the grid in words, such as "monthly"."""
         if self.unit == "weekday" and self.open_days != MONDAY_TO_FRIDAY:
             days = zip(_DAY_NAMES, self.open_days, strict=True)
             return "daily, but for " + " and ".join(f"{d}s" for d, on in days if on == "0")
@@ -88,19 +93,22 @@ class Calendar:
 
     @property
     def true_period(self) -> float | None:
-        """The period for a model that needs no whole one: a year is not a whole number of weeks."""
+        """The period for a model that allows a fractional one, such as 52.18 weeks in a year."""
         if self.unit == "microsecond" and WEEK <= self.step <= YEAR // 2:
             return YEAR / self.step
         return self.period
 
     @property
     def runs_on_utc(self) -> bool:
-        """Steps within a day are elapsed time; longer ones follow the clock on the wall."""
+        """Whether steps count elapsed time, as intraday ones in a time zone usually do.
+
+        Steps of whole days follow the local clock instead.
+        """
         within_day = self.unit == "microsecond" and self.step % DAY != 0
         return self.zone is not None and within_day and not self.on_the_wall
 
     def seasons(self, ticks: Ints, period: int) -> Ints:
-        """The season, from 0, of each tick; 0 where `period` steps make no calendar cycle.
+        """Return each tick's season from 0, or zeros if `period` steps make no calendar cycle.
 
         Years start in January, weeks on Monday and days at midnight.
         """
@@ -110,7 +118,7 @@ class Calendar:
         if self.unit == "weekday" and cycle == self._units_in_cycle:
             return (ticks + self.open_days[:3].count("1")) % period  # 1970 began on a Thursday
         if self.unit == "microsecond":
-            dates = self._wall_clock(ticks)
+            dates = self._local_times(ticks)
             if WEEK % cycle == 0:
                 return (dates.astype(np.int64) - _MONDAY) // self.step % period
             if 364 * DAY <= cycle <= 366 * DAY:
@@ -119,7 +127,7 @@ class Calendar:
         return np.zeros(len(ticks), np.int64)
 
     def labels(self, ticks: Ints) -> pd.Index:
-        """The ticks as an index of the kind that the user gave."""
+        """Return the ticks as an index of the kind that the user gave."""
         if self.unit == "number":
             return pd.Index(ticks)
         if self.unit == "duration":
@@ -133,18 +141,16 @@ class Calendar:
             return dates
         if self.runs_on_utc:
             return dates.tz_localize("UTC").tz_convert(self.zone)
-        summer = np.ones(len(dates), bool)
-        return dates.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
+        return self._localize(dates)
 
     def ticks_of(self, index: pd.Index) -> Ints:
-        """The tick that holds each time. A closed day gets that of the next open one."""
+        """Return the tick that holds each time. A closed day gets that of the next open one."""
         if self.unit == "duration":
             return index.to_numpy().astype("timedelta64[us]").astype(np.int64)
         if not self.dated:
             return index.to_numpy(np.int64)
-        dates = microseconds(
-            index.tz_convert(None) if self.runs_on_utc else index.tz_localize(None)
-        )
+        naive = index.tz_convert(None) if self.runs_on_utc else index.tz_localize(None)
+        dates = microseconds(naive)
         if self.unit == "microsecond":
             return dates.astype(np.int64)
         days, months = dates.astype("datetime64[D]"), dates.astype("datetime64[M]").astype(np.int64)
@@ -158,13 +164,13 @@ class Calendar:
         return months
 
     def is_open(self, index: pd.Index) -> Bools:
-        """Whether each time is on a day that the grid has."""
+        """Return a mask of the times that fall on a day of the week that the grid has."""
         if self.unit != "weekday":
             return np.ones(len(index), bool)
         return np.array([day == "1" for day in self.open_days])[index.day_of_week]
 
     def ticks_within(self, label: Any) -> tuple[int, int]:
-        """The first and last tick of the time that a label names: "1995Q1" has three months."""
+        """Return the first and last tick that a label covers: "1995Q1" covers three months."""
         if self.unit == "duration":
             return (_duration_of(label),) * 2
         if not self.dated:
@@ -179,23 +185,29 @@ class Calendar:
         if self.span is not None:
             ends = ends.to_period(self.span).to_timestamp()
         if self.runs_on_utc:
-            ends = ends.tz_localize(
-                self.zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward"
-            )
+            ends = self._localize(ends)
         first, last = self.ticks_of(ends).tolist()
         return first, last - (not self.is_open(ends)[1])
 
     @property
     def _units_in_cycle(self) -> int:
+        """The number of units in a year, or of open days in a week."""
         return {"month": 12, "half-month": 24, "weekday": self.open_days.count("1")}[self.unit]
 
-    def _wall_clock(self, ticks: Ints) -> Dates:
+    def _localize(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Attach the zone, taking an hour that repeats as daylight saving time."""
+        is_dst = np.ones(len(dates), bool)
+        return dates.tz_localize(self.zone, ambiguous=is_dst, nonexistent="shift_forward")
+
+    def _local_times(self, ticks: Ints) -> Dates:
         if self.runs_on_utc:
             return microseconds(self.labels(ticks).tz_localize(None))
         return self._dates(ticks)
 
     def _dates(self, ticks: Ints) -> Dates:
+        """Return the date of each tick, without a zone."""
         if self.unit != "microsecond" and len(ticks) and 2 * np.ptp(ticks) + 2 < len(ticks):
+            # Most ticks repeat, so it is faster to convert each once.
             return self._dates(np.arange(ticks.min(), ticks.max() + 1))[ticks - ticks.min()]
         if self.unit == "microsecond":
             return ticks.astype("datetime64[us]")
@@ -211,14 +223,13 @@ class Calendar:
 
 
 def is_dated(index: pd.Index) -> bool:
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.inferred_type in (
-        "date",
-        "datetime",
-    )
+    """Return whether an index holds dates or periods, in a pandas type or as Python objects."""
+    typed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return typed or index.inferred_type in ("date", "datetime")
 
 
 def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
-    """The first and last instants of a label, on the wall clock of the zone."""
+    """Return the first and last instants that a label covers, in the zone's local time."""
     try:
         if isinstance(label, numbers.Number) and not 1000 <= label <= 9999:  # type: ignore[operator]
             raise ValueError("a position")
@@ -237,6 +248,7 @@ def _ends_of(label: Any, zone: Any) -> pd.DatetimeIndex:
 
 
 def _duration_of(label: Any) -> int:
+    """Return the duration that a label names, in microseconds."""
     try:
         if isinstance(label, str | datetime.timedelta | np.timedelta64):
             return int(pd.Timedelta(label) // pd.Timedelta(microseconds=1))
@@ -246,12 +258,15 @@ def _duration_of(label: Any) -> int:
 
 
 def _day_of_month(months: Ints, day: int | Ints) -> Dates:
+    """Return that day of each month, or the last day of a month that is too short."""
     return np.minimum(first_day(months) + (day - 1), first_day(months + 1) - 1)
 
 
 def first_day(months: Ints) -> Dates:
+    """Return the first day of each month, where months are counted from January 1970."""
     return months.astype("datetime64[M]").astype("datetime64[D]")
 
 
 def microseconds(index: pd.DatetimeIndex) -> Dates:
+    """Return the dates as a NumPy array with a resolution of microseconds."""
     return index.to_numpy().astype("datetime64[us]")

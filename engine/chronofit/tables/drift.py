@@ -1,4 +1,4 @@
-"""Warnings for seasons that are counted in steps, where the calendar does not keep to them."""
+"""Warns where a seasonal period, which counts steps, drifts against the calendar."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _NEGLIGIBLE = 0.05  # days a year; 52.18 weeks are a year
 
 
 def drift(calendar: Calendar, period: float, first: int, last: int) -> str | None:
-    """Why `period` steps slip against the calendar between two ticks, if they do."""
+    """Return a warning if a cycle of `period` steps drifts between ticks `first` and `last`."""
     if calendar.unit == "weekday":
         week = calendar.open_days.count("1")
         if period != week and period in (5, 6, 7):
@@ -23,17 +23,17 @@ def drift(calendar: Calendar, period: float, first: int, last: int) -> str | Non
                 f"The dates have {week} days a week, so a year has {year:.2f} of them, and a "
                 f"period of {period:g} drifts against it."
             )
-        return _against_the_year(period, year)
+        return _annual_drift(period, year)
     if calendar.unit != "microsecond":
         return None
-    return _against_the_year(period, YEAR / calendar.step) or _against_the_clock(
-        calendar, period, first, last
-    )
+    year = YEAR / calendar.step
+    return _annual_drift(period, year) or _clock_shift(calendar, period, first, last)
 
 
-def _against_the_year(period: float, year: float) -> str | None:
-    share = abs(period / year - 1)
-    if share > _NEAR_A_YEAR or (days := share * YEAR / DAY) < _NEGLIGIBLE:
+def _annual_drift(period: float, year: float) -> str | None:
+    """Return a warning if the period is near the `year` steps of a year, but not near enough."""
+    relative_error = abs(period / year - 1)
+    if relative_error > _NEAR_A_YEAR or (days := relative_error * YEAR / DAY) < _NEGLIGIBLE:
         return None
     return (
         f"A year has {year:.2f} steps, so a period of {period:g} drifts against the calendar by "
@@ -41,7 +41,8 @@ def _against_the_year(period: float, year: float) -> str | None:
     )
 
 
-def _against_the_clock(calendar: Calendar, period: float, first: int, last: int) -> str | None:
+def _clock_shift(calendar: Calendar, period: float, first: int, last: int) -> str | None:
+    """Return a warning if a daily or weekly cycle spans a change of daylight saving time."""
     if not calendar.runs_on_utc or period * calendar.step % DAY:
         return None
     when = ""

@@ -1,1 +1,1 @@
-"""Reads time labels, and places rows on a calendar."""
+"""Parses time labels, whether they are the cells of a table or a pandas index."""

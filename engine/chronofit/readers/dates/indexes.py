@@ -1,4 +1,4 @@
-"""The one reading of a pandas index: as times, or as mere labels of rows."""
+"""Decides whether a pandas index holds times or only labels the rows, and parses the times."""
 
 from typing import NamedTuple
 
@@ -10,18 +10,21 @@ from chronofit._errors import InputError
 from chronofit._text import folded
 from chronofit.readers.dates import date_words
 from chronofit.readers.dates.parsing import DateReader, are_dates_as_numbers
-from chronofit.readers.options import ReadOptions
-from chronofit.readers.text.numbers import is_text, looks_numeric
+from chronofit.readers.numbers import CellLocator, is_text, looks_numeric
+from chronofit.readers.options import ReadOptions, Say, ignore
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.spacing import read_calendar
 
-_ROW_NAMES = ("", "index", "row", "id", "level 0", "unnamed: 0")
 _FIRST_YEAR, _LAST_YEAR = 1700, 2100  # whole numbers without a name are years only within these
 _SAMPLE = 300
 
 
 class TimeForm(NamedTuple):
-    """How some data write their times. Other labels are read beside those, and so alike."""
+    """How a data set writes its times.
+
+    The labels of other inputs are parsed together with `written`, the data's own labels, so that
+    both get the same format. The last three fields are as in `DateReader`.
+    """
 
     written: pa.Array | None = None
     options: ReadOptions = ReadOptions()
@@ -29,15 +32,20 @@ class TimeForm(NamedTuple):
     named_date: bool = False
     parts: tuple[str, ...] = ()
 
+    def reader(self, notify: Say, where: CellLocator) -> DateReader:
+        return DateReader(self.options, notify, where, self.cycle, self.named_date, self.parts)
+
 
 class Times(NamedTuple):
+    """Parsed time labels, with the form in which they were written."""
+
     index: pd.Index  # dates, periods, durations or whole numbers, one for each label
     form: TimeForm = TimeForm()
-    were_local: bool = False
+    were_local: bool = False  # whether their offsets from UTC changed, so they are kept in UTC
 
 
 def is_default(index: pd.Index) -> bool:
-    """Whether it is the 0…n that pandas gives to data without an index."""
+    """Return whether an index is the 0…n that pandas gives to data without one."""
     if isinstance(index, pd.RangeIndex):
         return index.name is None and (index.start, index.step) == (0, 1)
     numbered = index.name is None and index.dtype.kind in "iu"
@@ -45,13 +53,13 @@ def is_default(index: pd.Index) -> bool:
 
 
 def holds_times(index: pd.Index) -> bool:
-    """Whether the labels are meant as times, even if some cannot be read."""
+    """Return whether an index is meant as times, even if some of its labels cannot be parsed."""
     if isinstance(index, pd.MultiIndex) or len(index) == 0 or is_default(index):
         return False
-    index = _plain(index)
+    index = _with_inferred_type(index)
     if is_dated(index) or index.dtype.kind == "m":
         return True
-    named = index.name is not None and folded(index.name) not in _ROW_NAMES
+    named = index.name is not None and folded(index.name) not in date_words.ROW_NUMBER_NAMES
     if index.dtype.kind in "iuf" and not index.hasnans:
         if not (index.dtype.kind == "f" and (index.to_numpy() % 1).any()):
             if named or index.min() < 0 or (are_years(index) and _is_dense(index)):
@@ -68,7 +76,7 @@ def holds_times(index: pd.Index) -> bool:
 
 
 def makes_calendar(index: pd.Index) -> bool:
-    """Whether it `holds_times` that are readable, distinct and evenly spaced."""
+    """Return whether an index holds times that are readable, distinct and evenly spaced."""
     try:
         return holds_times(index) and bool(read_calendar(read_times(index).index))
     except InputError:
@@ -76,12 +84,13 @@ def makes_calendar(index: pd.Index) -> bool:
 
 
 def are_years(index: pd.Index) -> bool:
+    """Return whether all the numbers are in the range of plausible years."""
     return index.min() >= _FIRST_YEAR and index.max() <= _LAST_YEAR
 
 
 def read_times(index: pd.Index, like: TimeForm | None = None) -> Times:
-    """The times of an index that `holds_times`, or of a column of them."""
-    index = _plain(index)
+    """Parse an index or a column of times, in the form `like` if one is given."""
+    index = _with_inferred_type(index)
     if index.hasnans:
         raise InputError("The index has a missing date. Drop that row, or give it its date.")
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
@@ -93,11 +102,12 @@ def read_times(index: pd.Index, like: TimeForm | None = None) -> Times:
         return Times(index)  # they cannot be dates that are written as numbers
     labels = pa.array(index.astype(str) if index.dtype == object else index)
     name = folded(index.name)
-    form = TimeForm(cycle=weeks_if_named(name), named_date=name in date_words.DATE_NAMES)
-    return read_labels(labels, like or form)
+    cycle, named_date = date_words.weeks_if_named(name), name in date_words.DATE_NAMES
+    return read_labels(labels, like or TimeForm(cycle=cycle, named_date=named_date))
 
 
 def read_labels(labels: pa.Array, like: TimeForm) -> Times:
+    """Parse time labels together with the data's own, or alone if they are in another format."""
     coded = labels.dictionary_encode()
     distinct, codes = coded.dictionary, coded.indices.to_numpy()
     if like.written is not None and is_text(like.written) == is_text(distinct):
@@ -110,13 +120,8 @@ def read_labels(labels: pa.Array, like: TimeForm) -> Times:
     return _read(distinct, codes, like._replace(written=distinct))
 
 
-def weeks_if_named(name: str) -> int:
-    """52 if a single column's name says that 201601 is a week, and not a month."""
-    return 52 if any(date_words.CYCLES.get(word) == 52 for word in name.split()) else 0
-
-
 def row_order_warning(index: pd.Index) -> str | None:
-    """For row numbers that might have been meant as times, where that would change the series."""
+    """Return a warning if row numbers skip or do not rise, and so may be meant as times."""
     if isinstance(index, pd.MultiIndex) or index.dtype.kind not in "iuf" or len(index) < 2:
         return None
     if isinstance(index, pd.RangeIndex) and index.step > 0:
@@ -132,28 +137,25 @@ def row_order_warning(index: pd.Index) -> str | None:
 
 
 def _is_dense(index: pd.Index) -> bool:
-    """Years seldom skip half of their steps, and the numbers of filtered rows often do."""
+    """Return whether the numbers skip fewer than half of their steps.
+
+    Years seldom skip more, but the numbers of filtered rows often do.
+    """
     steps = np.diff(np.unique(index))
     return len(steps) == 0 or bool(steps.mean() < 2 * steps.min())
 
 
 def _read(distinct: pa.Array, codes: np.ndarray, form: TimeForm) -> Times:
-    reader = DateReader(
-        form.options,
-        lambda phrase: None,
-        lambda i: "the index",
-        form.cycle,
-        form.named_date,
-        form.parts,
-    )
+    """Parse the distinct labels, and return the time of each code."""
+    reader = form.reader(ignore, lambda i: "the index")
     times, kept = reader.read(distinct)
     if not kept.all():
         raise InputError(f"{distinct[np.argmin(kept)].as_py()!r} is a total. Drop that row.")
     return Times(times[codes], form, reader.were_local)
 
 
-def _plain(index: pd.Index) -> pd.Index:
-    """With a type of its own, in place of categories or objects."""
+def _with_inferred_type(index: pd.Index) -> pd.Index:
+    """Convert an index of categories or of objects to the type of its labels."""
     if index.dtype.kind != "O":
         return index
     if isinstance(index, pd.CategoricalIndex) or index.inferred_type in ("period", "timedelta"):

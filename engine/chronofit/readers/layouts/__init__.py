@@ -1,1 +1,1 @@
-"""Proposes the plausible readings of a table, checks each on a sample, and chooses one."""
+"""Infers a table's layout: proposes candidates, checks each on a sample, and chooses one."""

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Columns:
-    """What the user named. None is for chronofit to infer, and () says that there is none."""
+    """The columns that the user named. None means to infer a role, and () that no column has it."""
 
     id: Sequence[str] | None = None
     time: Sequence[str] | None = None
@@ -18,9 +18,11 @@ class Columns:
 
     @classmethod
     def of(cls, id: Any, time: Any, value: Any) -> "Columns":
-        def names(given: Any) -> list[str] | None:
-            listed = given if isinstance(given, list | tuple) else [given]
-            return None if given is None else [str(name) for name in listed if name != ""]
+        """Build it from the public arguments, each of which is None, a name or a list of names."""
+
+        def names(argument: Any) -> list[str] | None:
+            listed = argument if isinstance(argument, list | tuple) else [argument]
+            return None if argument is None else [str(name) for name in listed if name != ""]
 
         return cls(names(id), names(time), names(value))
 
@@ -31,7 +33,12 @@ class Columns:
 
 @dataclass(frozen=True)
 class Layout:
-    """Positions of columns. With several `values`, their names are ids or times: see `across`."""
+    """The positions of the columns that have each role.
+
+    `across` says what the titles of the value columns are: the ids of series (a wide table), times
+    (a series per row), or the seasons or the years of a table of seasons by years. It is None for a
+    long table.
+    """
 
     ids: list[int]
     times: list[int]  # the largest unit first, if there are several
@@ -39,12 +46,17 @@ class Layout:
     extras: list[int]
     across: Literal["id", "time", "season", "year"] | None = None
     cycle: int = 0  # the seasons in a year, where a column's name tells
-    parts: tuple[str, ...] = ()  # see `as_one_label`
+    parts: tuple[str, ...] = ()  # see `join_time_parts`
     steps: Sequence[int] | None = None  # the times across, where their titles only count them
-    carried: Sequence[int] = ()  # ids that are written beside their first row only
+    ffilled: Sequence[int] = ()  # ids that are written beside their first row only
+
+    @property
+    def has_times_across(self) -> bool:
+        """Whether the titles of the value columns are times, seasons or years."""
+        return self.across not in (None, "id")
 
     @property
     def name(self) -> str:
-        """As `ReadOptions.layout` has it."""
+        """The layout's name in `ReadOptions.layout`."""
         names = {None: "long", "id": "wide", "time": "rows", "season": "seasons", "year": "seasons"}
         return names[self.across]

@@ -1,4 +1,4 @@
-"""The columns, or runs of columns, that could hold the times of a table's rows."""
+"""Proposes the columns, or runs of columns, that could hold the times of a table's rows."""
 
 import itertools
 import re
@@ -11,10 +11,11 @@ import pyarrow as pa
 from chronofit._errors import InputError
 from chronofit.readers import column_names
 from chronofit.readers.dates import date_words
-from chronofit.readers.dates.indexes import weeks_if_named
-from chronofit.readers.dates.parsing import JOIN, DateReader, are_dates_as_numbers
-from chronofit.readers.layouts.table_sample import LEADING, TableSample, carried_down
-from chronofit.readers.text.numbers import is_text
+from chronofit.readers.dates.indexes import TimeForm
+from chronofit.readers.dates.parsing import JOIN, are_dates_as_numbers
+from chronofit.readers.layouts.table_sample import LABEL_COLUMNS, TableSample, forward_filled
+from chronofit.readers.numbers import is_text
+from chronofit.readers.options import ignore
 
 _RANGES = {"season": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 _LIKE_A_DATE = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d[-/.]\d+[-/.]\d")
@@ -22,24 +23,28 @@ _LIKE_A_MONTH = re.compile(r"[^\W\d]{3,}\.?[-/ ']\d\d")
 
 
 class TimeColumns(NamedTuple):
+    """The columns that together hold the times, with the largest unit first."""
+
     columns: list[int]
-    roles: tuple[str, ...] = ()  # if there are several
-    cycle: int = 0
+    roles: tuple[str, ...] = ()  # what each holds, if there are several
+    cycle: int = 0  # the seasons in a year, where a column's name tells
 
     @property
     def parts(self) -> tuple[str, ...]:
-        """Only those that `DateReader` cannot read as one written date."""
+        """The roles, unless `DateReader` can parse the joined cells as one written date."""
         return self.roles if set(self.roles) - {"year", "season", "day"} else ()
 
 
-def given_times(sample: TableSample, columns: list[int]) -> TimeColumns:
-    """With what each holds, by its name or its cells, or else by its place."""
+def assign_roles(sample: TableSample, columns: list[int]) -> TimeColumns:
+    """Give each of these time columns its role, by its name or cells, or else by its position."""
     if len(columns) < 2:
-        return TimeColumns(columns, (), weeks_if_named(sample.names[columns[0]]) if columns else 0)
+        cycle = date_words.weeks_if_named(sample.names[columns[0]]) if columns else 0
+        return TimeColumns(columns, (), cycle)
     dated = any(map(sample.holds_dates, columns))
-    usual = ["date"] if dated else ["year", "season", "day"]
-    usual += ["hour", "minute", "second"]
-    roles = [_role_of(sample, i) or usual[min(k, len(usual) - 1)] for k, i in enumerate(columns)]
+    by_position = ["date"] if dated else ["year", "season", "day"]
+    by_position += ["hour", "minute", "second"]
+    last = len(by_position) - 1
+    roles = [_role_of(sample, i) or by_position[min(k, last)] for k, i in enumerate(columns)]
     if roles[0:2] == ["year", "day"] or (roles[1] == "season" and _counts_days(sample, columns[1])):
         roles[1] = "day of year"
     order = ["date", "year", "season", "day", "day of year", "clock", "hour", "minute", "second"]
@@ -50,85 +55,82 @@ def given_times(sample: TableSample, columns: list[int]) -> TimeColumns:
 
 
 def proposed_times(sample: TableSample, free: list[int]) -> list[TimeColumns]:
-    """The likeliest first. A column that only counts is proposed if nothing else is."""
-    leading = [
-        *free[:LEADING],
-        *(i for i in free[LEADING:] if sample.names[i] in column_names.OF_ANY_TIME),
-    ]
+    """Return the candidates for the times, the likeliest first.
+
+    A column that only counts the rows is proposed if nothing else is.
+    """
+    named = [i for i in free[LABEL_COLUMNS:] if sample.names[i] in column_names.OF_ANY_TIME]
+    leading = [*free[:LABEL_COLUMNS], *named]
     dated = [i for i in leading if sample.holds_dates(i)]
     dated.sort(key=lambda i: sample.names[i] not in column_names.TIMES)
-    clock = _within_the_day(sample, leading)
+    clock = _time_of_day_columns(sample, leading)
     runs = [run for i in dated for run in ([i], [i, *clock])]
-    runs += _in_parts(sample, [i for i in leading if i not in dated], clock)
+    runs += _runs_from_year(sample, [i for i in leading if i not in dated], clock)
     if len(free) + len(sample.values or ()) > 1:
-        runs += [
-            sample.named(column_names.TIMES, leading),
-            sample.named(column_names.YEARS, leading),
-        ]
+        runs += [sample.named(names, leading) for names in (column_names.TIMES, column_names.YEARS)]
         if not any(runs):
-            runs = [_last_resort(sample, leading)]
+            runs = [_fallback(sample, leading)]
         elif not dated:  # beside a year
             runs += [[i] for i in leading if _holds_compact_dates(sample, i)]
     distinct = dict.fromkeys(tuple(run) for run in runs if run)
-    return [given_times(sample, list(run)) for run in distinct]
+    return [assign_roles(sample, list(run)) for run in distinct]
 
 
 def times_of_rows(sample: TableSample, times: TimeColumns) -> pd.Series | None:
-    """By row of the sample, for those that have one; None if they cannot be read."""
+    """Return the time of each row that has one, by position, or None if parsing fails."""
     first, *others = (sample.texts(i) for i in times.columns)
-    texts = map(JOIN.join, zip(carried_down(first) if others else first, *others, strict=True))
+    texts = map(JOIN.join, zip(forward_filled(first) if others else first, *others, strict=True))
     codes, labels = pd.factorize(np.array(list(texts), object))
     named_date = sample.names[times.columns[0]] in date_words.DATE_NAMES
-    reader = DateReader(
-        sample.table.options, lambda _: None, str, times.cycle, named_date, times.parts
-    )
-    given = np.array([bool(label.strip(JOIN)) for label in labels])
+    form = TimeForm(None, sample.table.options, times.cycle, named_date, times.parts)
+    filled = np.array([bool(label.strip(JOIN)) for label in labels])
     try:
-        index, kept = reader.read(pa.array(labels[given], pa.string()))
+        index, kept = form.reader(ignore, str).read(pa.array(labels[filled], pa.string()))
     except (InputError, IndexError):
         return None
     positions = np.full(len(labels), -1)
-    positions[np.flatnonzero(given)[kept]] = np.arange(len(index))
+    positions[np.flatnonzero(filled)[kept]] = np.arange(len(index))
     rows = np.flatnonzero(positions[codes] >= 0)
     return pd.Series(index[positions[codes][rows]], rows)
 
 
 def is_part_of_a_time(sample: TableSample, i: int) -> bool:
-    """Such a column names no series, even where it would tell the rows apart."""
+    """Return whether a column is a unit of time, which is never an id even if it could be."""
     if sample.names[i] in column_names.OF_ANY_TIME or sample.holds_clock(i):
         return True
     return is_text(sample.column(i)) and sample.mostly(i, _is_month) and sample.varies(i)
 
 
 def _is_month(text: str) -> bool:
-    written = date_words.split_date(text)
-    return written is not None and bool(written.month) and not written.numbers
+    tokens = date_words.tokenize_date(text)
+    return tokens is not None and bool(tokens.month) and not tokens.numbers
 
 
 def _role_of(sample: TableSample, i: int) -> str | None:
+    """Return the part of a time that a column holds, if its cells or its name show it."""
     if sample.holds_dates(i):
         return "date"
     if sample.holds_clock(i):
         return "clock"
-    return next(
-        (role for role, names in column_names.PARTS.items() if sample.names[i] in names), None
-    )
+    roles = (role for role, names in column_names.PARTS.items() if sample.names[i] in names)
+    return next(roles, None)
 
 
-def _within_the_day(sample: TableSample, leading: list[int]) -> list[int]:
+def _time_of_day_columns(sample: TableSample, leading: list[int]) -> list[int]:
+    """Return a column of clock times, or else those of the hour, the minute and the second."""
     if clock := list(filter(sample.holds_clock, leading))[:1]:
         return clock
-    found: list[int] = []
+    columns: list[int] = []
     for unit in ("hour", "minute", "second"):
         named = sample.named(column_names.PARTS[unit], leading)
         if not (named and _is_unit(sample, named[0], unit)):
             break
-        found += named
-    return found
+        columns += named
+    return columns
 
 
-def _in_parts(sample: TableSample, leading: list[int], clock: list[int]) -> list[list[int]]:
-    """A year, with ever smaller units after it."""
+def _runs_from_year(sample: TableSample, leading: list[int], clock: list[int]) -> list[list[int]]:
+    """Return the runs of columns that start with a year and go on to smaller units."""
     year = sample.named(column_names.YEARS, leading)
     year = year or [i for i in leading[:3] if sample.holds_years(i) and len(sample.free) > 1][:1]
     if not year:
@@ -138,7 +140,7 @@ def _in_parts(sample: TableSample, leading: list[int], clock: list[int]) -> list
     season = _season_column(sample, year[0], [i for i in others if i not in day])
     of_year = sample.named(column_names.PARTS["day of year"], others) or ([] if season else day)
     if not of_year and year[0] + 1 in others and sample.is_unnamed(year[0] + 1):
-        of_year = [year[0] + 1] * _counts_days(sample, year[0] + 1)
+        of_year = [year[0] + 1] if _counts_days(sample, year[0] + 1) else []
     runs = [[*year, *of_year], [*year, *of_year, *clock]] if of_year else []
     if season:
         runs.append(run := [*year, *season, *day])
@@ -151,40 +153,37 @@ def _in_parts(sample: TableSample, leading: list[int], clock: list[int]) -> list
 
 
 def _season_column(sample: TableSample, year: int, others: list[int]) -> list[int]:
+    """Return a list of the one column with the seasons of the column `year`, or an empty list."""
     if named := sample.named(column_names.SEASONS, others):
         return named
     for i in others:
-        if (
-            not sample.holds_numbers(i, True)
-            and sample.varies(i)
-            and sample.mostly(i, date_words.is_season)
-        ):
+        varying_words = not sample.holds_numbers(i, if_empty=True) and sample.varies(i)
+        if varying_words and sample.mostly(i, date_words.is_season):
             return [i]
-    if year + 1 not in others:
+    if (i := year + 1) not in others:
         return []
-    with_days = _follows(sample, year, "season", others) and _follows(
-        sample, year + 1, "day", others
-    )
-    abbreviated = sample.names[year + 1] in column_names.ABBREVIATIONS["season"] and _is_unit(
-        sample, year + 1, "season"
-    )
-    return [year + 1] if with_days or abbreviated or _counts_seasons(sample, year, year + 1) else []
+    in_range = _follows(sample, year, "season", others)
+    abbreviated = sample.names[i] in column_names.ABBREVIATIONS["season"]
+    if in_range and (abbreviated or _follows(sample, i, "day", others)):
+        return [i]
+    return [i] if _counts_seasons(sample, year, i) else []
 
 
 def _follows(sample: TableSample, before: int, unit: str, others: list[int]) -> bool:
-    """Whether the next column holds this unit, under its name or none."""
-    i, names = before + 1, (*column_names.PARTS[unit], *column_names.ABBREVIATIONS[unit])
-    return (
-        i in others
-        and (sample.is_unnamed(i) or sample.names[i] in names)
-        and _is_unit(sample, i, unit)
-    )
+    """Return whether the column after `before` holds this unit, under its name or under none."""
+    if (i := before + 1) not in others:
+        return False
+    names = (*column_names.PARTS[unit], *column_names.ABBREVIATIONS[unit])
+    return (sample.is_unnamed(i) or sample.names[i] in names) and _is_unit(sample, i, unit)
 
 
-def _last_resort(sample: TableSample, leading: list[int]) -> list[int]:
-    """Also a column that looks like dates and cannot be read, so that it is refused."""
+def _fallback(sample: TableSample, leading: list[int]) -> list[int]:
+    """Return a list of the column that is most like times, where no usual kind was found.
+
+    That may be one that looks like dates and cannot be parsed, so that the table is refused.
+    """
     named = sample.named([*column_names.SEASONS, *column_names.PARTS["day"]], leading)
-    words = [i for i in leading if not sample.holds_numbers(i, True)]
+    words = [i for i in leading if not sample.holds_numbers(i, if_empty=True)]
     return (
         named
         or [i for i in words if _holds_durations(sample, i)][:1]
@@ -201,7 +200,10 @@ def _holds_durations(sample: TableSample, i: int) -> bool:
 
 
 def _looks_like_dates(sample: TableSample, i: int) -> bool:
-    """Not if each label has a run of rows, as the name of a batch of some year would."""
+    """Return whether a column looks like dates, in a format that may be unknown.
+
+    It does not if each label has a run of rows, as the name of a batch from some year would.
+    """
     texts = sample.texts(i)
     if len(set(texts)) < 3 or sum(a != b for a, b in itertools.pairwise(texts)) <= len(texts) / 2:
         return False
@@ -212,12 +214,13 @@ def _looks_like_dates(sample: TableSample, i: int) -> bool:
 
 
 def _holds_compact_dates(sample: TableSample, i: int) -> bool:
-    """Such as 201901 or 20190131, even with a month 13 or a week that needs a question."""
-    numbers = (
-        sample.whole_numbers(i)
-        if is_text(sample.column(i)) or pa.types.is_integer(sample.column(i).type)
-        else None
-    )
+    """Return whether a column holds numbers such as 201901 or 20190131.
+
+    A month 13 or an ambiguous week counts too, so that the parser can ask about it.
+    """
+    if not (is_text(sample.column(i)) or pa.types.is_integer(sample.column(i).type)):
+        return False
+    numbers = sample.whole_numbers(i)
     if numbers is None or len(np.unique(numbers)) < 6:
         return False
     year, season = np.divmod(np.where(numbers > 10**7, numbers // 100, numbers), 100)
@@ -226,21 +229,21 @@ def _holds_compact_dates(sample: TableSample, i: int) -> bool:
 
 
 def _is_unit(sample: TableSample, i: int, unit: str) -> bool:
+    """Return whether a column holds whole numbers within the range of this unit of time."""
     numbers, (least, most) = sample.whole_numbers(i), _RANGES[unit]
     return numbers is not None and bool(least <= numbers.min() and numbers.max() <= most)
 
 
 def _counts_days(sample: TableSample, i: int) -> bool:
+    """Return whether a column counts the days of the year."""
     numbers = sample.whole_numbers(i)
-    return bool(
-        numbers is not None
-        and 53 < numbers.max() <= 366
-        and np.median(np.abs(np.diff(numbers))) == 1
-    )
+    if numbers is None or not 53 < numbers.max() <= 366:
+        return False
+    return bool(np.median(np.abs(np.diff(numbers))) == 1)
 
 
 def _counts_seasons(sample: TableSample, year: int, i: int) -> bool:
-    """Whether the years repeat, and this column numbers the rows within them."""
+    """Return whether the years repeat, and column `i` numbers the rows within each."""
     numbers, years = sample.whole_numbers(i), sample.texts(year)
     if numbers is None or len(set(years)) == len(years):
         return False
@@ -248,15 +251,12 @@ def _counts_seasons(sample: TableSample, year: int, i: int) -> bool:
 
 
 def _is_counter(sample: TableSample, i: int) -> bool:
-    """Row numbers or years, with perhaps a few skipped; or dates written as numbers."""
+    """Return whether a column holds row numbers or years with few skipped, or numeric dates."""
     if are_dates_as_numbers(list(dict.fromkeys(sample.texts(i)))):
         return True
     cells = sample.whole_numbers(i)
-    if (
-        cells is None
-        or len(cells) < max(3, sample.count)
-        or not all(map(str.isdecimal, sample.texts(i)))
-    ):
+    all_digits = all(map(str.isdecimal, sample.texts(i)))
+    if cells is None or len(cells) < max(3, sample.count) or not all_digits:
         return False
     numbers = np.unique(cells)
     starts_right = numbers[0] in (0, 1) or date_words.is_year(str(numbers[0]))

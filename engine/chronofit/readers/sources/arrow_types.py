@@ -1,4 +1,4 @@
-"""Brings Arrow's many types down to the few that the readers handle."""
+"""Reduces Arrow's many types to the few that the readers handle."""
 
 import json
 import uuid
@@ -8,18 +8,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_MOST_BYTES = 2**31 - 1  # that the offsets of a `string` reach
+_MAX_BYTES = 2**31 - 1  # that the offsets of a `string` reach
 
 
 def plain_column(column: pa.Array, field: pa.Field) -> pa.Array:
-    """Periods become their first instants, UUIDs their usual text, and views plain arrays."""
-    notes, kind = field.metadata or {}, column.type
-    extension = getattr(kind, "extension_name", notes.get(b"ARROW:extension:name", b"").decode())
+    """Convert periods to their first instants, UUIDs to text, and views to plain arrays."""
+    metadata, kind = field.metadata or {}, column.type
+    extension = getattr(kind, "extension_name", metadata.get(b"ARROW:extension:name", b"").decode())
     if isinstance(kind, pa.BaseExtensionType):
         column = column.storage
     if extension == "pandas.period":
         frequency = getattr(kind, "freq", None)
-        frequency = frequency or json.loads(notes[b"ARROW:extension:metadata"])["freq"]
+        frequency = frequency or json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
         ordinals = column.fill_null(pd.NaT.value).to_numpy()
         return pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).to_timestamp())
     if extension == "arrow.uuid":
@@ -39,14 +39,14 @@ def is_bytes(kind: pa.DataType) -> bool:
 
 
 def as_text(labels: pa.Array) -> pa.Array:
-    """Bytes that are not text are written in hexadecimal."""
+    """Return labels as text. Bytes that are not UTF-8 are written in hexadecimal."""
     if not is_bytes(labels.type):
         return labels.cast(pa.string())
     return pa.array([each and _decoded(each) for each in labels.to_pylist()], pa.string())
 
 
 def joined(columns: list[pa.Array], separator: str) -> pa.Array:
-    """One label for each row. Only the distinct ones are written out."""
+    """Join several columns into one label for each row, building each distinct label once."""
     if len(columns) == 1:
         return columns[0]
     coded = [column.dictionary_encode() for column in columns]
@@ -63,6 +63,7 @@ def joined(columns: list[pa.Array], separator: str) -> pa.Array:
 
 
 def _plain_bytes(column: pa.Array) -> pa.Array:
+    """Convert the rarer layouts of text and bytes to ones that Arrow's functions accept."""
     if column.type == pa.string_view():
         try:
             return column.cast(pa.string())
@@ -70,7 +71,7 @@ def _plain_bytes(column: pa.Array) -> pa.Array:
             return pa.array(column.to_pylist(), pa.string())
     if column.type == pa.binary_view() or pa.types.is_fixed_size_binary(column.type):
         return column.cast(pa.binary())
-    if column.type == pa.large_string() and column.get_total_buffer_size() > _MOST_BYTES:
+    if column.type == pa.large_string() and column.get_total_buffer_size() > _MAX_BYTES:
         return pa.concat_arrays([column])  # a slice, whose offsets then start from 0
     return column
 

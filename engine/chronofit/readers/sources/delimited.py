@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter, and its rows of cells, a few megabytes at a time."""
+"""Reads delimited text a few megabytes at a time, after detecting its encoding and delimiter."""
 
 import codecs
 import collections
@@ -9,8 +9,9 @@ import itertools
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,17 +20,17 @@ import pyarrow.csv
 
 from chronofit._errors import InputError
 from chronofit._wording import read_option
+from chronofit.readers.numbers import looks_like_value, looks_missing, looks_numeric
 from chronofit.readers.options import DOUBT, ReadOptions, Say
 from chronofit.readers.text.cells import Cells, Row
-from chronofit.readers.text.numbers import looks_like_value, looks_missing, looks_numeric
 from chronofit.readers.text.row_kinds import is_value
 
-_CHUNK = 1 << 23
-_SAMPLE = 1 << 20
-_HEAD = 2000  # rows
+_CHUNK_SIZE = 1 << 23
+_SAMPLE_SIZE = 1 << 20
+_HEAD_ROWS = 2000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 NO_DELIMITER = "\x1f"
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -39,60 +40,69 @@ _MARKS = {
 
 
 class TextFile:
+    """A text file, which may be gzipped, as rows of cells."""
+
     place = "line"
 
-    def __init__(self, path: Path, options: ReadOptions, say: Say) -> None:
+    def __init__(self, path: Path, options: ReadOptions, notify: Say) -> None:
         self.path = path
         self.encoding = options.encoding or self._find_encoding()
         if options.encoding is None and not self.encoding.startswith("utf-8"):
             guessed = self.encoding != "cp1252" and not self.encoding.startswith("utf")
-            say(f"{DOUBT * guessed}the encoding is {self.encoding} ({read_option('encoding')})")
-        self._sample = next(self._chunks(_SAMPLE), "")
+            notify(f"{DOUBT * guessed}the encoding is {self.encoding} ({read_option('encoding')})")
+        self._sample = next(self._chunks(_SAMPLE_SIZE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")
         self.delimiter = (
             NO_DELIMITER if self.is_tsf else options.delimiter or _find_delimiter(self._sample)
         )
         if options.delimiter is None and self.delimiter != NO_DELIMITER:
-            say(
-                f"{_DELIMITERS.get(self.delimiter, 'spaces')} separate the columns "
-                f"({read_option('delimiter')})"
-            )
+            name = _DELIMITERS.get(self.delimiter, "spaces")
+            notify(f"{name} separate the columns ({read_option('delimiter')})")
 
     @property
     def is_tsf(self) -> bool:
-        """Whether it is in the format of the Monash forecasting archive."""
+        """Whether the file is in the format of the Monash forecasting archive."""
         return all(re.search(f"^@{word}", self._sample, re.M) for word in ("attribute", "data"))
 
     def head(self) -> list[Row]:
-        return list(itertools.islice(self._split(self._sample, 1), _HEAD))
+        """Return the first rows, from which the header is inferred."""
+        return list(itertools.islice(self._split(self._sample, 1), _HEAD_ROWS))
 
     def lines(self) -> Iterator[str]:
-        for text in self._chunks(_CHUNK):
+        for text in self._chunks(_CHUNK_SIZE):
             yield from text.split("\n")[:-1]
 
     def cells(self, first_line: int, width: int) -> Iterator[Cells]:
+        """Yield the rows from `first_line` on, in batches of `width` columns."""
         line = 1
-        for text in self._chunks(_CHUNK):
+        for text in self._chunks(_CHUNK_SIZE):
             while line < first_line and text:
                 text, line = text.partition("\n")[2], line + 1
             lines = text.count("\n")
             if text:
-                yield self._split_quickly(text, line, lines, width) or Cells.of(
-                    self._split(text, line), width
-                )
+                cells = self._split_with_arrow(text, line, lines, width)
+                yield cells or Cells.of(self._split(text, line), width)
             line += lines
 
-    def _open(self) -> IO[bytes]:
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        """Open the file's bytes, decompressing them if it is gzipped."""
         with self.path.open("rb") as file:
             zipped = file.read(2) == b"\x1f\x8b"
-        opened: Any = gzip.open(self.path) if zipped else self.path.open("rb")  # noqa: SIM115
-        return opened
+        try:
+            with gzip.open(self.path) if zipped else self.path.open("rb") as opened:
+                yield opened
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{self.path} is damaged: {error}.") from None
 
     def _chunks(self, size: int) -> Iterator[str]:
-        """Whole lines, never cut inside quotes, with every kind of line end made \\n."""
+        """Yield the text in chunks of whole lines, never cut inside quotes.
+
+        Every kind of line ending becomes a newline.
+        """
         try:
-            with io.TextIOWrapper(self._open(), self.encoding) as file:
+            with self._open() as binary, io.TextIOWrapper(binary, self.encoding) as file:
                 while text := file.read(size) + file.readline():
                     pieces, quotes = [text], text.count('"')
                     while quotes % 2 and len(pieces) < 1000 and (more := file.readline()):
@@ -105,15 +115,14 @@ class TextFile:
                 f"{self.path} is not all in {self.encoding}. Name its encoding with "
                 f"{read_option('encoding')}."
             ) from None
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{self.path} is damaged: {error}.") from None
 
     def _find_encoding(self) -> str:
+        """Detect the encoding from a byte-order mark, UTF-16's zero bytes, or a trial as UTF-8."""
         decoder = codecs.getincrementaldecoder("utf-8")()
         with self._open() as file:
             try:
-                data = file.read(_SAMPLE)
-                for mark, encoding in _MARKS.items():
+                data = file.read(_SAMPLE_SIZE)
+                for mark, encoding in _BYTE_ORDER_MARKS.items():
                     if data.startswith(mark):
                         return encoding
                 even, odd = data[::2].count(0), data[1::2].count(0)
@@ -121,18 +130,19 @@ class TextFile:
                     return "utf-16-le" if odd > even else "utf-16-be"
                 while data:
                     decoder.decode(data)
-                    data = file.read(_CHUNK)
+                    data = file.read(_CHUNK_SIZE)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError as error:
-                near = error.object[max(error.start - _SAMPLE // 2, 0) :][:_SAMPLE]
+                near = error.object[max(error.start - _SAMPLE_SIZE // 2, 0) :][:_SAMPLE_SIZE]
                 self._refuse_damaged_utf8(near, error.object[: error.start])
                 return _legacy_encoding(near)
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise InputError(f"{self.path} is damaged: {error}.") from None
         return "utf-8"
 
     def _refuse_damaged_utf8(self, sample: bytes, before: bytes) -> None:
-        """Read in a code page, its other accents would change, and one id would become two."""
+        """Refuse text that is UTF-8 but for a few stray bytes.
+
+        Read in a legacy code page, its other accents would change, and one id could become two.
+        """
         text = sample.decode(errors="replace")
         if len(re.findall("[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
             last_line = before.rpartition(b"\n")[2].decode(errors="replace")[-40:]
@@ -142,6 +152,7 @@ class TextFile:
             )
 
     def _split(self, text: str, first_line: int) -> Iterator[Row]:
+        """Split text into rows with Python's parser, which allows rows of any length."""
         reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)
         line = first_line
         try:
@@ -153,8 +164,11 @@ class TextFile:
         except csv.Error as error:
             raise InputError(f"Cannot read line {line} of {self.path}: {error}.") from None
 
-    def _split_quickly(self, text: str, first_line: int, lines: int, width: int) -> Cells | None:
-        """By Arrow, which takes only lines of one width. None if `_split` is needed."""
+    def _split_with_arrow(self, text: str, first_line: int, lines: int, width: int) -> Cells | None:
+        """Split text with Arrow's fast parser, or return None if `_split` is needed.
+
+        Arrow takes only lines that all have the same number of cells.
+        """
         if width == 1 or ('"' in text and ' "' in text):
             return None
         names = [str(i) for i in range(width)]
@@ -174,7 +188,7 @@ class TextFile:
 
 
 def _legacy_encoding(sample: bytes) -> str:
-    """Windows-1252, unless the text is plainly in another script."""
+    """Return Windows-1252, or a detected encoding if the text is plainly in another script."""
     if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
     import charset_normalizer
@@ -184,6 +198,7 @@ def _legacy_encoding(sample: bytes) -> str:
 
 
 def _find_delimiter(sample: str) -> str:
+    """Return the delimiter that splits most lines, or `NO_DELIMITER` for a single column."""
     if declared := re.match(r'"?sep=(.)"?\n', sample, re.IGNORECASE):
         return declared[1]
     lines = [line for line in sample.split("\n") if line.strip()][:200]
@@ -203,17 +218,18 @@ def _find_delimiter(sample: str) -> str:
 
 
 def _are_separated_by_spaces(lines: list[str], other: str) -> bool:
-    """Whether spaces set a number apart at the end of most lines, and the other mark does not."""
-    apart = 0
-    for line, cells, rivals in zip(
-        lines, _split_lines(lines, " "), _split_lines(lines, other), strict=True
-    ):
+    """Return whether spaces set apart a number that ends most lines, and `other` does not."""
+    separated = 0
+    splits = zip(lines, _split_lines(lines, " "), _split_lines(lines, other), strict=True)
+    for line, cells, other_cells in splits:
         words = [cell for cell in cells if cell]
-        whole = looks_like_value(line.strip()) or (other == "," and is_value(rivals[0].strip()))
+        whole = looks_like_value(line.strip()) or (
+            other == "," and is_value(other_cells[0].strip())
+        )
         if len(words) > 1 and not whole and not any(word.endswith(",") for word in words):
             numbers = looks_numeric(words[-1]) or looks_missing(words[-1])
-            apart += numbers and (other != "," or all(map(is_value, words)))
-    return apart > 0.7 * len(lines)
+            separated += numbers and (other != "," or all(map(is_value, words)))
+    return separated > 0.7 * len(lines)
 
 
 def _split_lines(lines: list[str], delimiter: str) -> Iterator[list[str]]:
@@ -222,7 +238,10 @@ def _split_lines(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _is_one_column_of_numbers(lines: list[str]) -> bool:
-    """Whether the commas of lines such as 12,5 are inside numbers. The line above them tells."""
+    """Return whether the commas in lines such as "12,5" are inside numbers.
+
+    The line above the numbers usually tells. If nothing does, the file is refused.
+    """
     lines = [line for line in lines if not looks_missing(line.strip())]
     numeric = [looks_numeric(line.strip()) for line in lines]
     if sum(numeric) <= len(lines) / 2:
@@ -233,12 +252,9 @@ def _is_one_column_of_numbers(lines: list[str]) -> bool:
     if any("," not in line for line, number in zip(lines, numeric, strict=True) if number):
         return True
     before_comma = [int(re.sub(r"\D", "", line.split(",")[0]) or 0) for line in lines]
-    if (
-        len(lines) > 2
-        and len(set(np.diff(before_comma))) == 1
-        and before_comma[0] != before_comma[1]
-    ):
-        return False
+    steps = set(np.diff(before_comma))
+    if len(lines) > 2 and len(steps) == 1 and 0 not in steps:
+        return False  # the first column counts the rows
     raise InputError(
         f"Line 1, {lines[0].strip()!r}, could be one number or two columns. Give "
         f"{read_option('delimiter', ',')} for two columns, or {read_option('delimiter', ';')} for "

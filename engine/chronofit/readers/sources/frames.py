@@ -1,4 +1,4 @@
-"""pandas' own notions (an index, periods, columns of mixed objects) in plain Arrow terms."""
+"""Converts pandas' indexes, periods and columns of mixed objects to plain Arrow columns."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,18 +10,21 @@ import pyarrow as pa
 
 from chronofit._errors import InputError
 from chronofit._text import folded
-from chronofit.readers.dates.indexes import holds_times, makes_calendar, weeks_if_named
+from chronofit.readers.dates.date_words import weeks_if_named
+from chronofit.readers.dates.indexes import holds_times, makes_calendar
 from chronofit.tables.calendar import is_dated
 
 
 class PlainFrame(NamedTuple):
+    """A pandas frame as an Arrow table, with what the conversion would otherwise lose."""
+
     table: pa.Table
     span: Any  # the frequency, where the times are periods
-    timed_index: bool  # its first column is an index of numbers: the times, if no column has them
+    has_time_index: bool  # whether column 0 is a numeric index that may be the times
 
 
 def as_table(data: Any, by_position: bool = False) -> Any:
-    """The data as `InputTable` reads them, or None if they are an array or a list of arrays.
+    """Return the data in a form that `InputTable` reads, or None for an array or a list of them.
 
     A list of Series with times is a table. If `by_position`, only dates make it one.
     """
@@ -48,24 +51,23 @@ def as_table(data: Any, by_position: bool = False) -> Any:
         return stacked(keys, padded).to_frame("y")
     if labeled:
         return pd.DataFrame(dict(data))
-    tabular = isinstance(data, str | os.PathLike | pd.DataFrame) or hasattr(
-        data, "__arrow_c_stream__"
-    )
-    return data if tabular or hasattr(data, "to_arrow") else None
+    is_arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "to_arrow")
+    return data if is_arrow or isinstance(data, str | os.PathLike | pd.DataFrame) else None
 
 
 def have_times(rows: Sequence[Any]) -> bool:
+    """Return whether there are rows, and each is a pandas Series that is indexed by times."""
     return bool(rows) and all(isinstance(row, pd.Series) and holds_times(row.index) for row in rows)
 
 
 def stacked(ids: Iterable[Any], series: Sequence[pd.Series]) -> pd.Series:
-    """One Series, by id and time."""
+    """Concatenate several Series into one that is indexed by id and time."""
     weekly = weeks_if_named(folded(series[0].index.name))
     return pd.concat(series, keys=list(ids), names=["unique_id", "week" if weekly else "ds"])
 
 
 def plain_frame(frame: pd.DataFrame) -> PlainFrame:
-    """The columns, after those of any index that means something."""
+    """Convert a frame to Arrow, with its index first unless that only numbers the rows."""
     index, span = frame.index, None
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     numbers = index.nlevels == 1 and index.dtype.kind in "iuf"
@@ -84,6 +86,7 @@ def plain_frame(frame: pd.DataFrame) -> PlainFrame:
 
 
 def to_array(column: Any) -> Any:
+    """Convert a pandas column or index to an Arrow array."""
     if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex | pd.PeriodIndex):
         column = pd.Categorical(column).rename_categories(str)
     try:

@@ -1,4 +1,4 @@
-"""Parquet files, and folders of them whose schemas need not agree."""
+"""Reads Parquet files, and folders of them whose schemas need not agree."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,26 +12,28 @@ import pyarrow.parquet as pq
 
 from chronofit._errors import InputError
 from chronofit._text import folded
+from chronofit.readers.numbers import dictionary_decoded, is_numeric_type, is_text
 from chronofit.readers.sources.arrow_types import is_bytes, plain_column
-from chronofit.readers.text.numbers import is_numeric_type, is_text
 
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def parquet_file(path: Path, schema: pa.Schema | None = None) -> pq.ParquetFile:
-    """Text comes dictionary-coded, as it is stored, rather than as a string for every row."""
+    """Open a Parquet file so that text stays dictionary-encoded, without a string for each row."""
     fields = pq.read_schema(path) if schema is None else schema
     text = [field.name for field in fields if is_text(pa.nulls(0, field.type))]
     return pq.ParquetFile(path, read_dictionary=text, buffer_size=1 << 20, pre_buffer=False)
 
 
 def categorical_names(schema: pa.Schema) -> set[str]:
-    """The columns that pandas wrote from a Categorical."""
+    """Return the names of the columns that pandas wrote from a Categorical."""
     columns = (schema.pandas_metadata or {}).get("columns", ())
     return {str(each["field_name"]) for each in columns if each["pandas_type"] == "categorical"}
 
 
 class _Member(NamedTuple):
+    """One file of a Parquet folder."""
+
     path: Path
     schema: pa.Schema
     names: dict[str, str]  # its own name for each of the folder's columns that it has
@@ -39,10 +41,10 @@ class _Member(NamedTuple):
 
 
 class ParquetFolder:
-    """One table, with every column of any file, in a type that holds all its files' values.
+    """A folder as one table, with every column of any file, in a type that holds all its values.
 
-    Names that differ only in case, accents or spacing are one column. Folders such as id=007
-    become columns of text, so that such an id keeps its zeros.
+    Names that differ only in case, accents or spacing are one column. Hive partitions such as
+    id=007 become columns of text, so that such an id keeps its zeros.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -61,18 +63,23 @@ class ParquetFolder:
         self.names = list(stored | {k: None for each in self._members for k in each.partitions})
 
     def batches(self, names: Sequence[str], size: int, sample: bool) -> Iterator[list[pa.Array]]:
-        """In a `sample`, a column that a file lacks or that cannot be joined is empty."""
+        """Yield these columns, file by file.
+
+        A column that a file lacks, or whose types conflict, is an error, but in a `sample` it is
+        empty.
+        """
         kinds = {name: _common_type(list(self._types[name])) for name in names}
         if not sample:
             self._check(kinds)
         for member in self._members:
-            own = [member.names[name] for name in names if name in member.names]
+            stored = [member.names[name] for name in names if name in member.names]
             with _reading(member.path), parquet_file(member.path, member.schema) as file:
                 for group in range(file.num_row_groups):
-                    for batch in file.iter_batches(size, [group], own, use_threads=False):
+                    for batch in file.iter_batches(size, [group], stored, use_threads=False):
                         yield [_column(member, batch, *pair) for pair in kinds.items()]
 
     def _add(self, path: Path) -> None:
+        """Record a file's columns and partitions, matching its names to those of earlier files."""
         with _reading(path), pq.ParquetFile(path) as file:
             schema, rows = file.schema_arrow, file.metadata.num_rows
         if rows == 0:
@@ -97,10 +104,11 @@ class ParquetFolder:
         self._members.append(_Member(path, schema, names, partitions))
 
     def _check(self, kinds: dict[str, pa.DataType | None]) -> None:
+        """Refuse a column whose types conflict, or that some file lacks."""
         for name, kind in kinds.items():
             if kind is None:
-                held = " and ".join(f"{t} in {path}" for t, path in self._types[name].items())
-                raise InputError(f"The column {name!r} is {held}. Write it with one type.")
+                types = " and ".join(f"{t} in {path}" for t, path in self._types[name].items())
+                raise InputError(f"The column {name!r} is {types}. Write it with one type.")
             for member in self._members:
                 if name not in member.names and name not in member.partitions:
                     raise InputError(
@@ -110,7 +118,10 @@ class ParquetFolder:
 
 
 def _files(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
-    """Through any links. Names that start with a dot or an underscore are writers' own notes."""
+    """Yield the data files under a folder, following links but not in a circle.
+
+    Names that start with a dot or an underscore are the writers' metadata, and are skipped.
+    """
     if (real := folder.resolve()) in above:
         return
     for name in os.listdir(folder):
@@ -121,6 +132,7 @@ def _files(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    """Turn an error in reading a file into an `InputError` that names the file."""
     try:
         yield
     except (pa.ArrowException, OSError) as error:
@@ -134,6 +146,7 @@ def _plain_type(field: pa.Field) -> pa.DataType:
 
 
 def _common_type(kinds: list[pa.DataType]) -> pa.DataType | None:
+    """Return a type that holds the values of all these types, or None if there is none."""
     kinds = [kind for kind in kinds if kind != pa.null()] or [pa.null()]
     if len(kinds) == 1:
         return kinds[0]
@@ -155,16 +168,16 @@ def _common_type(kinds: list[pa.DataType]) -> pa.DataType | None:
 def _column(
     member: _Member, batch: pa.RecordBatch, name: str, kind: pa.DataType | None
 ) -> pa.Array:
+    """Return one of the folder's columns for a file's batch, in the folder's type `kind`."""
     if kind is None or name not in member.names:
         value = member.partitions.get(name) if kind else None
         column = pa.repeat(pa.scalar(value, pa.string() if value else pa.null()), len(batch))
     else:
-        own = member.names[name]
-        column = plain_column(batch.column(own), member.schema.field(own))
-    if pa.types.is_dictionary(column.type):
-        if column.type.value_type == kind:
-            return column
-        column = column.dictionary_decode()
+        stored = member.names[name]
+        column = plain_column(batch.column(stored), member.schema.field(stored))
+    if pa.types.is_dictionary(column.type) and column.type.value_type == kind:
+        return column
+    column = dictionary_decoded(column)
     if pa.types.is_floating(column.type) and kind == pa.string():
         column = pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)  # NaN is no text
     exact = kind is not None and pa.types.is_integer(kind)

@@ -1,4 +1,4 @@
-"""Worksheets, as rows of text that lose nothing of a cell's value."""
+"""Reads a worksheet as rows of text, in a form that loses nothing of a cell's value."""
 
 import datetime
 import itertools
@@ -12,14 +12,16 @@ from chronofit._wording import read_option
 from chronofit.readers.options import DOUBT, ReadOptions, Say
 from chronofit.readers.text.cells import Cells, Row
 
-_ROWS_AT_A_TIME = 50_000
+_BATCH_ROWS = 50_000
 
 
 class Sheet:
+    """One worksheet of a workbook, as rows of cells."""
+
     place = "row"
     delimiter = None
 
-    def __init__(self, path: Path, options: ReadOptions, say: Say) -> None:
+    def __init__(self, path: Path, options: ReadOptions, notify: Say) -> None:
         import python_calamine
 
         try:
@@ -28,14 +30,14 @@ class Sheet:
             names = book.sheet_names
             if options.sheet is not None:
                 names = [one_of("sheet", options.sheet, names)]
-            name, others = _likeliest(book, names)
+            name, has_rivals = _data_sheet(book, names)
             self._rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except python_calamine.CalamineError as error:
             raise InputError(f"Cannot read {path} as a workbook: {error}.") from None
         self.name = name if len(book.sheet_names) > 1 else None
         if len(names) > 1:
-            say(
-                f"{DOUBT * others}the data are in sheet {name!r}, of "
+            notify(
+                f"{DOUBT * has_rivals}the data are in sheet {name!r}, of "
                 f"{', '.join(map(repr, names[:10]))} ({read_option('sheet')})"
             )
 
@@ -43,16 +45,16 @@ class Sheet:
         return list(self._as_text(0, 2000))
 
     def cells(self, first_line: int, width: int) -> Iterator[Cells]:
-        for start in range(first_line - 1, len(self._rows), _ROWS_AT_A_TIME):
-            yield Cells.of(self._as_text(start, start + _ROWS_AT_A_TIME), width)
+        for start in range(first_line - 1, len(self._rows), _BATCH_ROWS):
+            yield Cells.of(self._as_text(start, start + _BATCH_ROWS), width)
 
     def _as_text(self, start: int, stop: int) -> Iterator[Row]:
         for line, values in enumerate(self._rows[start:stop], start + 1):
             yield Row(line, [_text(value) for value in values])
 
 
-def _likeliest(book: Any, names: list[str]) -> tuple[str, bool]:
-    """The first sheet that is no cover or list of contents; and whether others have numbers."""
+def _data_sheet(book: Any, names: list[str]) -> tuple[str, bool]:
+    """Return the first sheet that is not a cover or an index, and whether several have numbers."""
     if len(names) == 1:
         return names[0], False
     tall = [name for name in names if book.get_sheet_by_name(name).height > 3] or names
@@ -63,13 +65,16 @@ def _likeliest(book: Any, names: list[str]) -> tuple[str, bool]:
 
 
 def _numbers_and_cells(sheet: Any) -> tuple[int, int]:
+    """Count the numbers and the filled cells in a sheet's first 200 rows."""
     cells = [cell for row in sheet.to_python(nrows=200) for cell in row if cell != ""]
     return sum(isinstance(cell, int | float) for cell in cells), len(cells)
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else f"{value:.17e}"  # see numbers.NATIVE
+        return (
+            str(int(value)) if value.is_integer() else f"{value:.17e}"
+        )  # see numbers.SHEET_NUMBER
     if isinstance(value, datetime.datetime):  # days as floats are good to well under a second
         value += datetime.timedelta(microseconds=500)
         return value.isoformat(timespec="milliseconds")

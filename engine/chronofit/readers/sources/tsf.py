@@ -1,7 +1,8 @@
-"""The .tsf files of the Monash forecasting archive: a line per series, after a few settings."""
+"""Reads the Monash forecasting archive's .tsf files: a few settings, then a line per series."""
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,18 @@ _MICROSECONDS = {
     "minutely": DAY // 1440,
 }
 _COUNTED = re.compile(r"(\d+)_(minute|second|hour)s?")
-_VALUES_AT_A_TIME = 500_000
+_BATCH_VALUES = 500_000
+
+
+class _Series(NamedTuple):
+    line: int
+    name: str
+    times: np.ndarray
+    values: list[str]
 
 
 class TsfFile:
-    """As a long table. Without a start and a frequency, the times count from 0."""
+    """A .tsf file as a long table. Without a start and a frequency, the times count from 0."""
 
     place = "line"
     has_header = True
@@ -46,19 +54,19 @@ class TsfFile:
                 self._frequency = " ".join(rest)
 
     def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
-        pending: list[tuple[int, str, np.ndarray, list[str]]] = []
-        held = 0
+        pending: list[_Series] = []
+        count = 0
         for number, line in enumerate(self._file.lines(), 1):
             if number > self._data_line and line.strip() and not line.startswith("#"):
-                pending.append(self._series(number, line))
-                held += len(pending[-1][3])
-                if held >= (size or _VALUES_AT_A_TIME):
+                pending.append(self._parse_series(number, line))
+                count += len(pending[-1].values)
+                if count >= (size or _BATCH_VALUES):
                     yield _as_cells(pending, columns)
-                    pending, held = [], 0
+                    pending, count = [], 0
         if pending:
             yield _as_cells(pending, columns)
 
-    def _series(self, number: int, line: str) -> tuple[int, str, np.ndarray, list[str]]:
+    def _parse_series(self, number: int, line: str) -> _Series:
         *attributes, last = line.strip().split(":")
         if len(attributes) != len(self._attributes):
             raise InputError(
@@ -68,11 +76,13 @@ class TsfFile:
         values, pairs = last.split(","), list(zip(self._attributes, attributes, strict=True))
         name = next((text for kind, text in pairs if kind != "date"), f"line {number}")
         start = next((text for kind, text in pairs if kind == "date"), None)
-        steps = np.arange(len(values))
-        dated = start is not None and self._frequency
-        return number, name, self._times(number, str(start), steps) if dated else steps, values
+        times = np.arange(len(values))
+        if start is not None and self._frequency:
+            times = self._times(number, start, times)
+        return _Series(number, name, times, values)
 
     def _times(self, number: int, start: str, steps: np.ndarray) -> np.ndarray:
+        """Return the dates that lie `steps` after the start of the series in line `number`."""
         day, _, clock = start.partition(" ")
         try:
             first = np.datetime64(f"{day}T{clock.replace('-', ':') or '00'}", "us")
@@ -90,9 +100,7 @@ class TsfFile:
         return first + steps * _MICROSECONDS[self._frequency]
 
 
-def _as_cells(
-    series: list[tuple[int, str, np.ndarray, list[str]]], columns: Sequence[int]
-) -> Cells:
+def _as_cells(series: list[_Series], columns: Sequence[int]) -> Cells:
     lines, names, times, values = zip(*series, strict=True)
     which = np.arange(len(series)).repeat([len(each) for each in values])
     arrays = [

@@ -1,4 +1,4 @@
-"""Tables whose columns have types: in memory, or a Parquet file or folder."""
+"""Reads tables whose columns have types: those in memory, and Parquet files and folders."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -12,10 +12,12 @@ from chronofit.readers.sources.arrow_types import plain_column
 from chronofit.readers.sources.parquet import ParquetFolder, categorical_names
 from chronofit.readers.text.cells import Cells
 
-_CELLS_AT_A_TIME = 1 << 21
+_BATCH_CELLS = 1 << 21
 
 
 class TypedColumns:
+    """An Arrow table, a Parquet file or a Parquet folder, read in batches."""
+
     place = "row"
     has_header = True
 
@@ -40,7 +42,7 @@ class TypedColumns:
             raise InputError(f"Cannot read a {type(data).__name__} as a table: {error}") from None
 
     def batches(self, columns: Sequence[int], size: int | None = None) -> Iterator[Cells]:
-        """With a `size`, the rows are a sample."""
+        """Yield these columns in batches. A `size` means that the rows are only a sample."""
         row = 1
         try:
             for arrays in self._arrays(columns, size):
@@ -52,7 +54,7 @@ class TypedColumns:
 
     def _arrays(self, columns: Sequence[int], sample: int | None) -> Iterator[list[pa.Array]]:
         data, names = self._data, [self.names[i] for i in columns]
-        size = sample or max(_CELLS_AT_A_TIME // len(columns), 100)
+        size = sample or max(_BATCH_CELLS // len(columns), 100)
         if isinstance(data, ParquetFolder):
             yield from data.batches(names, size, sample is not None)
             return

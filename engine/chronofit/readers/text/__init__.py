@@ -1,1 +1,1 @@
-"""Finds the table in rows of text cells, and reads its numbers."""
+"""Finds the table in rows of text cells: its header, its data and its footnotes."""

@@ -1,4 +1,4 @@
-"""Rows and columns of cells that remember where in the file they stood."""
+"""Rows and columns of cells, each row with its line number in the file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from chronofit._checks import Bools, Ints
 
 
 class Row(NamedTuple):
+    """One row of text cells, and the line of the file on which it starts."""
+
     line: int
     cells: list[str]
 
@@ -19,6 +21,7 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
     def cell(self, column: int) -> str:
+        """Return a cell's text, which is empty beyond the end of the row."""
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
@@ -29,14 +32,17 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """Some rows of a table, by column. From a text file or a worksheet, every column is text."""
+    """A batch of a table's rows, by column. From a text file or a worksheet, all are text."""
 
     columns: list[pa.Array]
     lines: Ints
 
     @classmethod
     def of(cls, rows: Iterable[Row], width: int) -> "Cells":
-        """Short rows are padded, and a long one adds a column for all that it has too many."""
+        """Build `width` columns from rows, padding those that are short.
+
+        If any row is too long, one more column holds its surplus cells, joined by spaces.
+        """
         lines, table, extra = [], [], []
         for line, cells in rows:
             lines.append(line)

@@ -1,5 +1,6 @@
-"""The table in a text file or a worksheet: under any heading, and above any notes."""
+"""The table in a text file or a worksheet, without the preamble above it and the notes below."""
 
+import collections
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -14,11 +15,13 @@ from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say
 from chronofit.readers.text.cells import Cells, Row
 from chronofit.readers.text.footer import end_of_data
 from chronofit.readers.text.header import find_heading, heading_at
-from chronofit.readers.text.row_kinds import has_number, is_comment, is_data, usual
+from chronofit.readers.text.row_kinds import has_number, is_comment, is_data, mode
 
 
 class RawRows(Protocol):
-    place: str
+    """A text file or a worksheet, as rows of text cells."""
+
+    place: str  # what messages call a row: "line" or "row"
 
     @property
     def delimiter(self) -> str | None: ...
@@ -34,50 +37,40 @@ class TextGrid:
     Attributes
     ----------
     header : int or None
-        Its line; 0 if there is none, and None if it is several.
+        The header's line; 0 if there is no header, and None if it takes several lines.
     columns : list of int
         For each name, its position in the file.
     """
 
-    def __init__(self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], say: Say) -> None:
-        self._raw, self._say, self.place = raw, say, raw.place
+    def __init__(
+        self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], notify: Say
+    ) -> None:
+        self._raw, self._notify, self.place = raw, notify, raw.place
         self._is_ragged = options.layout == "rows"
-        everything = raw.head()
-        rows = [row for row in everything if row.filled and not is_comment(row)]
+        head = raw.head()
+        rows = [row for row in head if row.filled and not is_comment(row)]
         if not rows:
             raise InputError("The file is empty.")
         if options.header is None:
             self._heading = heading = find_heading(rows, wanted)
         else:
-            given = self._given_header(everything, options.header) if options.header else None
-            self._heading = heading = heading_at(rows, given)
+            header = self._row_at(head, int(options.header)) if options.header else None
+            self._heading = heading = heading_at(rows, header)
         if not heading.body:
             raise InputError("The file has no rows of data under its header.")
         self.has_header = bool(heading.rows)
         self.header = None if len(heading.rows) > 1 else sum(row.line for row in heading.rows)
-        self._describe(rows, options.header is None)
+        self._report_header(rows, options.header is None)
 
         data = [row for row in heading.body if is_data(row)] or heading.body
         titles = self._with_row_names(heading.titles, data)
         widths = [len(row.cells) for row in data]
-        self._width = max(len(titles), max(widths) if self._is_ragged else usual(widths))
-        filled = np.bincount([i for row in data for i, cell in enumerate(row.cells) if cell])
-        last = Row(0, titles).extent if self.has_header else self._width
-        # A column that the header leaves room for needs no name, if most rows use it.
-        self.columns = [
-            i
-            for i, title in enumerate(titles + [""] * (self._width - len(titles)))
-            if title
-            or (
-                i < len(filled)
-                and filled[i] > (0 if i < last else len(data) / 2)
-                and (i < last or i < len(titles))
-            )
-        ]
+        self._width = max(len(titles), max(widths) if self._is_ragged else mode(widths))
+        self.columns = self._used_columns(Row(0, titles), data)
         self.names = [Row(0, titles).cell(i) or f"column{i + 1}" for i in self.columns]
 
     def batches(self, columns: Sequence[int]) -> Iterator[Cells]:
-        """The chosen columns, without empty rows and notes."""
+        """Yield the chosen columns in batches, without empty rows and notes."""
         unnamed = sorted(set(range(self._width + 1)) - set(self.columns))
         for cells in self._without_notes(self._raw.cells(self._heading.body[0].line, self._width)):
             for column in (cells.columns[i] for i in unnamed if i < len(cells.columns)):
@@ -89,28 +82,38 @@ class TextGrid:
                         f"inside a number or a name?{remedy * (self.has_header and at == 0)}"
                     )
             if self._raw.delimiter == " " and not self._is_ragged:
-                self._check_full(cells)
+                self._check_no_short_rows(cells)
             yield Cells([cells.columns[self.columns[i]] for i in columns], cells.lines)
 
-    def _describe(self, rows: list[Row], inferred: bool) -> None:
+    def _used_columns(self, header: Row, data: list[Row]) -> list[int]:
+        """Return the positions of the columns that have a title or hold data.
+
+        After the last title, a column counts only if the header leaves room for it and most rows
+        use it.
+        """
+        filled = collections.Counter(i for row in data for i, cell in enumerate(row.cells) if cell)
+        last = header.extent if self.has_header else self._width
+        trailing = [i for i in range(last, len(header.cells)) if filled[i] > len(data) / 2]
+        return [i for i in range(last) if header.cell(i) or filled[i]] + trailing
+
+    def _report_header(self, rows: list[Row], inferred: bool) -> None:
+        """Report where an inferred header is, and any rows that are skipped before the data."""
         heading, flag = self._heading, read_option("header")
         first = heading.body[0].line
         if inferred and not heading.rows:
-            self._say(f"there is no header, and the data start in {self.place} {first} ({flag})")
+            self._notify(f"there is no header, and the data start in {self.place} {first} ({flag})")
         elif inferred and heading.rows[-1].line > 1:
             lines = " and ".join(f"{self.place} {row.line}" for row in heading.rows)
-            self._say(f"the header is in {lines} ({flag})")
+            self._notify(f"the header is in {lines} ({flag})")
         above = heading.rows[-1].line if heading.rows else 0
-        if under := [
-            row for row in rows if above < row.line < first and (above or has_number(row))
-        ]:
-            doubtful = has_number(under[-1]) and under[-1].line == first - 1
-            last = f" to {under[-1].line}" * (len(under) > 1)
-            self._leave_out(
-                f"{self.place}{'s' * bool(last)} {under[0].line}{last}", under[0], doubtful
-            )
+        if under := [r for r in rows if above < r.line < first and (above or has_number(r))]:
+            where = f"{self.place} {under[0].line}"
+            if len(under) > 1:
+                where = f"{self.place}s {under[0].line} to {under[-1].line}"
+            may_be_data = has_number(under[-1]) and under[-1].line == first - 1
+            self._report_skipped(where, under[0], may_be_data)
 
-    def _given_header(self, rows: list[Row], line: int) -> Row:
+    def _row_at(self, rows: list[Row], line: int) -> Row:
         for row in rows:
             if row.line == line and row.filled:
                 return row
@@ -119,8 +122,12 @@ class TextGrid:
         )
 
     def _with_row_names(self, titles: list[str], data: list[Row]) -> list[str]:
-        """R leaves out the name of a first column of row names. A split number is not that."""
-        one_short = Row(0, titles).extent + 1 == usual([r.extent for r in data]) == len(titles) + 1
+        """Add an empty title for a first column of row names, which R writes without one.
+
+        A header is also one cell short where a comma has split a number, and that is left to be
+        refused.
+        """
+        one_short = Row(0, titles).extent + 1 == mode([r.extent for r in data]) == len(titles) + 1
         if not (self.has_header and one_short):
             return titles
         counts_rows = [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]
@@ -128,8 +135,11 @@ class TextGrid:
         dates = self._heading.time_column == 0 and folded(titles[0]) not in column_names.OF_ANY_TIME
         return ["", *titles] if counts_rows or (dates and unsplit) else titles
 
-    def _check_full(self, cells: Cells) -> None:
-        """Between spaces an empty cell leaves no trace, so those after it would move left."""
+    def _check_no_short_rows(self, cells: Cells) -> None:
+        """Refuse a short row, other than the last, in a table whose delimiter is spaces.
+
+        An empty cell leaves no trace there, so the cells after it would move left.
+        """
         at = pc.index(pc.equal(cells.columns[self.columns[-1]], ""), True).as_py()
         if 0 <= at < len(cells) - 1:
             raise InputError(
@@ -138,8 +148,11 @@ class TextGrid:
             )
 
     def _without_notes(self, batches: Iterable[Cells]) -> Iterator[Cells]:
-        """Rows that may be notes are held back, until data follow them or the file ends."""
-        held: list[Cells] = []
+        """Drop empty rows, comments and footnotes.
+
+        Rows that may be footnotes are kept pending until data follow them or the file ends.
+        """
+        pending: list[Cells] = []
         previous = self._heading.body[0].line - 1
         for cells in batches:
             filled = np.zeros(len(cells), bool)
@@ -151,20 +164,20 @@ class TextGrid:
             if not len(cells):
                 continue
             if end := end_of_data(cells, self._heading, previous):
-                yield from held
+                yield from pending
                 yield cells.slice(0, end)
-                held = []
-            held += [cells.slice(end, len(cells))] if end < len(cells) else []
+                pending = []
+            pending += [cells.slice(end, len(cells))] if end < len(cells) else []
             previous = int(cells.lines[-1])
-        if held:
-            first = held[0].row(0)
-            doubtful = any(
+        if pending:
+            first = pending[0].row(0)
+            may_be_data = any(
                 has_number(cells.row(k), self._heading.time_column)
-                for cells in held
+                for cells in pending
                 for k in range(len(cells))
             )
-            self._leave_out(f"{self.place} {first.line} on", first, doubtful)
+            self._report_skipped(f"{self.place} {first.line} on", first, may_be_data)
 
-    def _leave_out(self, where: str, first: Row, doubtful: bool) -> None:
-        start = f"{DOUBT}nothing is needed from " if doubtful else LEFT_OUT
-        self._say(f"{start}{where}, starting {quoted(first.filled[0])}")
+    def _report_skipped(self, where: str, first: Row, may_be_data: bool) -> None:
+        start = f"{DOUBT}nothing is needed from " if may_be_data else LEFT_OUT
+        self._notify(f"{start}{where}, starting {quoted(first.filled[0])}")

@@ -1,6 +1,5 @@
 """Groups rows by series in bounded memory: an external sort, through one temporary file."""
 
-import itertools
 import tempfile
 import weakref
 import zlib
@@ -12,10 +11,12 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import ResultsError
-from chronofit.readers.interning import Codes32
+from chronofit.readers.label_encoding import Codes32
 
 
 class CodedRows(NamedTuple):
+    """Rows in long format, with integer codes for their series and their times."""
+
     series: Codes32
     times: Codes32
     numbers: list[Floats]  # the values, then any other columns
@@ -27,51 +28,50 @@ class _OnDisk(NamedTuple):
     dtype: Any
 
 
-class Spool:
-    """Pieces are kept in memory up to `budget` bytes, and after that in a file under `folder`."""
+class ExternalSort:
+    """Collects rows in runs that are each sorted by series, and merges the runs on demand.
+
+    Runs stay in memory up to `budget` bytes. Later ones go to a temporary file in `folder`.
+    """
 
     def __init__(self, budget: float, folder: Path | None) -> None:
         self._budget, self._folder = budget, folder
         self._file: IO[bytes] | None = None
-        self._pieces: list[list[Any]] = []  # each one's arrays, sorted by series
+        self._runs: list[list[Any]] = []  # the arrays of each run, in memory or on disk
         self.counts: Ints = np.zeros(0, np.int64)  # the rows of each series
         self.checksum = 0
-        self.came_grouped = True  # whether each series' rows were together
+        self.was_grouped = True  # whether each series' rows were together
 
     def add(self, rows: CodedRows, checked: int) -> None:
-        """Only the first `checked` of the numbers count in the checksum."""
+        """Add a run of rows. Only the first `checked` columns of numbers enter the checksum."""
         arrays: list[Any] = [rows.series, rows.times, *rows.numbers]
-        self.came_grouped &= bool(rows.series[0] >= len(self.counts) - 1)
+        self.was_grouped &= bool(rows.series[0] >= len(self.counts) - 1)
         if np.any(rows.series[1:] < rows.series[:-1]):
-            self.came_grouped = False
+            self.was_grouped = False
             order = np.argsort(rows.series, kind="stable")
             arrays = [array[order] for array in arrays]
         low, high = int(arrays[0][0]), int(arrays[0][-1]) + 1
         self.counts = np.pad(self.counts, (0, max(high - len(self.counts), 0)))
-        self.counts[low:high] += np.diff(
-            np.searchsorted(arrays[0], np.arange(low, high + 1, dtype=np.int32))
-        )
+        bounds = np.searchsorted(arrays[0], np.arange(low, high + 1, dtype=np.int32))
+        self.counts[low:high] += np.diff(bounds)
         for array in arrays[: 2 + checked]:
             self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
         self._budget -= sum(array.nbytes for array in arrays)
-        self._pieces.append(arrays if self._budget >= 0 else [self._store(a) for a in arrays])
+        self._runs.append(arrays if self._budget >= 0 else [self._store(a) for a in arrays])
 
     def groups(self, cuts: Ints) -> Iterator[CodedRows]:
-        """The rows of the series from each cut to the next, in the order in which they came."""
-        bounds = [
-            np.searchsorted(self._load(piece[0]), cuts.astype(np.int32)) for piece in self._pieces
-        ]
-        for k, _ in enumerate(itertools.pairwise(cuts)):
+        """Yield the rows of the series from each cut to the next, in their order of arrival."""
+        bounds = [np.searchsorted(self._load(run[0]), cuts.astype(np.int32)) for run in self._runs]
+        for k in range(len(cuts) - 1):
             parts = [
-                [self._load(array, at[k], at[k + 1]) for array in piece]
-                for piece, at in zip(self._pieces, bounds, strict=True)
+                [self._load(array, at[k], at[k + 1]) for array in run]
+                for run, at in zip(self._runs, bounds, strict=True)
                 if at[k] < at[k + 1]
             ]
-            joined = (
-                same[0] if len(same) == 1 else np.concatenate(same)
-                for same in zip(*parts, strict=True)
+            series, times, *numbers = (
+                slices[0] if len(slices) == 1 else np.concatenate(slices)
+                for slices in zip(*parts, strict=True)
             )
-            series, times, *numbers = joined
             yield CodedRows(series, times, numbers)
 
     def _store(self, array: Any) -> _OnDisk:
