@@ -40,6 +40,12 @@ def test_using_a_fit_does_not_change_it_and_another_model_does():
     assert fingerprint(fit) == before != fingerprint(cf.PolynomialTrend(1, transform="log").fit(Y))
 
 
+def test_results_whose_folder_is_gone_cannot_be_read(tmp_path):
+    fits = cf.Naive().fit_many([Y.to_numpy()], out=tmp_path / "out")
+    shutil.rmtree(fits.path)
+    assert fingerprint(fits).unreadable
+
+
 def test_no_public_object_is_read_by_its_private_state():
     with released_program(RELEASE):
         others = pickle.loads((RELEASE / "others.pickle").read_bytes())

@@ -20,7 +20,6 @@ from chronofit.models.pipeline import unknown_regressors
 from chronofit.models.status_messages import GENERAL
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.results.blocks.packing import ScoredBlock, Scores, pack_block
-from chronofit.results.folder import block_name
 from chronofit.results.manifest import SINGLE_SCENARIO
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel
@@ -46,9 +45,6 @@ class BacktestJob:
     period: int
     level: float
     bootstrap: Bootstrap | None
-
-    def part_name(self, number: int) -> str:
-        return block_name(SINGLE_SCENARIO, number)
 
     def __call__(self, chunk: Chunk, only: str | None = None) -> Part:
         """Score the baseline and every model, or `only` the one with that name."""

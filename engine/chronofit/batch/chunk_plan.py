@@ -21,7 +21,7 @@ from chronofit.provenance.history import History
 from chronofit.provenance.libraries import python_changes, with_current_versions
 from chronofit.provenance.recomputing import tolerance_for
 from chronofit.results.derived import write_tables
-from chronofit.results.folder import ResultsFolder
+from chronofit.results.folder import ResultsFolder, block_name, chunk_name
 from chronofit.results.legacy.fingerprints import translated, weak_history
 from chronofit.results.manifest import (
     DATA,
@@ -58,11 +58,13 @@ class ChunkPlan(Plan, Generic[Kind]):
         self, job: FitJob | BacktestJob, batch: Batch, cuts: list[int], manifest: Kind
     ) -> None:
         self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.parsed_shard
-        self.title = "backtest" if isinstance(job, BacktestJob) else ", ".join(job.models)
+        is_backtest = isinstance(job, BacktestJob)
+        self.title = "backtest" if is_backtest else ", ".join(job.models)
+        name_of = functools.partial(block_name, SINGLE_SCENARIO) if is_backtest else chunk_name
         calibration = {"calibrate": repr(job.bootstrap)} if job.bootstrap else {}
         identity = {"kind": manifest.kind, **manifest.identity, **calibration, DATA: batch.digest()}
         self._manifest: Kind = replace(manifest, identity=identity)
-        self._sizes = {job.part_name(k): size for k, size in enumerate(np.diff(cuts).tolist())}
+        self._sizes = {name_of(k): size for k, size in enumerate(np.diff(cuts).tolist())}
         shard = self._shard
         self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.owns(k)}
         self._done, self._total = 0, sum(self._sizes[name] for name in self._waiting)

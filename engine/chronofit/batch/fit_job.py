@@ -54,9 +54,6 @@ class FitJob:
         """The models and any fallback, in the order of a chunk's panels."""
         return [*self.models.values(), *filter(None, [self.fallback])]
 
-    def part_name(self, number: int) -> str:
-        return chunk_name(number)
-
     def __call__(self, chunk: Chunk) -> Part:
         tables = self.tables(chunk)
         metadata = {"series": len(chunk.ids), "counts": self._counts(tables[PARAMETERS])}

@@ -25,7 +25,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from chronofit._errors import ChronofitError
 from chronofit._moved import released_name
+from chronofit.models.estimates import is_built_in
 from chronofit.provenance import bytecode
 from chronofit.provenance.bytecode import closure
 from chronofit.runtime.usercode import Wrapper, is_local, is_own
@@ -206,24 +208,27 @@ class _Walk:
         self._visit((self._unchanged(members), kind.__bases__))
 
     def _visit_instance(self, thing: Any) -> None:
-        if state := _public_state(thing):
+        try:
+            state = _public_state(thing)
+        except ChronofitError:  # such as results whose folder is gone
+            return self._give_up(thing)
+        if state:
             self._context.summarized.add(self._context.entry)
             self._visit(state)
             if self._is_own(kind := type(thing)):  # a subclass, with attributes of its own
                 added = {k: v for k, v in vars(thing).items() if k[0] != "_" and k not in dir(kind)}
                 self._visit((kind, self._unchanged(added)))
-            return
+            return None
         self._visit(type(thing))
-        if _is_plumbing(thing):
-            return
         if isinstance(thing, np.random.Generator):  # whose state moves on as it is used
             self._visit(repr(thing.bit_generator.seed_seq))
         elif type(thing).__module__.startswith("scipy.sparse") and hasattr(thing, "tocoo"):
             entries = thing.tocoo(copy=True)  # without what it has noted about itself since
             entries.sum_duplicates()
             self._visit((entries.shape, entries.coords, entries.data))
-        else:
+        elif not _is_plumbing(thing):
             self._visit_as_pickled(thing)
+        return None
 
     def _visit_as_pickled(self, thing: Any) -> None:
         try:
@@ -338,7 +343,7 @@ class _Walk:
 
 def _public_state(thing: Any) -> list[Any] | None:
     """Return what identifies an object of chronofit's, or None if it has no internal state."""
-    ours = [kind for kind in type(thing).__mro__ if kind.__module__.startswith("chronofit.")]
+    ours = [kind for kind in type(thing).__mro__ if is_built_in(kind)]
     for name in (kind.__name__ for kind in ours if kind.__name__ in _PUBLIC_STATE):
         values = operator.attrgetter(*_PUBLIC_STATE[name])(thing)
         return [name, *(each() if isinstance(each, types.MethodType) else each for each in values)]

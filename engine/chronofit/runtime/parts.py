@@ -1,4 +1,4 @@
-"""The unit of stored work, and the record that vouches for it.
+"""The unit of stored work, and the record that holds its checksums.
 
 A record is: four magic bytes, the CRC-32 of the rest, the length of a JSON header, that header, and
 the little-endian float64 arrays that the header lists. Reading one never executes anything.

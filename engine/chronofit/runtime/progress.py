@@ -15,13 +15,10 @@ def progress_bar(
     title: str, unit: str, shown: bool | None
 ) -> Iterator[Callable[[int, int | None], None]]:
     """Give a function of the work done and its total. By default, show it only to a person."""
-    if shown is False:
-        yield lambda done, total: None
-        return
-    console = Console(stderr=True)
-    if console.is_jupyter and not find_spec("ipywidgets"):  # without which rich only warns
+    console = None if shown is False else Console(stderr=True)
+    if console and console.is_jupyter and not find_spec("ipywidgets"):  # or rich only warns
         console = Console(stderr=True, force_jupyter=False, force_terminal=True)
-    if not (shown or console.is_terminal or console.is_jupyter):
+    if not console or not (shown or console.is_terminal or console.is_jupyter):
         yield lambda done, total: None
         return
     columns = (

@@ -16,7 +16,7 @@ _SAVE_SECONDS = 10.0  # between writes of the manifest, each of which waits for 
 
 
 class Plan(ABC):
-    """The parts that a run needs. `resume` calls the methods in the order in which they stand."""
+    """The parts that a run needs. `resume` calls the methods in the order in which they appear."""
 
     title: str  # of the progress bar
     job: Callable[[Any], Any]  # computes a task, on whichever thread, process or host

@@ -1,6 +1,6 @@
 """One method's record of one block, which depends on no other method, and its stored form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,6 +49,15 @@ class MethodRecord:
         names = dict.fromkeys(key.partition(":")[2] for key in self.metrics)
         keys = {name: key_among(name, versions) for name in names}
         return {name: self.metrics[key] for name, key in keys.items() if key in self.metrics}
+
+    def with_metrics_among(self, live: Mapping[str, Sequence[int]]) -> "MethodRecord":
+        """Return the record with only the default metrics and these versions of the others."""
+
+        def is_live(key: str) -> bool:
+            version, _, name = key.partition(":")
+            return int(version) in (DEFAULT_VERSION, *live.get(METRIC + name, ()))
+
+        return replace(self, metrics={k: x for k, x in self.metrics.items() if is_live(k)})
 
     def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
         """Return the record as JSON, in which a number stands for an array added to `arrays`."""

@@ -4,15 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from chronofit.provenance.code import GENERATOR, METHOD, METRIC
+from chronofit.provenance.code import GENERATOR, METHOD
 from chronofit.results.blocks.packing import ScoredBlock, pack_block
-from chronofit.results.blocks.records import (
-    DEFAULT_VERSION,
-    MethodRecord,
-    NotKept,
-    pack_records,
-    unpack_records,
-)
+from chronofit.results.blocks.records import MethodRecord, NotKept, pack_records, unpack_records
 from chronofit.results.folder import block_name
 from chronofit.results.legacy.parts import LegacyPart
 from chronofit.runtime.parts import Part
@@ -154,14 +148,7 @@ class BlockTask(NamedTuple):
                 and (new is None or record.generator in live[GENERATOR])
             ):
                 kept.append(record)
-        return [
-            replace(r, metrics={k: v for k, v in r.metrics.items() if self._is_live(k)})
-            for r in kept
-        ]
-
-    def _is_live(self, metric_key: str) -> bool:
-        version, _, name = metric_key.partition(":")
-        return int(version) in (DEFAULT_VERSION, *self.recipe.live.get(METRIC + name, ()))
+        return [record.with_metrics_among(live) for record in kept]
 
 
 def usable_records(

@@ -34,7 +34,7 @@ from chronofit.study.sample import Sample, ends_checksum, rows_of, sample_checks
 from chronofit.study.scenarios import block_stream
 
 _LONGEST = 120.0  # seconds, after which no further scenario is drawn
-_COUNT = 7  # series in a trial draw
+_COUNT = 7  # series in each draw that tests a generator
 _UNREPEATABLE, _SELF_SEEDED = "unrepeatable", "self-seeded"
 
 
@@ -159,7 +159,7 @@ class BlockCheck(NamedTuple):
 def check_generator(study: Study, settings: RunSettings, executor: Executor) -> None:
     """Refuse, or warn of, a generator whose random numbers are not those that it is given."""
     last = len(study._scenarios) - 1
-    faults = executor.run_one(_TrialDraws(sorted({0, last // 2, last})))
+    faults = executor.run_one(_TestDraws(sorted({0, last // 2, last})))
     if _SELF_SEEDED in faults:
         message = (
             "The generator gives the same series whatever its rng, so every block would repeat the "
@@ -175,7 +175,7 @@ def check_generator(study: Study, settings: RunSettings, executor: Executor) -> 
         )
 
 
-class _TrialDraws(NamedTuple):
+class _TestDraws(NamedTuple):
     """A task that draws a few series twice from one stream, and once from another."""
 
     scenarios: list[int]

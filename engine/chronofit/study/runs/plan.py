@@ -161,11 +161,7 @@ class BlockPlan(Plan):
 
     def publish(self) -> None:
         """Once every part is whole, make them the folder's results, which stay unfinished."""
-        incoming = {
-            name: signature
-            for name, signature in self._incoming.items()
-            if self._schedule.has(*self._locate(name))
-        }
+        incoming = {k: v for k, v in self._incoming.items() if self._schedule.has(*self._locate(k))}
         outgoing = [name for name in self._outgoing if name not in self._replaced]
         if outgoing or incoming or self._staging:
             self._staging = False
