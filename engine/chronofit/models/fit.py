@@ -12,6 +12,7 @@ import pandas as pd
 
 from chronofit._checks import Floats, known, whole_number
 from chronofit._errors import InputError, warn
+from chronofit._types import SeriesLike
 from chronofit._wording import argument, in_python
 from chronofit.kernels.status import Status
 from chronofit.matching.exogenous import FUTURE_PREFIX
@@ -68,7 +69,7 @@ class Fit:
 
     @property
     def status(self) -> str:
-        """`"ok"`, or a short reason for doubt that `summary` spells out."""
+        """`"ok"`, or a short warning that `summary` spells out."""
         return Status(self.estimates.status[0]).label
 
     @cached_property
@@ -216,7 +217,7 @@ class Fit:
         ]
         return pd.DataFrame(np.vstack(futures).T, index, pd.RangeIndex(paths, name="path"))
 
-    def apply(self, y: Any, **data: Any) -> Self:
+    def apply(self, y: SeriesLike, **data: Any) -> Self:
         """The same parameters and variance, on newer data. Nothing is estimated again.
 
         Forecasts then start from the end of y. Those of a model that is only a function of time,
@@ -246,12 +247,11 @@ class Fit:
         """
         for name in data:
             known("argument of apply", name, ["y", *self.model.takes])
-        found = copy_without_caches(self)
-        found._labeled = labeled_for(self.model, y, data)
-        found.estimates = self.estimates.applied_to(
-            with_gaps(self.model, located(self.model, found._labeled))
-        )
-        return found
+        applied = copy_without_caches(self)
+        applied._labeled = labeled_for(self.model, y, data)
+        panel = with_gaps(self.model, located(self.model, applied._labeled))
+        applied.estimates = self.estimates.applied_to(panel)
+        return applied
 
     def summary(self, *, calibrate: Calibrate = False) -> str:
         """The estimates, their 95% intervals, the statistics and any warning.
@@ -273,9 +273,9 @@ class Fit:
         ['PolynomialTrend(degree=1)', 'Status: ok']
         """
         if checked_bootstrap(calibrate):
-            intervals, remark = self.conf_int(calibrate=calibrate), "The intervals are calibrated."
+            intervals, note = self.conf_int(calibrate=calibrate), "The intervals are calibrated."
         else:
-            intervals, remark = self.conf_int(), undercoverage_message(self.estimates, 0) or ""
+            intervals, note = self.conf_int(), undercoverage_message(self.estimates, 0) or ""
         table = pd.concat([self.params, self.std_errors, intervals], axis=1)
         table.columns = ["estimate", "std. error", "lower 95%", "upper 95%"]
         width = max(map(len, self.stats), default=0)
@@ -289,13 +289,9 @@ class Fit:
         if self.status != Status.OK.label:
             status += f". {in_python(status_message(self.estimates, 0))}"
         status += "".join(f"\nWarning: {in_python(each)}" for each in self._labeled.warnings)
-        parts = [
-            f"{self.model!r}\n{status}",
-            *[table.to_string(float_format="{:.6g}".format)] * (not table.empty),
-            "\n".join(stats),
-            *filter(None, [in_python(remark)]),
-        ]
-        return Text("\n\n".join(parts))
+        rows = "" if table.empty else table.to_string(float_format="{:.6g}".format)
+        parts = [f"{self.model!r}\n{status}", rows, "\n".join(stats), in_python(note)]
+        return Text("\n\n".join(filter(None, parts)))
 
     def plot(self, horizon: int = 0, level: Level = 0.95, **future: Any) -> "Figure":
         """Draw the series, the fit, what is left over and any forecast.
@@ -359,9 +355,9 @@ class Fit:
                 "model's range, or a regressor has no value then. Shorten the "
                 f"{argument('horizon')}, or supply it."
             )
-        found = drift_of(self.model, panel.calendar, single_span(panel), len(index))
-        if found and found not in self._labeled.warnings:
-            warn(found)
+        drift = drift_of(self.model, panel.calendar, single_span(panel), len(index))
+        if drift and drift not in self._labeled.warnings:
+            warn(drift)
         columns = {name: band[0] for name, band in forecasts._asdict().items()}
         return pd.DataFrame(columns, index.rename(self.observed.index.name))
 
@@ -381,7 +377,7 @@ class Fit:
         return self.estimates.names
 
     def _bounds(self, levels: Levels, calibrate: Calibrate) -> pd.DataFrame:
-        """Of the parameters, and then of what the family derives from them."""
+        """Return the confidence intervals of the parameters, and then of derived quantities."""
         if bootstrap := checked_bootstrap(calibrate):
             bounds = single_intervals(self.model, self.estimates, levels.values, 0, bootstrap)[0]
         else:
@@ -392,19 +388,19 @@ class Fit:
         self, estimates: Estimates, horizon: int, level: Level, calibrate: Calibrate, **options: Any
     ) -> pd.DataFrame:
         levels, bootstrap = Levels.checked(level), checked_bootstrap(calibrate)
-        found = [estimates.forecast(horizon, each, **options) for each in levels.values]
-        table = self.forecast_table(found[0])
+        by_level = [estimates.forecast(horizon, each, **options) for each in levels.values]
+        table = self.forecast_table(by_level[0])
         if bootstrap:
-            found = single_intervals(
+            by_level = single_intervals(
                 self.model, estimates, levels.values, horizon, bootstrap, **options
             ).forecasts
         elif not levels.listed:
             return table
-        bounds = levels.columns((each.lower[0], each.upper[0]) for each in found)
+        bounds = levels.columns((each.lower[0], each.upper[0]) for each in by_level)
         return table[["mean"]].assign(**bounds)
 
     def _continued(self, futures: Mapping[str, Any], horizon: int) -> Any:
-        """The estimates, on a panel that holds whichever of these futures were given."""
+        """Return the estimates, on a panel that has whichever of these future inputs were given."""
         estimates = copy.copy(self.estimates)
         if given := {name: future for name, future in futures.items() if future is not None}:
             estimates.panel = with_futures(
@@ -422,7 +418,7 @@ class Fit:
 
 @lru_cache(maxsize=64)
 def _index_of(names: tuple[str, ...]) -> pd.Index:
-    """Making one takes longer than a fit."""
+    """Return a cached index of these names, since making one takes longer than a fit."""
     return pd.Index(list(names))
 
 
@@ -431,7 +427,7 @@ def checked_horizon(horizon: Any) -> int:
 
 
 def drawn(fit: Fit, forecast: pd.DataFrame | None, level: Level) -> "Figure":
-    """Of several levels, `draw` is told the highest, whose bounds become `lower` and `upper`."""
+    """Call `draw` with the highest of the levels, whose bounds become `lower` and `upper`."""
     levels = Levels.checked(level)
     highest, suffix = max(zip(levels.values, levels.suffixes, strict=True))
     if forecast is not None:

@@ -1,4 +1,4 @@
-"""The one road from a user's data to a model's estimates, for a fit, a batch or a study."""
+"""The steps from a user's data to a model's estimates, which fits, batches and studies share."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def wanted_by(model: "Model", data: Mapping[str, Any]) -> InputRequest:
-    """Whatever the model takes of the data."""
+    """Sort the arguments that the model takes into past, future and per-series inputs."""
     taken = {name: data[name] for name in model.takes if data.get(name) is not None}
     per_series = model.per_series_arguments(taken)
     return InputRequest(
@@ -52,57 +52,56 @@ def with_extras(
     model: "Model",
     labeled: LabeledPanel,
     data: Mapping[str, Any],
-    laid: dict[str, LabeledPanel] | None = None,
+    cache: dict[str, LabeledPanel] | None = None,
 ) -> LabeledPanel:
-    """A single series or an array of them, with whatever the model takes of the data beside it.
+    """Align the inputs that the model takes with a single series, or with an array of them.
 
-    `laid` remembers the results, for other models of the same series and data.
+    `cache` remembers the results, for other models of the same series and data.
     """
-    wanted = wanted_by(model, data)
-    if not (wanted.past or wanted.future or wanted.per_series):
+    request = wanted_by(model, data)
+    if not (request.past or request.future or request.per_series):
         return labeled
-    if laid is None:
-        return _with_wanted(labeled, wanted)
-    if wanted.cache_key not in laid:
-        laid[wanted.cache_key] = _with_wanted(labeled, wanted)
-    return laid[wanted.cache_key]
+    if cache is None:
+        return _attach_inputs(labeled, request)
+    if request.cache_key not in cache:
+        cache[request.cache_key] = _attach_inputs(labeled, request)
+    return cache[request.cache_key]
 
 
-def _with_wanted(labeled: LabeledPanel, wanted: InputRequest) -> LabeledPanel:
+def _attach_inputs(labeled: LabeledPanel, request: InputRequest) -> LabeledPanel:
     labels = labels_of(labeled)
     whole = labels.first() if labels.count == 1 else labeled.panel
-    extras = ExogenousInputs(labels, wanted, 0, lambda: [(whole, 0)])
-    laid = extras.attach(whole, 0)
-    panel = replace(
-        labeled.panel, per_value=laid.per_value, future=laid.future, per_series=laid.per_series
-    )
-    warnings = (*labeled.warnings, *extras.warnings)
-    return replace(labeled, panel=panel, levels=extras.levels, warnings=warnings)
+    inputs = ExogenousInputs(labels, request, 0, lambda: [(whole, 0)])
+    aligned = inputs.attach(whole, 0)
+    fields = {name: getattr(aligned, name) for name in ("per_value", "future", "per_series")}
+    panel = replace(labeled.panel, **fields)
+    warnings = (*labeled.warnings, *inputs.warnings)
+    return replace(labeled, panel=panel, levels=inputs.levels, warnings=warnings)
 
 
 def with_futures(
     model: "Model", labeled: LabeledPanel, panel: Panel, futures: Mapping[str, Any], horizon: int
 ) -> Panel:
-    """A single series' panel as it was fitted, with what continues its inputs."""
+    """Add the future values of its inputs to the panel of a single series that was fitted."""
     labels = labels_of(labeled)
     levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
-    wanted, whole = wanted_by(model, {})._replace(future=futures), [(labels.first(), 0)]
-    outlook = FutureRegressors(
-        labels, AlignedPast(levels, lambda: panel, True), wanted, horizon, lambda: whole, {}
+    request, whole = wanted_by(model, {})._replace(future=futures), [(labels.first(), 0)]
+    future_inputs = FutureRegressors(
+        labels, AlignedPast(levels, lambda: panel, True), request, horizon, lambda: whole, {}
     )
-    for message in outlook.warnings:
+    for message in future_inputs.warnings:
         warn(message)
-    return replace(panel, future={**panel.future, **outlook.align(*whole[0])})
+    return replace(panel, future={**panel.future, **future_inputs.align(*whole[0])})
 
 
 def located(model: "Model", labeled: LabeledPanel) -> Panel:
-    """The panel, with the places of the times that the model names."""
+    """Return the panel, with the positions of the model's `event_times`."""
     return labeled.with_events(model.event_times())
 
 
 def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
-    """For each regressor that is NaN where an observed value needs it, those values."""
-    found = {}
+    """Mark, for each regressor with gaps, the observed values that need a missing one of it."""
+    needing = {}
     for name, x in panel.regressors.items():
         if np.isnan(x.min(initial=0)):
             missing, position = np.isnan(x), panel.places()[1]
@@ -110,31 +109,31 @@ def unknown_regressors(model: "Model", panel: Panel) -> dict[str, Bools]:
                 np.roll(missing, lag) & (position >= lag)
                 for lag in model.lags_of_regressors().get(name, [0])
             ]
-            found[name] = np.any(lagged, axis=0) & ~np.isnan(panel.values)
-    return {name: values for name, values in found.items() if values.any()}
+            needing[name] = np.any(lagged, axis=0) & ~np.isnan(panel.values)
+    return {name: values for name, values in needing.items() if values.any()}
 
 
 def with_gaps(model: "Model", panel: Panel) -> Panel:
-    """Wherever a regressor is unknown."""
+    """Turn into gaps the values that need a missing value of a regressor."""
     gaps = np.any(list(unknown_regressors(model, panel).values()), axis=0)
     return panel.with_values(np.where(gaps, np.nan, panel.values))
 
 
 def estimated(model: "Model", panel: Panel) -> Estimates:
-    """With a gap wherever a regressor is unknown."""
+    """Fit a panel, with gaps where regressors are missing and a status that says so."""
     if not (unknown := unknown_regressors(model, panel)):
         return model.estimate(panel)
     gaps = np.any(list(unknown.values()), axis=0)
     estimates = model.estimate(with_gaps(model, panel))
-    remarked = (estimates.status == Status.OK) & (panel.count_in_series(gaps) > 0)
-    estimates.status = np.where(remarked, np.int8(Status.MISSING_REGRESSOR), estimates.status)
+    affected = (estimates.status == Status.OK) & (panel.count_in_series(gaps) > 0)
+    estimates.status = np.where(affected, np.int8(Status.MISSING_REGRESSOR), estimates.status)
     return estimates
 
 
 def drift_of(
     model: "Model", calendar: Calendar, span: tuple[int, int], horizon: int = 0
 ) -> str | None:
-    """Any warning about the model's seasons, from the first tick to a horizon after the last."""
+    """Return a warning if the model's seasons drift against the calendar, up to the horizon."""
     if not calendar.dated:
         return None
     no_series = Panel(np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int64), calendar)
@@ -143,17 +142,19 @@ def drift_of(
 
 
 def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = True) -> Any:
-    """The fit of a single series, for a model's `fit` to return."""
+    """Read and fit a single series, as every model's `fit` does."""
     labeled = one_series(y, regular, given_periods([model]))
     return fit_labeled(model, with_extras(model, labeled, data))
 
 
 def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
-    """A single series as `fit_one` takes it, after any warnings."""
-    return _warned(model, with_extras(model, one_series(y, True, given_periods([model])), data))
+    """Read a single series as `fit_one` does, and give any warnings."""
+    return _give_warnings(
+        model, with_extras(model, one_series(y, True, given_periods([model])), data)
+    )
 
 
-def _warned(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
+def _give_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
     labeled = with_warnings(model, labeled)
     for message in labeled.warnings:
         warn(message)
@@ -161,16 +162,16 @@ def _warned(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
 
 
 def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
-    labeled = _warned(model, labeled)
+    labeled = _give_warnings(model, labeled)
     estimates = estimated(model, located(model, labeled))
     raise_or_warn(estimates)
     return model.fit_type()(model, labeled, estimates)
 
 
 def with_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
-    """Of a single series: about its seasons, and about the times that become gaps."""
+    """Add a single series' warnings about drifting seasons, and about missing regressors."""
     panel = labeled.panel
-    found = list(filter(None, [drift_of(model, panel.calendar, single_span(panel))]))
+    messages = list(filter(None, [drift_of(model, panel.calendar, single_span(panel))]))
     for name, gaps in unknown_regressors(model, panel).items():
         first = labeled.index[np.argmax(gaps)] if labeled.index is not None else np.argmax(gaps)
         first = str(first).removesuffix(" 00:00:00")
@@ -178,5 +179,5 @@ def with_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
         which = (
             f" and {more:,} more, so those times are gaps" if more else ", so that time is a gap"
         )
-        found.append(f"Regressor {name!r} is missing for {first}{which}.")
-    return replace(labeled, warnings=(*labeled.warnings, *found)) if found else labeled
+        messages.append(f"Regressor {name!r} is missing for {first}{which}.")
+    return replace(labeled, warnings=(*labeled.warnings, *messages)) if messages else labeled
