@@ -1,7 +1,7 @@
 """Five intervals for the step and the change of slope in an interrupted series."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -21,7 +21,7 @@ def generate(rng: np.random.Generator, count: int, scenario: Mapping[str, Any]) 
     return cf.Sample(y, truth={name: EFFECTS[name] for name in ("step.w0", "slope.w0")})
 
 
-def regression(covariance: str) -> Any:
+def regression(covariance: Literal["classical", "newey-west"]) -> Any:
     """Least squares on the same terms, as regressors of a quasi-likelihood fit."""
     model = cf.QuasiGlm("constant", trend=1, covariance=covariance)
 

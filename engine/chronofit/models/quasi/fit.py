@@ -140,7 +140,7 @@ class CountFit(RegressionFit):
         """
         return Hypothesis(self.estimates, restrictions, values).score()
 
-    def correlogram(self, lags: int | None = None, residuals: str = "standardized") -> Correlogram:
+    def correlogram(self, lags: int | None = None, residuals: Residuals = "standardized") -> Correlogram:
         """Return the residuals' autocorrelations (ACF) and partial autocorrelations (PACF).
 
         Parameters

@@ -149,7 +149,7 @@ class QuasiGlm(QuasiModel):
     period: float | None = None
     ar: int = 0
     _: KW_ONLY
-    covariance: str = "classical"
+    covariance: Covariance = "classical"
     bandwidth: int | None = None
     dispersion: float | None = None
     max_iterations: int = 500

@@ -14,7 +14,7 @@ from chronofit.report.plots.style import BLUE, MUTED, RED, WIDTH, NotebookFigure
 if TYPE_CHECKING:
     from chronofit.models.arima.process import ArimaProcess
     from chronofit.models.correlation import Correlogram
-    from chronofit.models.quasi.fit import CountFit
+    from chronofit.models.quasi.fit import CountFit, Residuals
 
 
 def draw_stems(axes: Axes, values: pd.Series, title: str, bound: pd.Series | None = None) -> None:
@@ -78,8 +78,10 @@ def plot_residuals(fit: "CountFit", lags: int | None, filtered: bool) -> Figure:
     panels["M"].axhline(0, color=MUTED, lw=0.6)
     panels["M"].plot(fit.fitted, pearson, ".", ms=4, color=BLUE)
     panels["M"].set(title="By mean: an even spread supports the variance function", xlabel="fitted")
-    stages = [("AB", "pearson", "Pearson residuals"), ("CD", "standardized", "After the filter")]
-    for pair, kind, title in stages[: 1 + filtered]:
+    stages: list[tuple[str, Residuals, str]] = [("AB", "pearson", "Pearson residuals")]
+    if filtered:
+        stages.append(("CD", "standardized", "After the filter"))
+    for pair, kind, title in stages:
         draw_correlogram(panels[pair[0]], panels[pair[1]], fit.correlogram(lags, kind))
         panels[pair[0]].set_title(f"{title}: autocorrelations")
     return figure
