@@ -33,19 +33,27 @@ _MOVED = {
     "tables.arrays.Source": "tables.labeled.LabeledPanel",
     "tables.options.ReadOptions": "readers.options.ReadOptions",
     # Release f33d8e9
+    "identify._spreads.Differencing": "identify._differencing.Differencing",
+    "identify._spreads.correlogram": "identify._differencing.correlogram",
+    "identify._spreads.differencing": "identify._differencing.differencing",
+    "identify._testing.adf": "identify._unit_roots.adf",
+    "identify._testing.kpss": "identify._unit_roots.kpss",
+    "identify._testing.seasonal_strength": "identify._unit_roots.seasonal_strength",
     "models.arima.automatic.AutoArima": "models.arima.automatic.model.AutoArima",
-    "models.arima.choosing.OrderChoice": "models.arima.automatic.selection.OrderChoice",
-    "models.arima.chosen.ChosenEstimates": "models.arima.automatic.estimates.ChosenEstimates",
+    "models.arima.choosing.OrderChoice": "models.arima.automatic.selection.OrderSelection",
+    "models.arima.chosen.ChosenEstimates": "models.arima.automatic.estimates.AutoArimaEstimates",
     "models.arima.chosen_fit.AutoArimaFit": "models.arima.automatic.fit.AutoArimaFit",
     "models.arima.diagnosis.Diagnosis": "models.arima.diagnostics.diagnosis.Diagnosis",
     "models.arima.forecast_errors.ForecastErrors": (
         "models.arima.diagnostics.forecast_errors.ForecastErrors"
     ),
     "models.arima.outliers.Outliers": "models.arima.diagnostics.outliers.Outliers",
+    "models.arima.starts.Group": "models.arima.starts.Factor",
     "models.arima.unit_roots.UnitRootTest": "models.arima.diagnostics.unit_roots.UnitRootTest",
     "models.bootstrap.Bootstrap": "models.intervals.bootstrap.Bootstrap",
     "models.blending.WeightedFit": "models.composite.SubFit",
     "models.estimates.Forecasts": "models.forecasts.Forecasts",
+    "models.ets.theta_lines.ThetaEstimates": "models.ets.theta.ThetaEstimates",
 }
 _NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in _MOVED.items()}
 _FIRST_RELEASED = {new: old for old, new in reversed(_NOW.items())}

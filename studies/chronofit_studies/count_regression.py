@@ -39,7 +39,7 @@ study = cf.Study(
         "The log mean rises by 0.5 over the series, times a log-normal latent process with "
         "variance sigma2 and lag-1 correlation rho. coverage is how often the 95% interval for "
         "the trend holds the truth: whatever is missing from 0.95 is false confidence.\n\nThe "
-        "Poisson intervals are too narrow as soon as sigma2 is above 0. Quasi-Poisson mends that "
+        "Poisson intervals are too narrow as soon as sigma2 is above 0. Quasi-Poisson fixes that "
         "where rho is 0, and only there. The filtered and exact fits allow for rho and keep most "
         "of their coverage, though they too fall short in short series with a large rho. "
         "squared_error shows how little the estimates themselves differ: the harm is in the "

@@ -2,13 +2,14 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError, warn
 from chronofit._types import Regressors, SeriesLike
+from chronofit.kernels.arima.selection.stepwise import CRITERIA, Criterion
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import Order, lags_of
 from chronofit.models.arima.model import Arima
@@ -21,9 +22,7 @@ if TYPE_CHECKING:
 
     from chronofit.models.arima.fit import ArimaFit
 
-Criterion = Literal["aicc", "aic", "bic"]
 
-_CRITERIA = get_args(Criterion)
 _ACCEPTABLE = (Status.OK, Status.MISSING_REGRESSOR, Status.NO_MEAN)
 _MAX_CANDIDATES = 2_000
 
@@ -102,7 +101,7 @@ def search(
     """
     from chronofit.models.arima.fit import ArimaFit
 
-    one_of("criterion", criterion, _CRITERIA)
+    one_of("criterion", criterion, CRITERIA)
     if not isinstance(largest, Arima):
         raise InputError(f"search takes the largest model to try, an Arima, not {largest!r}.")
     (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
@@ -120,7 +119,7 @@ def search(
             "order": fit.model.order,
             "seasonal_order": fit.model.seasonal_order,
             "status": fit.status,
-            **{name: fit.estimates.stats[name][0] for name in ("loglik", *_CRITERIA)},
+            **{name: fit.estimates.stats[name][0] for name in ("loglik", *CRITERIA)},
         }
         for fit in fits
     ).sort_values(criterion, kind="stable")

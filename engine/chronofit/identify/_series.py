@@ -1,7 +1,5 @@
 """A user's series, transformed and differenced."""
 
-from typing import Literal
-
 import pandas as pd
 
 from chronofit._checks import Floats, whole_number
@@ -11,10 +9,8 @@ from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.base import checked_period, period_for
 from chronofit.models.status_messages import GENERAL
-from chronofit.models.transforms import checked_transform
+from chronofit.models.transforms import TransformOption, checked_transform
 from chronofit.readers.arrays import one_series
-
-TransformOption = Literal["log", "auto"] | float | None
 
 
 def prepared_values(

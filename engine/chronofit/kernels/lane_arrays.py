@@ -65,7 +65,7 @@ def load(_: Any, floats: Any, start: Any) -> Any:
 
 @intrinsic
 def masked_load(_: Any, floats: Any, start: Any, padding: Any) -> Any:
-    """As `load`, but with `padding` for the values beyond the end, which are not read."""
+    """Load lanes with `padding` in place of the values beyond the end, which are not read."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         array, at, padding = arguments
@@ -112,7 +112,7 @@ def store(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
 
 @intrinsic
 def masked_store(_: Any, floats: Any, start: Any, lanes: Any) -> Any:
-    """As `store`, but it writes nothing beyond the end."""
+    """Store lanes, but write nothing beyond the end."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         place = (context, builder, floats, *arguments[:2])

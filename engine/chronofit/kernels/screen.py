@@ -36,9 +36,8 @@ def screen(values: Floats, offsets: Ints) -> tuple[Codes, Ints]:
             present += where(isnan(value), 0.0, 1.0)
             low, high = minimum(value, low), maximum(value, high)
         observed[s] = sum_lanes(present)
-        status[s] = (
-            _status_of_range(-max_lane(-low), max_lane(high)) if observed[s] else Status.EMPTY
-        )
+        least, most = -max_lane(-low), max_lane(high)
+        status[s] = _status_of_range(least, most) if observed[s] else Status.EMPTY
     return status, observed
 
 

@@ -17,8 +17,8 @@ from chronofit._errors import InputError
 from chronofit._text import folded
 from chronofit.matching.keys import Keys, Pandas, series_in, times_in
 from chronofit.matching.matches import ByRow, ByStep, ByTime, Match, PastThenFuture
+from chronofit.readers.arrays import times_if_any
 from chronofit.readers.dates.indexes import are_years, holds_times, is_default
-from chronofit.readers.dates.series_index import times_if_any
 from chronofit.readers.labels import Labels
 from chronofit.tables.calendar import is_dated
 

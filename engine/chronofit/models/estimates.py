@@ -103,7 +103,7 @@ class Estimates(ABC):
         """
 
     def residuals(self) -> Floats:
-        """By default, the values less the fitted ones.
+        """The residuals, which are by default the values less the fitted ones.
 
         Returns
         -------
@@ -212,7 +212,7 @@ class Estimates(ABC):
         return screened(self.panel)[1]
 
     def critical_values(self, level: float) -> Floats:
-        """For each series, the standard errors on either side of an interval.
+        """The number of standard errors on either side of each series' intervals.
 
         Parameters
         ----------

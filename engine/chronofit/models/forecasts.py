@@ -55,7 +55,7 @@ class Forecasts(NamedTuple):
 
     @property
     def usable(self) -> Bools:
-        """Where there is a finite forecast with an interval, which may be unbounded."""
+        """True where there is a finite forecast with an interval, which may be unbounded."""
         return np.isfinite(self.mean) & (self.lower <= self.upper)
 
 

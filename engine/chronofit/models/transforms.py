@@ -4,6 +4,7 @@ The transform is y^λ, which differs from Box and Cox's (y^λ − 1)/λ only by 
 """
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
@@ -12,14 +13,17 @@ from chronofit._checks import Codes, Floats, Ints, finite_number, one_of
 from chronofit.kernels.status import Status
 from chronofit.tables.panel import Panel
 
+TransformName = Literal["log", "auto"]
+TransformOption = TransformName | float | None
+
 _NARROW = 5  # standard deviations from zero, beyond which the second order is close
 _CLOSE = 0.01
 _REACH, _NODES = 8, 64  # standard deviations on either side, and the points between
 
 
-def checked_transform(transform: str | float | None) -> str | float | None:
+def checked_transform(transform: TransformOption) -> TransformOption:
     if isinstance(transform, str):
-        return one_of("transform", transform, ("log", "auto"))
+        return one_of("transform", transform, get_args(TransformName))
     return None if transform is None else finite_number("transform", transform)
 
 

@@ -101,14 +101,14 @@ def arima(
 def _effect(
     transfer: Transfer, sizes: Mapping[str, float], labeled: LabeledPanel, exog: Regressors | None
 ) -> Floats:
-    """Return an input's effect: its signal, passed through the transfer function ω(B)/δ(B)."""
+    """Return an input's effect: its values, passed through the transfer function ω(B)/δ(B)."""
     from scipy.signal import lfilter
 
     request = InputRequest({} if exog is None else {"exog": exog})
     inputs = ExogenousInputs(labels_of(labeled), request, 0, lambda: [(labeled.panel, 0)])
     panel = LabeledPanel(inputs.attach(labeled.panel, 0)).with_events(events_of([transfer]))
-    terms = zip(transfer._omegas, transfer.lags, strict=True)
-    x = np.sum([sizes[name] * transfer._signal(panel, k + transfer.delay) for name, k in terms], 0)
+    terms = transfer._delayed_lags.items()
+    x = np.sum([sizes[name] * transfer._lagged_values(panel, lag) for name, lag in terms], axis=0)
     denominator = np.eye(1, max(lags_of(transfer.decay), default=0) + 1)[0]
     denominator[list(lags_of(transfer.decay))] = [-sizes[name] for name in transfer._deltas]
     return lfilter([1.0], denominator, x.reshape(len(panel), -1))

@@ -1,13 +1,15 @@
 """A model's options, as the kernels take them."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-LINKS = ("identity", "log", "logit", "inverse", "sqrt")
+Link = Literal["identity", "log", "logit", "inverse", "sqrt"]
+LINKS = get_args(Link)
 IDENTITY, LOG, LOGIT, INVERSE, SQRT = range(len(LINKS))
 
 POWER, EXPONENTIAL, BINOMIAL = range(3)  # V(μ) is μ^power, e^μ or μ(1 − μ)
 
-COVARIANCES = ("classical", "sandwich", "newey-west")
+Covariance = Literal["classical", "sandwich", "newey-west"]
+COVARIANCES = get_args(Covariance)
 CLASSICAL, SANDWICH, NEWEY_WEST = range(len(COVARIANCES))
 
 # Whether there is a latent process, and if so, whether its solver is Zeger's filter or exact.

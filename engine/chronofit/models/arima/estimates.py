@@ -160,7 +160,7 @@ class ArimaEstimates(Estimates):
         if not self.panel.regressors:
             return True
         longer = self.panel.extended(horizon)[0]
-        columns = (t.input._signal(longer, t.lag) for t in self.structure.terms if t.input)
+        columns = (t.input._lagged_values(longer, t.lag) for t in self.structure.terms if t.input)
         return all(np.isfinite(x[longer.offsets[1:] - 1]).any() for x in columns)
 
     def forecast(self, horizon: int, level: float) -> Forecasts:
@@ -230,7 +230,9 @@ class ArimaEstimates(Estimates):
         structure, effects, denominators = self.structure, dict[str, Floats](), {}
         for term, omega in zip(structure.terms, self._term_coefficients.T, strict=True):
             if term.input is not None:
-                effect = term.input._signal(panel, term.lag) * np.repeat(omega, panel.lengths)
+                effect = term.input._lagged_values(panel, term.lag) * np.repeat(
+                    omega, panel.lengths
+                )
                 title = term.input._title
                 effects[title] = effects.get(title, 0.0) + effect
                 denominators[title] = term.denominator
@@ -318,7 +320,7 @@ class ArimaEstimates(Estimates):
         for j, term in enumerate(structure.terms):
             if term.input is None:
                 continue
-            rows[j] = term.input._signal(panel, term.lag)
+            rows[j] = term.input._lagged_values(panel, term.lag)
             if isinstance(term.input, Intervention):
                 first = term.input._start(panel)
                 outside = (first < 0) | (first + term.lag >= panel.lengths)

@@ -94,7 +94,7 @@ def _term_explanation(estimates: "ArimaEstimates", series: int) -> str:
         )
     reason = "is a combination of the constant, inputs and regressors before it"
     if term.input is not None:
-        x = np.nan_to_num(term.input._signal(panel, term.lag))
+        x = np.nan_to_num(term.input._lagged_values(panel, term.lag))
         operator = differencing(structure.d, structure.seasonal_d, structure.period)
         if not x[~np.isnan(panel.values)].any():
             reason = "is zero wherever the series is observed"

@@ -64,7 +64,7 @@ class Transfer(Description, ABC):
     def _default_title(self) -> str: ...
 
     @abstractmethod
-    def _signal(self, panel: Panel, lag: int) -> Floats:
+    def _lagged_values(self, panel: Panel, lag: int) -> Floats:
         """Return x lagged by `lag` steps along the panel, with zero initial conditions."""
 
 
@@ -119,7 +119,7 @@ class Pulse(Intervention):
     -43
     """
 
-    def _signal(self, panel: Panel, lag: int) -> Floats:
+    def _lagged_values(self, panel: Panel, lag: int) -> Floats:
         return 1.0 * (self._elapsed(panel, lag) == 0)
 
 
@@ -161,7 +161,7 @@ class Step(SustainedIntervention):
     {'constant': 1.5, 'law.w0': 5.0}
     """
 
-    def _signal(self, panel: Panel, lag: int) -> Floats:
+    def _lagged_values(self, panel: Panel, lag: int) -> Floats:
         elapsed = self._elapsed(panel, lag)
         return 1.0 * ((elapsed >= 0) & (elapsed < self._duration(panel)))
 
@@ -185,7 +185,7 @@ class Ramp(SustainedIntervention):
     {'constant': 1.43, 'growth.w0': 2.06}
     """
 
-    def _signal(self, panel: Panel, lag: int) -> Floats:
+    def _lagged_values(self, panel: Panel, lag: int) -> Floats:
         return np.clip(self._elapsed(panel, lag) + 1, 0, self._duration(panel))
 
 
@@ -215,7 +215,7 @@ class Input(Transfer):
     def _default_title(self) -> str:
         return str(self.column)
 
-    def _signal(self, panel: Panel, lag: int) -> Floats:
+    def _lagged_values(self, panel: Panel, lag: int) -> Floats:
         columns = panel.regressors
         if not columns:
             raise InputError(

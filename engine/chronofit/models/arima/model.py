@@ -18,7 +18,7 @@ from chronofit.models.base import Model, checked_period
 from chronofit.models.description import REPEATABLE, Repeatable
 from chronofit.models.pipeline import fit_one
 from chronofit.models.regressors import check_names
-from chronofit.models.transforms import checked_transform
+from chronofit.models.transforms import TransformOption, checked_transform
 from chronofit.tables.labeled import Event
 from chronofit.tables.panel import Panel
 
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from chronofit.models.arima.fit import ArimaFit
 
 Method: TypeAlias = Literal["ml", "reml", "css"]
-TransformOption: TypeAlias = Literal["log", "auto"] | float | None
 Inputs: TypeAlias = Sequence[Transfer] | Transfer
 Fixed: TypeAlias = Mapping[str, float] | Iterable[tuple[str, float]] | None
 
@@ -70,7 +69,9 @@ class ArimaBase(Model):
         filtered, fixed = self.regressor_columns, self._fixed
         terms = {name: x for name, x in panel.regressors.items() if name not in filtered}
         for each in self._inputs:
-            terms |= {name: each._signal(panel, lag) for name, lag in each._delayed_lags.items()}
+            terms |= {
+                name: each._lagged_values(panel, lag) for name, lag in each._delayed_lags.items()
+            }
         return {name: x for name, x in terms.items() if name not in fixed}
 
     def without_terms(self, terms: Collection[str], panel: Panel) -> tuple[Model, Panel, list[str]]:

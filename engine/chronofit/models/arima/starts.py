@@ -14,6 +14,7 @@ import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
+from chronofit._moved import old_names_of
 from chronofit.kernels.arima import specification as codes
 
 ARMA_FACTORS = 4  # φ, θ, Φ and Θ come first, and the inputs' denominators δ follow them
@@ -30,7 +31,7 @@ _ANGLES = np.radians([10, 30, 60, 90, 120, 150])
 Start = tuple[dict[int, list[float]], float]
 
 
-class Group(NamedTuple):
+class Factor(NamedTuple):
     """One factor of the model: the lag polynomial 1 − Σ c·B^lag. Users see `sign`·c."""
 
     names: list[str]
@@ -56,7 +57,7 @@ class Group(NamedTuple):
         return float(np.abs(np.roots(dense)).max())
 
 
-def search_space(factors: list[Group], multistart: bool, max_iterations: int) -> codes.SearchSpace:
+def search_space(factors: list[Factor], multistart: bool, max_iterations: int) -> codes.SearchSpace:
     """Return the coordinates of each factor and the starting values, as the kernels take them."""
     kinds = np.array([_coordinates(g, factor) for g, factor in enumerate(factors)])
     bounds = np.cumsum([0, *(len(factor.lags) for factor in factors)])
@@ -77,7 +78,7 @@ def search_space(factors: list[Group], multistart: bool, max_iterations: int) ->
     )
 
 
-def _coordinates(g: int, factor: Group) -> int:
+def _coordinates(g: int, factor: Factor) -> int:
     """Return the kernels' code for the coordinates in which the g-th factor is optimized."""
     if not np.isnan(factor.fixed).any():
         return codes.FIXED
@@ -114,7 +115,7 @@ def _padded(partials: list[float], size: int) -> list[float]:
     return partials + [0.0] * (size - len(partials))
 
 
-def _first_start(g: int, factor: Group) -> Floats:
+def _first_start(g: int, factor: Factor) -> Floats:
     """Return stable starting coefficients for the g-th factor, or refuse its fixed ones.
 
     Free coefficients start at zero, but for the first of a decay. If the fixed ones then put a root
@@ -146,3 +147,6 @@ def _first_start(g: int, factor: Group) -> Floats:
         fixed = ", ".join(itertools.compress(factor.names, ~free))
         raise InputError(f"With {fixed} fixed as given, the model cannot be {quality}.")
     return start
+
+
+__getattr__ = old_names_of(__name__)

@@ -13,7 +13,7 @@ from chronofit._wording import argument
 from chronofit.kernels.arima import specification as codes
 from chronofit.models.arima.inputs import Input, Shock, Transfer
 from chronofit.models.arima.lags import MAX_COEFFICIENTS, check_longest_lag, differencing, lags_of
-from chronofit.models.arima.starts import ARMA_FACTORS, Group, search_space
+from chronofit.models.arima.starts import ARMA_FACTORS, Factor, search_space
 from chronofit.models.regressors import check_names
 from chronofit.tables.panel import WarmStart
 
@@ -61,7 +61,7 @@ class Structure:
         p, self.d, q = cast(Any, model.order)
         seasonal_p, self.seasonal_d, seasonal_q = model._seasonal
         self.names: list[str] = []
-        self.factors: list[Group] = []
+        self.factors: list[Factor] = []
         self.terms: list[Term] = []
         for prefix, order in {"ar": p, "ma": q, "sar": seasonal_p, "sma": seasonal_q}.items():
             lags = np.array(lags_of(order), np.int64)
@@ -127,7 +127,7 @@ class Structure:
             self._add_factor(transfer._deltas, np.array(lags_of(transfer.decay), np.int64), 1.0)
 
     def _add_factor(self, names: list[str], lags: Ints, sign: float) -> None:
-        self.factors.append(Group(names, lags, sign, sign * self._fixed_values(names)))
+        self.factors.append(Factor(names, lags, sign, sign * self._fixed_values(names)))
         self.names += names
 
     def _add_term(self, term: Term) -> None:

@@ -34,7 +34,7 @@ class CombinedEstimates(CompositeEstimates):
 
     @cached_property
     def stats(self) -> dict[str, Any]:
-        """With the form of each member that chooses one, as `form_1` and so on."""
+        """They include the form of each member that chooses one, as `form_1` and so on."""
         each = [member.estimates.stats for member in self.members]
         forms = {f"form_{k}": own["form"] for k, own in enumerate(each, 1) if "form" in own}
         kept = [own["kept_form"] for own in each if "kept_form" in own]

@@ -128,6 +128,6 @@ class Theta(OptionallySeasonal):
         cls(4).fit_many(y, horizon=1, components=True)
 
     def estimate(self, panel: Panel) -> Estimates:
-        from chronofit.models.ets.theta_lines import ThetaEstimates
+        from chronofit.models.ets.theta import ThetaEstimates
 
         return ThetaEstimates(panel, self._period(panel))

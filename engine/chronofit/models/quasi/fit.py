@@ -140,7 +140,9 @@ class CountFit(RegressionFit):
         """
         return Hypothesis(self.estimates, restrictions, values).score()
 
-    def correlogram(self, lags: int | None = None, residuals: Residuals = "standardized") -> Correlogram:
+    def correlogram(
+        self, lags: int | None = None, residuals: Residuals = "standardized"
+    ) -> Correlogram:
         """Return the residuals' autocorrelations (ACF) and partial autocorrelations (PACF).
 
         Parameters

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from chronofit.models.quasi.fit import CountFit, QuasiFit
 
 Variance = Literal["constant", "mu", "mu2", "mu3", "exp", "binomial"]
-Link = Literal["identity", "log", "logit", "inverse", "sqrt"]
-Covariance = Literal["classical", "sandwich", "newey-west"]
 Solver = Literal["filtered", "exact"]
 
 MAX_TREND, MAX_HARMONICS, MAX_AR = 8, 200, 60
@@ -143,13 +141,13 @@ class QuasiGlm(QuasiModel):
     """
 
     variance: Variance | float = "mu"
-    link: Link | None = None
+    link: codes.Link | None = None
     trend: int = 0
     harmonics: int = 0
     period: float | None = None
     ar: int = 0
     _: KW_ONLY
-    covariance: Covariance = "classical"
+    covariance: codes.Covariance = "classical"
     bandwidth: int | None = None
     dispersion: float | None = None
     max_iterations: int = 500
@@ -163,8 +161,8 @@ class QuasiGlm(QuasiModel):
         else:
             self._set("variance", finite_number("variance", self.variance))
         if self.link is not None:
-            one_of("link", self.link, get_args(Link))
-        one_of("covariance", self.covariance, get_args(Covariance))
+            one_of("link", self.link, codes.LINKS)
+        one_of("covariance", self.covariance, codes.COVARIANCES)
         if self.bandwidth is not None:
             self._set("bandwidth", whole_number("bandwidth", self.bandwidth, 0, MAX_PERIOD))
             if self.covariance != "newey-west":

@@ -38,7 +38,7 @@ class QuasiResampling(Resampling):
         self._of_mean = of_mean
         options = estimates.options
         # Newey and West's covariance says that the values may be correlated, though not how.
-        robust = options.covariance == codes.COVARIANCES.index("newey-west")
+        robust = options.covariance == codes.NEWEY_WEST
         order = options.order or int(robust and options.bandwidth != 0)
         self._chain = _Chain(self.source, order) if order or estimates.latent else None
 

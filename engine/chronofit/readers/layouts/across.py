@@ -224,7 +224,7 @@ def _layout_with_ids(
             search.best() if times else search.evaluate(_row_names(sample, search, free, values[0]))
         )
     guessed = steps is not None and sample.table.options.layout is None
-    notify(f"{DOUBT * guessed}the table has {_SHAPES[across]} ({read_option('layout')})")
+    notify(f"{DOUBT if guessed else ''}the table has {_SHAPES[across]} ({read_option('layout')})")
     if key.ids and sample.ids is None:
         notify(f"the series are named in {sample.listed(key.ids)} ({argument('id', ...)})")
     sample.report_unused([i for i in free if i not in key.ids])

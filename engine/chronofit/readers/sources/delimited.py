@@ -49,7 +49,8 @@ class TextFile:
         self.encoding = options.encoding or self._find_encoding()
         if options.encoding is None and not self.encoding.startswith("utf-8"):
             guessed = self.encoding != "cp1252" and not self.encoding.startswith("utf")
-            notify(f"{DOUBT * guessed}the encoding is {self.encoding} ({read_option('encoding')})")
+            phrase = f"the encoding is {self.encoding} ({read_option('encoding')})"
+            notify(DOUBT + phrase if guessed else phrase)
         self._sample = next(self._chunks(_SAMPLE_SIZE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")

@@ -37,7 +37,7 @@ class Sheet:
         self.name = name if len(book.sheet_names) > 1 else None
         if len(names) > 1:
             notify(
-                f"{DOUBT * has_rivals}the data are in sheet {name!r}, of "
+                f"{DOUBT if has_rivals else ''}the data are in sheet {name!r}, of "
                 f"{', '.join(map(repr, names[:10]))} ({read_option('sheet')})"
             )
 

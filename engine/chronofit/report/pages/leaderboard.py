@@ -39,7 +39,10 @@ def means_table(board: Leaderboard) -> Table:
     left, rows, bold, invalid = len(manifest.factors), [], set(), set()
     for i, row in enumerate(board.rows):
         entries = [row.entries.get(method) for method in methods]
-        cells = [(rounded(e.mean), e.letters + " ✕" * e.invalid) if e else "" for e in entries]
+        cells = [
+            (rounded(e.mean), f"{e.letters} ✕" if e.invalid else e.letters) if e else ""
+            for e in entries
+        ]
         rows.append([*board.view.levels[row.scenario].values(), *cells])
         bold |= {(i, j) for j, entry in enumerate(entries, left) if entry and entry.leads}
         invalid |= {(i, j) for j, entry in enumerate(entries, left) if entry and entry.invalid}

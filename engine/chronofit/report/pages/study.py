@@ -139,7 +139,7 @@ def _failures(view: ResultsView) -> Iterator[Element]:
     if not rows:
         yield Paragraph("No method failed or warned on any replicate.")
         return
-    omitted = f" The first {MAX_TABLES} of {len(rows):,} are shown." * (len(rows) > MAX_TABLES)
+    omitted = f" The first {MAX_TABLES} of {len(rows):,} are shown." if rows[MAX_TABLES:] else ""
     yield Table(
         "A failed replicate is left out of that method’s results, and is never redrawn. One with "
         f"only a warning counts. study.replay regenerates its series.{omitted}",

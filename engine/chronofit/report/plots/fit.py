@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from chronofit._checks import Floats
 from chronofit._text import printable
-from chronofit.readers.dates.series_index import times_if_any
+from chronofit.readers.arrays import times_if_any
 from chronofit.report.plots.style import BLUE, GREEN, INK, MUTED, RED, WIDTH, NotebookFigure, styled
 from chronofit.tables.calendar import is_dated
 

@@ -53,7 +53,7 @@ def _heatmap(board: Leaderboard) -> tuple[Figure, str]:
             shade = "white"
             if entry := row.entries.get(method):
                 shade = _INVALID if entry.invalid else _LEADING if entry.leads else _BEHIND
-                text = _cell_text(board, row, method) + " ✕" * entry.invalid
+                text = _cell_text(board, row, method) + (" ✕" if entry.invalid else "")
                 weight = "bold" if entry.leads else None
                 axes.text(k, i, text, ha="center", va="center", weight=weight)
             axes.fill_between([k - 0.48, k + 0.48], i - 0.45, i + 0.45, color=shade, lw=0)

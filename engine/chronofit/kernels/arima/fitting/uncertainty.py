@@ -80,7 +80,8 @@ def add_nonlinear(
             fill(direction, 0.0)
             for j in range(len(search.free)):
                 skip_linear = restricted and search.free[j] < search.groups[SEASONAL_MA + 1]
-                for k in range(len(search.lags) if skip_linear else len(direction)):
+                moved = len(search.lags) if skip_linear else len(direction)
+                for k in range(moved):
                     direction[k] += local.axes[i, j] * quadratic.slope(results, k, j, local.spacing)
             _add_outer(covariance, 1 / local.rotated[i, i], direction)
 

@@ -11,7 +11,7 @@ choice does not depend on the path to it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from chronofit.kernels.jit import allocator, helper, kernel
 from chronofit.kernels.status import Status
 from chronofit.kernels.vectors import copy, fill
 
-CRITERIA = ("aicc", "aic", "bic")
+Criterion = Literal["aicc", "aic", "bic"]
+CRITERIA = get_args(Criterion)
 _AICC, _AIC, _BIC = range(len(CRITERIA))
 _CONSTANT = 4  # the position in a candidate of its flag for the constant
 

@@ -9,7 +9,7 @@ import numpy as np
 from chronofit._checks import Floats, Ints
 from chronofit._moved import renamed_attributes
 from chronofit.kernels.status import Status
-from chronofit.models.arima.automatic.selection import MIN_WEIGHT, ORDERS, OrderChoice, grouped
+from chronofit.models.arima.automatic.selection import MIN_WEIGHT, ORDERS, OrderSelection, grouped
 from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.composite import CompositeEstimates, SubFit
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @renamed_attributes(_shares="members")
-class ChosenEstimates(CompositeEstimates):
+class AutoArimaEstimates(CompositeEstimates):
     """The fit of each series by the candidate with the least criterion.
 
     The parameters are those of the largest candidate, and a term that a series lacks is fixed at 0.
@@ -31,7 +31,7 @@ class ChosenEstimates(CompositeEstimates):
 
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
         self.model = model
-        self.choice = choice = OrderChoice(model, panel, period)
+        self.choice = choice = OrderSelection(model, panel, period)
         self.scores = np.where(np.isnan(choice.scores), np.inf, choice.scores)
         self.best = self.scores.argmin(axis=1)
         self.parts = self._fit_candidates(np.arange(len(panel)), self.best, np.ones(len(panel)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chronofit.models.arima.automatic.estimates import ChosenEstimates
+from chronofit.models.arima.automatic.estimates import AutoArimaEstimates
 from chronofit.models.arima.fit import ArimaFit
 from chronofit.models.base import Model
 from chronofit.tables.labeled import LabeledPanel
@@ -28,7 +28,7 @@ class AutoArimaFit(ArimaFit):
     ((0, 1, 1), (0, 1, 1, 12))
     """
 
-    def __init__(self, model: Model, labeled: LabeledPanel, estimates: ChosenEstimates) -> None:
+    def __init__(self, model: Model, labeled: LabeledPanel, estimates: AutoArimaEstimates) -> None:
         self._chosen = estimates
         best: Any = copy.copy(estimates.parts[0].estimates)
         best.status = estimates.status  # with any warning that was added since

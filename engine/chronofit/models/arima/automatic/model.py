@@ -1,7 +1,7 @@
 """The `AutoArima` model."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from chronofit._checks import Floats, flag, one_of, whole_number
 from chronofit._errors import InputError
 from chronofit._types import Regressors, SeriesLike
+from chronofit.kernels.arima.selection.stepwise import CRITERIA, Criterion
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.arima.model import (
     INPUT_FLAGS,
@@ -16,19 +17,18 @@ from chronofit.models.arima.model import (
     ArimaBase,
     Fixed,
     Inputs,
-    TransformOption,
 )
 from chronofit.models.arima.structure import ArimaWarmStart
 from chronofit.models.base import OptionallySeasonal
 from chronofit.models.description import REPEATABLE
 from chronofit.models.estimates import Estimates
 from chronofit.models.pipeline import fit_one
+from chronofit.models.transforms import TransformOption
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
     from chronofit.models.arima.automatic.fit import AutoArimaFit
 
-Criterion: TypeAlias = Literal["aicc", "aic", "bic"]
 
 # The orders are limited because the search stores a criterion for every candidate and series.
 _MAX_ORDERS = {"max_p": 12, "max_q": 12, "max_seasonal_p": 3, "max_seasonal_q": 3}
@@ -101,7 +101,7 @@ class AutoArima(ArimaBase, OptionallySeasonal):
                 self._set(name, whole_number(name, getattr(self, name), 0, MAX_DIFFERENCES))
         for name, highest in _MAX_ORDERS.items():
             self._set(name, whole_number(name, getattr(self, name), 0, highest))
-        one_of("criterion", self.criterion, get_args(Criterion))
+        one_of("criterion", self.criterion, CRITERIA)
         self._set("average", flag("average", self.average))
         if self.period == 1 and self.seasonal_d:
             raise InputError("seasonal_d needs a period above 1.")
@@ -136,10 +136,10 @@ class AutoArima(ArimaBase, OptionallySeasonal):
         cls(4, transform="auto", max_p=1, max_q=0).fit_many(y, horizon=1)
 
     def estimate(self, panel: Panel) -> Estimates:
-        from chronofit.models.arima.automatic.estimates import ChosenEstimates
+        from chronofit.models.arima.automatic.estimates import AutoArimaEstimates
 
         period = self.period_in(panel) if self.seasonal_d else self._period(panel)
-        return ChosenEstimates(self, panel, period)
+        return AutoArimaEstimates(self, panel, period)
 
     def warm_start_from(self, table: pd.DataFrame) -> ArimaWarmStart:
         form = table["form"].fillna("").astype(str)

@@ -48,7 +48,7 @@ _MOVES = (
 
 
 @renamed_attributes(kept="reused", kept_fits="reused_fits", _given="_original", _terms="_design")
-class OrderChoice:
+class OrderSelection:
     """The differences that each series takes, and the criterion of each candidate that it tried.
 
     Attributes

@@ -5,12 +5,13 @@ import numpy as np
 from chronofit._checks import flag, whole_number
 from chronofit._errors import InputError
 from chronofit._types import SeriesLike
-from chronofit.identify._series import TransformOption, prepared_values, transformed_series
+from chronofit.identify._series import prepared_values, transformed_series
 from chronofit.models.arima.diagnostics.unit_roots import (
     UnitRootTest,
     dickey_fuller_test,
     kpss_test,
 )
+from chronofit.models.transforms import TransformOption
 from chronofit.tables.panel import Panel
 
 _MAX_LAGS = 1_000

@@ -9,13 +9,13 @@ import pandas as pd
 from chronofit._errors import InputError
 from chronofit._types import SeriesLike
 from chronofit.identify._series import (
-    TransformOption,
     differenced_series,
     prepared_values,
     transformed_series,
 )
 from chronofit.models import correlation
 from chronofit.models.correlation import Correlogram
+from chronofit.models.transforms import TransformOption
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
