@@ -184,7 +184,7 @@ class Study:
         replications: int | None = None,
         seed: int | None = None,
         workers: int | None = None,
-        keep: str = "metrics",
+        keep: Keep = "metrics",
         scheduler: Scheduler | None = None,
         target_mcse: float | None = None,
         metric: str | None = None,
