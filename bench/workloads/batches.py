@@ -17,7 +17,7 @@ MONTHS = np.arange("2010-01", "2020-01", dtype="datetime64[M]").astype("datetime
 AT_A_TIME = 10_000
 
 
-def some_series(seed: int) -> np.ndarray:
+def slice_series(seed: int) -> np.ndarray:
     process = {"ma": [-0.4], "sma": [-0.56], "d": 1, "seasonal_d": 1, "period": 12}
     return 1000 + cf.simulate.arima(np.random.default_rng(seed), AT_A_TIME, 120, **process)
 
@@ -30,7 +30,7 @@ def write(path: Path, count: int) -> Path:
             columns = [
                 ids.take(np.arange(AT_A_TIME).repeat(120)),
                 np.tile(MONTHS, AT_A_TIME),
-                some_series(first).ravel(),
+                slice_series(first).ravel(),
             ]
             writer.write_table(pa.table(columns, schema=schema))
     return path
@@ -60,7 +60,10 @@ def measure(quick: bool) -> Iterator[Row]:
                 path, horizon=12, workers=workers, out=folder / str(next(names))
             )
 
-        model, y = cf.Classical(12), np.vstack([some_series(k) for k in range(0, count, AT_A_TIME)])
+        model, y = (
+            cf.Classical(12),
+            np.vstack([slice_series(k) for k in range(0, count, AT_A_TIME)]),
+        )
         whole, fitting, reading = race(
             runs(model, 1),
             lambda: model.fit_many(y, horizon=12, workers=1),

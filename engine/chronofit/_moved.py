@@ -20,10 +20,10 @@ _MOVED = {
     "batch.files.read_series": "readers.long_form.read_series",
     "batch.fits.fit_many": "batch.many.fit_many",
     "batch.results.BatchFit": "results.batch_fit.BatchFit",
-    "identify.Differencing": "identify._spreads.Differencing",
+    "identify.Differencing": "identify._differencing.Differencing",
     "identify.OrderSearch": "identify._search.OrderSearch",
-    "identify.correlogram": "identify._spreads.correlogram",
-    "identify.differencing": "identify._spreads.differencing",
+    "identify.correlogram": "identify._differencing.correlogram",
+    "identify.differencing": "identify._differencing.differencing",
     "identify.search": "identify._search.search",
     "kernels.arima.layout.Polynomials": "kernels.arima.specification.Polynomials",
     "kernels.arima.layout.Search": "kernels.arima.specification.SearchSpace",
@@ -54,6 +54,7 @@ _MOVED = {
     "models.blending.WeightedFit": "models.composite.SubFit",
     "models.estimates.Forecasts": "models.forecasts.Forecasts",
     "models.ets.theta_lines.ThetaEstimates": "models.ets.theta.ThetaEstimates",
+    "results.batch_fit.HeldTables": "results.batch_fit.InMemoryTables",
 }
 _NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in _MOVED.items()}
 _FIRST_RELEASED = {new: old for old, new in reversed(_NOW.items())}

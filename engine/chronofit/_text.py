@@ -21,12 +21,12 @@ def quoted(text: str, longest: int = 40) -> str:
     return repr(text if len(text) <= longest else text[: longest - 1] + "…")
 
 
-def spaced(text: str) -> str:
+def normalize_spaces(text: str) -> str:
     """Return a label as it looks: in Unicode NFC, with single spaces and nothing invisible."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
-def folded(text: Any) -> str:
+def fold_for_matching(text: Any) -> str:
     """Return text without case, accents, underscores or extra spaces, for matching names."""
     letters = unicodedata.normalize("NFKD", str(text).casefold())
     return " ".join(
@@ -38,6 +38,6 @@ def lookalikes(labels: Iterable[str]) -> tuple[str, str] | None:
     """Return the first two labels that differ only in case, accents, spacing or a final stop."""
     first: dict[str, str] = {}
     for label in labels:
-        if (other := first.setdefault(folded(label).rstrip(".,"), label)) != label:
+        if (other := first.setdefault(fold_for_matching(label).rstrip(".,"), label)) != label:
             return other, label
     return None

@@ -19,7 +19,7 @@ ONE = {"factors": {"n": [5], "sd": [1.0]}}
 
 @pytest.mark.parametrize("few", [0, 10, 10**6])
 def test_order_statistics_against_a_sort(few, monkeypatch):
-    monkeypatch.setattr(selection, "_FEW", few)
+    monkeypatch.setattr(selection, "_MAX_SORTED", few)
     rng = np.random.default_rng(0)
     values = rng.permutation(
         np.r_[rng.standard_cauchy(900), np.zeros(50), 1 + 1e-15 * np.arange(48), -np.inf, np.inf]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints, float_array, known
 from chronofit._errors import InputError
-from chronofit._text import spaced
+from chronofit._text import normalize_spaces
 from chronofit._types import ArrowTable
 
 # A frame, a mapping of columns, or a list of rows.
@@ -56,7 +56,7 @@ def with_labels_normalized(frame: pd.DataFrame, *names: Hashable) -> pd.DataFram
     for name in filter(None, names):
         labels, first = column(frame, name), dict[str, str]()
         texts = [] if labels.dtype.kind in "iufbM" else labels.dropna().unique()
-        same = {t: first.setdefault(spaced(t), t) for t in texts if isinstance(t, str)}
+        same = {t: first.setdefault(normalize_spaces(t), t) for t in texts if isinstance(t, str)}
         if len(first) < len(same):
             frame = frame.copy(deep=False)
             frame[labels.name] = labels.astype(object).replace(same)

@@ -32,7 +32,7 @@ class ReplicatedParameter(NamedTuple):
     upper: Floats
 
     @classmethod
-    def at_level(
+    def with_wald_intervals(
         cls, value: Floats, truth: Floats, se: Floats, lower: Floats, upper: Floats, level: float
     ) -> "ReplicatedParameter":
         """Return the estimates, with Wald intervals where there is an error but no interval."""
@@ -40,7 +40,7 @@ class ReplicatedParameter(NamedTuple):
         lower = np.where(absent, value - margin, lower)
         return cls(value, truth, se, lower, np.where(absent, value + margin, upper))
 
-    def about_truth(self, use: Bools) -> Floats:
+    def moments_about_truth(self, use: Bools) -> Floats:
         """Return the estimates and both limits minus the truth, with NaN outside `use`."""
         centered = np.stack([self.value, self.lower, self.upper]) - self.truth
         return np.where(use & np.isfinite(centered[0]), centered, np.nan)
@@ -205,10 +205,10 @@ def performance(
     rows = []
     for levels, part in scenarios:
         table, paired = _by_method(part, sources, method, names, replication)
-        parameter = ReplicatedParameter.at_level(*table, level)
+        parameter = ReplicatedParameter.with_wald_intervals(*table, level)
         use, base = np.ones(table[0].shape[1], bool), names.index(reference)
         moments = parameter.moments(use, base if paired else None, null)
-        for row in measures(moments, parameter.about_truth(use), base):
+        for row in measures(moments, parameter.moments_about_truth(use), base):
             rows.append((*levels, names[row.method], *row[1:]))
     return pd.DataFrame(rows, columns=[*by, *Measure._fields])
 

@@ -13,7 +13,7 @@ from chronofit._checks import Floats
 
 Passes = Callable[[], Iterable[Floats]]  # each call yields all the values, in pieces
 _DIGIT = 16  # bits
-_FEW = 1_000_000  # values that may be held at once, for all the ranks together
+_MAX_SORTED = 1_000_000  # values that may be held at once, for all the ranks together
 
 
 def order_statistics(passes: Passes, count: int, ranks: Sequence[int]) -> list[float]:
@@ -21,7 +21,7 @@ def order_statistics(passes: Passes, count: int, ranks: Sequence[int]) -> list[f
     # For each rank: the leading bits of its key, and its rank among the keys that share them.
     prefixes, within = dict.fromkeys(ranks, 0), {rank: rank for rank in ranks}
     shift, candidates = 64, count
-    while candidates > _FEW and shift:
+    while candidates > _MAX_SORTED and shift:
         counts = {prefix: np.zeros(2**_DIGIT, np.int64) for prefix in prefixes.values()}
         for keys in map(_keys, passes()):
             for prefix, total in counts.items():

@@ -15,9 +15,9 @@ from chronofit.models.base import Model
 from chronofit.models.estimates import Forecasts, t_quantiles
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.intervals.calibration import calibrated_intervals
-from chronofit.models.left_out import estimated_in_batch
+from chronofit.models.left_out import estimate_chunk
 from chronofit.models.pipeline import unknown_regressors
-from chronofit.models.status_messages import GENERAL
+from chronofit.models.status_messages import STATUS_MESSAGES
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.results.blocks.packing import ScoredBlock, Scores, pack_block
 from chronofit.results.manifest import SINGLE_SCENARIO
@@ -136,7 +136,7 @@ class BacktestJob:
 
         A failure at any origin fails the series, so that all models are scored on the same values.
         """
-        estimates, failed = estimated_in_batch(model, panel, chunk.indicator_groups), outcome.failed
+        estimates, failed = estimate_chunk(model, panel, chunk.dummy_groups), outcome.failed
         for row in np.flatnonzero((estimates.status > 0) & ~failed).tolist():
             outcome.notes[row] = Note.of_status(estimates, row)
         if outcome.all_failed:
@@ -149,7 +149,7 @@ class BacktestJob:
         forecasts, status = intervals.forecasts[0], Status.NOT_CALIBRATED
         lacking = (np.isfinite(forecasts.mean) & ~forecasts.usable).any(axis=1)
         for row in np.flatnonzero(lacking & ~outcome.failed).tolist():
-            outcome.notes[row] = Note(status.label, GENERAL[status], True)
+            outcome.notes[row] = Note(status.label, STATUS_MESSAGES[status], True)
         return forecasts
 
     @np.errstate(all="ignore")

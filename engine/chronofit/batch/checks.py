@@ -22,7 +22,7 @@ from chronofit.results.encoding import read_parquet
 from chronofit.results.folder import FORECASTS, PARAMETERS, REPLICATES
 from chronofit.runtime.parts import Part
 from chronofit.runtime.stopwatch import stopwatch
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import select_series
 
 _FAILED = "failures"
 
@@ -101,7 +101,7 @@ class Checker:
     def _rerun(self, role: str, chunk: Chunk, rows: Ints) -> Values:
         """Return the results of one model alone, for some of a chunk's series."""
         job, name, models = self.job, name_of(role), models_by_role(self.job)
-        panels = [chosen_series(panel, rows) for panel in chunk.panels]
+        panels = [select_series(panel, rows) for panel in chunk.panels]
         chunk = chunk._replace(ids=chunk.ids.take(rows), panels=panels)
         if isinstance(job, BacktestJob):
             return _scores(job(chunk, only=name), name)

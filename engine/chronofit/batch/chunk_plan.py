@@ -20,7 +20,6 @@ from chronofit.provenance.code import FALLBACK, MODEL, Code, title_of
 from chronofit.provenance.history import History
 from chronofit.provenance.libraries import python_changes, with_current_versions
 from chronofit.provenance.recomputing import tolerance_for
-from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, block_name, chunk_name
 from chronofit.results.legacy.fingerprints import translated, weak_history
 from chronofit.results.manifest import (
@@ -31,6 +30,7 @@ from chronofit.results.manifest import (
     BatchManifest,
     changed_settings,
 )
+from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
 from chronofit.runtime.parts import Part, PartRecord
 from chronofit.runtime.resume import Plan, resume

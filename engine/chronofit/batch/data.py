@@ -20,12 +20,18 @@ from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
 from chronofit.models.fit import Fit
 from chronofit.models.marked import MarkedModel
-from chronofit.models.pipeline import drift_of, fit_labeled, given_periods, located, wanted_by
+from chronofit.models.pipeline import (
+    fit_labeled,
+    input_request,
+    periods_of,
+    seasonal_drift_warning,
+    with_event_positions,
+)
 from chronofit.readers.arrays import labels_of, many_series
 from chronofit.readers.labels import Labels
 from chronofit.readers.layouts.roles import Columns
-from chronofit.readers.options import READ, ReadOptions, Say
-from chronofit.readers.overview import in_one_line
+from chronofit.readers.options import SUMMARY_PREFIX, Notify, ReadOptions
+from chronofit.readers.overview import summary_line
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.readers.sources.frames import as_table
 from chronofit.results.blocks.packing import MAX_METHODS
@@ -33,10 +39,11 @@ from chronofit.results.legacy.digest import plain_digest
 from chronofit.runtime.usercode import Wrapper, keywords
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, WarmStart, chunk_cuts, value_ticks
-from chronofit.tables.slicing import rows_of, some_series
+from chronofit.tables.slicing import rows_of, slice_series
 
 Forecaster: TypeAlias = Model | Callable[..., Any]
-Models: TypeAlias = Forecaster | Sequence[Forecaster] | Mapping[str, Forecaster]
+# A type checker infers `object` for a list or a dict that has both models and functions.
+Models: TypeAlias = Forecaster | Sequence[object] | Mapping[str, object]
 
 
 class Chunk(NamedTuple):
@@ -46,7 +53,7 @@ class Chunk(NamedTuple):
     first: int  # the position of its first series
     ids: pa.Array
     panels: list[Panel]  # one for each model
-    indicator_groups: list[list[str]]  # of each categorical regressor
+    dummy_groups: list[list[str]]  # of each categorical regressor
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Request:
     value: Any
     read: ReadOptions | None
     extras: Mapping[str, Any]  # what the models' `fit` takes besides y, or columns that hold it
-    say: Say = lambda phrase: None
+    notify: Notify = lambda phrase: None
 
 
 def named_models(
@@ -108,7 +115,7 @@ class Batch:
     Attributes
     ----------
     inferred : list of str
-        What was guessed in reading a table, and any warnings.
+        What was inferred in reading a table, and any warnings.
     """
 
     def __init__(
@@ -119,7 +126,7 @@ class Batch:
         out: str | os.PathLike[str] | None,
     ) -> None:
         self.models, self.inferred = models, list[str]()
-        self._horizon, self._say = horizon, request.say
+        self._horizon, self._notify = horizon, request.notify
         self.warm_starts: list[WarmStart | None] = [None] * len(models)
         self._inputs = {name: value for name, value in request.extras.items() if value is not None}
         time = request.time
@@ -137,11 +144,11 @@ class Batch:
         named = Columns.of(request.id, None if table is None else time, request.value)
         columns = self._columns(named)
         if table is not None:
-            options, periods = request.read or ReadOptions(), given_periods(models)
+            options, periods = request.read or ReadOptions(), periods_of(models)
             scratch = _scratch_folder(out)
-            self._table = SeriesReader(table, columns, options, self.say, scratch, periods)
+            self._table = SeriesReader(table, columns, options, self.notify, scratch, periods)
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
-            self.say(READ + in_one_line(self._table))
+            self.notify(SUMMARY_PREFIX + summary_line(self._table))
             for message in self._table.warnings:
                 self._warn_once(message)
         elif columns.named:
@@ -158,15 +165,15 @@ class Batch:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def say(self, phrase: str) -> None:
+    def notify(self, phrase: str) -> None:
         """Tell the user something that was inferred, and keep it for the results."""
         self.inferred.append(in_python(phrase))
-        self._say(phrase)
+        self._notify(phrase)
 
     def digest(self) -> str:
         """Return a digest that changes if the data do."""
         if self._table is not None:
-            regrouped = [checksum for extras in self._exogenous for checksum in extras.checksums]
+            regrouped = [checksum for inputs in self._exogenous for checksum in inputs.checksums]
             return plain_digest([self._table.checksum, self._inputs, *regrouped])
         return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._inputs])
 
@@ -177,10 +184,10 @@ class Batch:
         else:
             whole = self._prepared(self._whole.panel, 0)
             panels = (
-                [some_series(panel, *span) for panel in whole] if len(spans) > 1 else whole
+                [slice_series(panel, *span) for panel in whole] if len(spans) > 1 else whole
                 for span in spans
             )
-        groups = next(filter(None, (extras.indicator_groups for extras in self._exogenous)), [])
+        groups = next(filter(None, (inputs.dummy_groups for inputs in self._exogenous)), [])
         for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
             yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
 
@@ -188,7 +195,9 @@ class Batch:
         """Warn of any model whose seasons drift, within the data or the horizon."""
         if self._table is not None:
             for model in self.models:
-                self._warn_once(drift_of(model, self.calendar, self._table.span, horizon))
+                self._warn_once(
+                    seasonal_drift_warning(model, self.calendar, self._table.span, horizon)
+                )
 
     def single_fits(self) -> list["Fit"]:
         """Return each model's whole `Fit`, for a batch of one series."""
@@ -230,7 +239,7 @@ class Batch:
         shared: dict[str, ExogenousInputs] = {}
         each = []
         for model in self.models:
-            wanted = wanted_by(model, self._inputs)
+            wanted = input_request(model, self._inputs)
             key = wanted.cache_key
             if key not in shared:
                 shared[key] = ExogenousInputs(
@@ -249,15 +258,15 @@ class Batch:
 
     def _prepared(self, panel: Panel, first: int) -> list[Panel]:
         """Return a panel for each model, with its exogenous inputs and its warm start."""
-        aligned = {extras: extras.attach(panel, first) for extras in dict.fromkeys(self._exogenous)}
+        aligned = {inputs: inputs.attach(panel, first) for inputs in dict.fromkeys(self._exogenous)}
         memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
         panels = []
-        for model, extras, start in zip(
+        for model, inputs, start in zip(
             self.models, self._exogenous, self.warm_starts, strict=True
         ):
             previous = rows_of(start, slice(first, first + len(panel)))
-            whole = replace(aligned[extras], previous=previous, _memo=memo)
-            panels.append(located(model, LabeledPanel(whole)))
+            whole = replace(aligned[inputs], previous=previous, _memo=memo)
+            panels.append(with_event_positions(model, LabeledPanel(whole)))
         return panels
 
     def _warn_once(self, message: str | None) -> None:

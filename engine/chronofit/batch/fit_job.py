@@ -17,7 +17,7 @@ from chronofit.models.estimates import Estimates, Forecasts
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.intervals.bounds import Intervals, Levels, quantities_of
 from chronofit.models.intervals.calibration import calibrated_intervals, uncalibrated
-from chronofit.models.left_out import estimated_in_batch
+from chronofit.models.left_out import estimate_chunk
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import (
     COMPONENTS,
@@ -30,7 +30,7 @@ from chronofit.results.folder import (
 from chronofit.results.rows import STATUS, SeriesRows
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel, future_ticks, value_ticks
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import select_series
 
 _REPETITIVE = ("id", "model", "status", "step", "time")
 _EXAMPLES_OF_A_KIND = 6  # as many as one figure of the report shows
@@ -76,7 +76,7 @@ class FitJob:
         """Return each model's rows of each table."""
         result, reserved = {}, {"id", "model"} if len(self.models) > 1 else {"id"}
         for (name, model), panel in zip(self.models.items(), chunk.panels, strict=False):
-            estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
+            estimates = estimate_chunk(model, panel, chunk.dummy_groups)
             result[name] = self._rows(model, estimates, chunk)
             for rows in result[name].values():
                 _refuse_repeated(reserved & rows.columns.keys())
@@ -156,8 +156,8 @@ class FitJob:
         series, used = np.flatnonzero(lacking), np.zeros(len(lacking), bool)
         if len(series) == 0:
             return used
-        panel, levels = chosen_series(chunk.panels[-1], series), self.levels.values
-        estimates = estimated_in_batch(model, panel, chunk.indicator_groups)
+        panel, levels = select_series(chunk.panels[-1], series), self.levels.values
+        estimates = estimate_chunk(model, panel, chunk.dummy_groups)
         if self.bootstrap:
             result = calibrated_intervals(model, estimates, levels, self.horizon, self.bootstrap)[1]
         else:
@@ -179,7 +179,7 @@ class FitJob:
 
 def _last_values(whole: Panel, series: Ints) -> SeriesRows:
     """Return the end of each of these series, for the plots of a report."""
-    panel, repeats = chosen_series(whole, series), np.zeros(len(whole), np.int64)
+    panel, repeats = select_series(whole, series), np.zeros(len(whole), np.int64)
     which, position = panel.places()
     late = position >= panel.lengths[which] - MOST_PLOTTED
     repeats[series] = np.minimum(panel.lengths, MOST_PLOTTED)

@@ -12,7 +12,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, screened
+from chronofit.models.estimates import Estimates, Forecasts, screen_panel
 from chronofit.results.legacy.digest import describe_method
 from chronofit.runtime.usercode import keywords
 from chronofit.tables.panel import Panel
@@ -61,7 +61,7 @@ class FunctionEstimates(Estimates):
         self.numbers: dict[str, Floats] = {}
         self.errors = np.full(len(panel), "", object)
         self.extended = panel.extended(model.horizon)[0] if panel.regressors else panel
-        for series in np.flatnonzero(screened(panel)[0] < Status.EMPTY).tolist():
+        for series in np.flatnonzero(screen_panel(panel)[0] < Status.EMPTY).tolist():
             try:
                 self._run(series)
             except (Exception, SystemExit) as error:

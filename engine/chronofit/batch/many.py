@@ -23,7 +23,7 @@ from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, d
 from chronofit.models.intervals.bounds import Level, Levels
 from chronofit.provenance.code import FALLBACK, is_built_in_model
 from chronofit.readers.options import ReadOptions
-from chronofit.results.batch_fit import BatchFit, HeldTables
+from chronofit.results.batch_fit import BatchFit, InMemoryTables
 from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS, ResultsFolder
 from chronofit.results.gathered import GatheredTable
 from chronofit.results.legacy.digest import describe_method
@@ -223,14 +223,14 @@ def _identity(manifest: BatchManifest, job: FitJob) -> dict[str, Any]:
     return identity | {MODELS: list(map(list, manifest.models.items()))}
 
 
-def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution) -> HeldTables:
+def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution) -> InMemoryTables:
     """Fit every chunk, and return the tables without storing them."""
     (name, model), *others = job.models.items()
     # Several models, or a user's code, may give each chunk other columns, which Arrow reconciles.
     uniform = not others and is_built_in_model(model) and not isinstance(model, FunctionModel)
     if len(cuts) > 2:
         keep_freed_memory()
-    tables, task = HeldTables([], {}), job.rows if uniform else job.tables
+    tables, task = InMemoryTables([], {}), job.rows if uniform else job.tables
     results: Any = run_tasks(task, batch.chunks(cuts), execution.workers, execution.scheduler)
     with progress_bar(", ".join(job.models), "series", execution.progress) as show:
         for result, (start, stop) in zip(results, itertools.pairwise(cuts), strict=True):
@@ -243,7 +243,7 @@ def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution)
 
 
 def _gather(
-    tables: HeldTables, chunk: dict[str, SeriesRows], batch: Batch, series: slice, horizon: int
+    tables: InMemoryTables, chunk: dict[str, SeriesRows], batch: Batch, series: slice, horizon: int
 ) -> None:
     """Copy a chunk's rows to their places in the tables."""
     for dataset, rows in chunk.items():

@@ -59,7 +59,7 @@ def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) ->
             f"{argument('previous')} has no model like these. It has "
             f"{', '.join(models_of(previous).values())}."
         )
-    batch.say(
+    batch.notify(
         f"series since the previous batch: {kept:,} continued, {len(ids) - kept:,} new, "
         f"{before - kept:,} vanished"
     )

@@ -46,14 +46,14 @@ def backtest(
 ) -> None:
     """Compare forecasts by rolling-origin cross-validation, against a seasonal naive baseline."""
     show_help_if_asked(context, help, words)
-    with resumable(), InferenceLog() as say:
+    with resumable(), InferenceLog() as notify:
         from chronofit.batch.backtests import checked_job, run_backtest
         from chronofit.cli.study_commands import show_results, show_shard
         from chronofit.runtime.shards import Shard
         from chronofit.runtime.workers import Execution
 
         shared = [("period", str(period))] if period and period > 1 else []
-        models, request = models_and_request(context, shared, read, say)
+        models, request = models_and_request(context, shared, read, notify)
         if horizon is None:
             raise InputError("Give the steps to forecast, as in --horizon 12.")
         job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)

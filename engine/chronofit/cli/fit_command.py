@@ -63,17 +63,17 @@ def fit(
 ) -> None:
     """Fit one series and print its summary, or fit many and store their tables."""
     show_help_if_asked(context, help, words)
-    with resumable(), InferenceLog() as say:
+    with resumable(), InferenceLog() as notify:
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
         from chronofit.batch.many import checked_job, fit_batch, with_previous
         from chronofit.batch.previous import checked_previous
         from chronofit.cli.model_flags import one_model
-        from chronofit.models.fit import Fit, drawn
+        from chronofit.models.fit import Fit, draw_highest_level
         from chronofit.runtime.shards import Shard
         from chronofit.runtime.workers import Execution
 
-        models, request = models_and_request(context, [], read, say)
+        models, request = models_and_request(context, [], read, notify)
         levels = _parse_levels(level)
         backup = None if fallback is None else one_model("--fallback", fallback)
         job = checked_job(models, horizon, levels, component or components, calibrate, backup)
@@ -97,7 +97,7 @@ def fit(
         if plot:
             from chronofit.report.plots.style import save_figure
 
-            save_figure(drawn(fits[0], forecasts[0], levels), plot)
+            save_figure(draw_highest_level(fits[0], forecasts[0], levels), plot)
         results = None
         if not single or out or job.components or format == "csv":
             execution = execution._replace(progress=False) if single else execution

@@ -27,8 +27,8 @@ def inspect(
     """Show how a file is read, without fitting it."""
     from chronofit._errors import InputError
     from chronofit.readers.layouts.roles import Columns
-    from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions
-    from chronofit.readers.overview import overview, repeating_arguments
+    from chronofit.readers.options import SKIPPED_PREFIX, UNCERTAIN_PREFIX, ReadOptions
+    from chronofit.readers.overview import explicit_arguments, overview
     from chronofit.readers.series_reader import SeriesReader
 
     phrases: list[str] = []
@@ -40,13 +40,13 @@ def inspect(
             print_inference(phrase)
         raise
     contents = overview(reader, series)
-    options = on_command_line(" ".join(repeating_arguments(reader)))
+    options = on_command_line(" ".join(explicit_arguments(reader)))
     notes: dict[str, list[str]] = {"inferred": [], "left_out": [], "doubts": []}
     for phrase in map(on_command_line, phrases):
-        if phrase.startswith(LEFT_OUT):
-            notes["left_out"].append(phrase.removeprefix(LEFT_OUT))
+        if phrase.startswith(SKIPPED_PREFIX):
+            notes["left_out"].append(phrase.removeprefix(SKIPPED_PREFIX))
         else:
-            notes["doubts" if phrase.startswith(DOUBT) else "inferred"].append(phrase)
+            notes["doubts" if phrase.startswith(UNCERTAIN_PREFIX) else "inferred"].append(phrase)
     notes["doubts"] += map(on_command_line, reader.warnings)
     if json:
         listed = [each._asdict() for each in contents.listed]

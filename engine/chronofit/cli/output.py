@@ -23,9 +23,11 @@ def print_message(message: str) -> None:
 
 def print_inference(phrase: str) -> None:
     """Print something that the reader inferred about a file."""
-    from chronofit.readers.options import DOUBT
+    from chronofit.readers.options import UNCERTAIN_PREFIX
 
-    print_message(f"Doubtful: {phrase}." if phrase.startswith(DOUBT) else f"Inferred: {phrase}.")
+    print_message(
+        f"Doubtful: {phrase}." if phrase.startswith(UNCERTAIN_PREFIX) else f"Inferred: {phrase}."
+    )
 
 
 class InferenceLog:
@@ -39,11 +41,11 @@ class InferenceLog:
         self._deferred: list[str] = []
 
     def __call__(self, phrase: str) -> None:
-        from chronofit.readers.options import DOUBT, READ
+        from chronofit.readers.options import SUMMARY_PREFIX, UNCERTAIN_PREFIX
 
-        if phrase.startswith(READ):
+        if phrase.startswith(SUMMARY_PREFIX):
             self._deferred.insert(0, phrase)
-        elif phrase.startswith(DOUBT):
+        elif phrase.startswith(UNCERTAIN_PREFIX):
             self._deferred.append(phrase)
         else:
             print_inference(phrase)
@@ -52,12 +54,12 @@ class InferenceLog:
         return self
 
     def __exit__(self, *problem: object) -> None:
-        from chronofit.readers.options import READ
+        from chronofit.readers.options import SUMMARY_PREFIX
 
         sys.stdout.flush()
         for phrase in self._deferred:
-            if phrase.startswith(READ):
-                print_message(f"Read: {phrase.removeprefix(READ)}.")
+            if phrase.startswith(SUMMARY_PREFIX):
+                print_message(f"Read: {phrase.removeprefix(SUMMARY_PREFIX)}.")
             else:
                 print_inference(phrase)
 

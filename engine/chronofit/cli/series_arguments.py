@@ -32,7 +32,10 @@ def show_help_if_asked(context: Context, asked: bool, words: list[str] | None) -
 
 
 def models_and_request(
-    context: Context, shared_options: list[tuple[str, str]], read: Any, say: Callable[[str], None]
+    context: Context,
+    shared_options: list[tuple[str, str]],
+    read: Any,
+    notify: Callable[[str], None],
 ) -> tuple[dict[str, "Model"], "Request"]:
     """Return the models that the command names, and the request to read its file.
 
@@ -53,7 +56,7 @@ def models_and_request(
     exog = list(dict.fromkeys(listed + required))
     extras = {"exog": exog or None, "offset": arguments["offset"], "weights": arguments["weights"]}
     id, time, value = (list(arguments[name] or ()) or None for name in ("id", "time", "value"))
-    return models, Request(files[0], id, time, value, read, extras, say)
+    return models, Request(files[0], id, time, value, read, extras, notify)
 
 
 def default_out(file: str, suffix: str, shard: "Shard | None") -> Path:

@@ -3,7 +3,7 @@
 import math
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
@@ -14,6 +14,7 @@ from chronofit.cli.output import print_message, resumable
 
 if TYPE_CHECKING:
     from chronofit.results.scored import Results
+    from chronofit.study.definition import Keep
 
 
 def run(
@@ -68,7 +69,7 @@ def run(
             replications=replications,
             seed=seed,
             workers=workers,
-            keep=keep,
+            keep=cast("Keep", keep),  # which `run` checks
             scheduler=scheduler,
             target_mcse=target_mcse,
             metric=metric,

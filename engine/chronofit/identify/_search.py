@@ -13,7 +13,13 @@ from chronofit.kernels.arima.selection.stepwise import CRITERIA, Criterion
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import Order, lags_of
 from chronofit.models.arima.model import Arima
-from chronofit.models.pipeline import estimated, given_periods, located, with_extras, with_warnings
+from chronofit.models.pipeline import (
+    estimate_with_gaps,
+    periods_of,
+    with_event_positions,
+    with_inputs,
+    with_warnings,
+)
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import one_series
 
@@ -107,13 +113,13 @@ def search(
     (p, d, q), (big_p, big_d, big_q) = largest.order, largest._seasonal
     orders = list(itertools.product(*map(_nested_orders, (p, q, big_p, big_q))))
     whole_number("The number of models in a search", len(orders), 1, _MAX_CANDIDATES)
-    labeled = with_extras(largest, one_series(y, periods=given_periods([largest])), {"exog": exog})
+    labeled = with_inputs(largest, one_series(y, periods=periods_of([largest])), {"exog": exog})
     labeled, period = with_warnings(largest, labeled), (largest.seasonal_order or ())[3:]
-    panel, fits = located(largest, labeled), []
+    panel, fits = with_event_positions(largest, labeled), []
     for p, q, big_p, big_q in orders:
         seasonal = (big_p, big_d, big_q, *period)
         model = replace(largest, order=(p, d, q), seasonal_order=seasonal, method="ml")
-        fits.append(ArimaFit(model, labeled, estimated(model, panel)))
+        fits.append(ArimaFit(model, labeled, estimate_with_gaps(model, panel)))
     table = pd.DataFrame(
         {
             "order": fit.model.order,

@@ -8,7 +8,7 @@ from chronofit._types import SeriesLike
 from chronofit.kernels.status import Status
 from chronofit.models.arima.lags import MAX_DIFFERENCES
 from chronofit.models.base import checked_period, period_for
-from chronofit.models.status_messages import GENERAL
+from chronofit.models.status_messages import STATUS_MESSAGES
 from chronofit.models.transforms import TransformOption, checked_transform
 from chronofit.readers.arrays import one_series
 
@@ -35,7 +35,7 @@ def transformed_series(
     If `seasonal`, a period is required. The power is 1 where there is no transform.
     """
     from chronofit.models.arima.estimates import transform_for
-    from chronofit.models.estimates import screened
+    from chronofit.models.estimates import screen_panel
 
     period = checked_period(period)
     labeled = one_series(y, periods=[period] if period else [])
@@ -45,9 +45,9 @@ def transformed_series(
     period = period_for(period, panel) if seasonal else period or panel.calendar.period
     box_cox = transform_for(checked_transform(transform), panel, period)
     values, status = box_cox.forward(panel)
-    for code in (screened(panel)[0][0], status[0]):
+    for code in (screen_panel(panel)[0][0], status[0]):
         if code >= Status.EMPTY:
-            raise InputError(GENERAL[Status(code)])
+            raise InputError(STATUS_MESSAGES[Status(code)])
     power = 1.0 if box_cox.powers is None else float(box_cox.powers[0])
     return pd.Series(values, labeled.index), period, power
 

@@ -8,7 +8,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit._text import lookalikes
 from chronofit.matching.sources import Source
-from chronofit.readers.categories import Coded, looked_up, recoded, truth_values
+from chronofit.readers.categories import Coded, look_up, recoding_table, truth_values
 from chronofit.tables.labeled import Levels
 from chronofit.tables.panel import REGRESSOR
 
@@ -59,8 +59,8 @@ def levels_for(key: str, levels: Levels) -> list[str] | None:
 def encode(key: str, source: Source, all_levels: Levels, raw: Floats) -> dict[str, Floats]:
     """Turn a source's aligned values or codes into numeric columns, by their keys in a panel."""
     if (levels := levels_for(key, all_levels)) is None:
-        return {key: raw if source.coded.labels is None else looked_up(_numbers(source), raw)}
-    level = looked_up(recoded(source.coded, levels), raw)
+        return {key: raw if source.coded.labels is None else look_up(_numbers(source), raw)}
+    level = look_up(recoding_table(source.coded, levels), raw)
     return {
         name: np.where(np.isnan(level), np.nan, level == k)
         for k, name in enumerate(dummy_names(key, levels), start=1 if len(levels) > 1 else 0)

@@ -52,7 +52,7 @@ class ExogenousInputs:
         self._per_series = {k: parser.per_series(*pair) for k, pair in request.per_series.items()}
         self._past = parser.sources(request.past)
         self.levels = self._scan(labels, chunks)
-        if clashes := self.levels.keys() & {n for names in self.indicator_groups for n in names}:
+        if clashes := self.levels.keys() & {n for names in self.dummy_groups for n in names}:
             raise name_clash(min(clashes))
         self.warnings += dummies.lookalike_warnings(self.levels)
         first = functools.cache(lambda: self._with_past(labels.first(), 0))
@@ -61,7 +61,7 @@ class ExogenousInputs:
         self.warnings += self._future.warnings
 
     @property
-    def indicator_groups(self) -> list[list[str]]:
+    def dummy_groups(self) -> list[list[str]]:
         """The names of the dummy variables of each categorical regressor."""
         return [dummies.dummy_names(name, levels) for name, levels in self.levels.items() if levels]
 

@@ -9,17 +9,17 @@ import pandas as pd
 
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.matching.dummies import encode
 from chronofit.matching.keys import Keys, Pandas, entry_of_each_series, find_keys
 from chronofit.matching.matches import ByRow, Match
 from chronofit.matching.rules import FutureRules, PastRules
 from chronofit.matching.sources import Labeled, Positional, PositionalFuture, Source, TableColumn
 from chronofit.readers.arrays import is_ragged
-from chronofit.readers.categories import Coded, as_labels, as_regressor
+from chronofit.readers.categories import Coded, as_categories, as_regressor
 from chronofit.readers.dates.indexes import is_default
 from chronofit.readers.labels import Labels
-from chronofit.readers.sources.frames import have_times, stacked
+from chronofit.readers.sources.frames import have_times, stack_series
 from chronofit.tables.labeled import Levels
 from chronofit.tables.panel import REGRESSOR, Panel
 
@@ -91,7 +91,11 @@ class InputParser:
         keys, columns = find_keys(labels, table), None
         values = table if table.ndim == 1 else table.drop(columns=keys.columns)
         if values.ndim == 2:
-            named = [title for title in values.columns if folded(title) == folded(name)]
+            named = [
+                title
+                for title in values.columns
+                if fold_for_matching(title) == fold_for_matching(name)
+            ]
             if named or values.shape[1] == 1:
                 values = values[named[0]] if named else values.iloc[:, 0]
             else:
@@ -252,8 +256,8 @@ class FutureParser(InputParser):
     def _select(self, columns: Any) -> dict[str, Any]:
         """Pick out the fit's regressors: by exact name, and failing that in any case or spacing."""
         exact = _by_name([pair for pair in columns.items() if str(pair[0]) in self._past.levels])
-        absent = {folded(name): name for name in self._past.levels if name not in exact}
-        others = ((folded(k), v) for k, v in columns.items() if str(k) not in exact)
+        absent = {fold_for_matching(name): name for name in self._past.levels if name not in exact}
+        others = ((fold_for_matching(k), v) for k, v in columns.items() if str(k) not in exact)
         return exact | {absent[title]: column for title, column in others if title in absent}
 
     def _subject(self, name: str) -> str:
@@ -261,7 +265,9 @@ class FutureParser(InputParser):
 
     def _reader(self, regressor: str) -> Reader:
         """Read a future as its past was read: if that was categorical, then 2 is a label."""
-        return as_regressor if self._past.levels[regressor] is None else lambda _, x: as_labels(x)
+        return (
+            as_regressor if self._past.levels[regressor] is None else lambda _, x: as_categories(x)
+        )
 
     def _match(self, subject: str, table: Pandas, keys: Keys, under: SourcesUnder) -> Match | None:
         if keys.unknown_ids in self._past.levels:  # it is a regressor, and no id
@@ -330,8 +336,8 @@ def _as_frame_if_labeled(labels: Labels, exog: Any) -> Any:
     """Convert `exog` to pandas. A mapping stays one, unless it has columns of ids or times."""
     if not isinstance(exog, Mapping):
         return _as_pandas(labels, exog)
-    keys = map(folded, [*labels.id_names, *labels.time_names, "unique_id", "ds"])
-    has_keys = not set(keys).isdisjoint(map(folded, exog))
+    keys = map(fold_for_matching, [*labels.id_names, *labels.time_names, "unique_id", "ds"])
+    has_keys = not set(keys).isdisjoint(map(fold_for_matching, exog))
     if has_keys and len({np.shape(column) for column in exog.values()}) == 1:
         return pd.DataFrame(dict(exog)) if np.ndim(next(iter(exog.values()))) == 1 else exog
     return exog
@@ -348,9 +354,9 @@ def _as_pandas(labels: Labels, value: Any) -> Any:
         return value
     rows = list(value.values() if isinstance(value, Mapping) else value)
     if isinstance(value, Mapping):
-        return stacked(value, rows) if have_times(rows) else pd.DataFrame(dict(value))
+        return stack_series(value, rows) if have_times(rows) else pd.DataFrame(dict(value))
     one_for_each = have_times(rows) and len(rows) == labels.count
-    return stacked(labels.ids.to_pylist(), rows) if one_for_each else value
+    return stack_series(labels.ids.to_pylist(), rows) if one_for_each else value
 
 
 def _normalize_foreign(table: Pandas) -> Pandas:

@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Ints
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers import column_names
 from chronofit.readers.dates.date_words import DATE_NAMES
 from chronofit.readers.dates.indexes import holds_times, read_labels, read_times
-from chronofit.readers.dates.parsing import JOIN
+from chronofit.readers.dates.parsing import TIME_SEPARATOR
 from chronofit.readers.labels import Labels
-from chronofit.readers.row_stream import ID_JOIN
-from chronofit.readers.sources.arrow_types import as_text, joined, plain_column
+from chronofit.readers.row_stream import ID_SEPARATOR
+from chronofit.readers.sources.arrow_types import as_text, join_labels, plain_column
 from chronofit.readers.sources.frames import to_array
 
 Pandas: TypeAlias = pd.Series | pd.DataFrame
@@ -46,12 +46,12 @@ def find_keys(labels: Labels, table: Pandas) -> Keys:
     """
     index = table.index
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    titles = {folded(title): title for title in getattr(table, "columns", ())}
-    named = {folded(level.name): level for level in levels if level.name is not None}
+    titles = {fold_for_matching(title): title for title in getattr(table, "columns", ())}
+    named = {fold_for_matching(level.name): level for level in levels if level.name is not None}
 
     def find(*choices: Iterable[str]) -> list[str]:
         """Return the first choice of names that the input has in full."""
-        candidates = ([folded(name) for name in names] for names in choices)
+        candidates = ([fold_for_matching(name) for name in names] for names in choices)
         present = (names for names in candidates if set(names) <= titles.keys() | named.keys())
         return next(filter(None, present), [])
 
@@ -64,7 +64,11 @@ def find_keys(labels: Labels, table: Pandas) -> Keys:
     if labels.timed:
         time_names = find(labels.time_names, *zip(DATE_NAMES), _date_columns(labels, table))
     ids, times = keys_named(id_names), keys_named(time_names)
-    others = [x for x in levels if x.name is None or folded(x.name) not in id_names + time_names]
+    others = [
+        x
+        for x in levels
+        if x.name is None or fold_for_matching(x.name) not in id_names + time_names
+    ]
     as_many_as_needed = len(others) == max(len(labels.id_names), 1) + (not times)
     if labels.has_ids and not ids and len(levels) > 1 and as_many_as_needed:
         ids, others = (others, []) if times else (others[:-1], others[-1:])
@@ -86,7 +90,7 @@ def times_in(subject: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.In
     try:
         if len(columns) == 1:
             return read_times(columns[0], labels.form).index
-        return read_labels(joined([*map(_arrow, columns)], JOIN), labels.form).index
+        return read_labels(join_labels([*map(_arrow, columns)], TIME_SEPARATOR), labels.form).index
     except InputError as error:
         raise InputError(f"{subject} has times that cannot be read. {error}") from None
 
@@ -94,7 +98,7 @@ def times_in(subject: str, labels: Labels, columns: Sequence[pd.Index]) -> pd.In
 def series_in(labels: Labels, columns: Sequence[pd.Index]) -> Ints:
     """Return the position of each row's series among the data's, or −1."""
     assert labels.ids is not None
-    coded = joined([*map(_arrow, columns)], ID_JOIN).dictionary_encode()
+    coded = join_labels([*map(_arrow, columns)], ID_SEPARATOR).dictionary_encode()
     positions = pc.index_in(as_text(coded.dictionary), as_text(labels.ids))
     return positions.take(coded.indices).fill_null(-1).to_numpy().astype(np.int64)
 

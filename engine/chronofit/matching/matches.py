@@ -48,7 +48,7 @@ class ByRow(Match):
     def __init__(self, labels: Labels, indexer: Ints | None = None) -> None:
         self._indexer = None if indexer is None else np.append(indexer, -1)  # so −1 maps to −1
         self.may_be_incomplete = indexer is not None and bool(np.any(indexer < 0))
-        self.reorders = indexer is not None or not labels.tidy
+        self.reorders = indexer is not None or not labels.is_sorted
         self.is_shared = labels.count > 1 and not labels.id_names  # the columns of a wide table
 
     def label_at(self, labels: Labels, panel: Panel, start: int, at: int) -> str:

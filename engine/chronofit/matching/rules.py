@@ -14,7 +14,7 @@ import pandas as pd
 
 from chronofit._checks import Ints
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.matching.keys import Keys, Pandas, series_in, times_in
 from chronofit.matching.matches import ByRow, ByStep, ByTime, Match, PastThenFuture
 from chronofit.readers.arrays import times_if_any
@@ -59,7 +59,11 @@ class _TimeRules:
         if not holds_times(index):
             return None
         plain = index.dtype.kind in "iu" and not (are_years(index) or labels.calendar.dated)
-        if plain and index.name and folded(index.name) not in map(folded, labels.time_names):
+        if (
+            plain
+            and index.name
+            and fold_for_matching(index.name) not in map(fold_for_matching, labels.time_names)
+        ):
             return None
         return self._by_time(Keys([], [index], []))
 
@@ -166,10 +170,10 @@ class PastRules(_TimeRules):
             return False
         self.warnings.append(
             f"{self.subject} has the index 0…n, and the data have those labels in another order. "
-            f"It is matched by {'position' if labels.tidy else 'those labels'}. To be sure, give "
-            "it the data's own index."
+            f"It is matched by {'position' if labels.is_sorted else 'those labels'}. To be sure, "
+            "give it the data's own index."
         )
-        return labels.tidy
+        return labels.is_sorted
 
     def _warn_if_reordered(self) -> None:
         """Warn if a common column shows that the data were sorted after the input was taken."""

@@ -8,16 +8,16 @@ from chronofit._checks import Codes
 from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.kernels.status import Status
-from chronofit.models.estimates import Estimates, screened
-from chronofit.models.status_messages import GENERAL, status_message
+from chronofit.models.estimates import Estimates, screen_panel
+from chronofit.models.status_messages import STATUS_MESSAGES, status_message
 from chronofit.tables.panel import Panel
 
 
 def check_new_data(old: Panel, panel: Panel) -> None:
     """Refuse a series that no model could use, or one with other inputs or another frequency."""
-    status = Status(screened(panel)[0][0])
+    status = Status(screen_panel(panel)[0][0])
     if status >= Status.EMPTY:
-        raise InputError(GENERAL[status])
+        raise InputError(STATUS_MESSAGES[status])
     if list(panel.regressors) != list(old.regressors):
         raise InputError(
             f"The fit has the regressors {list(old.regressors)}, and the new data have "

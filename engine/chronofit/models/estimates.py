@@ -11,7 +11,7 @@ import numpy as np
 from chronofit._checks import Codes, Floats, Ints, T
 from chronofit._errors import ChronofitError, InputError
 from chronofit.kernels.status import Status
-from chronofit.models.forecasts import Forecasts, roots, t_quantiles
+from chronofit.models.forecasts import Forecasts, std_devs, t_quantiles
 from chronofit.models.regressors import check_names
 from chronofit.tables.panel import Panel
 
@@ -61,7 +61,7 @@ class Estimates(ABC):
     ) -> None:
         if status is None or not is_built_in(type(self)):
             params, status = _checked(type(self).__name__, len(panel), names, params, status)
-        faults = screened(panel)[0]
+        faults = screen_panel(panel)[0]
         if np.count_nonzero(faults):
             status = np.where((faults >= Status.EMPTY) | (status == Status.OK), faults, status)
         self.panel = panel
@@ -73,7 +73,7 @@ class Estimates(ABC):
     @cached_property
     def std_errors(self) -> Floats:
         """The standard errors, as (parameter, series). By default, from `covariance`."""
-        errors = roots(np.einsum("iis->is", self.covariance()))
+        errors = std_devs(np.einsum("iis->is", self.covariance()))
         self.blank_unfitted(errors)
         return errors
 
@@ -209,7 +209,7 @@ class Estimates(ABC):
     @cached_property
     def nobs(self) -> Ints:
         """The number of observed values in each series."""
-        return screened(self.panel)[1]
+        return screen_panel(self.panel)[1]
 
     def critical_values(self, level: float) -> Floats:
         """The number of standard errors on either side of each series' intervals.
@@ -385,7 +385,7 @@ def _checked(
     return params, np.where(unusable, Status.OVERFLOW, status).astype(np.int8)
 
 
-def screened(panel: Panel) -> tuple[Codes, Ints]:
+def screen_panel(panel: Panel) -> tuple[Codes, Ints]:
     """Return each series' faults that no family can fit, and its number of observed values."""
     from chronofit.kernels.screen import screen
 

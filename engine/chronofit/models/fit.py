@@ -27,8 +27,14 @@ from chronofit.models.intervals.bootstrap import (
     rounds,
 )
 from chronofit.models.intervals.bounds import Level, Levels, quantities_of, usual_bounds
-from chronofit.models.intervals.calibration import single_intervals
-from chronofit.models.pipeline import drift_of, labeled_for, located, with_futures, with_gaps
+from chronofit.models.intervals.calibration import calibrated_or_warn
+from chronofit.models.pipeline import (
+    read_for_model,
+    seasonal_drift_warning,
+    with_event_positions,
+    with_futures,
+    with_gaps,
+)
 from chronofit.models.status_messages import status_message, undercoverage_message
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, single_span
@@ -248,8 +254,8 @@ class Fit:
         for name in data:
             known("argument of apply", name, ["y", *self.model.takes])
         applied = copy_without_caches(self)
-        applied._labeled = labeled_for(self.model, y, data)
-        panel = with_gaps(self.model, located(self.model, applied._labeled))
+        applied._labeled = read_for_model(self.model, y, data)
+        panel = with_gaps(self.model, with_event_positions(self.model, applied._labeled))
         applied.estimates = self.estimates.applied_to(panel)
         return applied
 
@@ -314,7 +320,9 @@ class Fit:
         >>> import chronofit as cf
         >>> cf.Classical().fit(cf.datasets.airline()).plot(horizon=12).savefig("fit.png")
         """
-        return drawn(self, self.forecast(horizon, level, **future) if horizon else None, level)
+        return draw_highest_level(
+            self, self.forecast(horizon, level, **future) if horizon else None, level
+        )
 
     def draw(self, forecast: pd.DataFrame | None, level: float) -> "Figure":
         """The figure of `plot` and of `--plot`: a hook, for a family with a picture of its own.
@@ -355,7 +363,7 @@ class Fit:
                 "model's range, or a regressor has no value then. Shorten the "
                 f"{argument('horizon')}, or supply it."
             )
-        drift = drift_of(self.model, panel.calendar, single_span(panel), len(index))
+        drift = seasonal_drift_warning(self.model, panel.calendar, single_span(panel), len(index))
         if drift and drift not in self._labeled.warnings:
             warn(drift)
         columns = {name: band[0] for name, band in forecasts._asdict().items()}
@@ -379,7 +387,7 @@ class Fit:
     def _bounds(self, levels: Levels, calibrate: Calibrate) -> pd.DataFrame:
         """Return the confidence intervals of the parameters, and then of derived quantities."""
         if bootstrap := checked_bootstrap(calibrate):
-            bounds = single_intervals(self.model, self.estimates, levels.values, 0, bootstrap)[0]
+            bounds = calibrated_or_warn(self.model, self.estimates, levels.values, 0, bootstrap)[0]
         else:
             bounds = usual_bounds(self.estimates, levels.values)
         return pd.DataFrame(levels.columns(bounds[..., 0]), quantities_of(self.estimates).names)
@@ -391,7 +399,7 @@ class Fit:
         by_level = [estimates.forecast(horizon, each, **options) for each in levels.values]
         table = self.forecast_table(by_level[0])
         if bootstrap:
-            by_level = single_intervals(
+            by_level = calibrated_or_warn(
                 self.model, estimates, levels.values, horizon, bootstrap, **options
             ).forecasts
         elif not levels.listed:
@@ -426,7 +434,7 @@ def checked_horizon(horizon: Any) -> int:
     return whole_number("horizon", horizon, 1, MAX_HORIZON)
 
 
-def drawn(fit: Fit, forecast: pd.DataFrame | None, level: Level) -> "Figure":
+def draw_highest_level(fit: Fit, forecast: pd.DataFrame | None, level: Level) -> "Figure":
     """Call `draw` with the highest of the levels, whose bounds become `lower` and `upper`."""
     levels = Levels.checked(level)
     highest, suffix = max(zip(levels.values, levels.suffixes, strict=True))

@@ -50,7 +50,7 @@ class Forecasts(NamedTuple):
         >>> cf.Forecasts.around(np.array([[5.0]]), np.array([[9.0]]), np.array([2.0])).upper
         array([[11.]])
         """
-        margin = critical_values[:, None] * roots(variance)
+        margin = critical_values[:, None] * std_devs(variance)
         return cls(mean, mean - margin, mean + margin)
 
     @property
@@ -60,7 +60,7 @@ class Forecasts(NamedTuple):
 
 
 @np.errstate(invalid="ignore")
-def roots(variances: Floats) -> Floats:
+def std_devs(variances: Floats) -> Floats:
     """Return standard deviations, with NaN where rounding has left a variance negative."""
     return np.sqrt(variances)
 

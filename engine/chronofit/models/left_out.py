@@ -11,14 +11,14 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.composite import CompositeEstimates, SubFit
 from chronofit.models.estimates import Estimates
-from chronofit.models.pipeline import estimated
+from chronofit.models.pipeline import estimate_with_gaps
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import select_series
 
 
-def estimated_in_batch(model: Model, panel: Panel, groups: Sequence[list[str]]) -> Estimates:
+def estimate_chunk(model: Model, panel: Panel, groups: Sequence[list[str]]) -> Estimates:
     """Fit a chunk of a batch. `groups` lists the indicators of each categorical regressor."""
-    whole = estimated(model, panel)
+    whole = estimate_with_gaps(model, panel)
     failed = np.flatnonzero(whole.status > Status.EMPTY)
     if len(failed) == 0:
         return whole
@@ -27,7 +27,7 @@ def estimated_in_batch(model: Model, panel: Panel, groups: Sequence[list[str]]) 
     for constants in (False, True):
         for series, terms in _invariant_terms(model, whole.panel, failed, groups, constants):
             reduced, subset, omitted = model.without_terms(
-                terms, chosen_series(whole.panel, series)
+                terms, select_series(whole.panel, series)
             )
             refit = reduced.estimate(subset)
             for earlier in parts:
@@ -41,7 +41,7 @@ def _invariant_terms(
     model: Model, panel: Panel, failed: Ints, groups: Sequence[list[str]], constants: bool
 ) -> Iterator[tuple[Ints, list[str]]]:
     """Group the failed series by which terms are zero in them or, with `constants`, constant."""
-    part = chosen_series(panel, failed)
+    part = select_series(panel, failed)
     if len(failed) == 0 or not (terms := model.optional_terms(part)):
         return
     seen, series = ~np.isnan(part.values), part.places()[0]

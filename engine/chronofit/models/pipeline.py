@@ -20,7 +20,7 @@ from chronofit.models.estimates import Estimates
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.readers.arrays import labels_of, one_series
 from chronofit.tables.calendar import Calendar
-from chronofit.tables.drift import drift
+from chronofit.tables.drift import drift_warning
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel, single_span
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from chronofit.models.base import Model
 
 
-def wanted_by(model: "Model", data: Mapping[str, Any]) -> InputRequest:
+def input_request(model: "Model", data: Mapping[str, Any]) -> InputRequest:
     """Sort the arguments that the model takes into past, future and per-series inputs."""
     taken = {name: data[name] for name in model.takes if data.get(name) is not None}
     per_series = model.per_series_arguments(taken)
@@ -44,11 +44,11 @@ def wanted_by(model: "Model", data: Mapping[str, Any]) -> InputRequest:
     )
 
 
-def given_periods(models: Iterable["Model"]) -> list[float]:
+def periods_of(models: Iterable["Model"]) -> list[float]:
     return list(filter(None, (model.seasonal_period for model in models)))
 
 
-def with_extras(
+def with_inputs(
     model: "Model",
     labeled: LabeledPanel,
     data: Mapping[str, Any],
@@ -58,7 +58,7 @@ def with_extras(
 
     `cache` remembers the results, for other models of the same series and data.
     """
-    request = wanted_by(model, data)
+    request = input_request(model, data)
     if not (request.past or request.future or request.per_series):
         return labeled
     if cache is None:
@@ -85,7 +85,7 @@ def with_futures(
     """Add the future values of its inputs to the panel of a single series that was fitted."""
     labels = labels_of(labeled)
     levels = dict.fromkeys(panel.regressors) if labeled.levels is None else labeled.levels
-    request, whole = wanted_by(model, {})._replace(future=futures), [(labels.first(), 0)]
+    request, whole = input_request(model, {})._replace(future=futures), [(labels.first(), 0)]
     future_inputs = FutureRegressors(
         labels, AlignedPast(levels, lambda: panel, True), request, horizon, lambda: whole, {}
     )
@@ -94,7 +94,7 @@ def with_futures(
     return replace(panel, future={**panel.future, **future_inputs.align(*whole[0])})
 
 
-def located(model: "Model", labeled: LabeledPanel) -> Panel:
+def with_event_positions(model: "Model", labeled: LabeledPanel) -> Panel:
     """Return the panel, with the positions of the model's `event_times`."""
     return labeled.with_events(model.event_times())
 
@@ -119,7 +119,7 @@ def with_gaps(model: "Model", panel: Panel) -> Panel:
     return panel.with_values(np.where(gaps, np.nan, panel.values))
 
 
-def estimated(model: "Model", panel: Panel) -> Estimates:
+def estimate_with_gaps(model: "Model", panel: Panel) -> Estimates:
     """Fit a panel, with gaps where regressors are missing and a status that says so."""
     if not (unknown := unknown_regressors(model, panel)):
         return model.estimate(panel)
@@ -130,7 +130,7 @@ def estimated(model: "Model", panel: Panel) -> Estimates:
     return estimates
 
 
-def drift_of(
+def seasonal_drift_warning(
     model: "Model", calendar: Calendar, span: tuple[int, int], horizon: int = 0
 ) -> str | None:
     """Return a warning if the model's seasons drift against the calendar, up to the horizon."""
@@ -138,20 +138,22 @@ def drift_of(
         return None
     no_series = Panel(np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int64), calendar)
     period = model.cycle_in(no_series)
-    return drift(calendar, period, span[0], span[1] + horizon * calendar.step) if period else None
+    return (
+        drift_warning(calendar, period, span[0], span[1] + horizon * calendar.step)
+        if period
+        else None
+    )
 
 
 def fit_one(model: "Model", y: Any, data: Mapping[str, Any], regular: bool = True) -> Any:
     """Read and fit a single series, as every model's `fit` does."""
-    labeled = one_series(y, regular, given_periods([model]))
-    return fit_labeled(model, with_extras(model, labeled, data))
+    labeled = one_series(y, regular, periods_of([model]))
+    return fit_labeled(model, with_inputs(model, labeled, data))
 
 
-def labeled_for(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
+def read_for_model(model: "Model", y: Any, data: Mapping[str, Any]) -> LabeledPanel:
     """Read a single series as `fit_one` does, and give any warnings."""
-    return _give_warnings(
-        model, with_extras(model, one_series(y, True, given_periods([model])), data)
-    )
+    return _give_warnings(model, with_inputs(model, one_series(y, True, periods_of([model])), data))
 
 
 def _give_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
@@ -163,7 +165,7 @@ def _give_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
 
 def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
     labeled = _give_warnings(model, labeled)
-    estimates = estimated(model, located(model, labeled))
+    estimates = estimate_with_gaps(model, with_event_positions(model, labeled))
     raise_or_warn(estimates)
     return model.fit_type()(model, labeled, estimates)
 
@@ -171,7 +173,9 @@ def fit_labeled(model: "Model", labeled: LabeledPanel) -> Any:
 def with_warnings(model: "Model", labeled: LabeledPanel) -> LabeledPanel:
     """Add a single series' warnings about drifting seasons, and about missing regressors."""
     panel = labeled.panel
-    messages = list(filter(None, [drift_of(model, panel.calendar, single_span(panel))]))
+    messages = list(
+        filter(None, [seasonal_drift_warning(model, panel.calendar, single_span(panel))])
+    )
     for name, gaps in unknown_regressors(model, panel).items():
         first = labeled.index[np.argmax(gaps)] if labeled.index is not None else np.argmax(gaps)
         first = str(first).removesuffix(" 00:00:00")

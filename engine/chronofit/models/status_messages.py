@@ -9,7 +9,7 @@ from chronofit.models.estimates import Estimates
 from chronofit.tables.panel import Panel
 
 # For every status but OK, where the family has nothing more exact to say.
-GENERAL = {
+STATUS_MESSAGES = {
     Status.CONSTANT: "The series is constant, so there is no variation to explain.",
     Status.EXACT_FIT: "The model explains the series exactly, so there is no noise to measure.",
     Status.BOUNDARY: "An estimate is at the end of its range, so standard errors are unreliable.",
@@ -52,12 +52,12 @@ GENERAL = {
     Status.FAILED: "The function raised an exception, or returned no usable result.",
 }
 LONG_SERIES = 200  # values, from which usual intervals that allow for correlation cover about 92%
-OUT_OF_ITERATIONS = f"{GENERAL[Status.NOT_CONVERGED]} Raise {argument('max_iterations')}."
+OUT_OF_ITERATIONS = f"{STATUS_MESSAGES[Status.NOT_CONVERGED]} Raise {argument('max_iterations')}."
 
 
 def status_message(estimates: Estimates, series: int) -> str:
     """Return the cause of a status other than OK, and any remedy, as `_wording` marks up text."""
-    return estimates.explain(series) or GENERAL[Status(estimates.status[series])]
+    return estimates.explain(series) or STATUS_MESSAGES[Status(estimates.status[series])]
 
 
 def undercoverage_message(estimates: Estimates, series: int) -> str | None:

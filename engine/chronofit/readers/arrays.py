@@ -10,7 +10,7 @@ import pandas as pd
 
 from chronofit._checks import Floats, Ints, float_array
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers.dates import date_words
 from chronofit.readers.dates.indexes import (
     TimeForm,
@@ -20,19 +20,19 @@ from chronofit.readers.dates.indexes import (
     read_times,
     row_order_warning,
 )
-from chronofit.readers.dates.parsing import JOIN
+from chronofit.readers.dates.parsing import TIME_SEPARATOR
 from chronofit.readers.labels import ROW, Labels
 from chronofit.readers.layouts.inference import find_layout
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import ReadOptions, ignore
-from chronofit.readers.row_stream import ID_JOIN
-from chronofit.readers.sources.arrow_types import joined
+from chronofit.readers.row_stream import ID_SEPARATOR
+from chronofit.readers.sources.arrow_types import join_labels
 from chronofit.readers.sources.frames import to_array
 from chronofit.readers.sources.table import InputTable
 from chronofit.tables.calendar import Calendar, is_dated
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import some_series
+from chronofit.tables.slicing import slice_series
 from chronofit.tables.spacing import read_calendar
 
 MAX_LENGTH = 100_000_000
@@ -86,11 +86,15 @@ def labels_of(labeled: LabeledPanel) -> Labels:
     if positions is not None:
         rows = _scatter(np.arange(len(positions)), positions, len(panel.values))
         first = replace(first, per_value={ROW: rows})
-    bare = Labels(panel.calendar, len(panel), functools.cache(lambda: some_series(first, 0, 1)))
+    bare = Labels(panel.calendar, len(panel), functools.cache(lambda: slice_series(first, 0, 1)))
     if index is None:
         return replace(bare, timed=panel.calendar.dated)
     times, ids = _times_of(index) if labeled.timed else None, _id_levels(index)
-    id = joined([to_array(index.get_level_values(i)[:1]) for i in ids], ID_JOIN) if ids else None
+    id = (
+        join_labels([to_array(index.get_level_values(i)[:1]) for i in ids], ID_SEPARATOR)
+        if ids
+        else None
+    )
     return replace(
         bare,
         timed=labeled.timed,
@@ -100,7 +104,7 @@ def labels_of(labeled: LabeledPanel) -> Labels:
         form=times.form if times else TimeForm(),
         rows=index,
         row_count=len(index),
-        tidy=positions is None or bool(np.all(np.diff(positions) > 0)),
+        is_sorted=positions is None or bool(np.all(np.diff(positions) > 0)),
     )
 
 
@@ -200,7 +204,7 @@ def _id_levels(index: pd.Index) -> list[int]:
     if not isinstance(index, pd.MultiIndex):
         return []
     constant = [i for i, codes in enumerate(index.codes) if len(np.unique(codes)) == 1]
-    return [i for i in constant if folded(index.names[i]) != "year"][: index.nlevels - 1]
+    return [i for i in constant if fold_for_matching(index.names[i]) != "year"][: index.nlevels - 1]
 
 
 def _time_levels(index: pd.Index) -> pd.Index:
@@ -218,10 +222,12 @@ def _times_in_parts(index: pd.MultiIndex) -> Times:
     layout = find_layout(table, Columns(id=(), value=["the values"]), table.notify)
     if len(layout.times) == index.nlevels:
         parts = [to_array(index.get_level_values(i)) for i in layout.times]
-        return read_labels(joined(parts, JOIN), TimeForm(cycle=layout.cycle, parts=layout.parts))
+        return read_labels(
+            join_labels(parts, TIME_SEPARATOR), TimeForm(cycle=layout.cycle, parts=layout.parts)
+        )
     outer, *inner = (index.get_level_values(i) for i in range(index.nlevels))
-    is_time = holds_times(outer.rename(None)) or folded(outer.name) in _PARTS_OF_TIME
-    if is_time and all(folded(level.name) in _PARTS_OF_TIME for level in inner):
+    is_time = holds_times(outer.rename(None)) or fold_for_matching(outer.name) in _PARTS_OF_TIME
+    if is_time and all(fold_for_matching(level.name) in _PARTS_OF_TIME for level in inner):
         raise _UnusableTimes("The levels of the index make no dates.")
     others = (i for i in range(index.nlevels) if i not in layout.times)
     level = min(others, key=lambda i: len(index.unique(i)))

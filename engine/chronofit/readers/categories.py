@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Floats, float_array
 from chronofit._errors import InputError
-from chronofit._text import spaced
+from chronofit._text import normalize_spaces
 from chronofit.readers.numbers import NumberReader, is_text
 from chronofit.readers.options import ReadOptions, ignore
 
@@ -53,7 +53,9 @@ def missing_labels(options: ReadOptions, in_text_file: bool) -> set[str]:
 def label_texts(labels: Iterable[Any], missing: Iterable[str] = ("",)) -> list[str | None]:
     """Return each label as text, or None if it is missing, so that 2, 2.0 and "2" are one."""
     texts = (
-        str(int(label)) if isinstance(label, float) and label.is_integer() else spaced(str(label))
+        str(int(label))
+        if isinstance(label, float) and label.is_integer()
+        else normalize_spaces(str(label))
         for label in labels
     )
     return [None if text.lower() in missing else text for text in texts]
@@ -68,7 +70,7 @@ def in_order(labels: Iterable[str | None]) -> list[str]:
         return sorted(distinct, key=lambda label: (label.casefold(), label))
 
 
-def recoded(coded: Coded, order: list[str]) -> Floats:
+def recoding_table(coded: Coded, order: list[str]) -> Floats:
     """Return a lookup table from the codes of `coded` to their labels' positions in `order`.
 
     A label that is not in `order` gets NaN, and a last NaN is appended for missing codes.
@@ -77,7 +79,7 @@ def recoded(coded: Coded, order: list[str]) -> Floats:
     return np.array([*(positions.get(label or "", np.nan) for label in coded.labels or ()), np.nan])
 
 
-def looked_up(table: Floats, codes: Floats) -> Floats:
+def look_up(table: Floats, codes: Floats) -> Floats:
     """Return the entry of `table` for each code. A missing code takes the last entry."""
     return table[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
@@ -92,7 +94,7 @@ def truth_values(labels: list[str | None]) -> Floats | None:
     return np.array([*(_TRUTHS[label.lower()] if label else np.nan for label in labels), np.nan])
 
 
-def as_labels(column: Any) -> Coded:
+def as_categories(column: Any) -> Coded:
     """Code a column as categories, in the order of a pandas Categorical and otherwise sorted."""
     if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
         categorical = pd.Categorical(column)
@@ -102,13 +104,13 @@ def as_labels(column: Any) -> Coded:
     codes, distinct = pd.factorize(array.ravel())
     unsorted = Coded(codes, label_texts(distinct.tolist()))
     order = in_order(unsorted.labels or ())
-    return Coded(recoded(unsorted, order)[codes].reshape(array.shape), list(order))
+    return Coded(recoding_table(unsorted, order)[codes].reshape(array.shape), list(order))
 
 
 def as_regressor(what: str, column: Any) -> Coded:
     """Read a regressor as numbers, or as categories if it is a Categorical or holds words."""
     if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
-        return as_labels(column)
+        return as_categories(column)
     try:
         return Coded(float_array(what, column))
     except InputError:
@@ -117,9 +119,9 @@ def as_regressor(what: str, column: Any) -> Coded:
             raise
         if not any(isinstance(cell, str) for cell in cells.flat):
             raise
-        coded = as_labels(cells)
+        coded = as_categories(cells)
         reader = NumberReader(ReadOptions(), None, ignore)
         if holds_words(labels := pa.array(coded.labels, pa.string()), reader):
             return coded
         numbers = np.append(reader.read(labels, lambda _: what), np.nan)
-        return Coded(looked_up(numbers, coded.values))
+        return Coded(look_up(numbers, coded.values))

@@ -34,7 +34,7 @@ class Labels:
     ranked: pd.Index | None = None  # the times in order, if their ticks only count them
     rows: pd.Index | None = None  # the index of the user's Series or frame
     row_count: int | None = None  # the number of rows, if each value has one
-    tidy: bool = True  # whether the rows came series by series, each in order of time
+    is_sorted: bool = True  # whether the rows came series by series, each in order of time
     frame: pd.DataFrame | None = None
     categories: dict[str, Coded] = field(default_factory=dict)  # the levels, by column name
 

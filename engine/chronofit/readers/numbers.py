@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from chronofit._checks import Bools, Floats
 from chronofit._errors import InputError
 from chronofit._wording import read_option
-from chronofit.readers.options import DOUBT, DecimalMark, ReadOptions, Say
+from chronofit.readers.options import UNCERTAIN_PREFIX, DecimalMark, Notify, ReadOptions
 
 _MISSING_MARKS = r"""
     na n/a n.a. n.a nan -nan null none nil missing <na> #n/a #na #n/d #n/v nd n/d n.d. n.d s/d s.d.
@@ -83,7 +83,7 @@ def is_text(column: pa.Array) -> bool:
 class NumberReader:
     """Parses all the numbers of one table. The first cells that need a decimal mark fix it."""
 
-    def __init__(self, options: ReadOptions, delimiter: str | None, notify: Say) -> None:
+    def __init__(self, options: ReadOptions, delimiter: str | None, notify: Notify) -> None:
         self.decimal, self._delimiter, self._notify = options.decimal, delimiter, notify
         marks = list(map(str, options.missing))
         self._missing_marks = pa.array(sorted(MISSING | {mark.strip().lower() for mark in marks}))
@@ -169,7 +169,7 @@ class NumberReader:
             if (at := pc.index(pc.equal(cells, before), False).as_py()) >= 0:
                 self._decorations.add(kind)
                 self._notify(
-                    f"{DOUBT * (kind == 'flags')}the {kind} are no part of the numbers: "
+                    f"{UNCERTAIN_PREFIX * (kind == 'flags')}the {kind} are no part of the numbers: "
                     f"{before[at].as_py()!r}, in {where(at)}, is read as {cells[at].as_py()!r}"
                 )
         return self._trimmed(cells)

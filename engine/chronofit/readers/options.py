@@ -10,11 +10,11 @@ from chronofit._errors import InputError
 from chronofit._wording import argument, either
 from chronofit.tables.calendar import Frequency
 
-Say = Callable[[str], None]  # receives a phrase that describes each inference
+Notify = Callable[[str], None]  # receives a phrase that describes each inference
 # A phrase that starts with one of these prefixes is shown in a place of its own.
-DOUBT = "check that "  # a guess that may well be wrong
-READ = "the table holds "  # the summary of what was read
-LEFT_OUT = "nothing is read from "  # a part of the table that is skipped
+UNCERTAIN_PREFIX = "check that "  # a guess that may well be wrong
+SUMMARY_PREFIX = "the table holds "  # the summary of what was read
+SKIPPED_PREFIX = "nothing is read from "  # a part of the table that is skipped
 
 DecimalMark = Literal[".", ","]
 LayoutName = Literal["long", "wide", "rows", "seasons"]

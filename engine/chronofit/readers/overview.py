@@ -59,7 +59,7 @@ def overview(reader: SeriesReader, max_listed: int) -> Overview:
     return Overview(len(reader.ids), empty, values, gaps, _frequency(reader), first, last, listed)
 
 
-def in_one_line(reader: SeriesReader) -> str:
+def summary_line(reader: SeriesReader) -> str:
     """Describe the table in one line, without another pass over it.
 
     The first and last times are therefore those of the rows, whether or not they have a value.
@@ -76,7 +76,7 @@ def in_one_line(reader: SeriesReader) -> str:
     return ", ".join(parts)
 
 
-def repeating_arguments(reader: SeriesReader) -> list[str]:
+def explicit_arguments(reader: SeriesReader) -> list[str]:
     """Return the arguments that repeat the reading with nothing left to infer.
 
     Each holds both its Python and its command-line form, as `_wording.argument` writes them.

@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit._wording import argument, marked, read_option
 from chronofit.readers.arrays import MAX_LENGTH
 from chronofit.readers.dates import date_words
 from chronofit.readers.dates.indexes import TimeForm
 from chronofit.readers.external_sort import CodedRows, ExternalSort
-from chronofit.readers.options import DOUBT, Say
+from chronofit.readers.options import UNCERTAIN_PREFIX, Notify
 from chronofit.readers.row_stream import RowStream
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel, chunk_cuts, for_kernel
@@ -69,7 +69,7 @@ class Placement:
         sorter: ExternalSort,
         ids: pa.Array,
         periods: Collection[float],
-        notify: Say,
+        notify: Notify,
     ) -> None:
         self._stream, self._sorter, self._ids, self._notify = stream, sorter, ids, notify
         self._kept: Bools | None = None  # marks the time labels that are read, if not all are
@@ -101,7 +101,7 @@ class Placement:
     def _time_axis(self, periods: Collection[float]) -> _TimeAxis:
         """Parse the time labels, and put them on a calendar that every series fits."""
         layout, table = self._stream.layout, self._stream.table
-        names = [folded(table.names[i]) for i in layout.times]
+        names = [fold_for_matching(table.names[i]) for i in layout.times]
         named_date = len(names) == 1 and names[0] in date_words.DATE_NAMES
         labels = self._stream.times.labels()
         self.form = TimeForm(labels, table.options, layout.cycle, named_date, layout.parts)
@@ -162,7 +162,8 @@ class Placement:
         if (repeats := _RepeatedHours.among(groups, ranked)) is None:
             return axis
         self._notify(
-            f"{DOUBT}the clock was set back where {repeats.first} occurs twice: both are kept"
+            f"{UNCERTAIN_PREFIX}the clock was set back where {repeats.first} occurs twice: "
+            "both are kept"
         )
         return axis._replace(repeats=repeats)
 
@@ -224,7 +225,7 @@ class Placement:
         return offsets, starts, (places, used)
 
     def _locate_time(self, code: int) -> str:
-        """Say where a time label first occurs, for a message."""
+        """Notify where a time label first occurs, for a message."""
         if self._stream.layout.across == "time":
             return "the header"
         line = self._stream.lines(lambda rows: rows.times == code, 1)[0]

@@ -12,17 +12,17 @@ from chronofit._checks import Bools, Floats, Ints
 from chronofit._errors import InputError
 from chronofit._wording import argument, read_option
 from chronofit.readers.dates.date_words import is_total
-from chronofit.readers.dates.parsing import JOIN
+from chronofit.readers.dates.parsing import TIME_SEPARATOR
 from chronofit.readers.external_sort import CodedRows
 from chronofit.readers.label_encoding import Codes32, LabelEncoder
 from chronofit.readers.layouts.roles import Columns, Layout
 from chronofit.readers.numbers import dictionary_decoded, is_text, sentinel_warning
-from chronofit.readers.options import DOUBT
-from chronofit.readers.sources.arrow_types import joined
+from chronofit.readers.options import UNCERTAIN_PREFIX
+from chronofit.readers.sources.arrow_types import join_labels
 from chronofit.readers.sources.table import InputTable
 from chronofit.readers.text.cells import Cells
 
-ID_JOIN = "/"
+ID_SEPARATOR = "/"
 TOTAL_LABEL = "(all)"  # stands for an id that is blank, as a total's is
 _MAX_COLUMNS_SEARCHED = 200  # for a sentinel, one by one; more are searched together
 _MAX_TOTALS = 10_000  # in a batch
@@ -112,8 +112,8 @@ class RowStream:
         if only_words.any():
             line = cells.lines[np.argmax(only_words)]
             self.table.notify(
-                f"{DOUBT}rows with words and no numbers, such as {self.table.place} {line}, are no "
-                "series"
+                f"{UNCERTAIN_PREFIX}rows with words and no numbers, such as "
+                f"{self.table.place} {line}, are no series"
             )
         return cells.where(~only_words)
 
@@ -144,7 +144,7 @@ class RowStream:
         ids = cells.columns[: len(layout.ids)]
         times = cells.columns[len(ids) : len(ids) + len(layout.times)]
         if ids:
-            series = self.ids.codes(joined(ids, ID_JOIN))
+            series = self.ids.codes(join_labels(ids, ID_SEPARATOR))
         elif layout.across == "time":
             series = self.ids.codes(pa.array(state.next_positions(np.zeros(n, np.int32))))
         elif layout.across == "id":
@@ -156,7 +156,7 @@ class RowStream:
             rows = CodedRows(series.repeat(k), self._times_across(times, n), [numbers.T.ravel()])
             return rows, lambda at: cells.lines[at // k]
         if times:
-            time_codes = self.times.codes(joined(times, JOIN))
+            time_codes = self.times.codes(join_labels(times, TIME_SEPARATOR))
         else:
             time_codes = state.next_positions(series) if ids else state.row_numbers(cells.lines)
         if layout.across is None or k == 1:
@@ -177,7 +177,9 @@ class RowStream:
         down, k = times[0].cast(pa.string()).dictionary_encode(), len(self._titles)
         row, column = np.divmod(np.arange(len(down.dictionary) * k), k)
         pair = [down.dictionary.take(row), self._titles.take(column)]
-        codes = self.times.codes(joined(pair[:: -1 if self.layout.across == "year" else 1], JOIN))
+        codes = self.times.codes(
+            join_labels(pair[:: -1 if self.layout.across == "year" else 1], TIME_SEPARATOR)
+        )
         return codes.reshape(-1, k)[down.indices.to_numpy()].ravel()
 
     def _rows_to_skip(self, cells: Cells, numbers: Floats) -> Bools | None:

@@ -17,9 +17,9 @@ import pyarrow.compute as pc
 
 from chronofit._checks import Bools, Ints
 from chronofit._errors import InputError
-from chronofit._text import folded, lookalikes
+from chronofit._text import fold_for_matching, lookalikes
 from chronofit.readers import column_names
-from chronofit.readers.categories import Coded, as_labels, in_order, label_texts, missing_labels
+from chronofit.readers.categories import Coded, as_categories, in_order, label_texts, missing_labels
 from chronofit.readers.dates.indexes import row_order_warning
 from chronofit.readers.external_sort import ExternalSort
 from chronofit.readers.labels import COLUMN, ROW, Labels
@@ -27,7 +27,7 @@ from chronofit.readers.layouts.inference import find_layout
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.layouts.table_sample import SAMPLE_ROWS
 from chronofit.readers.numbers import is_text
-from chronofit.readers.options import DOUBT, ReadOptions, Say
+from chronofit.readers.options import UNCERTAIN_PREFIX, Notify, ReadOptions
 from chronofit.readers.placement import Placement, RepeatedTime
 from chronofit.readers.row_stream import TOTAL_LABEL, RowStream
 from chronofit.readers.sources.arrow_types import is_bytes
@@ -58,7 +58,7 @@ class SeriesReader:
         data: Any,
         columns: Columns,
         options: ReadOptions,
-        notify: Say,
+        notify: Notify,
         scratch: Path | None = None,
         periods: Collection[float] = (),
     ) -> None:
@@ -131,7 +131,7 @@ class SeriesReader:
             ranked=self._placement.ranked,
             rows=self._frame.index if self._frame is not None and stream.numbered else None,
             row_count=stream.row_count if stream.numbered else None,
-            tidy=self._placement.in_order and (self._sorter.was_grouped or not layout.ids),
+            is_sorted=self._placement.in_order and (self._sorter.was_grouped or not layout.ids),
             frame=self._frame,
             categories=categories,
         )
@@ -207,7 +207,7 @@ class SeriesReader:
         short = np.flatnonzero(self.rows < self.rows.max())
         comparable = is_text(self.ids) and len(short) <= _MAX_COMPARED_IDS
         if comparable and (pair := lookalikes(self.ids.take(short).to_pylist())):
-            self._messages.append(f"{DOUBT}{pair[0]!r} and {pair[1]!r} are two series")
+            self._messages.append(f"{UNCERTAIN_PREFIX}{pair[0]!r} and {pair[1]!r} are two series")
 
     def _check_totals(self, message: str) -> None:
         """Raise the error `message` unless the rows with a blank id look like totals.
@@ -218,7 +218,7 @@ class SeriesReader:
         if self.rows[totals].min() < max(np.median(self.rows) / 2, 2):
             raise InputError(message)
         example = self.ids[int(np.argmax(totals))].as_py()
-        self._messages.append(f"{DOUBT}a blank id means a total, as in {example!r}")
+        self._messages.append(f"{UNCERTAIN_PREFIX}a blank id means a total, as in {example!r}")
 
     def _rows_that_share_times(self, repeated: Bools) -> list[Cells]:
         """Collect the rows of the repeated time, and of as many early times as a sample holds.
@@ -240,7 +240,9 @@ class SeriesReader:
         A column that merely changes over time, such as a status, has then cut one series into
         several.
         """
-        named = any(folded(self.table.names[i]) in column_names.IDS for i in self.layout.ids)
+        named = any(
+            fold_for_matching(self.table.names[i]) in column_names.IDS for i in self.layout.ids
+        )
         if named or self.layout.across is not None or not self.layout.times or len(self.ids) == 1:
             return False
         return bool(self.rows.sum() == len(self._stream.times))
@@ -250,5 +252,5 @@ class SeriesReader:
         title = self.table.names[self.table.find(name)]
         column = None if self._frame is None else self._frame.get(title)
         if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
-            return list(dict.fromkeys(filter(None, as_labels(column).labels or ())))
+            return list(dict.fromkeys(filter(None, as_categories(column).labels or ())))
         return in_order(labels)

@@ -28,7 +28,7 @@ def failure_notes(view: ResultsView) -> list[str]:
     problems: Counter[tuple[str, str]] = Counter()
     for k, totals in enumerate(view.totals):
         for position, method in enumerate(totals.methods):
-            share = totals.noted(position, True) / max(totals.replicates, 1)
+            share = totals.count_notes(position, True) / max(totals.replicates, 1)
             if share >= _NOTABLE_FAILURES:
                 shares.setdefault(method, {})[k] = share
         for (position, status, _, _), (count, _) in totals.notes.items():

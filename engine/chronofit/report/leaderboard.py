@@ -8,8 +8,13 @@ import numpy as np
 
 from chronofit.analysis.comparison import pair_columns
 from chronofit.report.ranking import Ranking, rankings
-from chronofit.results.rejections import Rejection, is_off, matching_null, rejection_rows
-from chronofit.results.totals import SummaryRow
+from chronofit.results.tables.rejections import (
+    Rejection,
+    is_off_target,
+    matching_null,
+    rejection_rows,
+)
+from chronofit.results.tables.totals import SummaryRow
 from chronofit.results.view import ResultsView
 
 REJECTIONS = "rate of rejection"
@@ -171,8 +176,8 @@ def _misses_target(ranking: Ranking, row: SummaryRow) -> bool:
         return abs(row.mean - target) > _MISS_ERRORS * row.mcse
     if ranking.totals.entry.null and ranking.higher_is_better:  # a test's size, or 1 minus it
         rejects_too_often = (row.mean > target) == (target < 0.5)
-        return rejects_too_often and is_off(row.mean, target, row.n, _SIZE_TOLERANCE)
-    return is_off(row.mean, target, row.n)
+        return rejects_too_often and is_off_target(row.mean, target, row.n, _SIZE_TOLERANCE)
+    return is_off_target(row.mean, target, row.n)
 
 
 def _pooling_misleads(ranking: Ranking) -> bool:

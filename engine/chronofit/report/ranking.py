@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from chronofit.analysis.comparison import Comparison, group_columns, pair_columns
-from chronofit.results.levels import describe
-from chronofit.results.totals import SummaryRow, Totals
+from chronofit.results.tables.levels import describe
+from chronofit.results.tables.totals import SummaryRow, Totals
 from chronofit.results.view import ResultsView
 
 TEST_NAMES = {"snk": "SNK", "lsd": "LSD", "tukey": "Tukey", "holm": "Holm", "friedman": "Nemenyi"}

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from chronofit._errors import InputError
+from chronofit._moved import old_names_of
 from chronofit.results.encoding import csv_bytes, read_parquet
 from chronofit.results.folder import (
     BATCH_DATASETS,
@@ -26,7 +27,7 @@ from chronofit.runtime.atomic import save
 from chronofit.runtime.parts import PartRecord
 
 
-class HeldTables(NamedTuple):
+class InMemoryTables(NamedTuple):
     """A batch in memory. Each table is in one form or the other."""
 
     pieces: list[dict[str, pa.Table]]
@@ -48,7 +49,7 @@ class BatchFit:
     """
 
     def __init__(
-        self, manifest: BatchManifest, source: ResultsFolder | HeldTables, span: Any = None
+        self, manifest: BatchManifest, source: ResultsFolder | InMemoryTables, span: Any = None
     ) -> None:
         self._manifest, self._source, self._span = manifest, source, span
 
@@ -83,7 +84,7 @@ class BatchFit:
 
     @property
     def inferred(self) -> list[str]:
-        """What was guessed in reading the data."""
+        """What was inferred in reading the data."""
         return list(self._manifest.inferred)
 
     def counts(self) -> pd.DataFrame:
@@ -181,7 +182,7 @@ class BatchFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if isinstance(self._source, list):
-            self._source = HeldTables(self._source, {})
+            self._source = InMemoryTables(self._source, {})
         if isinstance(stored := state["_manifest"], dict):  # as release c4912e9 pickled it
             self._manifest = BatchManifest.from_json({"versions": [], "identity": {}} | stored, "")
 
@@ -216,7 +217,7 @@ class BatchFit:
                     self._source.report_damage(name, self.finished)
 
     def _frame(self, dataset: str) -> pd.DataFrame:
-        if isinstance(self._source, HeldTables) and dataset in self._source.gathered:
+        if isinstance(self._source, InMemoryTables) and dataset in self._source.gathered:
             frame = self._source.gathered[dataset].to_pandas()
         elif tables := list(self._tables(dataset)):
             whole = pa.concat_tables(tables, promote_options="permissive")
@@ -240,3 +241,6 @@ def models_of(batch: BatchFit) -> Mapping[str, str]:
 def pieces_of(batch: BatchFit, dataset: str) -> Iterator[pd.DataFrame]:
     """Yield a table a chunk at a time, with its times as they are stored."""
     return (table.to_pandas() for table in batch._tables(dataset))
+
+
+__getattr__ = old_names_of(__name__)

@@ -10,7 +10,7 @@ from chronofit._checks import one_of
 from chronofit._errors import InputError
 from chronofit.analysis.anova import AnovaRow
 from chronofit.analysis.comparison import Comparison, anova_rows, group_columns, pair_columns
-from chronofit.results.levels import Level, ScenarioLike, describe, find_scenario, stack
+from chronofit.results.tables.levels import Level, ScenarioLike, describe, find_scenario, stack
 
 
 class ComparisonEntry(NamedTuple):

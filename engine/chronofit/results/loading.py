@@ -10,7 +10,7 @@ from chronofit.results.scored import Results
 from chronofit.results.view import ResultsView
 
 
-def load(path: str | os.PathLike[str]) -> Results | BatchFit:
+def load(path: str | os.PathLike[str]) -> Any:  # a union would make every caller narrow it
     """Open a results folder. This reads only JSON, Parquet and numbers, and executes nothing.
 
     Parameters

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 from chronofit._errors import ResultsError
 from chronofit.provenance.code import EXCLUDE, FALLBACK, GENERATOR, METHOD, METRIC
-from chronofit.results.levels import Level
+from chronofit.results.tables.levels import Level
 from chronofit.runtime.shards import Shard
 
 SINGLE_SCENARIO = "0" * 16  # the key of the only scenario of a batch or a backtest

@@ -16,11 +16,11 @@ from chronofit.provenance.recomputing import differences, tolerance_for
 from chronofit.results.batch_fit import BatchFit
 from chronofit.results.blocks.cache import BlockCache
 from chronofit.results.blocks.records import as_version_zero
-from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.loading import load, manifest_in
 from chronofit.results.manifest import SINGLE_SCENARIO, StudyManifest, settings_in, signature_of
 from chronofit.results.scored import Results
+from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
 from chronofit.runtime.store import MANIFEST
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from chronofit._checks import one_of, probability
 from chronofit._errors import InputError, ResultsError
 from chronofit.analysis.pairwise import TESTS, PairwiseTest
-from chronofit.results import derived, distributions
 from chronofit.results.by_scenario import ScenarioComparisons
 from chronofit.results.folder import REPORT
-from chronofit.results.levels import ScenarioLike, find_scenario
-from chronofit.results.rejections import rejections
+from chronofit.results.tables import derived, distributions
+from chronofit.results.tables.levels import ScenarioLike, find_scenario
+from chronofit.results.tables.rejections import rejections
 from chronofit.results.view import ResultsView
 
 TableFormat = Literal["csv", "markdown", "latex"]

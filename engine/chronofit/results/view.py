@@ -10,9 +10,9 @@ import pyarrow as pa
 from chronofit._checks import Floats
 from chronofit.results.encoding import read_parquet
 from chronofit.results.folder import REPLICATES, UNSIGNED, ResultsFolder, block_name, signature_in
-from chronofit.results.levels import Level
 from chronofit.results.manifest import BacktestManifest, ScoredManifest, StudyManifest
-from chronofit.results.totals import Totals
+from chronofit.results.tables.levels import Level
+from chronofit.results.tables.totals import Totals
 from chronofit.runtime.parts import PartRecord
 
 

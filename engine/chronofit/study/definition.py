@@ -16,7 +16,7 @@ from chronofit.models.base import Model
 from chronofit.models.marked import MarkedModel
 from chronofit.results.blocks.packing import MAX_METHODS
 from chronofit.results.blocks.replicates import REPLICATE_COLUMNS
-from chronofit.results.levels import ScenarioLike, describe, find_scenario
+from chronofit.results.tables.levels import ScenarioLike, describe, find_scenario
 from chronofit.runtime.shards import Scheduler
 from chronofit.runtime.usercode import blamed_on
 from chronofit.study.blocks.metrics import Metric
@@ -36,7 +36,8 @@ MAX_REPLICATIONS = 1_000_000_000
 MAX_BLOCK_SIZE = 1_000_000
 
 Keep = Literal["summary", "metrics", "estimates"]
-Methods: TypeAlias = Mapping[str, Model | MarkedModel | Callable[..., Any]]
+# Each is a model or a function. A type checker infers `object` for a dict that has both.
+Methods: TypeAlias = Mapping[str, object]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

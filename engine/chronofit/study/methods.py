@@ -18,7 +18,7 @@ from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.models.estimates import is_built_in
 from chronofit.models.marked import MarkedModel
-from chronofit.models.pipeline import estimated, located, with_extras
+from chronofit.models.pipeline import estimate_with_gaps, with_event_positions, with_inputs
 from chronofit.readers.arrays import many_series
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
@@ -155,8 +155,8 @@ class Block:
     def _run_model(self, marked: MarkedModel) -> Outcome:
         model = marked.model
         try:
-            labeled = with_extras(model, self.labeled, self.sample.data, self._aligned)
-            estimates = estimated(model, located(model, labeled))
+            labeled = with_inputs(model, self.labeled, self.sample.data, self._aligned)
+            estimates = estimate_with_gaps(model, with_event_positions(model, labeled))
             names = study_names(marked, estimates, estimates.names)
         except InputError as error:
             note = Note("error", str(error), True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from chronofit._checks import whole_number
 from chronofit._errors import InputError
-from chronofit.results.levels import Level, describe
+from chronofit.results.tables.levels import Level, describe
 
 MAX_SCENARIOS = 10_000
 MAX_FACTORS = 30

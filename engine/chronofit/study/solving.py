@@ -17,8 +17,8 @@ from scipy import special
 
 from chronofit._checks import Floats, finite_number, known
 from chronofit._errors import InputError, warn
-from chronofit.results.levels import describe, factor_column
 from chronofit.results.scored import view_of
+from chronofit.results.tables.levels import describe, factor_column
 from chronofit.study.definition import Study
 
 POWER = "power"

@@ -8,7 +8,7 @@ _NEAR_A_YEAR = 0.03  # a period within this share of a year's length is meant fo
 _NEGLIGIBLE = 0.05  # days a year; 52.18 weeks are a year
 
 
-def drift(calendar: Calendar, period: float, first: int, last: int) -> str | None:
+def drift_warning(calendar: Calendar, period: float, first: int, last: int) -> str | None:
     """Return a warning if a cycle of `period` steps drifts between ticks `first` and `last`."""
     if calendar.unit == "weekday":
         week = calendar.open_days.count("1")

@@ -47,12 +47,12 @@ def trimmed(panel: Panel, leading: bool, horizon: int) -> Panel:
     return window(panel, begin, end, horizon)
 
 
-def chosen_series(panel: Panel, series: Ints) -> Panel:
+def select_series(panel: Panel, series: Ints) -> Panel:
     """Copy the series at these positions into a panel of their own."""
     return _subset(panel, series, *_runs(panel.offsets[series], panel.lengths[series]))
 
 
-def some_series(panel: Panel, start: int, stop: int) -> Panel:
+def slice_series(panel: Panel, start: int, stop: int) -> Panel:
     """Return a view of the series from `start` to `stop`, without copying their values."""
     offsets = panel.offsets[start : stop + 1]
     return _subset(panel, slice(start, stop), offsets - offsets[0], slice(offsets[0], offsets[-1]))

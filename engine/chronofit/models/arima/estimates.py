@@ -21,10 +21,10 @@ from chronofit.models.arima.process import ArimaProcess
 from chronofit.models.arima.resampling import ArimaResampling
 from chronofit.models.arima.structure import structure_of
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, screened
-from chronofit.models.forecasts import Forecasts, roots
+from chronofit.models.estimates import Estimates, screen_panel
+from chronofit.models.forecasts import Forecasts, std_devs
 from chronofit.models.regressors import LATER_ROWS
-from chronofit.models.status_messages import GENERAL, LONG_SERIES
+from chronofit.models.status_messages import LONG_SERIES, STATUS_MESSAGES
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel, for_kernel
 
@@ -85,7 +85,7 @@ class ArimaEstimates(Estimates):
         self.period = period if model.seasonal_order else panel.calendar.period
         self.transform = transform or transform_for(model.transform, panel, self.period)
         self.y, status = self.transform.forward(panel)
-        faults = screened(panel)[0]
+        faults = screen_panel(panel)[0]
         if np.count_nonzero(faults):
             status = np.where(faults >= Status.EMPTY, faults, status)
         self.offending_term = np.zeros(len(panel), np.int64)
@@ -112,7 +112,7 @@ class ArimaEstimates(Estimates):
 
     @cached_property
     def std_errors(self) -> Floats:
-        return roots(np.einsum("sii->is", self.kernel_cov)[self.structure.kernel_positions])
+        return std_devs(np.einsum("sii->is", self.kernel_cov)[self.structure.kernel_positions])
 
     @cached_property
     def stats(self) -> dict[str, Any]:
@@ -294,8 +294,8 @@ class ArimaEstimates(Estimates):
         applied.offending_term = self.offending_term.copy()
         applied.design_matrix(status)
         if status[0] not in (Status.OK, Status.OUTSIDE_SAMPLE):
-            raise InputError(GENERAL[Status(status[0])])
-        if screened(panel)[1][0] <= lost:
+            raise InputError(STATUS_MESSAGES[Status(status[0])])
+        if screen_panel(panel)[1][0] <= lost:
             raise InputError(f"The series needs over {lost:,} values, for the differences.")
         return applied
 
@@ -337,7 +337,7 @@ class ArimaEstimates(Estimates):
     @property
     def max_missing_starts(self) -> int:
         """An upper bound on the filter's starting values that are gaps, in any one series."""
-        nobs, lags = screened(self.panel)[1], self.structure.polynomials.integrated_lags
+        nobs, lags = screen_panel(self.panel)[1], self.structure.polynomials.integrated_lags
         return int(min((self.panel.lengths - nobs)[nobs > 0].max(initial=0), lags.max(initial=0)))
 
     @property

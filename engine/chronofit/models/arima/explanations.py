@@ -10,7 +10,7 @@ from chronofit.models.arima.inputs import Intervention
 from chronofit.models.arima.lags import differencing
 from chronofit.models.status_messages import OUT_OF_ITERATIONS
 from chronofit.tables.panel import value_ticks
-from chronofit.tables.slicing import some_series
+from chronofit.tables.slicing import slice_series
 
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
@@ -79,7 +79,7 @@ def _term_explanation(estimates: "ArimaEstimates", series: int) -> str:
     """Return the message for a status that blames one linear term."""
     status, structure = estimates.status[series], estimates.structure
     term = structure.terms[estimates.offending_term[series]]
-    panel = some_series(estimates.panel, series, series + 1)
+    panel = slice_series(estimates.panel, series, series + 1)
     if isinstance(term.input, Intervention) and status == Status.OUTSIDE_SAMPLE:
         first, last = panel.calendar.labels(value_ticks(panel)[[0, -1]])
         when = f", {term.lag} steps after" if term.lag else " at"

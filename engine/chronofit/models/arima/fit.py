@@ -17,7 +17,7 @@ from chronofit.models.arima.estimates import ArimaEstimates
 from chronofit.models.arima.process import ArimaProcess
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap
 from chronofit.models.intervals.bounds import Level, Levels
-from chronofit.models.pipeline import located
+from chronofit.models.pipeline import with_event_positions
 from chronofit.models.special_fits import RegressionFit
 from chronofit.tables.panel import Panel
 
@@ -241,7 +241,7 @@ class ArimaFit(RegressionFit):
         values = old.values if values is None else values
         panel = Panel(values, old.offsets, old.starts, old.calendar, old.per_value)
         labeled = replace(self._labeled, panel=panel)
-        return ArimaFit(model, labeled, model.estimate(located(model, labeled)))
+        return ArimaFit(model, labeled, model.estimate(with_event_positions(model, labeled)))
 
     @property
     def _model_with_fixed_transform(self) -> "Arima":

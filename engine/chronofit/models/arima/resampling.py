@@ -17,7 +17,7 @@ from chronofit.models.arima.profile import profile_interval
 from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import NestedIntervals, Resampling, ScaledIntervals
 from chronofit.models.transforms import Transform
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import select_series
 
 if TYPE_CHECKING:
     from chronofit.models.arima.estimates import ArimaEstimates
@@ -33,7 +33,7 @@ class ArimaResampling(Resampling):
 
     def __init__(self, estimates: "ArimaEstimates", series: int) -> None:
         model = replace(estimates.model, method="reml", transform=None, bias_correction=False)
-        panel = chosen_series(replace(estimates.panel, values=estimates.y), np.array([series]))
+        panel = select_series(replace(estimates.panel, values=estimates.y), np.array([series]))
         super().__init__(model, observed := model.estimate(panel))
         if observed.status[0] < Status.NOT_CONVERGED:
             self.source = _shrunk_from_boundary(observed)

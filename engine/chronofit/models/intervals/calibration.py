@@ -18,7 +18,7 @@ from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.bootstrap import Bootstrap, draws_for, rounds
 from chronofit.models.intervals.bounds import Intervals, quantities_of, usual_bounds
 from chronofit.models.intervals.resampling import Resampling, studentized
-from chronofit.models.status_messages import GENERAL
+from chronofit.models.status_messages import STATUS_MESSAGES
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
@@ -67,7 +67,7 @@ def calibrated_intervals(
     return Intervals(np.array([_widened_to_contain(values, *ends) for ends in bounds]), forecasts)
 
 
-def single_intervals(
+def calibrated_or_warn(
     model: "Model",
     estimates: Estimates,
     levels: Sequence[float],
@@ -78,7 +78,7 @@ def single_intervals(
     """Do the same for a single fit, which gives a warning where a batch would give a status."""
     intervals = calibrated_intervals(model, estimates, levels, horizon, bootstrap, **options)
     if uncalibrated(estimates, intervals)[0]:
-        warn(GENERAL[Status.NOT_CALIBRATED])
+        warn(STATUS_MESSAGES[Status.NOT_CALIBRATED])
     return intervals
 
 

@@ -10,7 +10,7 @@ from chronofit._checks import Floats
 from chronofit.models.estimates import Estimates
 from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.bounds import quantities_of
-from chronofit.tables.slicing import chosen_series
+from chronofit.tables.slicing import select_series
 
 if TYPE_CHECKING:
     from chronofit.models.base import Model
@@ -84,7 +84,7 @@ class Resampling:
 
     def __init__(self, model: "Model", estimates: Estimates, series: int = 0) -> None:
         if len(estimates.panel) > 1:
-            estimates = model.estimate(chosen_series(estimates.panel, np.array([series])))
+            estimates = model.estimate(select_series(estimates.panel, np.array([series])))
         self.model, self.observed, self.source = model, estimates, estimates
 
     def draw_and_refit(self, rng: np.random.Generator, count: int, horizon: int) -> Replicates:
@@ -122,7 +122,7 @@ class Resampling:
         panel = self.observed.panel
         length = len(panel.values)
         values = np.where(np.isnan(panel.values), np.nan, drawn[:, :length]).ravel()
-        copies = replace(chosen_series(panel, np.zeros(len(drawn), np.int64)), values=values)
+        copies = replace(select_series(panel, np.zeros(len(drawn), np.int64)), values=values)
         truth = quantities_of(self.source).values
         return Replicates(self.model.estimate(copies), truth, drawn[:, length:])
 

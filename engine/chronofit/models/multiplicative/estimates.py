@@ -14,11 +14,15 @@ from chronofit.kernels.multiplicative import specification as codes
 from chronofit.kernels.status import Status
 from chronofit.models.applying import check_usable
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, gaussian_stats, screened
+from chronofit.models.estimates import Estimates, gaussian_stats, screen_panel
 from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.multiplicative.resampling import SandwichResampling
-from chronofit.models.status_messages import GENERAL, OUT_OF_ITERATIONS, empty_season_message
+from chronofit.models.status_messages import (
+    OUT_OF_ITERATIONS,
+    STATUS_MESSAGES,
+    empty_season_message,
+)
 from chronofit.tables.panel import Panel
 
 if TYPE_CHECKING:
@@ -88,7 +92,7 @@ class MultiplicativeEstimates(Estimates):
         self.n_free = self.period - (self.normalization != codes.NONE) + (0 if known else 2)
 
         self.theta, status = self._joint() if method == "joint" else self._two_stage()
-        observed = screened(panel)[1]
+        observed = screen_panel(panel)[1]
         if panel.shared("fewest", observed.min) <= max(self.n_free, 2 * self.period):
             short = panel.lengths < (0 if known else 2 * self.period)
             status[(observed <= self.n_free) | short] = Status.TOO_SHORT
@@ -190,11 +194,11 @@ class MultiplicativeEstimates(Estimates):
         period = self.period
         match int(self.status[series]):  # a NumPy integer is slow to compare with an enum
             case Status.POOR_FIT if self.line_source == codes.KNOWN:
-                return f"{GENERAL[Status.POOR_FIT]} Check the known trend."
+                return f"{STATUS_MESSAGES[Status.POOR_FIT]} Check the known trend."
             case Status.POOR_FIT:
                 return (
-                    f"{GENERAL[Status.POOR_FIT]} Method {self.model.method!r} divides by the "
-                    "trend, which may come too close to zero. Use 'joint', 'ls' or "
+                    f"{STATUS_MESSAGES[Status.POOR_FIT]} Method {self.model.method!r} divides by "
+                    "the trend, which may come too close to zero. Use 'joint', 'ls' or "
                     "'ls-constrained'."
                 )
             case Status.TOO_SHORT:

@@ -13,7 +13,7 @@ from chronofit.kernels.polynomial.regression import evaluate, regress
 from chronofit.kernels.status import Status
 from chronofit.models.applying import check_usable
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, gaussian_stats, screened
+from chronofit.models.estimates import Estimates, gaussian_stats, screen_panel
 from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.intervals.resampling import Resampling, normal_draws
 from chronofit.models.polynomial.degrees import DegreeTable
@@ -86,7 +86,7 @@ class PolynomialEstimates(Estimates):
 
     @cached_property
     def nobs(self) -> Ints:
-        observed = screened(self.panel)[1]
+        observed = screen_panel(self.panel)[1]
         if len(self.weights) == 0:
             return observed
         return observed - self.panel.count_in_series((self.weights == 0) & ~np.isnan(self.y))
@@ -226,7 +226,7 @@ class PolynomialEstimates(Estimates):
 
     def _regress(self, degree: int) -> tuple[Floats, Floats, Floats, Floats, Ints]:
         """Run the kernel, in an order that lets series with the same design share one basis."""
-        panel, observed = self.panel, screened(self.panel)[1]
+        panel, observed = self.panel, screen_panel(self.panel)[1]
         if self.model.transform is not None:  # a value with no logarithm has become a gap
             observed = panel.count_in_series(~np.isnan(self.y))
         order = np.argsort(2 * panel.lengths + (observed < panel.lengths), kind="stable")

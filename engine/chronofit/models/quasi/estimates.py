@@ -15,7 +15,7 @@ from chronofit.kernels.quasi.specification import GlmOptions
 from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.models.applying import check_usable
 from chronofit.models.base import Model, period_for
-from chronofit.models.estimates import Estimates, screened
+from chronofit.models.estimates import Estimates, screen_panel
 from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.quasi import draws, prediction
 from chronofit.models.quasi.design import TimeTerms
@@ -79,7 +79,7 @@ class QuasiEstimates(Estimates):
         columns = self.terms.columns(int(panel.lengths.max()))
         names = [*columns, *panel.regressors]
         check_names(names)
-        faults = screened(panel)[0]
+        faults = screen_panel(panel)[0]
         status = np.where(faults >= Status.EMPTY, faults, Status.OK).astype(np.int8)
         self.unusable = self._check_inputs(status)
         params, _, self._covariance, dependence, statistics = solve(

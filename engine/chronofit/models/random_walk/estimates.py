@@ -8,7 +8,7 @@ from chronofit._checks import Floats, Ints
 from chronofit._errors import InputError
 from chronofit.kernels.random_walk import entry as kernels
 from chronofit.kernels.status import Status
-from chronofit.models.estimates import Estimates, screened
+from chronofit.models.estimates import Estimates, screen_panel
 from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.resampling import normal_draws
 from chronofit.models.status_messages import empty_season_message
@@ -21,7 +21,7 @@ class WalkEstimates(Estimates):
     @np.errstate(all="ignore")
     def __init__(self, panel: Panel, period: int, drift: bool) -> None:
         self.period = period
-        observed = screened(panel)[1]
+        observed = screen_panel(panel)[1]
         self.sums = kernels.walk(panel.values, panel.offsets, observed, period, drift)
         self.drift, changes = self.sums[kernels.DRIFT], self.sums[kernels.CHANGES]
         self.df = changes - drift

@@ -6,7 +6,7 @@ import itertools
 import re
 from typing import NamedTuple
 
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 
 _MONTHS = """
     january jan enero ene en
@@ -84,7 +84,7 @@ class DateTokens(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def tokenize_date(label: str) -> DateTokens | None:
     """Split a label into its tokens, or return None if it has a word that no date has."""
-    text, clock, offset = folded(label), 0, None
+    text, clock, offset = fold_for_matching(label), 0, None
     if match := _CLOCK.search(text):
         hour, minute, second = (int(part or 0) for part in match.groups()[:3])
         if hour > (12 if match[5] else 24) or minute > 59 or second > 59:
@@ -115,7 +115,7 @@ def tokenize_date(label: str) -> DateTokens | None:
 
 def is_total(label: str) -> bool:
     """Return whether a label has a word such as "total" or "average" in it."""
-    return _TOTAL.search(folded(label)) is not None
+    return _TOTAL.search(fold_for_matching(label)) is not None
 
 
 def is_season(label: str, bare: bool = False) -> bool:
@@ -148,7 +148,7 @@ def is_duration(label: str) -> bool:
 
 def is_clock(label: str) -> bool:
     """Return whether a label is a time of day, without a date."""
-    match = _CLOCK.fullmatch(f" {folded(label)}")
+    match = _CLOCK.fullmatch(f" {fold_for_matching(label)}")
     return match is not None and int(match[1]) <= 24
 
 
@@ -168,7 +168,7 @@ def is_time(label: str) -> bool:
 
 def fiscal_year(label: str) -> int | None:
     """Return the first year of a label such as 2001-02 or 2001/2002, or None for any other."""
-    if not (match := _FISCAL.fullmatch(folded(label))):
+    if not (match := _FISCAL.fullmatch(fold_for_matching(label))):
         return None
     return int(match[1]) if str(int(match[1]) + 1).endswith(match[2]) else None
 
@@ -182,7 +182,7 @@ def _other_months() -> dict[str, int]:
     forms = itertools.product(_LANGUAGES, ("wide", "abbreviated"), ("format", "stand-alone"))
     for language, width, context in forms:
         for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
-            word = re.findall(r"[^\W\d]+", folded(name))[-1]
+            word = re.findall(r"[^\W\d]+", fold_for_matching(name))[-1]
             meanings.setdefault(word, set()).add(month)
             if language in _CUT_SHORT:
                 meanings.setdefault(word[:3], set()).add(month)

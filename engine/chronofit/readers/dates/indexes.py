@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers.dates import date_words
 from chronofit.readers.dates.parsing import DateReader, are_dates_as_numbers
 from chronofit.readers.numbers import CellLocator, is_text, looks_numeric
-from chronofit.readers.options import ReadOptions, Say, ignore
+from chronofit.readers.options import Notify, ReadOptions, ignore
 from chronofit.tables.calendar import is_dated
 from chronofit.tables.spacing import read_calendar
 
@@ -32,7 +32,7 @@ class TimeForm(NamedTuple):
     named_date: bool = False
     parts: tuple[str, ...] = ()
 
-    def reader(self, notify: Say, where: CellLocator) -> DateReader:
+    def reader(self, notify: Notify, where: CellLocator) -> DateReader:
         return DateReader(self.options, notify, where, self.cycle, self.named_date, self.parts)
 
 
@@ -59,7 +59,9 @@ def holds_times(index: pd.Index) -> bool:
     index = _with_inferred_type(index)
     if is_dated(index) or index.dtype.kind == "m":
         return True
-    named = index.name is not None and folded(index.name) not in date_words.ROW_NUMBER_NAMES
+    named = (
+        index.name is not None and fold_for_matching(index.name) not in date_words.ROW_NUMBER_NAMES
+    )
     if index.dtype.kind in "iuf" and not index.hasnans:
         if not (index.dtype.kind == "f" and (index.to_numpy() % 1).any()):
             if named or index.min() < 0 or (are_years(index) and _is_dense(index)):
@@ -101,7 +103,7 @@ def read_times(index: pd.Index, like: TimeForm | None = None) -> Times:
     if index.dtype.kind in "iu" and not 3000 < index.max() < 10**8:
         return Times(index)  # they cannot be dates that are written as numbers
     labels = pa.array(index.astype(str) if index.dtype == object else index)
-    name = folded(index.name)
+    name = fold_for_matching(index.name)
     cycle, named_date = date_words.weeks_if_named(name), name in date_words.DATE_NAMES
     return read_labels(labels, like or TimeForm(cycle=cycle, named_date=named_date))
 

@@ -9,7 +9,7 @@ from chronofit._errors import InputError
 from chronofit._wording import read_option
 from chronofit.readers.dates.date_words import fiscal_year, is_year, tokenize_date
 from chronofit.readers.numbers import CellLocator
-from chronofit.readers.options import LEFT_OUT, Say
+from chronofit.readers.options import SKIPPED_PREFIX, Notify
 
 _NAMES = {2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
 _AVERAGE = "average"  # an annual average, written as a season after the last: M13, Q05
@@ -18,7 +18,7 @@ _MAX_LABELS = 50_000  # a table with more labels than this is daily or intraday
 
 
 def select_frequency(
-    texts: list[str], requested: str | None, notify: Say, where: CellLocator
+    texts: list[str], requested: str | None, notify: Notify, where: CellLocator
 ) -> Bools:
     """Return a mask of the labels to keep, which are those of one frequency.
 
@@ -42,7 +42,7 @@ def select_frequency(
     for kind in distinct:
         rows = "annual averages" if kind == _AVERAGE else f"{kind} values"
         notify(
-            f"{LEFT_OUT}the {rows}, such as {texts[kinds.index(kind)]!r} "
+            f"{SKIPPED_PREFIX}the {rows}, such as {texts[kinds.index(kind)]!r} "
             f"({read_option('frequency')})"
         )
     return np.array([kind == chosen for kind in kinds])

@@ -24,11 +24,11 @@ from chronofit.readers.dates.date_words import (
 )
 from chronofit.readers.dates.mixed_frequencies import fiscal_years, select_frequency, whole_year
 from chronofit.readers.numbers import SHEET_NUMBER, CellLocator, is_text
-from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say, ignore
+from chronofit.readers.options import SKIPPED_PREFIX, UNCERTAIN_PREFIX, Notify, ReadOptions, ignore
 from chronofit.tables.calendar import DAY, FREQUENCIES, Dates
 from chronofit.tables.spacing import filled_share
 
-JOIN = "\x1f"  # between a year and what follows it, where they come from different cells
+TIME_SEPARATOR = "\x1f"  # between a year and what follows it, where they come from different cells
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CYCLE_NAMES = {
@@ -41,7 +41,7 @@ _CYCLE_NAMES = {
 }
 _LAST_SHORT_YEAR = 2040  # two-digit years end no later
 SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
-_WEEK_IN_PARTS = re.compile(rf"(\d{{4}}){JOIN}(\d\d?){JOIN}([1-7])", re.ASCII)
+_WEEK_IN_PARTS = re.compile(rf"(\d{{4}}){TIME_SEPARATOR}(\d\d?){TIME_SEPARATOR}([1-7])", re.ASCII)
 _MONTH_13 = re.compile(r"\d{4}\W?13")  # how some agencies label a year's total
 _NUMBER = re.compile(rf"[+-]?(\d{{1,18}}([.,]\d+)?|{SHEET_NUMBER})", re.ASCII)
 
@@ -57,10 +57,10 @@ class _Parse(NamedTuple):
 
 @dataclass
 class DateReader:
-    """Parses the distinct time labels of one column, or of several joined by `JOIN`."""
+    """Parses the distinct time labels of one column, or of several joined by `TIME_SEPARATOR`."""
 
     options: ReadOptions
-    notify: Say
+    notify: Notify
     where: CellLocator  # names the first place of the i-th label
     cycle: int = 0  # what a season's bare number counts, if its column's name says so
     named_date: bool = False  # whether the column's name says that it holds dates
@@ -85,14 +85,16 @@ class DateReader:
                 return pd.DatetimeIndex(labels.cast(pa.timestamp("us")).to_pandas()), kept
         texts = [str(label).strip() for label in labels.to_pylist()]
         if self.parts:
-            texts = [join_time_parts(self.parts, text.split(JOIN)) or text for text in texts]
+            texts = [
+                join_time_parts(self.parts, text.split(TIME_SEPARATOR)) or text for text in texts
+            ]
         kept = ~np.array(list(map(_is_total_label, texts)), bool)
         if not kept.any():
             self._refuse(texts, 0)
         if not kept.all():
-            self.notify(f"{LEFT_OUT}totals, such as {_quoted(texts[np.argmin(kept)])}")
+            self.notify(f"{SKIPPED_PREFIX}totals, such as {_quoted(texts[np.argmin(kept)])}")
         if self.options.date_format is None:
-            spaced = [text.replace(JOIN, " ") for text in itertools.compress(texts, kept)]
+            spaced = [text.replace(TIME_SEPARATOR, " ") for text in itertools.compress(texts, kept)]
             positions, where = np.flatnonzero(kept), self._where_among(kept)
             kept[positions] = select_frequency(spaced, self.options.frequency, self.notify, where)
         reader = replace(self, where=self._where_among(kept))
@@ -129,14 +131,16 @@ class DateReader:
             return fiscal
         if self.options.frequency == "yearly" and all(map(_MONTH_13.fullmatch, texts)):
             return [int(text[:4]) for text in texts]
-        years = list(itertools.takewhile(bool, (whole_year(t.replace(JOIN, " ")) for t in texts)))
+        years = list(
+            itertools.takewhile(bool, (whole_year(t.replace(TIME_SEPARATOR, " ")) for t in texts))
+        )
         return [year or 0 for year in years] if len(years) == len(texts) else None
 
     def _read_by_format(self, texts: list[str], pattern: str) -> pd.Index:
         dates = []
         for i, text in enumerate(texts):
             try:
-                date = datetime.datetime.strptime(text.replace(JOIN, " "), pattern)
+                date = datetime.datetime.strptime(text.replace(TIME_SEPARATOR, " "), pattern)
             except (ValueError, re.error):
                 raise InputError(
                     f"{_quoted(text)}, in {self.where(i)}, does not match the format {pattern!r}."
@@ -204,7 +208,7 @@ class DateReader:
         totals = f"{monthly} if 13 is a year's total, or with " if week[at] == 13 else ""
         raise InputError(
             f"Is {_quoted(texts[at])}, in {self.where(at)}, a year and a week, though no year has "
-            f"more than {week[at]:.0f}? Say with {totals}{weekly} or {none}."
+            f"more than {week[at]:.0f}? Notify with {totals}{weekly} or {none}."
         )
 
     def _are_serials(self, x: Floats) -> bool:
@@ -221,8 +225,10 @@ class DateReader:
         for i, text in enumerate(texts):
             if self.cycle == 52 and (parts := _WEEK_IN_PARTS.fullmatch(text)):
                 text = f"{parts[1]}-W{int(parts[2]):02}-{parts[3]}"
-            tokens.append(tokenize_date(text.replace(JOIN, " ")) or self._refuse(texts, i))
-        known = "ymd" if JOIN in texts[0] else self.options.date_order
+            tokens.append(
+                tokenize_date(text.replace(TIME_SEPARATOR, " ")) or self._refuse(texts, i)
+            )
+        known = "ymd" if TIME_SEPARATOR in texts[0] else self.options.date_order
         orders = [known] if known else list(_ORDER_NAMES)
         parses = {order: self._parse_in_order(tokens, order) for order in orders}
         possible = {order: parse for order, parse in parses.items() if parse.valid.all()}
@@ -265,7 +271,7 @@ class DateReader:
                 )
         if "ymd" in close[1:] and (possible["ymd"].dates != possible[close[0]].dates).any():
             doubt = f"{_quoted(texts[0])} is read correctly: the year could come first or last"
-            self._report(DOUBT + doubt, "date_order")
+            self._report(UNCERTAIN_PREFIX + doubt, "date_order")
             in_order = [order for order in close if _is_monotonic(possible[order].dates)]
             return (in_order or close)[0]
         return close[0]
@@ -281,7 +287,9 @@ class DateReader:
             first = int(self.options.first_year or _first_year(year[short]))
             year = np.where(short, first + (year - first) % 100, year)
             if self.options.first_year is None:
-                messages.append((f"{DOUBT}the two-digit years start in {first}", "first_year"))
+                messages.append(
+                    (f"{UNCERTAIN_PREFIX}the two-digit years start in {first}", "first_year")
+                )
 
         cycle = np.array([12 if each.month else each.cycle for each in tokens])
         cycle[day >= 0] = 12
@@ -324,7 +332,7 @@ class DateReader:
         if cycle < 12 and padded:
             other = {2: "half-yearly", 4: "quarterly"}.get(cycle)
             flags = f"{monthly} or {read_option('frequency', other)}" if other else monthly
-            question = f"in months or in {_CYCLE_NAMES[cycle]}? Say with {flags}."
+            question = f"in months or in {_CYCLE_NAMES[cycle]}? Notify with {flags}."
             return 12, question if years > 2 else None
         if 4 < highest < 12 and cycle == 12 and years > 2 and not padded:
             return 12, f"in months, though no year has more than {highest}? If so, give {monthly}."
@@ -344,7 +352,7 @@ class DateReader:
         remedy = (
             f"Correct it, or give the form with {date_format}, or the right column with {column}."
         )
-        unknown = [tokenize_date(text.replace(JOIN, " ")) is None for text in texts[:100]]
+        unknown = [tokenize_date(text.replace(TIME_SEPARATOR, " ")) is None for text in texts[:100]]
         if _MONTH_13.fullmatch(texts[i]):
             monthly = read_option("frequency", "monthly")
             remedy = f"If 13 is a year's total, give {monthly}. {remedy}"
@@ -371,7 +379,7 @@ def are_dates_as_numbers(texts: list[str]) -> bool:
 
 def _is_total_label(text: str) -> bool:
     """Return whether a label names a total. One cell that starts with a digit never does."""
-    return (JOIN in text or not text[:1].isdecimal()) and is_total(text)
+    return (TIME_SEPARATOR in text or not text[:1].isdecimal()) and is_total(text)
 
 
 def _date_fields(tokens: DateTokens, order: str) -> tuple[int, int, int, int, bool]:
@@ -430,4 +438,4 @@ def _from_serials(x: Floats) -> pd.DatetimeIndex:
 
 
 def _quoted(text: str) -> str:
-    return f"{text.replace(JOIN, ' ')!r:.50}"
+    return f"{text.replace(TIME_SEPARATOR, ' ')!r:.50}"

@@ -15,7 +15,7 @@ from chronofit.readers.layouts.proposals import Proposal
 from chronofit.readers.layouts.roles import Layout
 from chronofit.readers.layouts.table_sample import LABEL_COLUMNS, TableSample
 from chronofit.readers.layouts.time_columns import assign_roles, proposed_times
-from chronofit.readers.options import DOUBT
+from chronofit.readers.options import UNCERTAIN_PREFIX
 
 _CYCLES = {"half-yearly": 2, "quarterly": 4, "monthly": 12, "weekly": 52}
 _NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d+)")
@@ -224,7 +224,8 @@ def _layout_with_ids(
             search.best() if times else search.evaluate(_row_names(sample, search, free, values[0]))
         )
     guessed = steps is not None and sample.table.options.layout is None
-    notify(f"{DOUBT if guessed else ''}the table has {_SHAPES[across]} ({read_option('layout')})")
+    phrase = f"the table has {_SHAPES[across]} ({read_option('layout')})"
+    notify(UNCERTAIN_PREFIX + phrase if guessed else phrase)
     if key.ids and sample.ids is None:
         notify(f"the series are named in {sample.listed(key.ids)} ({argument('id', ...)})")
     sample.report_unused([i for i in free if i not in key.ids])

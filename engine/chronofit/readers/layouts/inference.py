@@ -19,7 +19,7 @@ from chronofit.readers.layouts.roles import Columns, Layout
 from chronofit.readers.layouts.table_sample import LABEL_COLUMNS, SAMPLE_ROWS, TableSample
 from chronofit.readers.layouts.time_columns import TimeColumns, is_part_of_a_time
 from chronofit.readers.numbers import is_numeric_type
-from chronofit.readers.options import DOUBT, LEFT_OUT, Say
+from chronofit.readers.options import SKIPPED_PREFIX, UNCERTAIN_PREFIX, Notify
 from chronofit.readers.sources.table import InputTable
 from chronofit.readers.text.cells import Cells
 
@@ -30,7 +30,7 @@ _TIME_PART_NAMES = column_names.OF_ANY_TIME.union(
 
 
 def find_layout(
-    table: InputTable, columns: Columns, notify: Say, later: Sequence[Cells] = ()
+    table: InputTable, columns: Columns, notify: Notify, later: Sequence[Cells] = ()
 ) -> Layout:
     """Infer the layout of a table from a sample of its rows.
 
@@ -51,7 +51,7 @@ def _layout_down(sample: TableSample) -> Layout:
     proposal, notify = best_proposal(sample), sample.notify
     times, key = proposal.times, proposal.key
     if sample.times is None:
-        inference = f"{DOUBT}the rows are in time order, as no column holds times"
+        inference = f"{UNCERTAIN_PREFIX}the rows are in time order, as no column holds times"
         if times.columns:
             inference = f"the time is in {sample.listed(times.columns)}"
         notify(f"{inference} ({argument('time', ...)})")
@@ -63,14 +63,15 @@ def _layout_down(sample: TableSample) -> Layout:
     values = sample.values or _value_columns(sample, candidates, is_long, times)
     ids = key.ids or _single_series_id(sample, free, values)
     if ids and sample.ids is None:
-        prefix = DOUBT if _are_doubtful(sample, key, times) else ""
+        prefix = UNCERTAIN_PREFIX if _are_doubtful(sample, key, times) else ""
         notify(f"{prefix}the series are named in {sample.listed(ids)} ({argument('id', ...)})")
     if key.ffilled:
         notify(f"an empty cell of {sample.listed(key.ffilled)} repeats the one above")
     _check_values(sample, ids, times, values)
     if redundant := [i for i in redundant if i not in values]:
         notify(
-            f"{LEFT_OUT}{sample.listed(redundant)}, which only counts the rows or repeats the time"
+            f"{SKIPPED_PREFIX}{sample.listed(redundant)}, which only counts the rows or "
+            "repeats the time"
         )
     sample.report_unused([i for i in free if i not in (*ids, *values, *redundant)])
     layout = Layout(ids, times.columns, values, sample.extras, across=None if ids else "id")
@@ -91,7 +92,7 @@ def _check_values(
     could_be_months = not table.has_header and len(values) in (12, 13)
     if could_be_months and table.options.layout is None and _are_years(sample, times):
         flag = read_option("layout", "seasons")
-        sample.notify(f"{DOUBT}the columns are not the months of one series ({flag})")
+        sample.notify(f"{UNCERTAIN_PREFIX}the columns are not the months of one series ({flag})")
 
 
 def _are_years(sample: TableSample, times: TimeColumns) -> bool:

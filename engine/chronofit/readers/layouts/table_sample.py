@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from chronofit._checks import Ints
 from chronofit._errors import InputError
-from chronofit._text import folded, quoted
+from chronofit._text import fold_for_matching, quoted
 from chronofit.readers import column_names
 from chronofit.readers.dates import date_words
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.numbers import is_numeric_type, is_text, looks_like_value, looks_numeric
-from chronofit.readers.options import DOUBT, LEFT_OUT, Say
+from chronofit.readers.options import SKIPPED_PREFIX, UNCERTAIN_PREFIX, Notify
 from chronofit.readers.sources.table import InputTable, as_label
 from chronofit.readers.text.cells import Cells
 
@@ -41,10 +41,10 @@ class TableSample:
     """
 
     def __init__(
-        self, table: InputTable, columns: Columns, notify: Say, later: Sequence[Cells]
+        self, table: InputTable, columns: Columns, notify: Notify, later: Sequence[Cells]
     ) -> None:
         self.notify = notify
-        self.table, self.names = table, [folded(name) for name in table.names]
+        self.table, self.names = table, [fold_for_matching(name) for name in table.names]
         self.ids, self.times, self.values = (
             None if names is None else [table.find(name) for name in names]
             for names in (columns.id, columns.time, columns.value)
@@ -179,9 +179,11 @@ class TableSample:
         """Report the columns that are not read, as a doubtful guess if any is partly numbers."""
         names = self.listed(unused)
         if self.values is None and any(0 < self.share_of_numbers(i) < 0.5 for i in unused):
-            self.notify(f"{DOUBT}nothing is needed from {names}, where some cells are numbers")
+            self.notify(
+                f"{UNCERTAIN_PREFIX}nothing is needed from {names}, where some cells are numbers"
+            )
         elif unused:
-            self.notify(LEFT_OUT + names)
+            self.notify(SKIPPED_PREFIX + names)
 
     def _set_rows(self, pieces: list[Cells]) -> None:
         """Take these batches as the sample's rows, with empty caches."""

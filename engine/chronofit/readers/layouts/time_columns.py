@@ -12,7 +12,7 @@ from chronofit._errors import InputError
 from chronofit.readers import column_names
 from chronofit.readers.dates import date_words
 from chronofit.readers.dates.indexes import TimeForm
-from chronofit.readers.dates.parsing import JOIN, are_dates_as_numbers
+from chronofit.readers.dates.parsing import TIME_SEPARATOR, are_dates_as_numbers
 from chronofit.readers.layouts.table_sample import LABEL_COLUMNS, TableSample, forward_filled
 from chronofit.readers.numbers import is_text
 from chronofit.readers.options import ignore
@@ -79,11 +79,13 @@ def proposed_times(sample: TableSample, free: list[int]) -> list[TimeColumns]:
 def times_of_rows(sample: TableSample, times: TimeColumns) -> pd.Series | None:
     """Return the time of each row that has one, by position, or None if parsing fails."""
     first, *others = (sample.texts(i) for i in times.columns)
-    texts = map(JOIN.join, zip(forward_filled(first) if others else first, *others, strict=True))
+    texts = map(
+        TIME_SEPARATOR.join, zip(forward_filled(first) if others else first, *others, strict=True)
+    )
     codes, labels = pd.factorize(np.array(list(texts), object))
     named_date = sample.names[times.columns[0]] in date_words.DATE_NAMES
     form = TimeForm(None, sample.table.options, times.cycle, named_date, times.parts)
-    filled = np.array([bool(label.strip(JOIN)) for label in labels])
+    filled = np.array([bool(label.strip(TIME_SEPARATOR)) for label in labels])
     try:
         index, kept = form.reader(ignore, str).read(pa.array(labels[filled], pa.string()))
     except (InputError, IndexError):

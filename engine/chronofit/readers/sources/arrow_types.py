@@ -45,7 +45,7 @@ def as_text(labels: pa.Array) -> pa.Array:
     return pa.array([each and _decoded(each) for each in labels.to_pylist()], pa.string())
 
 
-def joined(columns: list[pa.Array], separator: str) -> pa.Array:
+def join_labels(columns: list[pa.Array], separator: str) -> pa.Array:
     """Join several columns into one label for each row, building each distinct label once."""
     if len(columns) == 1:
         return columns[0]

@@ -21,7 +21,7 @@ import pyarrow.csv
 from chronofit._errors import InputError
 from chronofit._wording import read_option
 from chronofit.readers.numbers import looks_like_value, looks_missing, looks_numeric
-from chronofit.readers.options import DOUBT, ReadOptions, Say
+from chronofit.readers.options import UNCERTAIN_PREFIX, Notify, ReadOptions
 from chronofit.readers.text.cells import Cells, Row
 from chronofit.readers.text.row_kinds import is_value
 
@@ -44,13 +44,13 @@ class TextFile:
 
     place = "line"
 
-    def __init__(self, path: Path, options: ReadOptions, notify: Say) -> None:
+    def __init__(self, path: Path, options: ReadOptions, notify: Notify) -> None:
         self.path = path
         self.encoding = options.encoding or self._find_encoding()
         if options.encoding is None and not self.encoding.startswith("utf-8"):
             guessed = self.encoding != "cp1252" and not self.encoding.startswith("utf")
             phrase = f"the encoding is {self.encoding} ({read_option('encoding')})"
-            notify(DOUBT + phrase if guessed else phrase)
+            notify(UNCERTAIN_PREFIX + phrase if guessed else phrase)
         self._sample = next(self._chunks(_SAMPLE_SIZE), "")
         if "\0" in self._sample:
             raise InputError(f"{path} is not a text table, a workbook or a Parquet file.")

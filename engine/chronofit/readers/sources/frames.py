@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers.dates.date_words import weeks_if_named
 from chronofit.readers.dates.indexes import holds_times, makes_calendar
 from chronofit.tables.calendar import is_dated
@@ -45,10 +45,10 @@ def as_table(data: Any, by_position: bool = False) -> Any:
         raise InputError("A dated series is empty. Leave it out, or give it a date with NaN.")
     keys = list(data) if labeled else range(len(rows))
     if any(dated) or (not by_position and have_times(rows) and makes_calendar(rows[0].index)):
-        return stacked(keys, rows).to_frame("y")
+        return stack_series(keys, rows).to_frame("y")
     if labeled and len({np.size(row) for row in rows}) > 1:
         padded = [pd.Series(np.append(row, [np.nan][len(row) :])) for row in rows]
-        return stacked(keys, padded).to_frame("y")
+        return stack_series(keys, padded).to_frame("y")
     if labeled:
         return pd.DataFrame(dict(data))
     is_arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "to_arrow")
@@ -60,9 +60,9 @@ def have_times(rows: Sequence[Any]) -> bool:
     return bool(rows) and all(isinstance(row, pd.Series) and holds_times(row.index) for row in rows)
 
 
-def stacked(ids: Iterable[Any], series: Sequence[pd.Series]) -> pd.Series:
+def stack_series(ids: Iterable[Any], series: Sequence[pd.Series]) -> pd.Series:
     """Concatenate several Series into one that is indexed by id and time."""
-    weekly = weeks_if_named(folded(series[0].index.name))
+    weekly = weeks_if_named(fold_for_matching(series[0].index.name))
     return pd.concat(series, keys=list(ids), names=["unique_id", "week" if weekly else "ds"])
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chronofit._errors import InputError
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers.numbers import dictionary_decoded, is_numeric_type, is_text
 from chronofit.readers.sources.arrow_types import is_bytes, plain_column
 
@@ -87,11 +87,15 @@ class ParquetFolder:
         if self._members and schema.equals(self._members[-1].schema, check_metadata=False):
             schema, names = self._members[-1][1:3]
         else:
-            unmatched = {folded(name): name for name in self._types if name not in schema.names}
+            unmatched = {
+                fold_for_matching(name): name for name in self._types if name not in schema.names
+            }
             names, categorical = {}, categorical_names(schema)
             for field in schema:
                 seen = field.name in self._types
-                name = field.name if seen else unmatched.pop(folded(field.name), field.name)
+                name = (
+                    field.name if seen else unmatched.pop(fold_for_matching(field.name), field.name)
+                )
                 names[name] = field.name
                 self._types.setdefault(name, {}).setdefault(_plain_type(field), path)
                 self.categorical |= {name} if field.name in categorical else set()

@@ -9,7 +9,7 @@ from typing import Any
 from chronofit._checks import one_of
 from chronofit._errors import InputError
 from chronofit._wording import read_option
-from chronofit.readers.options import DOUBT, ReadOptions, Say
+from chronofit.readers.options import UNCERTAIN_PREFIX, Notify, ReadOptions
 from chronofit.readers.text.cells import Cells, Row
 
 _BATCH_ROWS = 50_000
@@ -21,7 +21,7 @@ class Sheet:
     place = "row"
     delimiter = None
 
-    def __init__(self, path: Path, options: ReadOptions, notify: Say) -> None:
+    def __init__(self, path: Path, options: ReadOptions, notify: Notify) -> None:
         import python_calamine
 
         try:
@@ -37,7 +37,7 @@ class Sheet:
         self.name = name if len(book.sheet_names) > 1 else None
         if len(names) > 1:
             notify(
-                f"{DOUBT if has_rivals else ''}the data are in sheet {name!r}, of "
+                f"{UNCERTAIN_PREFIX if has_rivals else ''}the data are in sheet {name!r}, of "
                 f"{', '.join(map(repr, names[:10]))} ({read_option('sheet')})"
             )
 

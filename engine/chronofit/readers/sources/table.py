@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from chronofit._checks import Floats, known
 from chronofit._errors import InputError
-from chronofit._text import folded, spaced
+from chronofit._text import fold_for_matching, normalize_spaces
 from chronofit.readers.categories import holds_words
 from chronofit.readers.numbers import SHEET_NUMBER, NumberReader, is_text
-from chronofit.readers.options import ReadOptions, Say
+from chronofit.readers.options import Notify, ReadOptions
 from chronofit.readers.sources.delimited import NO_DELIMITER, TextFile
 from chronofit.readers.sources.frames import plain_frame
 from chronofit.readers.sources.parquet import ParquetFolder, parquet_file
@@ -36,7 +36,7 @@ class InputTable:
     """
 
     def __init__(
-        self, data: Any, options: ReadOptions, notify: Say, wanted: Sequence[str] = ()
+        self, data: Any, options: ReadOptions, notify: Notify, wanted: Sequence[str] = ()
     ) -> None:
         self.options, self.notify, delimiter = options, notify, None
         self._source: TypedColumns | TextGrid | TsfFile
@@ -69,9 +69,11 @@ class InputTable:
         """
         matches = [i for i, each in enumerate(self.names) if each == name]
         matches = matches or [
-            i for i, each in enumerate(self.names) if folded(each) == folded(name)
+            i
+            for i, each in enumerate(self.names)
+            if fold_for_matching(each) == fold_for_matching(name)
         ]
-        numbered = re.fullmatch(r"column ?(\d+)", folded(name))
+        numbered = re.fullmatch(r"column ?(\d+)", fold_for_matching(name))
         if not matches and numbered and isinstance(self._source, TextGrid):
             matches = [i for i, at in enumerate(self._source.columns) if at + 1 == int(numbered[1])]
         if len(matches) > 1:
@@ -141,7 +143,7 @@ class InputTable:
 
 
 def read_results(
-    data: Any, value: str, labels: Sequence[str], options: ReadOptions, notify: Say
+    data: Any, value: str, labels: Sequence[str], options: ReadOptions, notify: Notify
 ) -> pd.DataFrame:
     """Read a column of numbers and some columns of labels, indexed by line or row number."""
     table = InputTable(data, options, notify, [value, *labels])
@@ -167,12 +169,13 @@ def _labels(column: pa.Array) -> np.ndarray:
     """Return a column of labels with their spaces normalized, and None for each empty one."""
     codes, distinct = pd.factorize(column.to_pandas())
     labels = [
-        as_label(spaced(label)) or None if isinstance(label, str) else label for label in distinct
+        as_label(normalize_spaces(label)) or None if isinstance(label, str) else label
+        for label in distinct
     ]
     return np.array([*labels, None], object)[codes]
 
 
-def _open(path: Path, options: ReadOptions, notify: Say) -> TypedColumns | Sheet | TextFile:
+def _open(path: Path, options: ReadOptions, notify: Notify) -> TypedColumns | Sheet | TextFile:
     """Open a file or a folder, in the format that its first bytes show."""
     try:
         if path.is_dir():

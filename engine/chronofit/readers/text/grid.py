@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from chronofit._errors import InputError
-from chronofit._text import folded, quoted
+from chronofit._text import fold_for_matching, quoted
 from chronofit._wording import read_option
 from chronofit.readers import column_names
-from chronofit.readers.options import DOUBT, LEFT_OUT, ReadOptions, Say
+from chronofit.readers.options import SKIPPED_PREFIX, UNCERTAIN_PREFIX, Notify, ReadOptions
 from chronofit.readers.text.cells import Cells, Row
 from chronofit.readers.text.footer import end_of_data
 from chronofit.readers.text.header import find_heading, heading_at
@@ -43,7 +43,7 @@ class TextGrid:
     """
 
     def __init__(
-        self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], notify: Say
+        self, raw: RawRows, options: ReadOptions, wanted: Sequence[str], notify: Notify
     ) -> None:
         self._raw, self._notify, self.place = raw, notify, raw.place
         self._is_ragged = options.layout == "rows"
@@ -132,7 +132,10 @@ class TextGrid:
             return titles
         counts_rows = [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]
         unsplit = self._raw.delimiter != "," or any("." in row.cells[-1] for row in data)
-        dates = self._heading.time_column == 0 and folded(titles[0]) not in column_names.OF_ANY_TIME
+        dates = (
+            self._heading.time_column == 0
+            and fold_for_matching(titles[0]) not in column_names.OF_ANY_TIME
+        )
         return ["", *titles] if counts_rows or (dates and unsplit) else titles
 
     def _check_no_short_rows(self, cells: Cells) -> None:
@@ -179,5 +182,5 @@ class TextGrid:
             self._report_skipped(f"{self.place} {first.line} on", first, may_be_data)
 
     def _report_skipped(self, where: str, first: Row, may_be_data: bool) -> None:
-        start = f"{DOUBT}nothing is needed from " if may_be_data else LEFT_OUT
+        start = f"{UNCERTAIN_PREFIX}nothing is needed from " if may_be_data else SKIPPED_PREFIX
         self._notify(f"{start}{where}, starting {quoted(first.filled[0])}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chronofit._text import folded
+from chronofit._text import fold_for_matching
 from chronofit.readers import column_names
 from chronofit.readers.dates import date_words
 from chronofit.readers.numbers import looks_like_value, looks_missing, looks_numeric
@@ -256,7 +256,7 @@ def _is_all_values(row: Row, columns: list[int]) -> bool:
 
 
 def _names_time(row: Row, time_at: int) -> bool:
-    return folded(row.cell(time_at)) in column_names.OF_ANY_TIME
+    return fold_for_matching(row.cell(time_at)) in column_names.OF_ANY_TIME
 
 
 def _join_titles(rows: Sequence[Row], separator: str) -> list[str]:
@@ -279,8 +279,8 @@ def _join_titles(rows: Sequence[Row], separator: str) -> list[str]:
 
 def _named_header(rows: list[Row], wanted: Sequence[str]) -> Row | None:
     """Return the first row with all the column names that the user gave, if they are several."""
-    names = {folded(name) for name in wanted}
-    matching = (row for row in rows[:100] if names <= set(map(folded, row.cells)))
+    names = {fold_for_matching(name) for name in wanted}
+    matching = (row for row in rows[:100] if names <= set(map(fold_for_matching, row.cells)))
     return next(matching, None) if len(names) > 1 else None
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from chronofit.kernels.status import Status
-from chronofit.models.status_messages import GENERAL
+from chronofit.models.status_messages import STATUS_MESSAGES
 from chronofit.report.pages.elements import Element, Image, Paragraph, Section, Table, write_page
 from chronofit.report.plots.batch import interval_limits, plot_histograms, plot_series
 from chronofit.results.batch_fit import BatchFit, has_all_components, models_of, pieces_of
 from chronofit.results.folder import COMPONENTS, EXAMPLES, FORECASTS
 
-_MEANINGS = {status.label: text for status, text in GENERAL.items()}
+_MEANINGS = {status.label: text for status, text in STATUS_MESSAGES.items()}
 _MAX_FORMS, _MAX_PARAMETERS, _SHOWN = 15, 12, 6
 _QUANTILES = {"5%": 0.05, "25%": 0.25, "Median": 0.5, "75%": 0.75, "95%": 0.95}
 

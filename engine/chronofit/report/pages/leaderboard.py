@@ -14,8 +14,8 @@ from chronofit.report.leaderboard import Leaderboard, shown_tests
 from chronofit.report.pages.elements import Element, Image, Paragraph, Table
 from chronofit.report.plots.leaderboard import Point, numeric_factors, plot_curves, plot_overview
 from chronofit.report.ranking import TEST_NAMES
-from chronofit.results import distributions
-from chronofit.results.levels import find_scenario
+from chronofit.results.tables import distributions
+from chronofit.results.tables.levels import find_scenario
 from chronofit.results.view import ResultsView
 
 _MAX_FACTORS = 2  # numeric factors that get curves

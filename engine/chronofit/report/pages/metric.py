@@ -13,7 +13,7 @@ from chronofit.report.pages.leaderboard import distribution_tables, mean_curves,
 from chronofit.report.plots import metric as metric_plots
 from chronofit.report.plots.performance import plot_nested_loop
 from chronofit.report.ranking import TEST_NAMES, Ranking, rankings
-from chronofit.results import derived
+from chronofit.results.tables import derived
 from chronofit.results.view import ResultsView
 
 _MAX_PANELS = 24  # scenarios in a grid of plots

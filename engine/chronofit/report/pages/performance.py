@@ -9,7 +9,7 @@ from chronofit.report.pages.elements import Collapsible, Element, Image, Table, 
 from chronofit.report.pages.leaderboard import curves
 from chronofit.report.plots.leaderboard import Point
 from chronofit.report.plots.performance import plot_lollipops, plot_nested_loop, plot_zips
-from chronofit.results.levels import describe
+from chronofit.results.tables.levels import describe
 from chronofit.results.view import ResultsView
 
 _COLUMNS = {

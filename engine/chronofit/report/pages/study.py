@@ -19,8 +19,8 @@ from chronofit.report.pages.elements import (
 from chronofit.report.pages.metric import metric_elements, scenario_elements
 from chronofit.report.pages.performance import parameter_elements, parameters
 from chronofit.report.ranking import describe_stopping_rule
-from chronofit.results.levels import Level, describe
 from chronofit.results.manifest import StudyManifest
+from chronofit.results.tables.levels import Level, describe
 from chronofit.results.view import ResultsView
 from chronofit.study.discovery import published_studies
 

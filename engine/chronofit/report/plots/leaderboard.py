@@ -23,7 +23,7 @@ from chronofit.report.plots.style import (
     styled,
 )
 from chronofit.report.plots.subplots import label_rows, panels, use_log_scale
-from chronofit.results.levels import Level, describe
+from chronofit.results.tables.levels import Level, describe
 
 _MAX_ROWS = 30  # scenarios that the overview shows one by one
 _MAX_CURVE_PANELS = 12

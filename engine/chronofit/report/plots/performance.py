@@ -18,7 +18,7 @@ from chronofit.report.plots.subplots import (
     tick_label,
     use_log_scale,
 )
-from chronofit.results.levels import Level
+from chronofit.results.tables.levels import Level
 
 Points = Mapping[str, tuple[float, float]]  # a value and its Monte Carlo error, by method
 _ZIP_INTERVALS = 100  # drawn in each panel

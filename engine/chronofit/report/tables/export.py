@@ -14,10 +14,10 @@ from chronofit._text import printable
 from chronofit._wording import argument, either
 from chronofit.report.formatting import with_error
 from chronofit.report.leaderboard import Leaderboard, leaderboards
-from chronofit.results import derived
 from chronofit.results.encoding import csv_bytes
-from chronofit.results.levels import factor_column
-from chronofit.results.rejections import rejections
+from chronofit.results.tables import derived
+from chronofit.results.tables.levels import factor_column
+from chronofit.results.tables.rejections import rejections
 from chronofit.results.view import ResultsView
 from chronofit.runtime.atomic import save
 

@@ -29,7 +29,7 @@ class Estimated(Protocol):
 
     def moments(self, use: Bools, reference: int | None) -> Moments: ...
 
-    def about_truth(self, use: Bools) -> Floats: ...
+    def moments_about_truth(self, use: Bools) -> Floats: ...
 
 
 class ScoredBlock(NamedTuple):
@@ -91,7 +91,7 @@ def _summarize(block: ScoredBlock, reference: str | None) -> dict[str, Floats]:
     for name, estimated in block.parameters.items():
         arrays[f"moments:{name}"] = estimated.moments(kept, position).array
         if leading.stop:
-            arrays[f"errors:{name}"] = estimated.about_truth(kept)[..., leading]
+            arrays[f"errors:{name}"] = estimated.moments_about_truth(kept)[..., leading]
     return arrays
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from chronofit._checks import Bools, Floats
 from chronofit.results.blocks.outcome import Outcome
 from chronofit.results.encoding import parquet_bytes, read_parquet
-from chronofit.results.levels import factor_column
+from chronofit.results.tables.levels import factor_column
 
 REPLICATE_COLUMNS = ("replication", "method", "status", "message", "excluded")
 

@@ -175,8 +175,8 @@ class _PartlyInherited(NamedTuple):
     parameter: ReplicatedParameter
     rows: Mapping[int, tuple[Floats, Floats]]  # some methods' errors and moments
 
-    def about_truth(self, use: Bools) -> Floats:
-        centered = self.parameter.about_truth(use)
+    def moments_about_truth(self, use: Bools) -> Floats:
+        centered = self.parameter.moments_about_truth(use)
         for row, (errors, _) in self.rows.items():
             centered[:, row] = errors
         return centered
@@ -185,7 +185,7 @@ class _PartlyInherited(NamedTuple):
         merged = self.parameter.moments(use, reference)
         for row, (_, moments) in self.rows.items():
             merged.array[..., row] = moments
-        errors = self.about_truth(use)[0]
+        errors = self.moments_about_truth(use)[0]
         centered = self.parameter._replace(value=errors, truth=np.zeros(errors.shape[1]))
         merged.array[:, PAIRED] = centered.moments(use, reference).array[:, PAIRED]
         return merged

@@ -120,7 +120,7 @@ def _gather(
             outcomes[method].fail_unless_finite(table[0, row], f"The estimate of {name!r}")
             _complete_interval(name, table[:, row], record, outcomes[method], level)
     value, se, lower, upper = table
-    return ReplicatedParameter.at_level(value, truth, se, lower, upper, level)
+    return ReplicatedParameter.with_wald_intervals(value, truth, se, lower, upper, level)
 
 
 def _complete_interval(

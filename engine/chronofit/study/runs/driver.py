@@ -14,11 +14,11 @@ from chronofit.provenance.fingerprint import key_text
 from chronofit.provenance.history import History
 from chronofit.provenance.libraries import python_changes
 from chronofit.results.blocks.packing import LEADING
-from chronofit.results.derived import write_tables
 from chronofit.results.folder import ResultsFolder, default_folder
 from chronofit.results.legacy.fingerprints import translated
 from chronofit.results.manifest import ScenarioEntry, StudyManifest
 from chronofit.results.scored import Results
+from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
 from chronofit.runtime.resume import resume
 from chronofit.runtime.workers import Execution

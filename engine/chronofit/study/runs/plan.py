@@ -16,8 +16,8 @@ from chronofit.provenance.code import CHANGED, GENERATOR, METHOD
 from chronofit.provenance.libraries import with_current_versions
 from chronofit.results.blocks.packing import LEADING
 from chronofit.results.folder import UNSIGNED, ResultsFolder, block_name, signature_in
-from chronofit.results.levels import describe
 from chronofit.results.manifest import StudyManifest
+from chronofit.results.tables.levels import describe
 from chronofit.runtime.parts import PartRecord
 from chronofit.runtime.resume import Plan
 from chronofit.runtime.workers import keep_freed_memory

@@ -21,10 +21,10 @@ from chronofit.models.arima.estimates import ArimaEstimates, transform_for
 from chronofit.models.arima.model import Arima
 from chronofit.models.arima.structure import ArimaWarmStart, structure_of
 from chronofit.models.composite import SubFit
-from chronofit.models.estimates import screened
+from chronofit.models.estimates import screen_panel
 from chronofit.models.transforms import Transform
 from chronofit.tables.panel import Panel
-from chronofit.tables.slicing import chosen_series, value_positions
+from chronofit.tables.slicing import select_series, value_positions
 
 if TYPE_CHECKING:
     from chronofit.models.arima.automatic.model import AutoArima
@@ -79,7 +79,7 @@ class OrderSelection:
         self.differences = np.zeros((2, len(panel)), np.int64)
         self.scores = np.full((len(panel), len(self.candidates)), np.nan)
         self.reused, self.reused_fits = np.zeros(len(panel), bool), list[SubFit]()
-        usable = np.maximum(screened(panel)[0], screened(self._panel)[0]) < Status.EMPTY
+        usable = np.maximum(screen_panel(panel)[0], screen_panel(self._panel)[0]) < Status.EMPTY
         self._design = self._regression.design_matrix(faults)
         usable &= faults == Status.OK
         if isinstance(panel.previous, ArimaWarmStart) and panel.previous.orders is not None:
@@ -112,11 +112,11 @@ class OrderSelection:
         """Fit one candidate to some series. A warm start is from the previous batch's estimates."""
         model, powers = self.arima(d, seasonal_d, self.candidates[number]), self.transform.powers
         transform = Transform(None if powers is None else powers[series])
-        return ArimaEstimates(model, chosen_series(self._original, series), transform, warm_start)
+        return ArimaEstimates(model, select_series(self._original, series), transform, warm_start)
 
     def _differences_by_tests(self, series: Ints) -> Ints:
         """Return d and D as two rows. The tests see each series less its regression on inputs."""
-        panel, model = chosen_series(self._panel, series), self.model
+        panel, model = select_series(self._panel, series), self.model
         noise = panel.values
         if model.inputs or panel.regressors:
             noise = self._regression.residuals()[value_positions(self._panel, series)]
@@ -153,7 +153,7 @@ class OrderSelection:
         No lag is longer than a third of the series, no ordinary lag reaches a seasonal one, and a
         constant needs at most one difference.
         """
-        longest = screened(self._panel)[1][series, None] // _VALUES_PER_LAG
+        longest = screen_panel(self._panel)[1][series, None] // _VALUES_PER_LAG
         limits = np.minimum(self._largest, longest // [1, 1, self.period, self.period, 1])
         ordinary, seasonal = limits[:, :2], limits[:, 2:4]
         limits[:, :2] = np.where(seasonal > 0, np.minimum(ordinary, self.period - 1), ordinary)

@@ -11,7 +11,7 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.models.arima.inputs import Intervention
 from chronofit.models.intervals.bootstrap import Bootstrap
-from chronofit.models.intervals.calibration import single_intervals
+from chronofit.models.intervals.calibration import calibrated_or_warn
 from chronofit.models.status_messages import raise_or_warn
 from chronofit.tables.slicing import window
 
@@ -109,6 +109,6 @@ def _calibrated_bounds(earlier: "ArimaFit", cut: int, level: float, bootstrap: B
     panel = replace(earlier.estimates.panel, values=earlier.estimates.y)
     horizon, model = len(panel.values) - cut, replace(earlier.model, transform=None)
     estimates = model.estimate(window(panel, np.array([0]), np.array([cut]), horizon))
-    intervals = single_intervals(model, estimates, [level], horizon, bootstrap)
+    intervals = calibrated_or_warn(model, estimates, [level], horizon, bootstrap)
     mean, lower, upper = intervals.forecasts[0]
     return np.maximum(mean - lower, upper - mean)[0]

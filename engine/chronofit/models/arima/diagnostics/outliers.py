@@ -27,7 +27,7 @@ KINDS: tuple[OutlierKind, ...] = get_args(OutlierKind)  # the simplest first
 MAX_OUTLIERS = 50  # and at most a fifth of the values
 _INPUTS: dict[str, type[Pulse | Step]] = dict(zip(KINDS, (Pulse, Step, Pulse, Shock), strict=True))
 _MAX_ROUNDS = 10
-_FEW = 3
+_MAX_SORTED = 3
 _MAD_TO_SD = 1.4826
 # These are set by simulation, so that the rate of false alarms is about as stated.
 _FIRST_KIND = 0.65  # independent tests per value: under 1, as a candidate must pass in a refit too
@@ -131,7 +131,7 @@ def _is_mostly_ties(fit: "ArimaFit") -> bool:
     few steps between flat stretches is not refused, since the search can find those.
     """
     counts, changes = fit.observed.value_counts(), np.count_nonzero(np.diff(fit.observed.dropna()))
-    tied = counts.iloc[0] > counts.iloc[1:].sum() > _FEW and changes > 2 * _FEW
+    tied = counts.iloc[0] > counts.iloc[1:].sum() > _MAX_SORTED and changes > 2 * _MAX_SORTED
     if tied:
         warn(
             f"No outliers were sought: {counts.iloc[0]:,} of the {counts.sum():,} values are "
@@ -184,7 +184,7 @@ class _OutlierSearch:
                 break
             self.tried |= new.keys()
             fit, outliers = self.prune(outliers | new)
-        if len(outliers) == limit > _FEW:
+        if len(outliers) == limit > _MAX_SORTED:
             warn(
                 f"The search stopped at its limit of {limit} outliers. So many suggest another "
                 "model or a transform, and the refitted intervals are too narrow."
@@ -200,7 +200,11 @@ class _OutlierSearch:
         estimates = fit.estimates
         level = estimates.y - sum(estimates.effects(estimates.panel).values())
         times = np.flatnonzero(np.isfinite(level))
-        if estimates.structure.lost_values or len(times) < 2 * _FEW or "constant" not in fit.params:
+        if (
+            estimates.structure.lost_values
+            or len(times) < 2 * _MAX_SORTED
+            or "constant" not in fit.params
+        ):
             return {}
         before = np.arange(1, len(times))
         sums = np.cumsum(level[times] - level[times].mean())[:-1]

@@ -16,8 +16,8 @@ from chronofit.results.blocks.replicates import layout_of, with_columns
 from chronofit.results.by_scenario import ComparisonEntry, ScenarioComparisons
 from chronofit.results.encoding import parquet_bytes
 from chronofit.results.folder import REPLICATES, TABLES, signature_in
-from chronofit.results.levels import stack
-from chronofit.results.totals import SummaryRow, Totals
+from chronofit.results.tables.levels import stack
+from chronofit.results.tables.totals import SummaryRow, Totals
 from chronofit.results.view import ResultsView
 from chronofit.runtime.atomic import write_atomically
 

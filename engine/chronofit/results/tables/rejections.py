@@ -11,7 +11,7 @@ import pandas as pd
 from chronofit._checks import Floats
 from chronofit._errors import ResultsError
 from chronofit.analysis.selection import order_statistics
-from chronofit.results.levels import stack
+from chronofit.results.tables.levels import stack
 from chronofit.results.view import ResultsView
 
 # A rate is off its target if it is this many Monte Carlo errors away, and this share of the target
@@ -33,7 +33,7 @@ class Rejection(NamedTuple):
     size_off: bool
 
 
-def is_off(rate: float, target: float, n: float, share: float = _SHARE_OFF) -> bool:
+def is_off_target(rate: float, target: float, n: float, share: float = _SHARE_OFF) -> bool:
     """Return whether a proportion is off its target, both significantly and by enough to matter."""
     error = math.sqrt(target * (1 - target) / max(n, 1))
     return abs(rate - target) > max(_ERRORS_OFF * error, share * min(target, 1 - target))
@@ -90,7 +90,7 @@ def _under_null(
     rank, error = math.floor(alpha * n + 1e-9), math.ceil(math.sqrt(n * alpha * (1 - alpha)))
     ranks = [min(max(k, 0), n - 1) for k in (rank, rank - error, rank + error)]
     limits = order_statistics(lambda: _p_values(view, scenario, method, test), n, ranks)
-    return rejected / n, is_off(rejected / n, alpha, n), limits
+    return rejected / n, is_off_target(rejected / n, alpha, n), limits
 
 
 def _counts(

@@ -90,7 +90,7 @@ class Totals:
     def methods(self) -> list[str]:
         return list(self.entry.methods)
 
-    def noted(self, method: int, failed: bool) -> int:
+    def count_notes(self, method: int, failed: bool) -> int:
         """Return the number of replicates that a method failed, or on which it only warned."""
         return sum(n for (m, _, _, f), (n, _) in self.notes.items() if (m, f) == (method, failed))
 
@@ -101,7 +101,7 @@ class Totals:
                 ranks = np.count_nonzero(each.n) + 1 - ranks
             columns = np.array([each.mean, np.sqrt(each.variance), each.mcse])
             for i, method in enumerate(self.methods):
-                failed, warned = self.noted(i, True), self.noted(i, False)
+                failed, warned = self.count_notes(i, True), self.count_notes(i, False)
                 if each.n[i] or failed or self.excluded == self.replicates:
                     counts = (failed, warned, self.excluded, float(ranks[i]))
                     moments, spread = columns[:, i].tolist(), self.quantiles[metric][:, i].tolist()

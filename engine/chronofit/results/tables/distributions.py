@@ -16,7 +16,7 @@ from chronofit._errors import InputError, ResultsError
 from chronofit._wording import argument
 from chronofit.analysis.selection import Passes, order_statistics
 from chronofit.results.folder import REPLICATES
-from chronofit.results.levels import stack
+from chronofit.results.tables.levels import stack
 from chronofit.results.view import ResultsView
 
 _SPAN = 2.0  # standard errors of a quantile's rank on either side, which give its own
