@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: study test test-lowest lint docs bench
+.PHONY: study test test-quick test-lowest lint docs bench
 
 study: $(VENV)/.installed
 	$(BIN)/chronofit run efficiency
@@ -10,6 +10,10 @@ study: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/chronofit compile
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-quick: $(VENV)/.installed-test
+	$(BIN)/chronofit compile
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 # The tests again, on the lowest version of each library that pyproject.toml allows.
 test-lowest: | $(BIN)/python

@@ -48,6 +48,7 @@ def panel(ids=RISKY, length=60):
 
 @lenient
 @pytest.mark.parametrize("model", FAMILIES, ids=lambda model: type(model).__name__)
+@pytest.mark.slow
 def test_m3_as_it_is_equals_single_fits(model):
     batch = model.fit_many(reference("m3_monthly.csv.gz"), horizon=2)
     data = pd.read_csv(reference("m3_monthly.csv.gz"))
@@ -174,6 +175,7 @@ def test_another_run_is_refused_unless_it_is_to_be_replaced(tmp_path):
         model.fit_many(data, out=tmp_path / "study", overwrite=True)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     y = cf.simulate.arima(np.random.default_rng(0), 1800, 100, ar=[0.5], d=1)
     long = pd.DataFrame(
@@ -314,6 +316,7 @@ class TestCommandLine:
         assert "Status: ok" in cli("fit", "classical,trend", cf.datasets.path("airline")).out
         assert not (tmp_path / "results").exists()
 
+    @pytest.mark.slow
     def test_many_series_and_every_family(self, cli, file):
         models = "multiplicative,classical,trend,arima,quasi,latent-poisson"
         ran = cli(
@@ -345,6 +348,7 @@ class TestCommandLine:
         pd.concat([panel(["[red]\x1b[2J"])] * 2).to_csv("twice.csv", index=False)
         cli("fit", "trend", "twice.csv").refused("[red]\\x1b[2J", "in line 2 and in line 62")
 
+    @pytest.mark.slow
     def test_backtest(self, cli, file, tmp_path):
         ran = cli("backtest", "classical,trend", file, "--horizon", 6, "--period", 12)
         assert ran.status == 0 and "seasonal naive" in ran.out and "3 series" in ran.out
@@ -419,14 +423,8 @@ class TestInMemory:
         ],
         ids=repr,
     )
-    @pytest.mark.parametrize("failure", [None, ImportError, TypeError])
-    def test_gathered_tables_are_those_of_a_folder(
-        self, model, ids, failure, tmp_path, monkeypatch
-    ):
-        if failure:  # as if pandas had dropped or changed its block interface
-            monkeypatch.setattr(
-                "chronofit.results.gathered._from_blocks", Mock(side_effect=failure)
-            )
+    @pytest.mark.slow
+    def test_gathered_tables_are_those_of_a_folder(self, model, ids, tmp_path, monkeypatch):
         y = 20.0 + np.random.default_rng(0).poisson(9, (900, 80))
         y[800], y[801, 9:], y[3, 5] = 4.0, np.nan, np.inf
         dates = pd.date_range("2001-01", periods=80, freq="QS", tz="Asia/Tokyo")
@@ -440,6 +438,14 @@ class TestInMemory:
             )
         files = zip(held.export(tmp_path / "held"), stored.export(), strict=True)
         assert all(ours.read_bytes() == theirs.read_bytes() for ours, theirs in files)
+        for failure in (ImportError, TypeError):  # as if pandas had changed its block interface
+            broken = Mock(side_effect=failure)
+            monkeypatch.setattr("chronofit.results.gathered._from_blocks", broken)
+            fallen_back = model.fit_many(data, **options)
+            for name in ("table", "forecasts", "components"):
+                frames = getattr(fallen_back, name), getattr(stored, name)
+                pd.testing.assert_frame_equal(*frames, check_categorical=False)
+            assert broken.called
 
     def test_the_results_share_nothing_with_the_data_or_each_other(self):
         y = np.arange(24.0).reshape(2, 12) ** 2

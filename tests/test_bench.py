@@ -27,6 +27,7 @@ def imported(monkeypatch):
 
 
 @pytest.mark.parametrize("group", [*FITS, "automatic"])
+@pytest.mark.slow
 def test_a_quick_run(group, tmp_path):
     out = tmp_path / "run.parquet"
     printed = run("run.py", "--quick", "--out", out, group)
@@ -46,6 +47,7 @@ def test_the_batched_efficiency_study_has_our_means(imported, tmp_path):
     assert imported("workloads.studies").errors_apart(5_000, tmp_path) < 4
 
 
+@pytest.mark.slow
 def test_the_accuracy_tables_need_no_outside_data(imported):
     accuracy = imported("accuracy")
     found = accuracy.polynomial_digits(None).set_index(["data", "degree"])
@@ -55,11 +57,13 @@ def test_the_accuracy_tables_need_no_outside_data(imported):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_the_maxima_are_no_lower_than_those_of_statsmodels(imported):
     assert (
         imported("accuracy").maxima(30, None)["at most 0.01 below"][:2].tolist() == ["100.0%"] * 2
     )
 
 
+@pytest.mark.slow
 def test_the_sweep_needs_no_outside_data():
     assert "0 are absurd" in run("sweep.py", "--models", "Ets", "Theta", "Classical")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_run_prints_the_ranking_and_leaves_the_files(cli):
     ran = cli("run", "efficiency-published", "--full")
     assert ran.status == 0
@@ -16,6 +17,7 @@ def test_run_prints_the_ranking_and_leaves_the_files(cli):
     cli("run", "efficiency-published", "--seed", 9).refused("the seed was 1 and is now 9")
 
 
+@pytest.mark.slow
 def test_a_new_study_runs_and_an_edit_to_it_is_noticed(cli):
     assert cli("new", "my study").status == 0
     cli("new", "my study").refused("exists already")

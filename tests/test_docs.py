@@ -20,6 +20,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_examples(page, cli):
     names = {"__name__": "__main__"}
     for kind, code in blocks(page):

@@ -33,6 +33,7 @@ def test_the_bounds_on_numba_are_those_that_pip_is_given():
 
 
 @pytest.mark.parametrize("version", ["0.99.0rc1", "1.0.0", "0.60.0"])
+@pytest.mark.slow
 def test_an_untested_numba_is_refused_before_anything_private_is_imported(version):
     script = (
         f"import numba, numba.core.caching as c; numba.__version__ = {version!r}\n"

@@ -176,6 +176,7 @@ class TestPrevious:
         {"horizon": 4, "components": True, "level": [0.8, 0.95], "fallback": cf.Naive()},
     ],
 )
+@pytest.mark.slow
 def test_the_report_of_a_batch(options, tmp_path):
     data = pd.concat([sales(["<b>$x$", *"abcdefg"]), sales(["short"], 3)])
     batch = cf.fit_many(

@@ -41,6 +41,7 @@ def test_help_imports_no_heavy_library():
     assert imported.isdisjoint({"numba", "numpy", "pandas", "pyarrow", "scipy", "matplotlib"})
 
 
+@pytest.mark.slow
 def test_cold_starts_at_once_then_a_warm_one_then_an_upgrade(tmp_path):
     shutil.copytree(ROOT / "engine", tmp_path / "site")
     places = {"NUMBA_CACHE_DIR": tmp_path / "cache", "PYTHONPATH": tmp_path / "site"}
@@ -59,12 +60,14 @@ def test_cold_starts_at_once_then_a_warm_one_then_an_upgrade(tmp_path):
     assert NOTICE in finish(start(FIT, **places))[1]
 
 
+@pytest.mark.slow
 def test_a_machine_with_nowhere_to_write_still_fits(tmp_path):
     (tmp_path / "file").touch()
     out, err = finish(start(FIT, NUMBA_CACHE_DIR=tmp_path / "file" / "cache"))
     assert out == "3.0" and "Set NUMBA_CACHE_DIR" in err
 
 
+@pytest.mark.slow
 def test_after_compile_nothing_else_compiles(cli, tmp_path):
     assert cli("compile").status == 0
     script = f"""
@@ -129,6 +132,7 @@ def test_hot_kernels_do_vector_arithmetic(name, cli):
     assert re.search(r"= f(add|mul|cmp) [a-z ]*<\d+ x double>", optimized)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))
     for suffix in ("nbc", "nbi"):
@@ -140,6 +144,7 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+@pytest.mark.slow
 def test_a_full_cache_is_done_without(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
     out, err = finish(start(limit + SUMS, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1))
@@ -150,6 +155,7 @@ def test_a_full_cache_is_done_without(tmp_path):
 @pytest.mark.parametrize(
     "words", [("compile", "trend"), ("compile", "arima"), ("run", "efficiency")]
 )
+@pytest.mark.slow
 def test_numba_without_its_compiler_is_refused(words, tmp_path):
     ran = run_command(*words, cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert ran.returncode == 2 and "Error: NUMBA_DISABLE_JIT is set" in ran.stderr

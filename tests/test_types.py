@@ -13,6 +13,8 @@ from helpers import ROOT
 from test_docs import PAGES, blocks
 from test_docstrings import CALLABLES
 
+pytestmark = pytest.mark.slow
+
 MISTAKES = [
     "cf.Arimaa((1, 0, 0))",
     "cf.simulate.arimaa",

@@ -67,6 +67,7 @@ def test_every_family_that_takes_extra_data_is_here():
 @pytest.mark.filterwarnings("ignore:An estimated partial autocorrelation")
 @pytest.mark.parametrize("labeling", LABELINGS)
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_all_roads_agree(family, labeling):
     rng = np.random.default_rng([list(FAMILIES).index(family), list(LABELINGS).index(labeling)])
     (model, extras), tidy = FAMILIES[family], tidy_table(rng)

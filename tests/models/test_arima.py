@@ -97,6 +97,7 @@ class TestTwins:
         assert (fit.process.roots()["modulus"] > 1 - 1e-6).all()
 
     @pytest.mark.parametrize("gaps", [[], [3, 40, 41, 70]])
+    @pytest.mark.slow
     def test_covariance_is_the_inverse_of_the_full_hessian(self, gaps):
         x, event = simulated(1, 100), cf.Step(50, name="e", decay=1)
         y = simulated(

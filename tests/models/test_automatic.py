@@ -148,6 +148,7 @@ class TestSearch:
                 batch.forecasts.query("id == @k")["mean"], fit.forecast(3)["mean"], rtol=1e-6
             )
 
+    @pytest.mark.slow
     def test_averaged_forecasts_are_the_weighted_mean_of_the_candidates(self):
         x = np.random.default_rng(1).normal(size=103)
         y, past, future = simulated(3, 100, ar=[0.6]) + 2 * x[:100], {"x": x[:100]}, {"x": x[100:]}

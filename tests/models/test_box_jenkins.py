@@ -138,6 +138,7 @@ def test_forecast_errors(airline):
 
 
 @pytest.mark.parametrize("index", ["dates", "positions", "text"])
+@pytest.mark.slow
 def test_every_plot_draws(airline, index, tmp_path):
     labels = {
         "dates": airline.index,

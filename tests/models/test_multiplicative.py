@@ -332,6 +332,7 @@ def test_the_parts_of_a_fit_agree():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_batch_rows_equal_single_fits_on_any_number_of_workers(method):
     rng = np.random.default_rng(2)
     y = rng.uniform(50, 60, (25_000, 40))

@@ -85,6 +85,7 @@ def test_a_status_without_an_explanation_does_not_stop_a_backtest(means):
 @pytest.mark.parametrize(
     "others", [{}, {"first": lambda y: {"mean1": y[0]}}], ids=["threads", "processes"]
 )
+@pytest.mark.slow
 def test_a_study_finds_that_its_intervals_cover(means, others, tmp_path):
     def generate(rng, count, scenario):
         y = np.tile([1.0, 5.0], 7) + rng.normal(size=(count, 14))
@@ -99,6 +100,7 @@ def test_a_study_finds_that_its_intervals_cover(means, others, tmp_path):
     assert (coverage, of_forecasts) == pytest.approx((0.95, 0.95), abs=0.015)
 
 
+@pytest.mark.slow
 def test_the_command_line_finds_it(site, tmp_path):
     paths = os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])
     words = ["fit", "seasonal-means", cf.datasets.path("quarterly_sales"), "--cycles", 2, "--json"]

@@ -138,6 +138,7 @@ def test_an_exponential_trend(paper_series):
 
 
 @pytest.mark.parametrize(("n", "degree"), [(21, 20), (26, 25), (1_000_000, 20)])
+@pytest.mark.slow
 def test_the_basis_stays_accurate(n, degree):
     basis, h = cf.OrthogonalPolynomials(n, degree), np.arange(1.0, degree + 1)
     q = basis.orthonormal()

@@ -316,6 +316,7 @@ class TestHardInput:
     @lenient
     @pytest.mark.parametrize("solver", ["filtered", "exact"])
     @pytest.mark.parametrize("rho", [-0.3, 0.95])
+    @pytest.mark.slow
     def test_extreme_correlations_in_a_million_counts(self, rho, solver):
         fit = cf.LatentPoisson(**TERMS, solver=solver).fit(counts(1, 10**6, rho=rho))
         assert (fit.stats["sigma2"], fit.stats["rho"]) == pytest.approx((0.6, rho), abs=0.02)

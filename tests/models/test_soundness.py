@@ -153,6 +153,7 @@ class TestOutliers:
             found = fit.outliers()
         assert found.table.empty and found.fit is fit
 
+    @pytest.mark.slow
     def test_false_alarms_are_about_as_stated(self):
         y = cf.simulate.arima(np.random.default_rng(1), 300, 120, ar=[0.5])
         fits = [cf.Arima((1, 0, 0)).fit(row) for row in y]

@@ -295,6 +295,7 @@ def panels(draw):
     st.sampled_from(["", "NA", "n/a", "..", "-"]),
     *[st.booleans()] * 6,
 )
+@pytest.mark.slow
 def test_random_tables_come_back_equal(
     tmp_path,
     drawn,

@@ -92,6 +92,7 @@ def test_the_terminal_is_short_unless_asked(cli):
     assert "leads" in short and "--full" in short
 
 
+@pytest.mark.slow
 def test_a_starter_for_a_test_and_wide_tables(cli):
     cli("new", "mine", "--test")
     assert "size-adjusted power" in cli("run", "mine.py", "--replications", 200, "--no-report").out
@@ -106,6 +107,7 @@ def test_a_starter_for_a_test_and_wide_tables(cli):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.slow
 def test_the_page_in_a_browser(tmp_path):
     from playwright.sync_api import sync_playwright
 

@@ -61,6 +61,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp_path):
     client, workers = cluster
     (tmp_path / "mine.py").write_text(STUDY)
@@ -103,6 +104,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
     assert stored_bytes(there.path) == stored_bytes(here.path)
 
 
+@pytest.mark.slow
 def test_a_crash_on_a_cluster_fails_one_replicate_and_a_lost_cluster_is_told_of(cluster, tmp_path):
     client, workers = cluster
 

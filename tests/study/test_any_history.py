@@ -88,6 +88,7 @@ def assert_opens(folder):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_any_history_ends_as_a_fresh_run(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "LEADING", 20)
     rng, state = np.random.default_rng(seed), {}

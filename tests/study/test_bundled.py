@@ -35,6 +35,7 @@ def test_arima_estimators(means):
     assert list(error.to_numpy().ravel()) == pytest.approx([(1 - 0.5**2) / 200] * 4, rel=0.2)
 
 
+@pytest.mark.slow
 def test_intervention_power(means):
     size = 1 - means("intervention_power", "right_verdict", 1000).loc["none"]
     assert list(size.loc[0.0]) == pytest.approx([0.05, 0.05], abs=0.025)
@@ -63,12 +64,14 @@ def test_calibration_runs_every_case(tmp_path):
 @pytest.mark.parametrize(
     "case", ["sandwich: index", "interrupted: slope", "interrupted: forecast", "latent: trend"]
 )
+@pytest.mark.slow
 def test_calibration_mends_the_worst_cases(tmp_path, case):
     summary = some_of("calibration", tmp_path, 150, {"case": case, "n": 24})
     covers = summary[summary["metric"] == "covers"].set_index("method")["mean"]
     assert covers["usual"] < 0.87 < covers["calibrated"]
 
 
+@pytest.mark.slow
 def test_interrupted_series(tmp_path):
     summary = some_of("interrupted_series", tmp_path, 150, {"n": 48, "phi": 0.6})
     covers = summary[summary["metric"] == "slope_covers"].set_index("method")["mean"]

@@ -76,6 +76,7 @@ def out(tmp_path):
         ({"metrics": {"bias": lambda e, t: e["c0"] - t["c0"], **METRICS}}, {}),
     ],
 )
+@pytest.mark.slow
 def test_an_edit_costs_only_its_own_fits_and_its_undoing_none(changes, new, keep, out):
     before = stored_bytes(BASE.run(out, keep=keep, workers=1).path)
     edited = replace(BASE, **changes)
@@ -315,6 +316,7 @@ def test_a_hidden_edit_is_noticed(run_file, edit, when):
         run_file(**after)
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_file_is_found_by_recomputing_and_mended_from_the_command_line(run_file):
     text = STUDY.format(setup="", first="", value="len(open('kalman.py').read())", when=True)
     assert run_file(text, "--out", "o", helper="#").status == 0

@@ -66,6 +66,7 @@ def test_the_papers_groupings(row):
     assert_allclose(result.grand_mean()[["lower", "upper"]], [lower, upper], atol=5e-5)
 
 
+@pytest.mark.slow
 def test_the_papers_78_means_lie_among_400_repeats_of_its_experiment(tmp_path):
     rows = efficiency_published.study.run(tmp_path, replications=400 * 50).replicates()
     rows = rows[~rows.excluded].astype({"noise": str, "trend": str, "method": str})

@@ -48,6 +48,7 @@ def assert_only_those_failed(results, status, words):
     ("end", "kind"),
     [*((end, lambda f: f) for end in ENDS), ("sleep", cf.blockwise), ("os._exit", cf.blockwise)],
 )
+@pytest.mark.slow
 def test_only_that_replicate_fails_and_the_run_resumes(end, kind, tmp_path):
     end, status, words = ENDS[end]
     study = location_study(methods={"good": median, "bad": kind(ending(end))}, **ONE)
@@ -58,11 +59,13 @@ def test_only_that_replicate_fails_and_the_run_resumes(end, kind, tmp_path):
 @pytest.mark.parametrize(
     ("end", "options"), [("sys.exit", {"workers": 1}), ("os._exit", {"workers": 2})]
 )
+@pytest.mark.slow
 def test_no_time_limit_is_needed_for_the_rest(end, options, tmp_path):
     study = location_study(methods={"good": median, "bad": ending(ENDS[end][0])}, **ONE)
     assert_only_those_failed(study.run(tmp_path, **options), *ENDS[end][1:])
 
 
+@pytest.mark.slow
 def test_neither_a_slow_import_nor_a_slow_block_is_a_hang(tmp_path, monkeypatch):
     source = f"import os, time\ntime.sleep(2 * (os.getpid() != {os.getpid()}))"
     (tmp_path / "slow_library.py").write_text(source)
@@ -87,6 +90,7 @@ def test_neither_a_slow_import_nor_a_slow_block_is_a_hang(tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("end", "message"), [("os._exit", "died outside any method"), ("sys.exit", "SystemExit")]
 )
+@pytest.mark.slow
 def test_a_generator_that_ends_its_process_stops_the_run(end, message, tmp_path):
     stop = ENDS[end][0]
     with pytest.raises(cf.StudyError, match=message):
@@ -103,6 +107,7 @@ def test_replay_gives_a_methods_own_stream(tmp_path):
     assert boot(sample.y, sample.rng) == rows["c0"][77]
 
 
+@pytest.mark.slow
 def test_libraries_may_come_through_pythonpath(tmp_path):
     """As from a cluster's modules: this Python's own folders hold none of them."""
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)

@@ -40,6 +40,7 @@ def sorts_in_place(y):
     return {"c0": 0}
 
 
+@pytest.mark.slow
 def test_every_kind_of_method_sees_the_same_series(tmp_path):
     methods = {
         "vandal": sorts_in_place,
@@ -151,6 +152,7 @@ def test_distinct_messages_are_bounded_and_all_counted(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_a_method_that_always_fails_stops_the_run_and_may_then_be_mended(workers, tmp_path):
     def broken(y):
         return {"c0": y.no_such_thing()}
@@ -242,6 +244,7 @@ def test_regressors_and_held_out_values_reach_the_methods(tmp_path):
     assert_allclose(rows.forecast_mae, np.abs(np.array(forecasts) - sample.holdout).mean(axis=1))
 
 
+@pytest.mark.slow
 def test_a_random_method_gets_a_stream_of_its_own(tmp_path):
     study = location_study(methods={"boot": lambda y, rng: {"c0": rng.choice(y)}})
     short = study.run(tmp_path / "a", replications=60, workers=1).replicates()

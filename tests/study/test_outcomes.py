@@ -139,6 +139,7 @@ def test_a_generator_that_seeds_itself_is_refused_at_the_start(tmp_path):
         location_study(generate=generate).run(tmp_path, workers=1)
 
 
+@pytest.mark.slow
 def test_times_leave_out_compilation(tmp_path):
     method = numba.njit(lambda y: np.sort(y)[2] + np.cumsum(y).std())
     started = time.perf_counter()

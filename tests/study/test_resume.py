@@ -141,6 +141,7 @@ def test_too_many_blocks_are_refused_at_once(out):
         location_study().run(out, replications=10**9)
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_loads_and_is_marked(out, monkeypatch, unbroken):
     put, left = store.Store.put, [6]
 
@@ -204,6 +205,7 @@ print(len(results.summary()), len(results.replicates()), len(results.compare().p
     assert done.stdout == "8 1040 4\n", done.stderr
 
 
+@pytest.mark.slow
 def test_a_target_stops_at_the_first_block_that_is_precise_enough(tmp_path):
     study = location_study(factors={"n": [10], "sd": [0.5, 1.0, 1.5]})
     results = study.run(tmp_path / "1", target_mcse=0.015, workers=1)
@@ -260,6 +262,7 @@ def start_and_wait_for_more_parts(folder, out, workers, more):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_a_run_killed_at_twenty_seeded_moments_ends_the_same(cli, tmp_path, out):
     (tmp_path / "slow.py").write_text(SLOW_STUDY)
     assert cli("run", "slow.py", "--out", "whole", "--workers", 1, "--no-report").status == 0

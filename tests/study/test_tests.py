@@ -56,6 +56,7 @@ def test_the_t_tests_exact_size_and_power(keep, alpha, tmp_path):
     assert_allclose(t["adjusted"][~away], alpha, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_models_tracked_parameter_is_tested_under_its_new_name(tmp_path):
     def with_truth(rng, count, scenario):
         return cf.Sample(generate(rng, count, scenario).y, {"mu": scenario["d"]})

@@ -137,7 +137,7 @@ class Combination(Model):
         return [event for model in self.models for event in model.event_times()]
 
     def warm_start_from(self, table: pd.DataFrame) -> WarmStart:
-        """Return one for each member, from the column that has its form."""
+        # Each member gets its own, from the column that has its form.
         forms = (table.get(f"form_{k + 1}") for k in range(len(self.models)))
         return tuple(
             None if form is None else model.warm_start_from(pd.DataFrame({"form": form}))
