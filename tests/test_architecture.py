@@ -195,3 +195,12 @@ def test_the_bundled_studies_use_only_public_names():
         assert not [
             n.attr for n in nodes if isinstance(n, ast.Attribute) and n.attr.startswith("_")
         ]
+
+
+def test_the_architecture_page_names_tests_and_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
+    assert [name for name in re.findall(r"`(test_\w+)`", page) if f"def {name}(" not in tests] == []
+    files = [file.as_posix() for file in (*FILES, *(ROOT / "tests").rglob("*.py"))]
+    named = re.findall(r"`([\w/]+\.py)`", page)
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

@@ -138,6 +138,15 @@ def test_its_own_bootstrap_calibrates_its_derived_quantities():
     assert table["level_upper"].tolist() == [7, 7]
 
 
+def test_exact_intervals_do_not_depend_on_a_neighbor_that_lost_a_term(monkeypatch):
+    model, x = cf.Arima((0, 0, 0)), np.vstack([np.arange(12.0) % 3, np.zeros(12)])
+    monkeypatch.setattr(type(model.fit(Y).estimates), "has_exact_intervals", True)
+    alone = model.fit_many([Y.to_numpy()], exog={"x": x[:1]}, calibrate=True).table
+    beside = model.fit_many([Y.to_numpy()] * 2, exog={"x": x}, calibrate=True).table
+    assert beside["status"][1] == "term left out"
+    assert beside["x_lower"][0] == alone["x_lower"][0]
+
+
 @lenient
 def test_members_may_give_one_name_to_inputs_that_start_together():
     inputs = [cf.Pulse("2020-05", name="x"), cf.Step("2020-05", until="2020-09", name="x")]

@@ -285,3 +285,27 @@ def test_a_released_folder_is_protected_by_recomputing(name, monkeypatch):
         monkeypatch.setattr(program.np, "outer", lambda a, b: np.multiply.outer(a, b + 1))
         with pytest.raises(cf.ResultsError, match="'level' has changed: it no longer gives"):
             program.RUNS[name]("out")
+
+
+@pytest.mark.parametrize("run", [cf.fit_many, cf.backtest])
+def test_trust_waives_the_fingerprint_and_not_the_recomputing(run, monkeypatch):
+    def forecaster(y, horizon):
+        return {"forecast": np.full(horizon, min(y[-1], CONFIG["window"] * 50))}
+
+    run(forecaster, Y, horizon=1, out="out")
+    monkeypatch.setitem(CONFIG, "window", 3)  # a cap that no series reaches
+    with pytest.raises(cf.ResultsError, match="give trust='changed'"):
+        run(forecaster, Y, horizon=1, out="out")
+    with pytest.raises(cf.InputError, match="Did you mean 'forecaster'"):
+        run(forecaster, Y, horizon=1, out="out", trust="forecastr")
+    assert run(forecaster, Y, horizon=1, out="out", trust="forecaster").finished
+    assert run(forecaster, Y, horizon=1, out="out").finished
+    monkeypatch.setitem(CONFIG, "window", 0)
+    with pytest.raises(cf.ResultsError, match=r"overwrite=True\)\.$"):
+        run(forecaster, Y, horizon=1, out="out", trust="changed")
+
+
+def test_trust_does_not_pass_a_built_in_model_with_other_options():
+    cf.fit_many({"m": cf.PolynomialTrend(1)}, Y, out="out")
+    with pytest.raises(cf.ResultsError, match=r"overwrite=True\)\.$"):
+        cf.fit_many({"m": cf.PolynomialTrend(2)}, Y, out="out", trust="changed")

@@ -20,6 +20,7 @@ from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked
 from chronofit.batch.data import Batch, Models, Request, named_models
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
+from chronofit.provenance.code import Trust
 from chronofit.readers.options import ReadOptions
 from chronofit.results.blocks.packing import LEADING
 from chronofit.results.folder import ResultsFolder
@@ -65,6 +66,7 @@ def backtest(
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    trust: Trust = None,
     shard: tuple[int, int] | None = None,
     workers: int | None = None,
     scheduler: Scheduler | None = None,
@@ -97,7 +99,7 @@ def backtest(
         As for `fit_many`.
     out : path, optional
         The results folder. By default, a temporary one that lasts as long as the results do.
-    overwrite, shard, workers, scheduler, progress
+    overwrite, trust, shard, workers, scheduler, progress
         As for `fit_many`.
     **extras
         Regressors and the like. Their later values are taken as known.
@@ -125,7 +127,9 @@ def backtest(
     job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
     execution = Execution.checked(workers, scheduler, progress)
     request = Request(data, id, time, value, read, extras)
-    return run_backtest(job, request, test, out, overwrite, execution, checked_shard(shard, out))
+    return run_backtest(
+        job, request, test, out, overwrite, trust, execution, checked_shard(shard, out)
+    )
 
 
 def checked_job(
@@ -159,6 +163,7 @@ def run_backtest(
     test: str,
     out: str | os.PathLike[str] | None,
     overwrite: bool,
+    trust: Trust,
     execution: Execution,
     shard: Shard | None,
 ) -> Results:
@@ -182,7 +187,7 @@ def run_backtest(
     folder = ResultsFolder(tempfile.mkdtemp(prefix="chronofit-") if out is None else out)
     if out is None:
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
-    plan = ChunkPlan(job, batch, cuts, manifest)
+    plan = ChunkPlan(job, batch, cuts, manifest, trust)
     manifest = plan.run(folder, overwrite, execution, resumable=out is not None)
     return Results(ResultsView(folder, manifest))
 

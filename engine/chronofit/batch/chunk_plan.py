@@ -16,7 +16,16 @@ from chronofit.batch.data import Batch, Chunk
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
 from chronofit.provenance.audit import Audit
-from chronofit.provenance.code import FALLBACK, MODEL, Code, title_of
+from chronofit.provenance.code import (
+    CHANGED,
+    FALLBACK,
+    MODEL,
+    Code,
+    Trust,
+    checked_names,
+    name_of,
+    title_of,
+)
 from chronofit.provenance.history import History
 from chronofit.provenance.libraries import python_changes, with_current_versions
 from chronofit.provenance.recomputing import tolerance_for
@@ -55,20 +64,21 @@ class ChunkPlan(Plan, Generic[Kind]):
     _folder: ResultsFolder
 
     def __init__(
-        self, job: FitJob | BacktestJob, batch: Batch, cuts: list[int], manifest: Kind
+        self, job: FitJob | BacktestJob, batch: Batch, cuts: list[int], manifest: Kind, trust: Trust
     ) -> None:
         self.job, self._batch, self._cuts, self._shard = job, batch, cuts, manifest.parsed_shard
         is_backtest = isinstance(job, BacktestJob)
         self.title = "backtest" if is_backtest else ", ".join(job.models)
-        name_of = functools.partial(block_name, SINGLE_SCENARIO) if is_backtest else chunk_name
+        part_name = functools.partial(block_name, SINGLE_SCENARIO) if is_backtest else chunk_name
         calibration = {"calibrate": repr(job.bootstrap)} if job.bootstrap else {}
         identity = {"kind": manifest.kind, **manifest.identity, **calibration, DATA: batch.digest()}
         self._manifest: Kind = replace(manifest, identity=identity)
-        self._sizes = {name_of(k): size for k, size in enumerate(np.diff(cuts).tolist())}
+        self._sizes = {part_name(k): size for k, size in enumerate(np.diff(cuts).tolist())}
         shard = self._shard
         self._waiting = {name for k, name in enumerate(self._sizes) if not shard or shard.owns(k)}
         self._done, self._total = 0, sum(self._sizes[name] for name in self._waiting)
         self._code: dict[str, Code] = {}
+        self._trust = checked_names("trust", trust, [CHANGED, *map(name_of, models_by_role(job))])
 
     def run(
         self, folder: ResultsFolder, overwrite: bool, execution: Execution, resumable: bool = True
@@ -156,21 +166,31 @@ class ChunkPlan(Plan, Generic[Kind]):
             reasons = [*audit.changes.values(), *python_changes(stored["versions"])]
             changes.append(f"{MODELS} differ, as {'; '.join(reasons[:_MOST_CHANGES])}")
         if changes:
-            raise ResultsError(
+            message = (
                 f"{self._folder.path} holds the results of another run: "
                 f"{'; '.join(changes[:_MOST_CHANGES])}. Use another folder "
                 f"({argument('out', ...)}), or replace them ({argument('overwrite', True)})."
             )
+            trustable = {*self._users_roles} - audit.contradicted
+            if len(changes) == 1 and audit.changes and audit.changes.keys() <= trustable:
+                message += (
+                    f" If you know that no result changes, give {argument('trust', CHANGED)}."
+                )
+            raise ResultsError(message)
 
     def _compare_fingerprints(self, stored: Mapping[str, Any]) -> Audit:
-        """Begin the audit. A batch has no `trust`, so what cannot be read is passed over."""
+        """Begin the audit. An object that cannot be read is left to the check by recomputing."""
         descriptions = {MODEL + name: text for name, text in stored["identity"][MODELS]}
         if fallback := stored["identity"].get(FALLBACK):
             descriptions[FALLBACK] = fallback
+        # A built-in model is not recomputed, so a change to its options can never be trusted.
+        trusted = [name_of(r) for r in self._users_roles if {CHANGED, name_of(r)} & {*self._trust}]
         ledger, code = stored.get("ledger"), {SINGLE_SCENARIO: self._code}
         history = History(ledger) if ledger else weak_history({SINGLE_SCENARIO: descriptions})
         versions = {SINGLE_SCENARIO: dict.fromkeys(descriptions, 0)}
-        return Audit(code, translated(history, code), versions, refuse_unreadable=False)
+        return Audit(
+            code, translated(history, code), versions, trust=trusted, refuse_unreadable=False
+        )
 
     def _recompute_sample(self, audit: Audit, stored: Mapping[str, Any]) -> None:
         """Check the user's code. A built-in model keeps its parts, even from another release."""

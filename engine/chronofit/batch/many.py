@@ -21,7 +21,7 @@ from chronofit.batch.previous import carry_over, checked_previous
 from chronofit.models.base import MAX_HORIZON, Model
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.models.intervals.bounds import Level, Levels
-from chronofit.provenance.code import FALLBACK, is_built_in_model
+from chronofit.provenance.code import FALLBACK, Trust, is_built_in_model
 from chronofit.readers.options import ReadOptions
 from chronofit.results.batch_fit import BatchFit, InMemoryTables
 from chronofit.results.folder import EXAMPLES, FORECASTS, PARAMETERS, ResultsFolder
@@ -54,6 +54,7 @@ def fit_many(
     read: ReadOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    trust: Trust = None,
     shard: tuple[int, int] | None = None,
     scheduler: Scheduler | None = None,
     progress: bool | None = False,
@@ -95,6 +96,9 @@ def fit_many(
         that was stopped.
     overwrite : bool
         Whether to replace another batch's results in `out`.
+    trust : str or list of str, optional
+        The models, by name, whose stored results are to be kept although their fingerprints have
+        changed; `"changed"` means all of them. A few series are still recomputed as a check.
     shard : (index, count), optional
         Compute only this share of the series, from index 0, into `out`. `merge` joins the shares.
     scheduler : str or distributed.Client, optional
@@ -125,7 +129,9 @@ def fit_many(
     execution, shard = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
     request = Request(data, id, time, value, read, extras)
     batch = Batch(request, job.all_models, job.horizon, out)
-    return fit_batch(with_previous(job, batch, earlier), batch, out, overwrite, execution, shard)
+    return fit_batch(
+        with_previous(job, batch, earlier), batch, out, overwrite, trust, execution, shard
+    )
 
 
 def checked_job(
@@ -163,6 +169,7 @@ def fit_batch(
     batch: Batch,
     out: str | os.PathLike[str] | None,
     overwrite: bool,
+    trust: Trust,
     execution: Execution,
     shard: Shard | None,
 ) -> BatchFit:
@@ -187,7 +194,7 @@ def fit_batch(
         return BatchFit(manifest, _in_memory(job, batch, cuts, needed), batch.calendar.span)
     manifest = replace(manifest, identity=_identity(manifest, job)).with_state(shard, False)
     folder = ResultsFolder(out)
-    manifest = ChunkPlan(job, batch, cuts, manifest).run(folder, overwrite, execution)
+    manifest = ChunkPlan(job, batch, cuts, manifest, trust).run(folder, overwrite, execution)
     return BatchFit(manifest, folder, batch.calendar.span)
 
 

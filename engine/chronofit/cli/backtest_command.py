@@ -36,6 +36,7 @@ def backtest(
     weights: flags.Weights = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
+    trust: flags.Trust = None,
     shard: flags.Shard = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
@@ -59,7 +60,7 @@ def backtest(
         job = checked_job(models, horizon, origins, origin_step, period, level, calibrate)
         execution, share = Execution.checked(workers, scheduler, None), Shard.checked(shard)
         folder = out or default_out(request.data, "backtest", share)
-        results = run_backtest(job, request, test, folder, overwrite, execution, share)
+        results = run_backtest(job, request, test, folder, overwrite, trust, execution, share)
         if shard and json:
             print_json({"out": results.path})
         elif shard:

@@ -54,6 +54,7 @@ def fit(
         str, Option(metavar="NAME", help="Either parquet, or csv to write CSV files too.")
     ] = "parquet",
     overwrite: flags.Overwrite = False,
+    trust: flags.Trust = None,
     shard: flags.Shard = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
@@ -101,7 +102,7 @@ def fit(
         results = None
         if not single or out or job.components or format == "csv":
             execution = execution._replace(progress=False) if single else execution
-            results = fit_batch(job, batch, folder, overwrite, execution, share)
+            results = fit_batch(job, batch, folder, overwrite, trust, execution, share)
         exported = results.export() if results and format == "csv" else []
 
         if json and single:

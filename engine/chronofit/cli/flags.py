@@ -58,6 +58,10 @@ Calibrate = Annotated[
     bool, Option("--calibrate", help="Calibrate the intervals by a bootstrap of about 1,000 fits.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder. By default, in results/.")]
+Trust = Annotated[
+    Names,
+    Option(metavar="NAME", help="Keep the results of this edited code as valid. Repeatable."),
+]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace another run's results in the folder.")
 ]

@@ -47,10 +47,7 @@ def run(
             "that has changed. Repeatable.",
         ),
     ] = None,
-    trust: Annotated[
-        flags.Names,
-        Option(metavar="NAME", help="Keep the results of this edited code as valid. Repeatable."),
-    ] = None,
+    trust: flags.Trust = None,
     timeout: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Fail a replicate on which a method takes longer."),

@@ -1,7 +1,7 @@
 """What every family has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -186,7 +186,7 @@ class Model(Description, ABC):
         return period_for(self.seasonal_period, panel)
 
     @property
-    def regressor_columns(self) -> list[str]:
+    def regressor_columns(self) -> Sequence[str]:
         """The columns that the model itself names, which the command line adds to `--exog`."""
         return []
 
@@ -271,7 +271,8 @@ class Model(Description, ABC):
         Returns
         -------
         mapping
-            Each term's values along the panel, by its parameter's name. By default, the regressors.
+            Each term's values along the panel, by its parameter's name, with no NaN where y is
+            observed. By default, the regressors.
         """
         return panel.regressors
 

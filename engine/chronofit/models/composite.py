@@ -82,6 +82,10 @@ class CompositeEstimates(Estimates):
             critical[part.series] = part.estimates.critical_values(level)
         return critical
 
+    @property
+    def has_exact_intervals(self) -> bool:
+        return bool(self.parts) and all(part.estimates.has_exact_intervals for part in self.parts)
+
     def derived_quantities(self) -> dict[str, tuple[Floats, Floats]]:
         def of_part(part: SubFit) -> dict[str, Floats]:
             """A quantity without error, in a part that omits terms, comes from those terms."""

@@ -168,7 +168,8 @@ class Estimates(ABC):
         Returns
         -------
         numpy.ndarray
-            A series per row. chronofit puts the gaps in.
+            A series per row. chronofit puts the gaps in. Draw them time by time, as
+            `rng.normal(size=(length, count)).T` does, so that the horizon changes no earlier value.
         """
         raise InputError(
             f"{type(self).__name__} has no method resample, which calibrated intervals need."

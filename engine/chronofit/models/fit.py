@@ -235,7 +235,7 @@ class Fit:
             The whole series, with its old values. Except for ARIMA and the naive models, it must
             start where it did.
         **data
-            As for the model's `fit`, such as `exog`.
+            As for the model's `fit`, such as `exog`. None is remembered from that call.
 
         Returns
         -------

@@ -3,6 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
+from pandas.api.types import is_list_like
+
+from chronofit._checks import known
+from chronofit._wording import argument
 from chronofit.models.base import Model, members_of
 from chronofit.models.estimates import is_built_in
 from chronofit.models.marked import MarkedModel
@@ -12,6 +16,7 @@ from chronofit.provenance.fingerprint import SEPARATOR, Fingerprint, fingerprint
 GENERATOR, EXCLUDE, FALLBACK = "generator", "exclude", "fallback"
 METHOD, METRIC, MODEL = "method:", "metric:", "model:"
 CHANGED = "changed"  # among the names to recompute or to trust, it means whatever has changed
+Trust = str | Collection[str] | None
 
 
 class Code:
@@ -51,6 +56,12 @@ def is_built_in_model(method: Any) -> bool:
 def name_of(role: str) -> str:
     """Return the name by which `recompute` and `trust` refer to a role."""
     return role.partition(":")[2] or role
+
+
+def checked_names(option: str, value: Any, choices: Collection[str]) -> tuple[str, ...]:
+    """Return the names that `recompute` or `trust` was given, each of which must be known."""
+    names = () if value is None else value if is_list_like(value) else [value]
+    return tuple(known("name", name, choices, argument(option)) for name in names)
 
 
 def title_of(role: str) -> str:

@@ -26,7 +26,8 @@ class Combination(Model):
     forecast = Σ wᵢ·forecastᵢ, where Σ wᵢ = 1. The ends of the intervals are averaged likewise.
 
     It has no parameters. A series has the worst of its members' statuses, so it gets no forecast
-    unless every member gives one. Regressors go to the members that take them.
+    unless every member gives one. Regressors go to the members that take them, but a time at which
+    one is missing is a gap for every member.
 
     Parameters
     ----------

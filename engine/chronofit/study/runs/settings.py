@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
-from pandas.api.types import is_list_like
-
 from chronofit._checks import known, one_of, positive_number, whole_number
 from chronofit._errors import InputError
 from chronofit._wording import argument
-from chronofit.provenance.code import CHANGED, GENERATOR
+from chronofit.provenance.code import CHANGED, GENERATOR, checked_names
 from chronofit.runtime.shards import Shard
 from chronofit.study.definition import MAX_REPLICATIONS, Keep, Study
 from chronofit.study.scenarios import MAX_SEED
@@ -84,5 +82,4 @@ def _names_in(study: Study, option: str, value: Any) -> tuple[str, ...]:
     """Return the names that `recompute` or `trust` was given, each of which must be known."""
     methods = dict.fromkeys(name for methods in study._methods for name in methods)
     choices = [CHANGED, GENERATOR, *methods, *(study.metrics or ())]
-    names = () if value is None else value if is_list_like(value) else [value]
-    return tuple(known("name", name, choices, argument(option)) for name in names)
+    return checked_names(option, value, choices)
