@@ -32,6 +32,8 @@ class SubFit(NamedTuple):
 
     def with_future_of(self, whole: Panel) -> Estimates:
         """Return its estimates, with the future inputs that the whole panel has now."""
+        if not whole.future:
+            return self.estimates
         estimates = copy.copy(self.estimates)
         future = rows_of(whole.future, self.series)
         estimates.panel = replace(estimates.panel, future=future, _memo={})
@@ -113,7 +115,7 @@ class CompositeEstimates(Estimates):
         bands, covered = np.zeros((3, len(self.panel), horizon)), np.zeros(len(self.panel), bool)
         for member, estimates in self._forecasters(horizon):
             weighted = member.weights[:, None] * np.array(estimates.forecast(horizon, level))
-            used = member.weights > 0
+            used = slice(None) if member.weights.all() else member.weights > 0
             bands[:, member.series[used]] += weighted[:, used]
             covered[member.series[used]] = True
         bands[:, ~covered] = np.nan
@@ -166,12 +168,16 @@ class CompositeEstimates(Estimates):
 
     def _by_parameter(self, table_of: Callable[[Estimates], Floats], axes: int = 1) -> Floats:
         """Join the parts' tables, which have parameters on `axes` axes and then series."""
-        table = np.empty((len(self.names),) * axes + (len(self.panel),))
+        table = np.full((len(self.names),) * axes + (len(self.panel),), self.absent)
+        row_of = {name: row for row, name in enumerate(self.names)}
         for series, estimates, _, _, omitted in self.parts:
-            own = np.flatnonzero([name not in omitted for name in estimates.names])
-            rows = np.array([self.names.index(estimates.names[k]) for k in own], np.int64)
-            table[..., series] = self.absent
-            table[np.ix_(*[rows] * axes, series)] = table_of(estimates)[np.ix_(*[own] * axes)]
+            names, own = estimates.names, table_of(estimates)
+            if omitted:  # then it is a refit, and an earlier part has the same series
+                table[..., series] = self.absent
+                kept = np.flatnonzero([name not in omitted for name in names])
+                names, own = [names[k] for k in kept], own[np.ix_(*[kept] * axes)]
+            rows = np.array([row_of[name] for name in names], np.int64)[:, None]
+            table[(rows[..., None], rows, series)[2 - axes :]] = own
         return table
 
     def _gathered(
@@ -185,8 +191,9 @@ class CompositeEstimates(Estimates):
                 column = np.asarray(given)
                 if part is self.parts[0]:
                     joined[name] = np.zeros((*column.shape[:-1], size), column.dtype)
-                if name in joined:
-                    kind = np.result_type(joined[name], column)  # this part's text may be longer
-                    joined[name] = joined[name].astype(kind, copy=False)
-                    joined[name][..., at] = column
+                elif name not in joined:
+                    continue
+                if column.dtype != joined[name].dtype:  # this part's text may be longer
+                    joined[name] = joined[name].astype(np.result_type(joined[name], column))
+                joined[name][..., at] = column
         return joined

@@ -65,6 +65,8 @@ def value_positions(panel: Panel, series: Ints) -> Ints:
 
 def rows_of(arrays: Any, rows: Ints | slice) -> Any:
     """Select rows of an array, or of every array within mappings and tuples."""
+    if isinstance(arrays, np.ndarray):
+        return arrays[rows]
     if arrays is None:
         return None
     if isinstance(arrays, Mapping):
