@@ -27,6 +27,10 @@ STOPPED = {
     "study_shard": 72,
     "batch_shard": 42,
 }
+# The files were written with pandas 2, and pandas 3 has another type for text.
+ANY_TYPE_OF_TEXT = {
+    f"check_{what}": False for what in ("categorical", "dtype", "index_type", "column_type")
+}
 pytestmark = lenient  # the libraries' versions may have changed since
 
 
@@ -51,7 +55,7 @@ def assert_same(found, expected):
     assert type(found) is type(expected)
     if isinstance(found, pd.DataFrame | pd.Series):
         frames = pd.DataFrame(found), pd.DataFrame(expected)
-        assert_frame_equal(*frames, rtol=1e-6, check_categorical=False, check_dtype=False)
+        assert_frame_equal(*frames, rtol=1e-6, **ANY_TYPE_OF_TEXT)
     elif isinstance(found, np.ndarray | float) and np.asarray(found).dtype.kind == "f":
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-12)
     elif isinstance(found, np.ndarray):
