@@ -75,8 +75,8 @@ class Panel:
     starts: Ints  # the calendar's tick for each series' first value
     calendar: Calendar = field(default_factory=Calendar)
     per_value: Mapping[str, Floats] = field(default_factory=dict)
-    future: Mapping[str, Floats] = field(default_factory=dict)
     per_series: Mapping[str, Floats] = field(default_factory=dict)
+    future: Mapping[str, Floats] = field(default_factory=dict)
     event_starts: Mapping[str, Floats] = field(default_factory=dict)
     event_ends: Mapping[str, Floats] = field(default_factory=dict)
     previous: WarmStart | None = None
