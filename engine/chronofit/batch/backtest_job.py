@@ -12,7 +12,7 @@ from chronofit.batch.data import Chunk
 from chronofit.batch.functions import FunctionModel
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Forecasts, t_quantiles
+from chronofit.models.forecasts import Forecasts, t_quantiles
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.intervals.calibration import calibrated_intervals
 from chronofit.models.left_out import estimate_chunk

@@ -13,7 +13,8 @@ from chronofit.batch.data import Chunk
 from chronofit.batch.functions import without_false_bounds
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts
+from chronofit.models.estimates import Estimates
+from chronofit.models.forecasts import Forecasts
 from chronofit.models.intervals.bootstrap import Bootstrap
 from chronofit.models.intervals.bounds import Intervals, Levels, quantities_of
 from chronofit.models.intervals.calibration import calibrated_intervals, uncalibrated

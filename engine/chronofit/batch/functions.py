@@ -12,7 +12,8 @@ from chronofit._checks import Floats
 from chronofit._errors import InputError
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
-from chronofit.models.estimates import Estimates, Forecasts, screen_panel
+from chronofit.models.estimates import Estimates, screen_panel
+from chronofit.models.forecasts import Forecasts
 from chronofit.results.legacy.digest import describe_method
 from chronofit.runtime.usercode import keywords
 from chronofit.tables.panel import Panel

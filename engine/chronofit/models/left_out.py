@@ -1,4 +1,7 @@
-"""Where a term that never varies makes a series of a batch fail, fits it again without that."""
+"""Refits the series of a batch in which a regressor or an intervention is constant.
+
+Such a term is collinear, so the fit of that series fails. It is fitted again without the term.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -19,13 +22,13 @@ from chronofit.tables.slicing import select_series
 def estimate_chunk(model: Model, panel: Panel, groups: Sequence[list[str]]) -> Estimates:
     """Fit a chunk of a batch. `groups` lists the indicators of each categorical regressor."""
     whole = estimate_with_gaps(model, panel)
-    failed = np.flatnonzero(whole.status > Status.EMPTY)
+    failed = np.flatnonzero(whole.status > Status.EMPTY)  # an empty series is past help
     if len(failed) == 0:
         return whole
     parts = [SubFit(np.arange(len(panel)), whole, np.ones(len(panel)))]
     # A constant may stand in for an intercept, so it goes only if dropping zeros was not enough.
     for constants in (False, True):
-        for series, terms in _invariant_terms(model, whole.panel, failed, groups, constants):
+        for series, terms in _constant_terms(model, whole.panel, failed, groups, constants):
             reduced, subset, omitted = model.without_terms(
                 terms, select_series(whole.panel, series)
             )
@@ -37,7 +40,7 @@ def estimate_chunk(model: Model, panel: Panel, groups: Sequence[list[str]]) -> E
     return _WithRefits(parts) if len(parts) > 1 else whole
 
 
-def _invariant_terms(
+def _constant_terms(
     model: Model, panel: Panel, failed: Ints, groups: Sequence[list[str]], constants: bool
 ) -> Iterator[tuple[Ints, list[str]]]:
     """Group the failed series by which terms are zero in them or, with `constants`, constant."""
@@ -51,7 +54,7 @@ def _invariant_terms(
     def always(x: Floats, value: Any) -> Bools:
         return part.count_in_series((x != value) & seen) == 0
 
-    invariant = {
+    is_constant = {
         name: always(x, x[firsts][series] if constants else 0) for name, x in terms.items()
     }
     if constants:
@@ -60,12 +63,12 @@ def _invariant_terms(
             no_baseline = always(np.sum([terms[name] for name in names], axis=0), 1)
             for name in names:
                 present = ~always(terms[name], 0)
-                invariant[name] |= no_baseline & present
+                is_constant[name] |= no_baseline & present
                 no_baseline &= ~present
-    patterns, which = np.unique(np.array(list(invariant.values())).T, axis=0, return_inverse=True)
+    patterns, which = np.unique(np.array(list(is_constant.values())).T, axis=0, return_inverse=True)
     for k, pattern in enumerate(patterns):
         if pattern.any():
-            yield failed[which.ravel() == k], list(itertools.compress(invariant, pattern))
+            yield failed[which.ravel() == k], list(itertools.compress(is_constant, pattern))
 
 
 class _WithRefits(CompositeEstimates):

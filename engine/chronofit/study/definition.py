@@ -14,6 +14,7 @@ from chronofit._errors import InputError, StudyError
 from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.models.base import Model
 from chronofit.models.marked import MarkedModel
+from chronofit.provenance.code import Trust
 from chronofit.results.blocks.packing import MAX_METHODS
 from chronofit.results.blocks.replicates import REPLICATE_COLUMNS
 from chronofit.results.tables.levels import ScenarioLike, describe, find_scenario
@@ -191,7 +192,7 @@ class Study:
         metric: str | None = None,
         progress: bool | None = None,
         recompute: str | Collection[str] | None = None,
-        trust: str | Collection[str] | None = None,
+        trust: Trust = None,
         timeout: float | None = None,
         shard: tuple[int, int] | None = None,
     ) -> "Results":

@@ -1,8 +1,9 @@
 """Calibrated intervals: critical values from a parametric bootstrap, in place of the t table's.
 
-For each series: draw others from its fit, refit each, and score every estimate and forecast by its
-error over its own scale. The quantile of those scores is the critical value. This is the symmetric
-bootstrap-t of Davison and Hinkley (1997). docs/intervals.md says what each family draws.
+For each series, draw others from its fit and refit each. The score of an estimate or a forecast is
+its absolute studentized error, |error|/scale, and not a likelihood score. A quantile of those
+scores is the critical value. This is the symmetric bootstrap-t of Davison and Hinkley (1997).
+docs/intervals.md says what each family draws.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,8 @@ def calibrated_intervals(
     Each is widened if need be to contain the model's own estimate or forecast. `options` go to the
     family's `forecast`, and to its resampling.
     """
-    if estimates.as_estimated is not estimates:
+    was_applied = estimates.as_estimated is not estimates
+    if was_applied:
         raise InputError("A fit that was applied to other data cannot be calibrated. Fit it again.")
     draws = draws_for(bootstrap, levels, horizon)
     names, values, errors = quantities_of(estimates)

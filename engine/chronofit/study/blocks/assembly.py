@@ -10,7 +10,7 @@ import numpy as np
 from chronofit._checks import Bools, Floats
 from chronofit._errors import StudyError
 from chronofit.analysis.performance import ReplicatedParameter
-from chronofit.models.estimates import t_quantiles
+from chronofit.models.forecasts import t_quantiles
 from chronofit.models.intervals.bounds import wald_p_values
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.results.blocks.packing import ScoredBlock, Scores

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from chronofit.models.arima.automatic.model import AutoArima
 
 
-@renamed_attributes(_shares="members")
+@renamed_attributes(scores="criteria", _shares="members")
 class AutoArimaEstimates(CompositeEstimates):
     """The fit of each series by the candidate with the least criterion.
 
@@ -32,8 +32,8 @@ class AutoArimaEstimates(CompositeEstimates):
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
         self.model = model
         self.choice = choice = OrderSelection(model, panel, period)
-        self.scores = np.where(np.isnan(choice.scores), np.inf, choice.scores)
-        self.best = self.scores.argmin(axis=1)
+        self.criteria = np.where(np.isnan(choice.criteria), np.inf, choice.criteria)
+        self.best = self.criteria.argmin(axis=1)
         self.parts = self._fit_candidates(np.arange(len(panel)), self.best, np.ones(len(panel)))
         largest = choice.arima(0, 0, choice.candidates[-1])
         status = np.empty(len(panel), np.int8)
@@ -65,7 +65,7 @@ class AutoArimaEstimates(CompositeEstimates):
     @np.errstate(invalid="ignore")
     def weights(self) -> Floats:
         """The Akaike weights, as (series, candidate), with negligible ones set to zero."""
-        weights = np.exp((self.scores.min(axis=1, keepdims=True) - self.scores) / 2)
+        weights = np.exp((self.criteria.min(axis=1, keepdims=True) - self.criteria) / 2)
         weights[~(weights >= MIN_WEIGHT)] = 0.0
         weights[np.arange(len(weights)), self.best] = 1.0
         return weights / weights.sum(axis=1, keepdims=True)
@@ -87,8 +87,8 @@ class AutoArimaEstimates(CompositeEstimates):
             entries = np.flatnonzero(np.isin(series, with_these))
             for candidate, group in grouped(candidates[entries], entries):
                 estimates = choice.fit(d, seasonal_d, candidate, series[group])
-                unscored = self.scores[series[group], candidate] == np.inf
-                estimates.status[unscored & (estimates.status < Status.EMPTY)] = Status.TOO_SHORT
+                rejected = self.criteria[series[group], candidate] == np.inf
+                estimates.status[rejected & (estimates.status < Status.EMPTY)] = Status.TOO_SHORT
                 fits.append(SubFit(series[group], estimates, weights[group]))
         return fits
 

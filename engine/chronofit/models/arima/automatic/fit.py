@@ -47,11 +47,11 @@ class AutoArimaFit(ArimaFit):
         The criterion is infinite for one that was rejected, as for a root near the unit circle.
         """
         choice, criterion = self._chosen.choice, self._chosen.model.criterion
-        tried = np.flatnonzero(~np.isnan(choice.scores[0]))
+        tried = np.flatnonzero(~np.isnan(choice.criteria[0]))
         columns = {
             **choice.orders(tried),
             "constant": choice.candidates[tried, -1] > 0,
-            criterion: choice.scores[0, tried],
+            criterion: choice.criteria[0, tried],
             "weight": self._chosen.weights[0, tried],
         }
         return pd.DataFrame(columns).sort_values(criterion, kind="stable", ignore_index=True)

@@ -47,7 +47,9 @@ _MOVES = (
 )
 
 
-@renamed_attributes(kept="reused", kept_fits="reused_fits", _given="_original", _terms="_design")
+@renamed_attributes(
+    scores="criteria", kept="reused", kept_fits="reused_fits", _given="_original", _terms="_design"
+)
 class OrderSelection:
     """The differences that each series takes, and the criterion of each candidate that it tried.
 
@@ -57,7 +59,7 @@ class OrderSelection:
         The grid, with a row for each candidate.
     differences
         Each series' d and D, as two rows.
-    scores
+    criteria
         The criterion, as (series, candidate). It is NaN if untried, and infinite if rejected.
     reused, reused_fits
         Whether each series reuses an earlier batch's choice, and so tried nothing else; and the
@@ -67,7 +69,7 @@ class OrderSelection:
     def __init__(self, model: "AutoArima", panel: Panel, period: int) -> None:
         self.model, self.period, self._original = model, period, panel
         self.transform = transform_for(model.transform, panel, period if period > 1 else None)
-        y, faults = self.transform.forward(panel)
+        y, status = self.transform.forward(panel)
         self._panel = panel.with_values(y)
         self._simplest = replace(model._simplest, transform=None, bias_correction=False)
         self._regression = ArimaEstimates(self._simplest, self._panel)
@@ -77,18 +79,18 @@ class OrderSelection:
         self._shape = tuple(order + 1 for order in self._largest)
         self.candidates, self._neighbors = _candidate_grid(self._shape)
         self.differences = np.zeros((2, len(panel)), np.int64)
-        self.scores = np.full((len(panel), len(self.candidates)), np.nan)
+        self.criteria = np.full((len(panel), len(self.candidates)), np.nan)
         self.reused, self.reused_fits = np.zeros(len(panel), bool), list[SubFit]()
         usable = np.maximum(screen_panel(panel)[0], screen_panel(self._panel)[0]) < Status.EMPTY
-        self._design = self._regression.design_matrix(faults)
-        usable &= faults == Status.OK
+        self._design = self._regression.design_matrix(status)
+        usable &= status == Status.OK
         if isinstance(panel.previous, ArimaWarmStart) and panel.previous.orders is not None:
             self._reuse_choices(np.where(usable[:, None], panel.previous.orders, np.nan))
         if len(pending := np.flatnonzero(usable & ~self.reused)):
             self.differences[:, pending] = self._differences_by_tests(pending)
         while len(pending):
             for (d, seasonal_d), series in self.by_differences(pending):
-                self.scores[series] = self._search(d, seasonal_d, series)
+                self.criteria[series] = self._search(d, seasonal_d, series)
             pending = self._reduce_differences(pending)
 
     def by_differences(self, series: Ints) -> list[tuple[list[int], Ints]]:
@@ -97,7 +99,11 @@ class OrderSelection:
         return [(pairs[k].tolist(), each) for k, each in grouped(which.ravel(), series)]
 
     def orders(self, numbers: Ints) -> dict[str, Ints]:
-        """Return the `ORDERS` by name: of one candidate for each series, or many for just one."""
+        """Return the orders of these candidates, as a column for each of `ORDERS`.
+
+        `numbers` has one candidate for each series. If the panel has a single series, it may
+        instead list any number of that series' candidates.
+        """
         p, q, seasonal_p, seasonal_q, _ = self.candidates[numbers].T
         d, seasonal_d = np.broadcast_to(self.differences, (2, len(numbers)))
         return dict(zip(ORDERS, (p, d, q, seasonal_p, seasonal_d, seasonal_q), strict=True))
@@ -142,7 +148,7 @@ class OrderSelection:
         if is_valid.all():
             # A criterion is infinite where the series is too short for it.
             criterion = np.minimum(estimates.stats[self.model.criterion], np.finfo(float).max)
-            self.reused[series], self.scores[series, number] = True, criterion
+            self.reused[series], self.criteria[series, number] = True, criterion
             self.reused_fits.append(SubFit(series, estimates, np.ones(len(series))))
         elif is_valid.any():
             self._refit(d, seasonal_d, number, series[is_valid])
@@ -190,7 +196,7 @@ class OrderSelection:
         Differencing can leave too few values, or wipe out a regressor. A seasonal difference goes
         first, and one that the user asked for stays.
         """
-        failed = series[~(self.scores[series] < np.inf).any(axis=1)]
+        failed = series[~(self.criteria[series] < np.inf).any(axis=1)]
         d, seasonal_d = self.differences[:, failed]
         seasonal = (seasonal_d > 0) & (self.model.seasonal_d is None)
         ordinary = (d > 0) & (self.model.d is None) & ~seasonal
