@@ -56,9 +56,33 @@ _MOVED = {
     "models.ets.theta_lines.ThetaEstimates": "models.ets.theta.ThetaEstimates",
     "results.batch_fit.HeldTables": "results.batch_fit.InMemoryTables",
 }
-_NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in _MOVED.items()}
-_FIRST_RELEASED = {new: old for old, new in reversed(_NOW.items())}
+# What a released pickle of `Results` holds. Only the folder's path is read from it, so a class
+# that is gone needs no successor. If its module remains, that needs `old_names_of`.
+_INSIDE_RESULTS = (
+    "analysis.tally.Tally",
+    # Release c4912e9
+    "study.manifest.Manifest",
+    "study.manifest.ScenarioEntry",
+    "study.totals.Totals",
+    # Release f33d8e9
+    "results.manifest.BacktestManifest",
+    "results.manifest.ScenarioEntry",
+    "results.manifest.StudyManifest",
+    "results.totals.Totals",
+    "results.view.ResultsView",
+)
+# These load from pickles too, but fingerprints never knew today's classes by these names.
+_ONLY_IN_PICKLES = {
+    "study.results.Results": "results.scored.Results",
+    **dict.fromkeys(_INSIDE_RESULTS, "_moved.RetiredObject"),
+}
+_NOW = {f"chronofit.{old}": f"chronofit.{new}" for old, new in (_MOVED | _ONLY_IN_PICKLES).items()}
+_FIRST_RELEASED = {f"chronofit.{new}": f"chronofit.{old}" for old, new in reversed(_MOVED.items())}
 _OLD_MODULES = {old.rpartition(".")[0] for old in _NOW}
+
+
+class RetiredObject:
+    """An object from an old pickle, whose class is gone. It only holds its attributes."""
 
 
 def released_name(module: str, qualified_name: str) -> str:

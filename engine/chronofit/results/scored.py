@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
 import pandas as pd
 import pyarrow as pa
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from chronofit._checks import one_of, probability
 from chronofit._errors import InputError, ResultsError
+from chronofit._wording import argument
 from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.results.by_scenario import ScenarioComparisons
 from chronofit.results.folder import REPORT
@@ -26,6 +27,8 @@ class Results:
 
     Every table starts with the factors. A factor that shares its name with one of the table's own
     columns, as `n` does in the summary, is called `factor_NAME` there.
+
+    A pickle holds only the folder's absolute path, and loading it opens that folder.
 
     Examples
     --------
@@ -393,10 +396,50 @@ class Results:
         target = self.path / "tables" if folder is None else Path(folder)
         return export_tables(self._view, target, format, by)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": str(self.path.absolute())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from chronofit.results.loading import load
+
+        path = _pickled_path(state)
+        try:
+            opened = load(path)
+        except ResultsError as error:
+            raise ResultsError(
+                f"Pickled results hold only the path of their folder. {error} If the folder has "
+                "moved, open it with chronofit.load. A backtest has a lasting folder only if it "
+                f"is given {argument('out')}."
+            ) from None
+        if not isinstance(opened, Results):
+            raise ResultsError(f"The folder of these pickled results, {path}, now holds a batch.")
+        vars(self).update(vars(opened))
+
+    def __copy__(self) -> Self:
+        """Share the open folder, since a temporary one lasts only as long as that object does."""
+        copied = object.__new__(type(self))
+        vars(copied).update(vars(self))
+        return copied
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()
+
     def __repr__(self) -> str:
         state, scenarios = "" if self.finished else ", unfinished", len(self._view.levels)
         count = f"{scenarios:,} scenario{'s' * (scenarios > 1)}"
         return f"<Results of {self.name!r} in {self.path}: {count}{state}>"
+
+
+def _pickled_path(state: dict[str, Any]) -> str:
+    """Return the folder's path from a pickle of any release.
+
+    The objects in an old pickle may not suit today's classes, so only their attributes are read.
+    """
+    if "path" in state:
+        return str(state["path"])
+    # Release c4912e9 held the folder itself, and f33d8e9 held it in a view.
+    folder = state["_store"] if "_store" in state else vars(state["_view"])["folder"]
+    return str(vars(folder)["path"])
 
 
 def view_of(results: Results) -> ResultsView:
