@@ -65,7 +65,7 @@ class Estimates(ABC):
         if np.count_nonzero(faults):
             status = np.where((faults >= Status.EMPTY) | (status == Status.OK), faults, status)
         self.panel = panel
-        self.names = names
+        self.names = list(names)
         self.params = params
         self.status = status
         self.blank_unfitted(params)

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -36,6 +36,7 @@ from chronofit.models.pipeline import (
     with_gaps,
 )
 from chronofit.models.status_messages import status_message, undercoverage_message
+from chronofit.tables.indexes import index_of
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import future_ticks, single_span
 
@@ -417,17 +418,11 @@ class Fit:
         return estimates
 
     def _by_name(self, table: Floats, title: str) -> pd.Series:
-        index = _index_of(tuple(self._names)).view()
+        index = index_of(tuple(self._names))
         return pd.Series(table[: len(index), 0].copy(), index, name=title, copy=False)
 
     def _along_time(self, values: Floats, name: Any) -> pd.Series:
         return pd.Series(np.array(values), self._labeled.index, name=name)
-
-
-@lru_cache(maxsize=64)
-def _index_of(names: tuple[str, ...]) -> pd.Index:
-    """Return a cached index of these names, since making one takes longer than a fit."""
-    return pd.Index(list(names))
 
 
 def checked_horizon(horizon: Any) -> int:

@@ -26,6 +26,8 @@ from chronofit.results.manifest import BatchManifest
 from chronofit.runtime.atomic import save
 from chronofit.runtime.parts import PartRecord
 
+_FRAMES = ("table", "forecasts", "components")
+
 
 class InMemoryTables(NamedTuple):
     """A batch in memory. Each table is in one form or the other."""
@@ -36,6 +38,9 @@ class InMemoryTables(NamedTuple):
 
 class BatchFit:
     """The result of `fit_many`. With several models, each table has a column `model` too.
+
+    The frames are yours to change. Counts, exports, reports, pickles and `previous` always use what
+    was fitted.
 
     Examples
     --------
@@ -108,8 +113,9 @@ class BatchFit:
             rows = [row for _, record in self._records for row in record.metadata["counts"]]
             table = pd.DataFrame(rows, columns=["model", "status", "series"])
         else:
-            model = self.table.get("model", next(iter(self._manifest.models)))
-            table = pd.DataFrame({"model": model, "status": self.table["status"], "series": 1})
+            fitted = fitted_table(self)
+            model = fitted.get("model", next(iter(self._manifest.models)))
+            table = pd.DataFrame({"model": model, "status": fitted["status"], "series": 1})
         table = table.astype({"model": str, "status": str})
         table = table.groupby(["model", "status"], as_index=False).sum()
         table["place"] = table["model"].map(list(self._manifest.models).index)
@@ -179,6 +185,10 @@ class BatchFit:
             raise InputError("These results have no folder of their own, so name a file.")
         return write_batch_report(self, self.path / REPORT)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the frames that were handed out, which may have been changed since."""
+        return {name: value for name, value in vars(self).items() if name not in _FRAMES}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if isinstance(self._source, list):
@@ -227,6 +237,11 @@ class BatchFit:
         if self._span is not None and dataset != PARAMETERS:
             frame["time"] = frame["time"].dt.to_period(self._span)
         return frame
+
+
+def fitted_table(batch: BatchFit) -> pd.DataFrame:
+    """Return a new frame of what was fitted, whatever a user has done to `batch.table`."""
+    return batch._frame(PARAMETERS)
 
 
 def has_all_components(batch: BatchFit) -> bool:

@@ -1,9 +1,10 @@
-"""A table of a batch in memory, whose numbers are copied once: from each chunk to their place.
+"""A table of a batch in memory, whose numbers are kept in the layout of a pandas frame.
 
-By way of Arrow they would be copied twice, and a small batch would take three times as long.
+A frame then costs one plain copy for each type of number. By way of Arrow, a small batch would take
+nearly twice as long. No frame shares anything that can be changed with the table or with another
+frame, since pandas lets a user write to values, labels and categories alike.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from chronofit.results.rows import STATUS, SeriesRows, status_labels
+from chronofit.tables.indexes import index_of
 
 _Block = tuple[Any, Any]  # a (column, row) array or one column of pandas' own; and their places
 
@@ -52,24 +54,26 @@ class GatheredTable:
         return SeriesRows(self._repeats, ordered, self._coded).to_arrow(self._ids)
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the table as a frame that shares its numbers' memory, if pandas allows that."""
+        """Return the table as a new frame, which its receiver is free to change."""
         try:
             return self._from_own_blocks()
         except Exception:  # pandas may change its internals in any release, and in any way
             return self.to_arrow().to_pandas(use_threads=False)
 
     def _from_own_blocks(self) -> pd.DataFrame:
-        index, places = _column_index(self._names)
+        places = {name: k for k, name in enumerate(self._names, 1)}
         blocks: list[_Block] = [(self._id_column(), [0])]
         for dtype, names in self._by_type.items():
-            block = self._blocks[dtype][:, : self._length]
+            block = self._blocks[dtype][:, : self._length].copy()
             if self._coded and STATUS in names:
                 codes, labels = status_labels(block[0])
-                block = pd.Categorical.from_codes(codes, dtype=_categories(labels), validate=False)
+                categories = pd.CategoricalDtype(index_of(labels))
+                block = pd.Categorical.from_codes(codes, dtype=categories, validate=False)
             blocks.append((block, [places[name] for name in names]))
         for name in self._pieces:
             blocks.append((_as_block(self._joined(name).to_pandas()), [places[name]]))
-        return _from_blocks(blocks, pd.RangeIndex.from_range(range(self._length)), index.view())
+        rows = pd.RangeIndex.from_range(range(self._length))
+        return _from_blocks(blocks, rows, index_of(("id", *self._names)))
 
     def _joined(self, name: str) -> pa.Array:
         return pa.concat_arrays([pa.array(piece) for piece in self._pieces[name]])
@@ -100,13 +104,3 @@ def _from_blocks(blocks: list[_Block], index: pd.Index, columns: pd.Index) -> pd
     made = [make_block(values, places, ndim=2) for values, places in blocks]
     manager = BlockManager(made, [columns, index], verify_integrity=False)
     return pd.DataFrame._from_mgr(manager, manager.axes)
-
-
-@functools.lru_cache(maxsize=64)
-def _column_index(names: tuple[str, ...]) -> tuple[pd.Index, dict[str, int]]:
-    return pd.Index(["id", *names]), {name: k for k, name in enumerate(names, 1)}
-
-
-@functools.lru_cache(maxsize=64)
-def _categories(labels: tuple[str, ...]) -> pd.CategoricalDtype:
-    return pd.CategoricalDtype(list(labels))

@@ -77,7 +77,8 @@ class MultiplicativeEstimates(Estimates):
     def __init__(self, model: "Multiplicative", panel: Panel) -> None:
         self.model, self.panel = model, panel
         self.period = model.period_in(panel)
-        self.midpoints = season_midpoints(self.period, cast(Any, model.season_lengths))  # a tuple
+        lengths = cast(Any, model.season_lengths)  # a tuple
+        self.midpoints = season_midpoints(self.period, lengths).copy()
         self.first_seasons = panel.first_seasons(self.period)
         self.curve = panel.per_value.get("trend", np.empty(0))
         self.has_curve = "trend" in panel.per_value

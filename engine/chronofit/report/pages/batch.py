@@ -10,7 +10,13 @@ from chronofit.kernels.status import Status
 from chronofit.models.status_messages import STATUS_MESSAGES
 from chronofit.report.pages.elements import Element, Image, Paragraph, Section, Table, write_page
 from chronofit.report.plots.batch import interval_limits, plot_histograms, plot_series
-from chronofit.results.batch_fit import BatchFit, has_all_components, models_of, pieces_of
+from chronofit.results.batch_fit import (
+    BatchFit,
+    fitted_table,
+    has_all_components,
+    models_of,
+    pieces_of,
+)
 from chronofit.results.folder import COMPONENTS, EXAMPLES, FORECASTS
 
 _MEANINGS = {status.label: text for status, text in STATUS_MESSAGES.items()}
@@ -19,7 +25,7 @@ _QUANTILES = {"5%": 0.05, "25%": 0.25, "Median": 0.5, "75%": 0.75, "95%": 0.95}
 
 
 def write_batch_report(batch: BatchFit, path: Path) -> Path:
-    models, table = models_of(batch), batch.table
+    models, table = models_of(batch), fitted_table(batch)
     sections = [
         Section(f"{name}: {title}" if len(models) > 1 else title.capitalize(), elements)
         for name in (models if len(table) else ())

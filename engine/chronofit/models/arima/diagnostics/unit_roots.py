@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from chronofit._checks import Floats
 from chronofit._errors import InputError
 
-_SIZES = pd.Index([0.1, 0.05, 0.01], name="alpha")
+_SIZES = (0.1, 0.05, 0.01)
 KPSS_AT_5 = 0.463
 _KPSS = (0.347, KPSS_AT_5, 0.739)
 # MacKinnon (2010): each critical value is a cubic in 1/n. Without a trend, and with one.
@@ -68,7 +69,7 @@ def kpss_test(y: Floats, lags: int | None, scale: float) -> UnitRootTest:
     statistic = float(kpss_statistics(y, np.array([0, len(y)]), np.array([scale]), lags)[0])
     if math.isnan(statistic):
         raise InputError("The series is constant, so there is nothing to test.")
-    critical = pd.Series(_KPSS, _SIZES, name="critical_value")
+    critical = _critical_values(_KPSS)
     return UnitRootTest(statistic, bool(statistic <= critical[0.05]), critical, lags, n)
 
 
@@ -94,5 +95,10 @@ def dickey_fuller_test(y: Floats, lags: int | None, trend: bool) -> UnitRootTest
     # The last two rows of R hold the regression of the change on the level, given all else.
     statistic = np.sign(r[-2, -2]) * r[-2, -1] / abs(r[-1, -1]) * math.sqrt(n - terms)
     values = np.array(_DICKEY_FULLER[trend]) @ (1 / n) ** np.arange(4)
-    critical = pd.Series(values, _SIZES, name="critical_value")
+    critical = _critical_values(values)
     return UnitRootTest(float(statistic), bool(statistic < critical[0.05]), critical, lags, n)
+
+
+def _critical_values(values: ArrayLike) -> pd.Series:
+    """Return a test's critical values, labeled by the size of the test."""
+    return pd.Series(values, pd.Index(_SIZES, name="alpha"), name="critical_value")
