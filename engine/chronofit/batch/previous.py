@@ -11,7 +11,7 @@ from chronofit._errors import InputError
 from chronofit._wording import argument
 from chronofit.batch.data import Batch
 from chronofit.models.base import Model
-from chronofit.results.batch_fit import BatchFit, models_of
+from chronofit.results.batch_fit import BatchFit, fitted_table, models_of
 from chronofit.results.legacy.digest import plain_digest
 from chronofit.results.loading import load
 
@@ -39,7 +39,8 @@ def checked_previous(previous: Any, out: Any) -> BatchFit | None:
 def carry_over(previous: BatchFit, models: Mapping[str, Model], batch: Batch) -> str:
     """Give the batch its warm starts, and return their digest. Ids are matched as text."""
     ids, carried = pd.Index(batch.ids.to_pandas().astype(str)), []
-    table = previous.table.set_index(previous.table["id"].astype(str))
+    table = fitted_table(previous)
+    table = table.set_index(table["id"].astype(str))
     kept, before = int(ids.isin(table.index).sum()), table.index.nunique()
     if not kept:
         raise InputError(
