@@ -37,7 +37,7 @@ def test_the_bounds_on_numba_are_those_that_pip_is_given():
 def test_an_untested_numba_is_refused_before_anything_private_is_imported(version):
     script = (
         f"import numba, numba.core.caching as c; numba.__version__ = {version!r}\n"
-        "del c.FunctionCache\n"
+        "del c.NullCache\n"
         "from chronofit.cli.main import main; main()"
     )
     command = [sys.executable, "-c", script, "compile", "trend"]

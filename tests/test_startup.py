@@ -49,7 +49,7 @@ def test_cold_starts_at_once_then_a_warm_one_then_an_upgrade(tmp_path):
     assert [out for out, _ in cold] == ["3.0"] * 3
     assert any(NOTICE in err for _, err in cold)
     assert finish(start(FIT, **places)) == ("3.0", "")
-    assert not list((tmp_path / "site").rglob("*.nb[ic]"))  # so the install may be read-only
+    assert not list((tmp_path / "site").rglob("*.kernel"))  # so the install may be read-only
     assert {folder.name.split("-")[0] for folder in (tmp_path / "cache/chronofit").iterdir()} == {
         "kernels",
         "polynomial",
@@ -63,7 +63,8 @@ def test_cold_starts_at_once_then_a_warm_one_then_an_upgrade(tmp_path):
 @pytest.mark.slow
 def test_a_machine_with_nowhere_to_write_still_fits(tmp_path):
     (tmp_path / "file").touch()
-    out, err = finish(start(FIT, NUMBA_CACHE_DIR=tmp_path / "file" / "cache"))
+    places = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), tmp_path / "file" / "x")
+    out, err = finish(start(FIT, **places))
     assert out == "3.0" and "Set NUMBA_CACHE_DIR" in err
 
 
@@ -135,9 +136,9 @@ def test_hot_kernels_do_vector_arithmetic(name, cli):
 @pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))
-    for suffix in ("nbc", "nbi"):
-        for file in tmp_path.rglob(f"*.{suffix}"):
-            file.write_bytes(file.read_bytes()[: file.stat().st_size // 2 * (suffix == "nbc")])
+    for damage in (lambda data: data[: len(data) // 2], lambda data: b""):
+        for file in tmp_path.rglob("*.kernel"):
+            file.write_bytes(damage(file.read_bytes()))
         out, err = finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path))
         assert out == "2.0" and NOTICE in err
     assert finish(start(SUMS, NUMBA_CACHE_DIR=tmp_path)) == ("2.0", "")

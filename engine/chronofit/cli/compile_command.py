@@ -14,14 +14,15 @@ def compile(
 ) -> None:
     """Compile the kernels ahead of time, for a container or a cluster.
 
-    They are kept under NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache folder.
+    They are kept under NUMBA_CACHE_DIR if that is set and can be written to, and otherwise in the
+    user's cache folder. They serve only this kind of processor.
     """
     import joblib
     import numpy as np
 
     from chronofit._errors import ChronofitError
     from chronofit.analysis.comparison import compare
-    from chronofit.kernels.jit import cache_root
+    from chronofit.kernels.cache import cache_root, read_only_root, target_processor
     from chronofit.models.registry import family, installed_families
     from chronofit.simulate import Normal
 
@@ -31,6 +32,8 @@ def compile(
         by_package.setdefault(tuple(family(name).__module__.split(".")[:3]), []).append(name)
     if (folder := cache_root()) is None:
         raise ChronofitError("There is no writable cache folder. Name one in NUMBA_CACHE_DIR.")
+    if read_only := read_only_root():
+        print(f"{read_only} cannot be written to, so what it lacks goes to {folder}", flush=True)
     workers = min(len(by_package), joblib.cpu_count())
     parallel = joblib.Parallel(workers, return_as="generator", batch_size=1)
     for seconds in parallel(joblib.delayed(_warm_up)(names) for names in by_package.values()):
@@ -39,7 +42,7 @@ def compile(
     draws = Normal()(np.random.default_rng(0), 1_000_000)  # so many that they go to the kernel
     table = {"value": draws[:48], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
-    print(f"Kept in {folder}")
+    print(f"Kept in {folder}, for the processor {target_processor()}")
 
 
 def _warm_up(names: list[str]) -> dict[str, float]:
