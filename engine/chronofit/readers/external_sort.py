@@ -3,15 +3,17 @@
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from chronofit._checks import Floats, Ints
 from chronofit._errors import ResultsError
 from chronofit.readers.label_encoding import Codes32
+
+T = TypeVar("T")
 
 
 class CodedRows(NamedTuple):
@@ -38,6 +40,9 @@ class ExternalSort:
         self._budget, self._folder = budget, folder
         self._file: IO[bytes] | None = None
         self._runs: list[list[Any]] = []  # the arrays of each run, in memory or on disk
+        self._spans: list[
+            tuple[int, int]
+        ] = []  # each run's first series, and the one after its last
         self.counts: Ints = np.zeros(0, np.int64)  # the rows of each series
         self.checksum = 0
         self.was_grouped = True  # whether each series' rows were together
@@ -56,16 +61,22 @@ class ExternalSort:
         self.counts[low:high] += np.diff(bounds)
         for array in arrays[: 2 + checked]:
             self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
+        self._spans.append((low, high))
         self._budget -= sum(array.nbytes for array in arrays)
         self._runs.append(arrays if self._budget >= 0 else [self._store(a) for a in arrays])
 
     def groups(self, cuts: Ints) -> Iterator[CodedRows]:
         """Yield the rows of the series from each cut to the next, in their order of arrival."""
-        bounds = [np.searchsorted(self._load(run[0]), cuts.astype(np.int32)) for run in self._runs]
+        runs = [
+            run
+            for run, (low, high) in zip(self._runs, self._spans, strict=True)
+            if low < cuts[-1] and cuts[0] < high
+        ]
+        bounds = [np.searchsorted(self._load(run[0]), cuts.astype(np.int32)) for run in runs]
         for k in range(len(cuts) - 1):
             parts = [
                 [self._load(array, at[k], at[k + 1]) for array in run]
-                for run, at in zip(self._runs, bounds, strict=True)
+                for run, at in zip(runs, bounds, strict=True)
                 if at[k] < at[k + 1]
             ]
             series, times, *numbers = (
@@ -73,6 +84,15 @@ class ExternalSort:
                 for slices in zip(*parts, strict=True)
             )
             yield CodedRows(series, times, numbers)
+
+    def times_of(self, series: int) -> Codes32:
+        """Return the time codes of one series."""
+        return next(self.groups(np.array([series, series + 1]))).times
+
+    def apply(self, check: Callable[[CodedRows, int, Ints], T], cuts: Ints) -> Iterator[T]:
+        """Yield `check` of each group's rows, its first series, and the rows in each series."""
+        for first, stop, rows in zip(cuts, cuts[1:], self.groups(cuts), strict=False):
+            yield check(rows, first, self.counts[first:stop])
 
     def _store(self, array: Any) -> _OnDisk:
         try:

@@ -18,6 +18,7 @@ from chronofit.readers.dates import date_words
 from chronofit.readers.dates.indexes import TimeForm
 from chronofit.readers.external_sort import CodedRows, ExternalSort
 from chronofit.readers.options import UNCERTAIN_PREFIX, Notify
+from chronofit.readers.row_groups import RowGroups
 from chronofit.readers.row_stream import RowStream
 from chronofit.tables.calendar import Calendar
 from chronofit.tables.panel import Panel, chunk_cuts, for_kernel
@@ -36,16 +37,80 @@ class RepeatedTime(InputError):
     codes: Bools  # marks the time labels that stand for this time
 
 
-class _TimeAxis(NamedTuple):
-    """A calendar, with the tick of each of the table's time labels."""
+class _OffGrid(Exception):
+    """Some series has two rows on one tick, or a row between ticks."""
+
+
+class _TooSparse(Exception):
+    """Some series runs for far more steps than it has rows."""
+
+
+class TimeAxis(NamedTuple):
+    """A calendar, with the tick of each of the table's time labels.
+
+    Its methods take the rows of some neighboring series, the position of the first of those, and
+    the number of rows in each.
+    """
 
     calendar: Calendar
     ticks: Ints | None  # for each time's code; None if the codes are positions
+    kept: Bools | None = None  # marks the time labels that are read, if not all are
     repeats: "_RepeatedHours | None" = None
 
+    def panel(self, rows: CodedRows, first: int, counts: Ints, keys: list[str]) -> Panel:
+        """Return the panel of the series. `keys` name the extra columns."""
+        offsets, starts, moves = self._align(rows, first, counts)
+        columns = [for_kernel(column) for column in rows.numbers]
+        if moves is not None:
+            places, used = moves
+            for i, column in enumerate(columns):
+                columns[i] = np.full(offsets[-1], np.nan)
+                columns[i][places] = column[used]
+        per_value = dict(zip(keys, columns[1:], strict=False))
+        return Panel(columns[0], offsets, starts, self.calendar, per_value)
 
-class _OffGrid(Exception):
-    """Some series has two rows on one tick, or a row between ticks."""
+    def check(self, rows: CodedRows, first: int, counts: Ints) -> bool | _OffGrid | _TooSparse:
+        """Return whether the rows are in order of time, or the fault if some have no place."""
+        try:
+            moves = self._align(rows, first, counts)[2]
+        except (_OffGrid, _TooSparse) as fault:
+            return fault
+        return moves is None or bool(np.all(np.diff(moves[0]) > 0))
+
+    def _align(self, rows: CodedRows, first: int, counts: Ints) -> tuple[Ints, Ints, Any]:
+        """Return the offsets and first ticks of the series, and how their rows move.
+
+        The moves are None if the rows are already in order and have no gaps. Otherwise they are the
+        destinations of the rows that are used, and an index that selects those rows.
+        """
+        step = self.calendar.step
+        ticks = rows.times.astype(np.int64) if self.ticks is None else self.ticks[rows.times]
+        ticks = ticks if self.repeats is None else self.repeats.ticks(rows.series, ticks)
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        follows = np.diff(ticks) == step
+        follows[offsets[1:-1] - 1] = True
+        if self.kept is None and follows.all() and not np.any(rows.series[1:] < rows.series[:-1]):
+            return offsets, ticks[offsets[:-1]], None
+
+        used = slice(None) if self.kept is None else self.kept[rows.times]
+        # The view restores NumPy's own dtype: on an unpickled one, `minimum.at` is far slower.
+        series, ticks = rows.series[used] - np.int64(first), ticks[used].view(np.int64)
+        starts = np.full(len(counts), ticks.max(initial=0))
+        ends = np.full(len(counts), ticks.min(initial=0) - step)
+        np.minimum.at(starts, series, ticks)
+        np.maximum.at(ends, series, ticks)
+        lengths = np.maximum((ends - starts) // step + 1, 0)
+        sparse = lengths > np.clip(_MAX_STEPS_PER_ROW * counts, _LONG_SERIES, MAX_LENGTH)
+        if sparse.any():
+            s = int(np.argmax(sparse))
+            raise _TooSparse(first + s, lengths[s], starts[s], ends[s])
+        offsets = np.concatenate([[0], np.cumsum(lengths)])
+        position, between = np.divmod(ticks - starts[series], step)
+        places = offsets[series] + position
+        wrong = between > 0 if between.any() else np.bincount(places)[places] > 1
+        if wrong.any():
+            raise _OffGrid(first + series[np.argmax(wrong)], ticks[np.argmax(wrong)], between.any())
+        return offsets, starts, (places, used)
 
 
 class Placement:
@@ -53,6 +118,8 @@ class Placement:
 
     Attributes
     ----------
+    axis : TimeAxis
+        What makes panels of the rows.
     form : TimeForm
         How the table writes its times.
     ranked : pandas.Index or None
@@ -66,7 +133,7 @@ class Placement:
     def __init__(
         self,
         stream: RowStream,
-        sorter: ExternalSort,
+        sorter: ExternalSort | RowGroups,
         ids: pa.Array,
         periods: Collection[float],
         notify: Notify,
@@ -77,28 +144,16 @@ class Placement:
         self.cuts, self.form, self.in_order = chunk_cuts(sorter.counts), TimeForm(), True
         self.ranked: pd.Index | None = None
         self.date_order: str | None = None
-        untimed = _TimeAxis(Calendar(), None)
-        self._axis = self._time_axis(periods) if stream.has_times else self._validate(untimed)
-        self.calendar, self.ticks = self._axis.calendar, self._axis.ticks
+        untimed = TimeAxis(Calendar(), None)
+        self.axis = self._time_axis(periods) if stream.has_times else self._validate(untimed)
+        self.calendar, self.ticks = self.axis.calendar, self.axis.ticks
 
     @property
     def has_repeats(self) -> bool:
         """Whether an hour occurs twice because the clock was set back."""
-        return self._axis.repeats is not None
+        return self.axis.repeats is not None
 
-    def panel(self, rows: CodedRows, first: int, stop: int, keys: list[str]) -> Panel:
-        """Return the panel of series `first` to `stop`. `keys` name the extra columns."""
-        offsets, starts, moves = self._align(rows, first, stop, self._axis)
-        columns = [for_kernel(column) for column in rows.numbers]
-        if moves is not None:
-            places, used = moves
-            for i, column in enumerate(columns):
-                columns[i] = np.full(offsets[-1], np.nan)
-                columns[i][places] = column[used]
-        per_value = dict(zip(keys, columns[1:], strict=False))
-        return Panel(columns[0], offsets, starts, self.calendar, per_value)
-
-    def _time_axis(self, periods: Collection[float]) -> _TimeAxis:
+    def _time_axis(self, periods: Collection[float]) -> TimeAxis:
         """Parse the time labels, and put them on a calendar that every series fits."""
         layout, table = self._stream.layout, self._stream.table
         names = [fold_for_matching(table.names[i]) for i in layout.times]
@@ -119,7 +174,7 @@ class Placement:
                 axis = axis._replace(calendar=replace(axis.calendar, span=table.span))
         else:
             calendar, ticks = calendar_at(frequency, distinct)
-            axis = _TimeAxis(calendar, ticks[time_of_label])
+            axis = TimeAxis(calendar, ticks[time_of_label], self._kept)
             if frequency == "none":
                 self.ranked = distinct.sort_values()
                 axis = self._with_repeated_hours(axis, self.ranked)
@@ -128,13 +183,12 @@ class Placement:
 
     def _infer_axis(
         self, distinct: pd.Index, time_of_label: Ints, kept: Bools, periods: Collection[float]
-    ) -> _TimeAxis:
+    ) -> TimeAxis:
         """Infer the calendar from one long series if all fit it, and otherwise from all the times.
 
         The first matters where series differ in phase, as weekly ones do on different weekdays.
         """
-        rows = next(self._sorter.groups(self.cuts))
-        longest = rows.times[rows.series == np.argmax(self._sorter.counts[: self.cuts[1]])]
+        longest = self._sorter.times_of(int(np.argmax(self._sorter.counts[: self.cuts[1]])))
         its_times = distinct[np.unique(time_of_label[longest[kept[longest]]])]
         common, cause = _try_calendar(distinct, periods)
         single = (
@@ -144,16 +198,18 @@ class Placement:
             spacing = calendar.unit, calendar.step
             if not common or spacing != (common[0].unit, common[0].step):
                 with contextlib.suppress(_OffGrid):
-                    axis = _TimeAxis(calendar, calendar.ticks_of(distinct)[time_of_label])
+                    axis = TimeAxis(
+                        calendar, calendar.ticks_of(distinct)[time_of_label], self._kept
+                    )
                     return self._validate(axis, is_trial=True)
         if common is None:
             raise InputError(
                 f"{cause} Correct the dates, give {read_option('frequency')}, or take the times as "
                 f"consecutive with {read_option('frequency', 'none')}."
             )
-        return self._validate(_TimeAxis(common[0], common[1][time_of_label]))
+        return self._validate(TimeAxis(common[0], common[1][time_of_label], self._kept))
 
-    def _with_repeated_hours(self, axis: _TimeAxis, ranked: pd.Index) -> _TimeAxis:
+    def _with_repeated_hours(self, axis: TimeAxis, ranked: pd.Index) -> TimeAxis:
         """Add ticks for the hour that repeats when daylight saving time ends, if any does."""
         assert axis.ticks is not None
         if self._kept is not None or not _could_be_set_back(ranked).any():
@@ -167,62 +223,20 @@ class Placement:
         )
         return axis._replace(repeats=repeats)
 
-    def _validate(self, axis: _TimeAxis, is_trial: bool = False) -> _TimeAxis:
+    def _validate(self, axis: TimeAxis, is_trial: bool = False) -> TimeAxis:
         """Return the axis if every row has a place of its own on it.
 
         Otherwise raise an error for the user, or only `_OffGrid` if this axis is a trial.
         """
-        cuts = self.cuts
-        for first, stop, rows in zip(cuts, cuts[1:], self._sorter.groups(cuts), strict=False):
-            try:
-                moves = self._align(rows, first, stop, axis)[2]
-                self.in_order &= moves is None or bool(np.all(np.diff(moves[0]) > 0))
-            except _OffGrid as error:
+        for outcome in self._sorter.apply(axis.check, self.cuts):
+            if isinstance(outcome, _TooSparse):
+                self._refuse_sparse(axis, *outcome.args)
+            if isinstance(outcome, _OffGrid):
                 if not is_trial:
-                    self._refuse(axis, *error.args)
-                raise
+                    self._refuse(axis, *outcome.args)
+                raise outcome
+            self.in_order &= outcome
         return axis
-
-    def _align(
-        self, rows: CodedRows, first: int, stop: int, axis: _TimeAxis
-    ) -> tuple[Ints, Ints, Any]:
-        """Return the offsets and first ticks of series `first` to `stop`, and how their rows move.
-
-        The moves are None if the rows are already in order and have no gaps. Otherwise they are the
-        destinations of the rows that are used, and an index that selects those rows.
-        """
-        counts, step = self._sorter.counts[first:stop], axis.calendar.step
-        ticks = rows.times.astype(np.int64) if axis.ticks is None else axis.ticks[rows.times]
-        ticks = ticks if axis.repeats is None else axis.repeats.ticks(rows.series, ticks)
-        offsets = np.concatenate([[0], np.cumsum(counts)])
-        follows = np.diff(ticks) == step
-        follows[offsets[1:-1] - 1] = True
-        if self._kept is None and follows.all() and not np.any(rows.series[1:] < rows.series[:-1]):
-            return offsets, ticks[offsets[:-1]], None
-
-        used = slice(None) if self._kept is None else self._kept[rows.times]
-        series, ticks = rows.series[used] - np.int64(first), ticks[used]
-        starts = np.full(len(counts), ticks.max(initial=0))
-        ends = np.full(len(counts), ticks.min(initial=0) - step)
-        np.minimum.at(starts, series, ticks)
-        np.maximum.at(ends, series, ticks)
-        lengths = np.maximum((ends - starts) // step + 1, 0)
-        sparse = lengths > np.clip(_MAX_STEPS_PER_ROW * counts, _LONG_SERIES, MAX_LENGTH)
-        if sparse.any():
-            s = int(np.argmax(sparse))
-            low, high = axis.calendar.labels(np.array([starts[s], ends[s]]))
-            raise InputError(
-                f"Series {self._ids[first + s].as_py()!r} has {counts[s]:,} rows, but runs for "
-                f"{lengths[s]:,} steps, from {low} to {high}. Correct the stray date, or give "
-                f"{read_option('frequency', 'none')}."
-            )
-        offsets = np.concatenate([[0], np.cumsum(lengths)])
-        position, between = np.divmod(ticks - starts[series], step)
-        places = offsets[series] + position
-        wrong = between > 0 if between.any() else np.bincount(places)[places] > 1
-        if wrong.any():
-            raise _OffGrid(first + series[np.argmax(wrong)], ticks[np.argmax(wrong)], between.any())
-        return offsets, starts, (places, used)
 
     def _locate_time(self, code: int) -> str:
         """Notify where a time label first occurs, for a message."""
@@ -231,7 +245,16 @@ class Placement:
         line = self._stream.lines(lambda rows: rows.times == code, 1)[0]
         return f"{self._stream.table.place} {line}"
 
-    def _refuse(self, axis: _TimeAxis, series: int, tick: int, between: bool) -> NoReturn:
+    def _refuse_sparse(self, axis: TimeAxis, series: int, steps: int, *ends: int) -> NoReturn:
+        """Raise the error for a series with a stray date, from its first and last ticks."""
+        low, high = axis.calendar.labels(np.array(ends))
+        raise InputError(
+            f"Series {self._ids[series].as_py()!r} has {self._sorter.counts[series]:,} rows, but "
+            f"runs for {steps:,} steps, from {low} to {high}. Correct the stray date, or give "
+            f"{read_option('frequency', 'none')}."
+        )
+
+    def _refuse(self, axis: TimeAxis, series: int, tick: int, between: bool) -> NoReturn:
         """Raise the error for a row that lies between two ticks, or repeats a time."""
         assert axis.ticks is not None
         ticks = axis.ticks if axis.repeats is None else axis.repeats.first_ticks(axis.ticks)

@@ -83,9 +83,7 @@ class RowStream:
                 cells, numbers = cells.where(~skip), numbers[:, ~skip]
             if len(cells):
                 self._label_totals(cells)
-                self.sentinel = self.sentinel or self._sentinel_warning(
-                    numbers[: len(layout.values)]
-                )
+                self.sentinel = self.sentinel or self.sentinel_among(numbers[: len(layout.values)])
                 yield self._to_long(cells, numbers, state)
 
     def lines(self, select: Callable[[CodedRows], Bools], limit: int) -> list[int]:
@@ -99,6 +97,13 @@ class RowStream:
             if len(lines) >= limit:
                 break
         return lines[:limit]
+
+    def sentinel_among(self, values: Floats) -> str | None:
+        """Return any warning about a sentinel in one batch, which has a row for each column."""
+        if self.layout.has_times_across or len(values) > _MAX_COLUMNS_SEARCHED:
+            return sentinel_warning(values.ravel(), "the table")
+        names = (f"column {self.table.names[i]!r}" for i in self.layout.values)
+        return next(filter(None, map(sentinel_warning, values, names)), None)
 
     def _without_rows_of_words(self, cells: Cells, first: int) -> Cells:
         """Drop the rows that have words and no number from column `first` on.
@@ -116,12 +121,6 @@ class RowStream:
                 f"{self.table.place} {line}, are no series"
             )
         return cells.where(~only_words)
-
-    def _sentinel_warning(self, values: Floats) -> str | None:
-        if self.layout.has_times_across or len(values) > _MAX_COLUMNS_SEARCHED:
-            return sentinel_warning(values.ravel(), "the table")
-        names = (f"column {self.table.names[i]!r}" for i in self.layout.values)
-        return next(filter(None, map(sentinel_warning, values, names)), None)
 
     def _numbers(self, cells: Cells, first: int, columns: list[int]) -> Floats:
         """Parse the columns from position `first` on, into an array with a row for each."""

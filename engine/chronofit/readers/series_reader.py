@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,14 +21,15 @@ from chronofit._text import fold_for_matching, lookalikes
 from chronofit.readers import column_names
 from chronofit.readers.categories import Coded, as_categories, in_order, label_texts, missing_labels
 from chronofit.readers.dates.indexes import row_order_warning
-from chronofit.readers.external_sort import ExternalSort
+from chronofit.readers.external_sort import CodedRows, ExternalSort
 from chronofit.readers.labels import COLUMN, ROW, Labels
 from chronofit.readers.layouts.inference import find_layout
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.layouts.table_sample import SAMPLE_ROWS
 from chronofit.readers.numbers import is_text
 from chronofit.readers.options import UNCERTAIN_PREFIX, Notify, ReadOptions
-from chronofit.readers.placement import Placement, RepeatedTime
+from chronofit.readers.placement import Placement, RepeatedTime, TimeAxis
+from chronofit.readers.row_groups import BlockReader, RowGroups, SeriesRange, Spread
 from chronofit.readers.row_stream import TOTAL_LABEL, RowStream
 from chronofit.readers.sources.arrow_types import is_bytes
 from chronofit.readers.sources.table import InputTable, as_label
@@ -45,12 +46,15 @@ class SeriesReader:
     """The series of one table.
 
     The constructor reads and validates every row, so any error in the table is raised before
-    anything is fitted.
+    anything is fitted. Given `spread`, it has workers do so where the table is Parquet and is
+    already grouped by series.
 
     Attributes
     ----------
     ids : pyarrow.Array
         The id of each series, in the order of first appearance.
+    row_groups : RowGroups or None
+        Where the series lie in the table, if workers have scanned it.
     """
 
     def __init__(
@@ -61,11 +65,12 @@ class SeriesReader:
         notify: Notify,
         scratch: Path | None = None,
         periods: Collection[float] = (),
+        spread: Spread | None = None,
     ) -> None:
         notify = functools.cache(notify)  # so that a second pass over the file repeats no message
         self.table = InputTable(data, options, notify, columns.named)
         self._frame = data if isinstance(data, pd.DataFrame) else None
-        self._extra_names, self._periods = list(columns.extra), periods
+        self._extra_names, self._periods, self._spread = list(columns.extra), periods, spread
         self._new_sorter = functools.partial(
             ExternalSort, _IN_MEMORY if isinstance(data, str | os.PathLike) else math.inf, scratch
         )
@@ -149,10 +154,20 @@ class SeriesReader:
         gaps. The extra columns and any row numbers are in `per_value`, and later rows continue them
         for `horizon` steps.
         """
-        keys = [*(COLUMN + name for name in self._extra_names), ROW]
+        make = functools.partial(_panel, self._placement.axis, self._keys, horizon)
         for first, stop, rows in zip(cuts, cuts[1:], self._sorter.groups(cuts), strict=False):
-            panel = self._placement.panel(rows, first, stop, keys)
-            yield trimmed(panel, self.calendar.dated, horizon)
+            yield make(rows, first, self.rows[first:stop])
+
+    def panel_reader(self, horizon: int) -> Callable[[SeriesRange], Panel]:
+        """Return a function by which a worker reads one of `panels` from the `row_groups`."""
+        assert self.row_groups is not None
+        reader, axis = self.row_groups.reader, self._placement.axis
+        return functools.partial(_read_panel, reader, axis, self._keys, horizon)
+
+    @property
+    def _keys(self) -> list[str]:
+        """The keys in `per_value` of the columns that follow the values."""
+        return [*(COLUMN + name for name in self._extra_names), ROW]
 
     def _read_with_retries(self, columns: Columns) -> None:
         """Infer the layout from a sample, read the table, and correct the ids if it shows a need.
@@ -180,9 +195,9 @@ class SeriesReader:
 
     def _read(self, columns: Columns) -> None:
         """Read every row under the current layout, group by series, and find the calendar."""
-        self._stream, self._sorter = RowStream(self.table, self.layout, columns), self._new_sorter()
-        for rows, _ in self._stream:
-            self._sorter.add(rows, 1 + len(self._extra_names))
+        self._stream = RowStream(self.table, self.layout, columns)
+        self.row_groups = RowGroups.scan(self._stream, self._spread) if self._spread else None
+        self._sorter = self.row_groups or self._sorted_rows()
         if not len(self._stream.ids):
             raise InputError("The table has no rows.")
         self.ids = self._stream.ids.labels()
@@ -197,6 +212,13 @@ class SeriesReader:
         self._placement = Placement(
             self._stream, self._sorter, self.ids, self._periods, self._messages.append
         )
+
+    def _sorted_rows(self) -> ExternalSort:
+        """Read every row in this process, and group them by series."""
+        sorter = self._new_sorter()
+        for rows, _ in self._stream:
+            sorter.add(rows, 1 + len(self._extra_names))
+        return sorter
 
     def _check_lookalikes(self) -> None:
         """Warn of two ids that may be spellings of one.
@@ -254,3 +276,17 @@ class SeriesReader:
         if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
             return list(dict.fromkeys(filter(None, as_categories(column).labels or ())))
         return in_order(labels)
+
+
+def _panel(
+    axis: TimeAxis, keys: list[str], horizon: int, rows: CodedRows, first: int, counts: Ints
+) -> Panel:
+    """Put the rows of some series on the calendar, and drop the gaps at their ends."""
+    return trimmed(axis.panel(rows, first, counts, keys), axis.calendar.dated, horizon)
+
+
+def _read_panel(
+    reader: BlockReader, axis: TimeAxis, keys: list[str], horizon: int, series: SeriesRange
+) -> Panel:
+    """Read some series from their row groups, as a panel."""
+    return _panel(axis, keys, horizon, reader.read(series), series.first, series.counts)

@@ -25,19 +25,26 @@ def parquet_file(path: Path, schema: pa.Schema | None = None) -> pq.ParquetFile:
     return pq.ParquetFile(path, read_dictionary=text, buffer_size=1 << 20, pre_buffer=False)
 
 
+def group_sizes(file: pq.ParquetFile) -> list[int]:
+    """Return the number of rows in each row group."""
+    metadata = file.metadata
+    return [metadata.row_group(k).num_rows for k in range(metadata.num_row_groups)]
+
+
 def categorical_names(schema: pa.Schema) -> set[str]:
     """Return the names of the columns that pandas wrote from a Categorical."""
     columns = (schema.pandas_metadata or {}).get("columns", ())
     return {str(each["field_name"]) for each in columns if each["pandas_type"] == "categorical"}
 
 
-class _Member(NamedTuple):
-    """One file of a Parquet folder."""
+class Member(NamedTuple):
+    """One file of a Parquet table."""
 
     path: Path
     schema: pa.Schema
     names: dict[str, str]  # its own name for each of the folder's columns that it has
     partitions: dict[str, str | None]
+    groups: list[int]  # the rows of each row group
 
 
 class ParquetFolder:
@@ -48,7 +55,7 @@ class ParquetFolder:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._members = folder, list[_Member]()
+        self._folder, self.members = folder, list[Member]()
         self._types: dict[str, dict[pa.DataType, Path]] = {}  # with the first file of each
         self.categorical: set[str] = set()
         paths = sorted(_files(folder, frozenset()), key=Path.as_posix)
@@ -56,11 +63,11 @@ class ParquetFolder:
             raise InputError(f"The folder {folder} holds no Parquet files.")
         for path in paths:
             self._add(path)
-        for member in self._members:
+        for member in self.members:
             for name in member.partitions.keys() - member.names.keys():
                 self._types.setdefault(name, {}).setdefault(pa.string(), member.path)
-        stored = dict.fromkeys(name for member in self._members for name in member.names)
-        self.names = list(stored | {k: None for each in self._members for k in each.partitions})
+        stored = dict.fromkeys(name for member in self.members for name in member.names)
+        self.names = list(stored | {k: None for each in self.members for k in each.partitions})
 
     def batches(self, names: Sequence[str], size: int, sample: bool) -> Iterator[list[pa.Array]]:
         """Yield these columns, file by file.
@@ -68,24 +75,29 @@ class ParquetFolder:
         A column that a file lacks, or whose types conflict, is an error, but in a `sample` it is
         empty.
         """
-        kinds = {name: _common_type(list(self._types[name])) for name in names}
-        if not sample:
-            self._check(kinds)
-        for member in self._members:
+        kinds = self.kinds(names, sample)
+        for member in self.members:
             stored = [member.names[name] for name in names if name in member.names]
             with _reading(member.path), parquet_file(member.path, member.schema) as file:
                 for group in range(file.num_row_groups):
                     for batch in file.iter_batches(size, [group], stored, use_threads=False):
-                        yield [_column(member, batch, *pair) for pair in kinds.items()]
+                        yield [folder_column(member, batch, *pair) for pair in kinds.items()]
+
+    def kinds(self, names: Sequence[str], sample: bool = False) -> dict[str, pa.DataType | None]:
+        """Return the type in which each column is read. Only in a `sample` may one have none."""
+        kinds = {name: _common_type(list(self._types[name])) for name in names}
+        if not sample:
+            self._check(kinds)
+        return kinds
 
     def _add(self, path: Path) -> None:
         """Record a file's columns and partitions, matching its names to those of earlier files."""
         with _reading(path), pq.ParquetFile(path) as file:
-            schema, rows = file.schema_arrow, file.metadata.num_rows
-        if rows == 0:
+            schema, groups = file.schema_arrow, group_sizes(file)
+        if not any(groups):
             return
-        if self._members and schema.equals(self._members[-1].schema, check_metadata=False):
-            schema, names = self._members[-1][1:3]
+        if self.members and schema.equals(self.members[-1].schema, check_metadata=False):
+            schema, names = self.members[-1][1:3]
         else:
             unmatched = {
                 fold_for_matching(name): name for name in self._types if name not in schema.names
@@ -105,7 +117,7 @@ class ParquetFolder:
             for name, equals, value in pairs
             if equals
         }
-        self._members.append(_Member(path, schema, names, partitions))
+        self.members.append(Member(path, schema, names, partitions, groups))
 
     def _check(self, kinds: dict[str, pa.DataType | None]) -> None:
         """Refuse a column whose types conflict, or that some file lacks."""
@@ -113,7 +125,7 @@ class ParquetFolder:
             if kind is None:
                 types = " and ".join(f"{t} in {path}" for t, path in self._types[name].items())
                 raise InputError(f"The column {name!r} is {types}. Write it with one type.")
-            for member in self._members:
+            for member in self.members:
                 if name not in member.names and name not in member.partitions:
                     raise InputError(
                         f"{member.path} has no column {name!r}, which other files of the folder "
@@ -169,8 +181,8 @@ def _common_type(kinds: list[pa.DataType]) -> pa.DataType | None:
     return pa.binary() if all(is_bytes(k) or k == pa.string() for k in kinds) else None
 
 
-def _column(
-    member: _Member, batch: pa.RecordBatch, name: str, kind: pa.DataType | None
+def folder_column(
+    member: Member, batch: pa.RecordBatch, name: str, kind: pa.DataType | None
 ) -> pa.Array:
     """Return one of the folder's columns for a file's batch, in the folder's type `kind`."""
     if kind is None or name not in member.names:

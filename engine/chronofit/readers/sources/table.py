@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from chronofit._checks import Floats, known
+from chronofit._checks import Floats, Ints, known
 from chronofit._errors import InputError
 from chronofit._text import fold_for_matching, normalize_spaces
 from chronofit.readers.categories import holds_words
@@ -20,6 +20,7 @@ from chronofit.readers.options import Notify, ReadOptions
 from chronofit.readers.sources.delimited import NO_DELIMITER, TextFile
 from chronofit.readers.sources.frames import plain_frame
 from chronofit.readers.sources.parquet import ParquetFolder, parquet_file
+from chronofit.readers.sources.parquet_rows import ParquetRows, RowRange
 from chronofit.readers.sources.sheets import Sheet
 from chronofit.readers.sources.tsf import TsfFile
 from chronofit.readers.sources.typed_columns import TypedColumns
@@ -39,11 +40,13 @@ class InputTable:
         self, data: Any, options: ReadOptions, notify: Notify, wanted: Sequence[str] = ()
     ) -> None:
         self.options, self.notify, delimiter = options, notify, None
-        self._source: TypedColumns | TextGrid | TsfFile
+        self._source: TypedColumns | TextGrid | TsfFile | RowRange
         self._file: TextFile | Sheet | None = None
         self.span = None  # the frequency, where the times are pandas periods
         self.has_time_index = False  # whether the first column is an index that may be the times
-        if not isinstance(data, str | os.PathLike):
+        if isinstance(data, RowRange):
+            self._source = data
+        elif not isinstance(data, str | os.PathLike):
             if isinstance(data, pd.DataFrame):
                 data, self.span, self.has_time_index = plain_frame(data)
             self._source = TypedColumns.in_memory(data)
@@ -91,6 +94,11 @@ class InputTable:
         if isinstance(self._source, TextGrid):
             return self._source.batches(columns)
         return self._source.batches(columns, size)
+
+    def parquet_rows(self, columns: Sequence[int]) -> tuple[ParquetRows, Ints] | None:
+        """Return what `TypedColumns.parquet_rows` does, or None for any other kind of table."""
+        source = self._source
+        return source.parquet_rows(columns) if isinstance(source, TypedColumns) else None
 
     def name_for(self, column: int) -> str:
         """Return a name by which `find` gives this column and no other."""
@@ -179,7 +187,7 @@ def _open(path: Path, options: ReadOptions, notify: Notify) -> TypedColumns | Sh
     """Open a file or a folder, in the format that its first bytes show."""
     try:
         if path.is_dir():
-            return TypedColumns(ParquetFolder(path))
+            return TypedColumns(ParquetFolder(path), path)
         with path.open("rb") as file:
             if not file.seekable():
                 raise InputError(
@@ -187,7 +195,7 @@ def _open(path: Path, options: ReadOptions, notify: Notify) -> TypedColumns | Sh
                 )
             signature = file.read(4)
         if signature == b"PAR1":
-            return TypedColumns(parquet_file(path))
+            return TypedColumns(parquet_file(path), path)
         return (Sheet if signature in _WORKBOOK_SIGNATURES else TextFile)(path, options, notify)
     except pa.ArrowException as error:
         raise InputError(f"Cannot read {path} as Parquet: {error}") from None
