@@ -1,12 +1,12 @@
 """The series of a batch, from an array or a table, in chunks that are ready for each model."""
 
-import itertools
+import functools
 import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from chronofit._checks import Ints, whole_number
 from chronofit._errors import InputError, warn
 from chronofit._wording import either, flag_for, in_python
 from chronofit.batch.functions import FunctionModel
+from chronofit.batch.portions import Chunk, Loader, Portion, Preparation, UnreadChunk
 from chronofit.matching.exogenous import FUTURE_PREFIX, ExogenousInputs
 from chronofit.matching.forms import column_names
 from chronofit.models.base import Model
@@ -25,13 +26,13 @@ from chronofit.models.pipeline import (
     input_request,
     periods_of,
     seasonal_drift_warning,
-    with_event_positions,
 )
 from chronofit.readers.arrays import labels_of, many_series
 from chronofit.readers.labels import Labels
 from chronofit.readers.layouts.roles import Columns
 from chronofit.readers.options import SUMMARY_PREFIX, Notify, ReadOptions
 from chronofit.readers.overview import summary_line
+from chronofit.readers.row_groups import Spread, bundles
 from chronofit.readers.series_reader import SeriesReader
 from chronofit.readers.sources.frames import as_table
 from chronofit.results.blocks.packing import MAX_METHODS
@@ -45,15 +46,7 @@ Forecaster: TypeAlias = Model | Callable[..., Any]
 # A type checker infers `object` for a list or a dict that has both models and functions.
 Models: TypeAlias = Forecaster | Sequence[object] | Mapping[str, object]
 
-
-class Chunk(NamedTuple):
-    """Some neighboring series of a batch, which are fitted and stored together."""
-
-    number: int
-    first: int  # the position of its first series
-    ids: pa.Array
-    panels: list[Panel]  # one for each model
-    dummy_groups: list[list[str]]  # of each categorical regressor
+_CHUNKS_IN_A_PORTION = 8  # at most
 
 
 @dataclass(frozen=True)
@@ -67,6 +60,7 @@ class Request:
     read: ReadOptions | None
     extras: Mapping[str, Any]  # what the models' `fit` takes besides y, or columns that hold it
     notify: Notify = lambda phrase: None
+    spread: Spread | None = None  # lets workers read a Parquet table that is grouped by series
 
 
 def named_models(
@@ -145,8 +139,13 @@ class Batch:
         columns = self._columns(named)
         if table is not None:
             options, periods = request.read or ReadOptions(), periods_of(models)
-            scratch = _scratch_folder(out)
-            self._table = SeriesReader(table, columns, options, self.notify, scratch, periods)
+            scratch, spread = (
+                _scratch_folder(out),
+                request.spread if self._is_self_contained else None,
+            )
+            self._table = SeriesReader(
+                table, columns, options, self.notify, scratch, periods, spread
+            )
             labels, self.ids, self.lengths = self._table.labels(), self._table.ids, self._table.rows
             self.notify(SUMMARY_PREFIX + summary_line(self._table))
             for message in self._table.warnings:
@@ -178,18 +177,41 @@ class Batch:
         return plain_digest([zlib.crc32(self._whole.panel.values.data), self.lengths, self._inputs])
 
     def chunks(self, cuts: Sequence[int]) -> Iterator[Chunk]:
-        spans = list(itertools.pairwise(cuts))
-        if self._table is not None:
-            panels = (self._prepared(*read) for read in self._as_read(np.array(cuts)))
-        else:
-            whole = self._prepared(self._whole.panel, 0)
-            panels = (
-                [slice_series(panel, *span) for panel in whole] if len(spans) > 1 else whole
-                for span in spans
-            )
-        groups = next(filter(None, (inputs.dummy_groups for inputs in self._exogenous)), [])
-        for number, ((first, stop), each) in enumerate(zip(spans, panels, strict=True)):
-            yield Chunk(number, first, pa.concat_arrays([self.ids[first:stop]]), each, groups)
+        """Yield the series from each cut to the next, read by this process."""
+        return self._chunks(cuts, range(len(cuts) - 1))
+
+    def chunk(self, cuts: Sequence[int], number: int) -> Chunk:
+        """Return one of `chunks`, without reading those before it."""
+        return next(self._chunks(cuts, [number]))
+
+    @property
+    def loader(self) -> Loader:
+        """What a worker needs, once, to turn `portions` into chunks."""
+        if self._table is None or self._table.row_groups is None:
+            return Loader()
+        return Loader(self._table.panel_reader(self._horizon), self._preparation)
+
+    def portions(
+        self, cuts: Sequence[int], wanted: Sequence[bool], workers: int = 8
+    ) -> Iterator[Portion]:
+        """Yield the `wanted` chunks in order, as units of work for `loader`.
+
+        Chunks that start in one row group share a portion, so that it is decoded once. Portions
+        shrink toward the end, so that this many `workers` finish together.
+        """
+        numbers = np.flatnonzero(wanted).tolist()
+        if self._table is None or (row_groups := self._table.row_groups) is None:
+            yield from (Portion([chunk]) for chunk in self._chunks(cuts, numbers))
+            return
+
+        def unread(number: int) -> UnreadChunk:
+            first, stop = cuts[number], cuts[number + 1]
+            series, starts = row_groups.locate(first, stop), self._warm_starts_of(first, stop)
+            return UnreadChunk(number, self._ids_of(first, stop), series, starts)
+
+        origins = row_groups.origins(np.array(cuts)[numbers])
+        for each in bundles(origins, lambda left: min(left // (2 * workers), _CHUNKS_IN_A_PORTION)):
+            yield Portion([unread(numbers[k]) for k in each])
 
     def check_seasons(self, horizon: int) -> None:
         """Warn of any model whose seasons drift, within the data or the horizon."""
@@ -222,6 +244,17 @@ class Batch:
     @property
     def _chunk_values(self) -> int:
         return min(model.chunk_values for model in self.models)
+
+    @functools.cached_property
+    def _preparation(self) -> Preparation:
+        """What attaches each model's inputs and events to the series."""
+        return Preparation(self._exogenous, [model.event_times() for model in self.models])
+
+    @property
+    def _is_self_contained(self) -> bool:
+        """Whether no input of past values comes from outside the table, for each worker to copy."""
+        past = (value for name, value in self._inputs.items() if not name.startswith(FUTURE_PREFIX))
+        return all(column_names(value) or np.isscalar(value) for value in past)
 
     def _columns(self, named: Columns) -> Columns:
         """Return the named columns, with those that the other arguments name."""
@@ -256,18 +289,37 @@ class Batch:
             return [(self._whole.panel, 0)]
         return zip(self._table.panels(cuts, self._horizon), cuts.tolist(), strict=False)
 
+    def _chunks(self, cuts: Sequence[int], numbers: Sequence[int]) -> Iterator[Chunk]:
+        """Yield the chunks that have these numbers, which must rise."""
+        if not numbers:
+            return
+        if self._table is not None:
+            wanted, read = set(numbers), self._as_read(np.array(cuts[numbers[0] : numbers[-1] + 2]))
+            panels = (
+                self._prepared(*each) for k, each in enumerate(read, numbers[0]) if k in wanted
+            )
+        else:
+            whole = self._prepared(self._whole.panel, 0)
+            panels = (
+                [slice_series(p, cuts[k], cuts[k + 1]) for p in whole] if len(cuts) > 2 else whole
+                for k in numbers
+            )
+        groups = self._preparation.dummy_groups
+        for k, each in zip(numbers, panels, strict=True):
+            yield Chunk(k, cuts[k], self._ids_of(cuts[k], cuts[k + 1]), each, groups)
+
     def _prepared(self, panel: Panel, first: int) -> list[Panel]:
         """Return a panel for each model, with its exogenous inputs and its warm start."""
-        aligned = {inputs: inputs.attach(panel, first) for inputs in dict.fromkeys(self._exogenous)}
-        memo: dict[Any, Any] = {}  # shared by the models, and free of what matching has left there
-        panels = []
-        for model, inputs, start in zip(
-            self.models, self._exogenous, self.warm_starts, strict=True
-        ):
-            previous = rows_of(start, slice(first, first + len(panel)))
-            whole = replace(aligned[inputs], previous=previous, _memo=memo)
-            panels.append(with_event_positions(model, LabeledPanel(whole)))
-        return panels
+        starts = self._warm_starts_of(first, first + len(panel))
+        return self._preparation.panels(panel, first, starts)
+
+    def _ids_of(self, first: int, stop: int) -> pa.Array:
+        """Return a copy of some ids, since a slice would be pickled with all the others."""
+        return pa.concat_arrays([self.ids[first:stop]])
+
+    def _warm_starts_of(self, first: int, stop: int) -> list[WarmStart | None]:
+        """Return each model's warm start for some of the series."""
+        return [rows_of(start, slice(first, stop)) for start in self.warm_starts]
 
     def _warn_once(self, message: str | None) -> None:
         if message and in_python(message) not in self.inferred:
