@@ -17,7 +17,6 @@ NoiseName = Literal["normal", "t", "skewed", "contaminated"]
 Noise = NoiseName | Callable[[np.random.Generator, Any], ArrayLike]
 
 _MIN_KERNEL_DRAWS = 100_000  # for fewer, loading the kernel would not pay
-_BUFFER_WORDS = 16_000  # 64-bit random words drawn at a time, so that they stay in the CPU cache
 
 
 @dataclass(frozen=True)
@@ -178,20 +177,15 @@ def per_series(name: str, value: ArrayLike, *shape: int) -> Floats:
 
 
 def _ziggurat_normals(rng: np.random.Generator, size: Size) -> Floats:
-    """Return `rng.standard_normal(size)` bit for bit, but sooner, leaving `rng` in the same state.
-
-    Each draw consumes at least one random word, so fetching one word for each missing draw never
-    advances the generator too far.
-    """
+    """Return `rng.standard_normal(size)` bit for bit, and leave `rng` in the same state."""
     from chronofit.kernels.draws.ziggurat import normals
 
-    draws = np.empty(size)
-    unfilled, words = draws.reshape(-1), np.empty(0, np.int64)
-    while len(unfilled):
-        fresh = rng.bit_generator.random_raw(min(len(unfilled), _BUFFER_WORDS)).view(np.int64)
-        words = np.concatenate([words, fresh]) if len(words) else fresh
-        used, filled = normals(words, unfilled)
-        unfilled, words = unfilled[filled:], words[used:]
+    draws, state = np.empty(size), rng.bit_generator.state
+    numbers = state["state"]
+    words = np.array([*divmod(numbers["state"], 2**64), *divmod(numbers["inc"], 2**64)], np.uint64)
+    normals(words, draws.reshape(-1))
+    numbers["state"] = int(words[0]) << 64 | int(words[1])
+    rng.bit_generator.state = state
     return draws
 
 
@@ -200,4 +194,5 @@ def _agrees_with_numpy() -> bool:
     """Return whether the kernel's draws match NumPy's, which a later NumPy could change."""
     ours, theirs = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
     size = _MIN_KERNEL_DRAWS
-    return np.array_equal(_ziggurat_normals(ours, size), theirs.standard_normal(size))
+    same_draws = np.array_equal(_ziggurat_normals(ours, size), theirs.standard_normal(size))
+    return same_draws and ours.bit_generator.state == theirs.bit_generator.state

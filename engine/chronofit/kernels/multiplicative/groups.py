@@ -2,11 +2,23 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from chronofit._checks import Floats, Ints
-from chronofit.kernels.jit import helper
-from chronofit.kernels.lane_arrays import as_lanes, gather
-from chronofit.kernels.lanes import WIDTH, LaneArray, Lanes, broadcast, isnan, max_lane, where
-from chronofit.kernels.vectors import fill
+from chronofit.kernels.jit import allocator, helper
+from chronofit.kernels.lane_arrays import as_lanes, padded_rows
+from chronofit.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    any_lane,
+    broadcast,
+    isnan,
+    lane,
+    max_lane,
+    where,
+)
+from chronofit.kernels.vectors import fill, longest
 
 # For each season: its first value, and the sums over its cycles j, from 0, of 1, j, j², d, j·d and
 # d², where d is y less that first value. Shifting y so keeps the sums' digits at any level.
@@ -37,21 +49,38 @@ def group_from(s: int, offsets: Ints, first: Ints, period: int, scratch: Floats)
     return Group(origin, start, stop, (int(max_lane(stop - origin)) + period - 1) // period)
 
 
-@helper
-def value_at(values: Floats, group: Group, position: int) -> Lanes:
-    """Return the values at a position from the start of the first cycle: NaN outside a series."""
-    return gather(values, group.origin + position, group.start, group.stop)
+@allocator
+def group_rows(offsets: Ints, period: int) -> Floats:
+    """Return room for `transpose` to hold any group of these series."""
+    return padded_rows((longest(offsets) // period + 2) * period, WIDTH)
 
 
 @helper
-def sum_seasons(values: Floats, group: Group, sums: LaneArray, totals: LaneArray) -> None:
+def transpose(values: Floats, group: Group, period: int, rows: Floats) -> None:
+    """Fill a row for each position from the start of the first cycle: NaN outside a series.
+
+    Copying the values one by one is quicker than the instruction that gathers a vector.
+    """
+    y = as_lanes(rows)[: group.cycles * period]
+    if any_lane(group.stop - group.start < len(y)):
+        fill(y, np.nan)
+    for j in range(WIDTH):
+        start = int(lane(group.start, j))
+        series = values[start : int(lane(group.stop, j))]
+        column = rows[start - int(lane(group.origin, j)) :, j]
+        for k in range(len(series)):
+            column[k] = series[k]
+
+
+@helper
+def sum_seasons(values: LaneArray, sums: LaneArray, totals: LaneArray) -> None:
     """Fill each season's `sums`, and each cycle's total, which is NaN unless it is complete."""
     period = len(sums)
     fill(totals, 0.0)
     for i in range(period):
         j = n = sum_j = sum_jj = sum_d = sum_jd = sum_dd = first_y = broadcast(0.0)
         for cycle in range(len(totals)):
-            y = value_at(values, group, cycle * period + i)
+            y = values[cycle * period + i]
             totals[cycle] += y
             first_y = where(n > 0.0, first_y, y)
             weight, d = where(isnan(y), 0.0, 1.0), where(isnan(y), 0.0, y - first_y)

@@ -81,10 +81,12 @@ def joint(
     floats = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
     blended = padded_rows(period * COLUMNS, WIDTH).reshape((period, COLUMNS, WIDTH))
     seasons, scratch = as_lanes(floats), padded_rows(size, WIDTH)
-    params, variances = out[:size], out[size:-1]
+    params, variances, rows = out[:size], out[size:-1], groups.group_rows(offsets, period)
     for s in range(0, count, WIDTH):
         group = groups.group_from(s, offsets, first, period, scratch)
-        groups.sum_seasons(values, group, sums, totals[: group.cycles])
+        groups.transpose(values, group, period, rows)
+        y = as_lanes(rows)[: group.cycles * period]
+        groups.sum_seasons(y, sums, totals[: group.cycles])
         intercept, slope = groups.fit_line(totals[: group.cycles])
         summary = _summarize(group, sums, midpoints, seasons)
         search = _choose_start(seasons, summary, intercept, slope)
@@ -95,7 +97,7 @@ def joint(
         joint_errors.unscaled_variances(
             seasons, params, summary.center, summary.half_span, variances, as_lanes(scratch)
         )
-        out[-1] = joint_errors.accurate_rss(values, group, midpoints, params, rss, summary.size)
+        out[-1] = joint_errors.accurate_rss(y, midpoints, params, rss, summary.size)
         for row in range(len(results)):
             masked_store(results[row], s, out[row])
         for j in range(min(WIDTH, count - s)):

@@ -15,7 +15,6 @@ of both. So for an index, and for a coefficient of the line whose part in D is D
 from chronofit._checks import Floats
 from chronofit.kernels.jit import helper
 from chronofit.kernels.lanes import LaneArray, Lanes, any_lane, broadcast, isfinite, where
-from chronofit.kernels.multiplicative.groups import Group, value_at
 from chronofit.kernels.multiplicative.profile import COUNT, MEAN_U, SPREAD
 
 _CLOSE_FIT = 1e-4  # of Σd², below which a difference of sums has lost four digits or more
@@ -62,16 +61,16 @@ def unscaled_variances(
 
 @helper
 def accurate_rss(
-    values: Floats, group: Group, midpoints: Floats, params: LaneArray, rss: Lanes, size: Lanes
+    values: LaneArray, midpoints: Floats, params: LaneArray, rss: Lanes, size: Lanes
 ) -> Lanes:
     """Return `rss`, recomputed from the residuals where it is tiny beside its terms' `size`."""
     inaccurate = ~(rss > _CLOSE_FIT * size)
     if not any_lane(inaccurate):
         return rss
     squares, period = broadcast(0.0), len(midpoints)
-    for cycle in range(group.cycles):
+    for cycle in range(len(values) // period):
         for i in range(period):
-            y = value_at(values, group, cycle * period + i)
+            y = values[cycle * period + i]
             residual = y - params[2 + i] * (params[0] + params[1] * (cycle + 1 + midpoints[i]))
             squares += where(isfinite(y), residual * residual, 0.0)
     return where(inaccurate, squares, rss)

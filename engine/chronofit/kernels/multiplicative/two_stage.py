@@ -9,10 +9,16 @@ import numpy as np
 
 from chronofit._checks import Codes, Floats, Ints
 from chronofit.kernels.jit import kernel
-from chronofit.kernels.lane_arrays import lane_rows, masked_load, masked_store, padded_rows
+from chronofit.kernels.lane_arrays import (
+    as_lanes,
+    lane_rows,
+    masked_load,
+    masked_store,
+    padded_rows,
+)
 from chronofit.kernels.lanes import WIDTH, broadcast, isnan, minimum, where
 from chronofit.kernels.multiplicative import specification as codes
-from chronofit.kernels.multiplicative.groups import fit_line, group_from, value_at
+from chronofit.kernels.multiplicative.groups import fit_line, group_from, group_rows, transpose
 from chronofit.kernels.status import WORST_FIT, Status
 from chronofit.kernels.vectors import add_multiple, longest
 
@@ -27,12 +33,15 @@ def cycle_lines(values: Floats, offsets: Ints, first: Ints, period: int) -> Floa
     """Return the line through the means of the complete cycles, or NaN if there are under two."""
     count, scratch = len(first), padded_rows(3, WIDTH)
     line, totals = np.empty((2, count)), lane_rows(1, longest(offsets) // period + 2)[0]
+    rows = group_rows(offsets, period)
+    y = as_lanes(rows)
     for s in range(0, count, WIDTH):
         group = group_from(s, offsets, first, period, scratch)
+        transpose(values, group, period, rows)
         for cycle in range(group.cycles):
-            totals[cycle] = value_at(values, group, cycle * period)
+            totals[cycle] = y[cycle * period]
             for i in range(1, period):
-                totals[cycle] += value_at(values, group, cycle * period + i)
+                totals[cycle] += y[cycle * period + i]
         intercept, slope = fit_line(totals[: group.cycles])
         masked_store(line[0], s, intercept / period)
         masked_store(line[1], s, slope / period)
@@ -46,15 +55,20 @@ def trend_sums(
     """Return all that any two-stage method needs from the data, as (sum, season, series)."""
     count, period = len(offsets) - 1, len(midpoints)
     sums, scratch = np.empty((_SUMS, period, count)), padded_rows(3, WIDTH)
+    rows, curve_rows = group_rows(offsets, period), group_rows(offsets, period)
+    series, known = as_lanes(rows), as_lanes(curve_rows)
     for s in range(0, count, WIDTH):
         group = group_from(s, offsets, first, period, scratch)
+        transpose(values, group, period, rows)
+        if len(curve):
+            transpose(curve, group, period, curve_rows)
         intercept, slope = masked_load(line[0], s, 0.0), masked_load(line[1], s, 0.0)
         for i in range(period):
             n = sum_y = sum_yt = sum_tt = sum_ratio = broadcast(0.0)
             least, time = broadcast(np.inf), broadcast(1.0 + midpoints[i])
             for position in range(i, group.cycles * period, period):
-                y = value_at(values, group, position)
-                trend = value_at(curve, group, position) if len(curve) else intercept + slope * time
+                y = series[position]
+                trend = known[position] if len(curve) else intercept + slope * time
                 observed, time = ~isnan(y), time + 1.0
                 n = where(observed, n + 1.0, n)
                 sum_y = where(observed, sum_y + y, sum_y)
