@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import chronofit as cf
+from chronofit.results.scored import view_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -54,10 +55,21 @@ def run_command(*arguments, **options):
 
 
 def stored_bytes(folder):
-    """Every Parquet file of a results folder."""
-    files = {str(f.relative_to(folder)): f.read_bytes() for f in Path(folder).rglob("*.parquet")}
+    """Every Parquet file of a results folder, outside its staging area."""
+    found = [*Path(folder).glob("*.parquet"), *Path(folder).glob("*/*.parquet")]
+    files = {str(file.relative_to(folder)): file.read_bytes() for file in found}
     assert "summary.parquet" in files
     return files
+
+
+def stored_work(folder):
+    """What would change if stored work were done again: each block's timings, or a file's time."""
+    results = cf.load(folder)
+    if getattr(results, "kind", None) != "study":
+        return {file: file.stat().st_mtime_ns for file in Path(folder).glob("parts/*.bin")}
+    view = view_of(results)
+    blocks = ((k, block) for k in range(len(view.levels)) for block in view.blocks(k))
+    return {(k, block.number): tuple(block.metadata["seconds"]) for k, block in blocks}
 
 
 def location_sample(rng, count, scenario):
@@ -85,6 +97,18 @@ def location_study(**changes):
         "seed": 1,
     }
     return cf.Study(**{**settings, **changes})
+
+
+def cut_finely(monkeypatch, blocks_in_a_part=2):
+    """Make every task a single block, and every part a few, as in a slow and long study."""
+    monkeypatch.setattr("chronofit.study.runs.dispatch.LONGEST_SECONDS", 0.0)
+    monkeypatch.setattr("chronofit.results.blocks.groups._BLOCKS", blocks_in_a_part)
+
+
+def keep_leading(monkeypatch, replicates):
+    """Have a summary keep the methods' records of only so many replicates."""
+    for module in ("blocks.job", "runs.plan"):
+        monkeypatch.setattr(f"chronofit.study.{module}.LEADING", replicates)
 
 
 class Killed(BaseException):

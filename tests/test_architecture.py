@@ -111,8 +111,8 @@ def test_one_audit_decides_whether_stored_results_hold():
             assert not re.search(r"\.matches\(", file.read_text("utf-8")), file
 
 
-def test_one_loop_stores_every_computed_part():
-    storing = [file.name for file in FILES if re.search(r"plan\.store\(", file.read_text("utf-8"))]
+def test_one_loop_counts_every_computed_part():
+    storing = [file.name for file in FILES if re.search(r"plan\.count\(", file.read_text("utf-8"))]
     assert storing == ["resume.py"]
 
 

@@ -51,9 +51,10 @@ def test_edits_to_a_batchs_frames_stay_in_them(kind, data, tmp_path, monkeypatch
     assert -1 in fits.table.iloc[1].tolist()
     assert outputs() == expected
     later = cf.fit_many(models, data, horizon=2, components=True)
-    for other in (pickle.loads(pickle.dumps(fits)), later):
-        for name, frame in zip(FRAMES, pickle.loads(frames), strict=True):
-            assert_frame_equal(getattr(other, name), frame, check_categorical=False)
+    for name, frame in zip(FRAMES, pickle.loads(frames), strict=True):
+        assert_frame_equal(getattr(later, name), frame, check_categorical=False)
+    fits = pickle.loads(pickle.dumps(fits))  # which keeps the user's frames, and what was fitted
+    assert -1 in fits.table.iloc[1].tolist() and outputs() == expected
 
 
 def test_a_report_shows_what_was_fitted(tmp_path):

@@ -14,7 +14,7 @@ PACKAGE = ROOT / "engine" / "chronofit"
 # Numba documents its events and its errors, although they are under numba.core.
 PRIVATE = re.compile(
     r"numba\.(np|misc|cpython|core(?!\.errors| import event))|pandas\.(core|_libs|api\.internals)"
-    r"|import .*numba_internals|numba_internals import"
+    r"|import .*numba_internals|numba_internals import|\.globals_ref"
 )
 
 

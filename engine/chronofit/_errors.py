@@ -79,6 +79,20 @@ class StudyError(ChronofitError):
     """
 
 
+class InputNotVisible(InputError):
+    """A process finds no file at a path, or not the one that the driver opened.
+
+    A worker may merely be on another host. In the driver, it means that the file has changed.
+    """
+
+    @classmethod
+    def at(cls, path: object) -> "InputNotVisible":
+        return cls(
+            f"{path} has changed, or can no longer be read, since its rows were checked. Run "
+            "again, and leave it as it is until the run ends."
+        )
+
+
 class ChronofitWarning(UserWarning):
     """A warning that a result was returned, but something about it needs attention.
 

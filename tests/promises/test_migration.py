@@ -56,7 +56,7 @@ def test_it_extends_with_no_needless_fits(old, changes, expected, monkeypatch):
         patch.setattr(running.Block, "run", noted)
         study.run(old, **OPTIONS)
     assert ran == expected
-    assert json.loads((old / "manifest.json").read_text())["format_version"] == 2
+    assert json.loads((old / "manifest.json").read_text())["format_version"] == 3
     assert_fresh(study, old)
 
 

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import chronofit as cf
 from chronofit.results.legacy.digest import plain_digest
-from helpers import DATA, lenient, released_program
+from helpers import DATA, lenient, released_program, stored_work
 
 RELEASE = DATA / "release_c4912e9"
 pytestmark = lenient  # the libraries' versions may have changed since
@@ -61,9 +61,9 @@ def test_a_stopped_run_resumes_and_keeps_its_parts(program, name, tmp_path):
     if name == "study" and platform.python_version_tuple()[:2] != ("3", "11"):
         pytest.skip("another minor version of Python counts as a change to a study's code")
     folder = shutil.copytree(RELEASE / name, tmp_path / "resumed")
-    written = {file: file.stat().st_mtime_ns for file in folder.glob("parts/*.bin")}
+    written = stored_work(folder)
     program.RUNS[name](folder)
-    assert {file: file.stat().st_mtime_ns for file in written} == written
+    assert written and written.items() <= stored_work(folder).items()
     assert cf.load(folder).finished
     assert_same(uncorrected(cf.load(folder)), uncorrected(program.RUNS[name](tmp_path / "fresh")))
 

@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 import chronofit as cf
 from chronofit.provenance.fingerprint import fingerprint
 from chronofit.results.legacy.digest import plain_digest
-from helpers import DATA, lenient, released_program
+from helpers import DATA, lenient, released_program, stored_work
 
 RELEASE = DATA / "release_f33d8e9"
 STOPPED = {
@@ -135,9 +135,9 @@ def test_an_unfinished_run_opens(name, rows):
 def test_a_stopped_run_resumes_and_keeps_its_parts(program, name, tmp_path):
     skip_where_python_differs(name)
     folder = shutil.copytree(RELEASE / name, tmp_path / "resumed")
-    written = {file: file.stat().st_mtime_ns for file in folder.glob("parts/*.bin")}
+    written = stored_work(folder)
     program.RUNS[name](folder)
-    assert {file: file.stat().st_mtime_ns for file in written} == written
+    assert written and written.items() <= stored_work(folder).items()
     assert cf.load(folder).finished
     assert_same(tables(cf.load(folder)), tables(program.RUNS[name](tmp_path / "fresh")))
 

@@ -13,12 +13,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import chronofit as cf
+from chronofit._errors import InputNotVisible
 from chronofit.batch.data import Batch, Request
 from chronofit.readers import row_groups
 from chronofit.readers.checksums import joined_checksum
 from chronofit.readers.row_stream import RowStream
 from chronofit.readers.sources import parquet_rows, typed_columns
-from chronofit.readers.sources.parquet_rows import InputNotVisible
 
 MODELS = [cf.Arima((0, 1, 1)), cf.Arima((1, 0, 0))]
 MONTHS = pd.date_range("2001-01", periods=60, freq="MS")

@@ -1,5 +1,6 @@
 """Against a real scheduler and real workers, all on 127.0.0.1."""
 
+import dataclasses
 import json
 import os
 import subprocess
@@ -7,9 +8,11 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import chronofit as cf
+from chronofit.runtime.store import Store
 from helpers import COMMAND, location_study, stored_bytes
 
 distributed = pytest.importorskip("distributed")
@@ -17,7 +20,10 @@ distributed = pytest.importorskip("distributed")
 STUDY = """
 import time
 import chronofit as cf
+from chronofit.study.runs import dispatch
 from my_estimators import midrange
+
+dispatch.LONGEST_SECONDS = 0  # so that every task is one block
 
 def generate(rng, count, scenario):
     y = 50 + rng.standard_normal((count, scenario["n"]))
@@ -28,7 +34,7 @@ def slow(y):
     return {"intercept": midrange(y)}
 
 study = cf.Study(name="mine", factors={"n": [8, 12]}, generate=generate, block_size=20,
-                 methods={"slow": slow, "model": cf.Multiplicative(4)}, replications=1500)
+                 methods={"slow": slow, "model": cf.Multiplicative(4)}, replications=800)
 """
 
 
@@ -78,7 +84,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
         deadline = time.monotonic() + 240
         while driver.poll() is None and time.monotonic() < deadline:
             parts = len(list(tmp_path.glob("far/parts/*.bin")))
-            if parts_at_kill is None and parts >= 30:
+            if parts_at_kill is None and parts >= 20:
                 workers[0].kill()
                 parts_at_kill = parts
             tasks = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
@@ -88,7 +94,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
         driver.kill()
     errors = driver.communicate()[1]
     assert driver.returncode == 0, errors
-    assert 30 <= parts_at_kill < 150
+    assert 20 <= parts_at_kill < 80
     assert 2 < most_in_flight < 25
     assert stored_bytes(tmp_path / "far") == stored_bytes(tmp_path / "local")
 
@@ -131,9 +137,65 @@ def test_a_crash_on_a_cluster_fails_one_replicate_and_a_lost_cluster_is_told_of(
         driver.communicate()
 
 
-def test_a_worker_without_chronofit_is_named(cluster, tmp_path):
+# Makes a worker as one on another host, which has no such folder.
+HIDE = """
+import io, os
+
+def hiding(original):
+    def hidden(path, *arguments, **options):
+        return original(str(path).replace({!r}, "/nowhere"), *arguments, **options)
+
+    return lambda path, *a, **k: (original if isinstance(path, int) else hidden)(path, *a, **k)
+
+io.open, os.stat = hiding(io.open), hiding(os.stat)
+"""
+
+
+@pytest.mark.slow
+def test_workers_write_where_they_can_and_run_the_drivers_code(cluster, tmp_path, monkeypatch):
     client, _ = cluster
+    written, put = [], Store.put
+    monkeypatch.setattr(Store, "put", lambda *given: (written.append(given[1].name), put(*given)))
+    models = {"level": cf.PolynomialTrend(0), "line": cf.PolynomialTrend(1)}
+    study = location_study(methods=models, replications=2_000)
+    fewer = dataclasses.replace(study, methods={"level": models["level"]})
+    ids, times = np.divmod(np.arange(600_000), 60)
+    table = pd.DataFrame({"id": ids, "t": times, "y": np.sin(ids + times)})
+    table.to_parquet(file := tmp_path / "series.parquet", row_group_size=100_000)
+    here = stored_bytes(study.run(tmp_path / "here", workers=1).path)
+    fitted = models["line"].fit_many(file, id="id", time="t", workers=1).table
+
+    for blind in range(3):
+        if blind:
+            worker = sorted(client.nthreads())[blind - 1]
+            client.run(exec, HIDE.format(str(tmp_path)), {}, workers=[worker])
+        written.clear()
+        for each in (fewer, study):
+            out = each.run(tmp_path / f"study{blind}", scheduler=client).path
+        assert stored_bytes(out) == here
+        if blind != 1:
+            assert ({part.stem for part in out.glob("parts/*")} <= set(written)) == bool(blind)
+        options = {"id": "id", "time": "t", "out": tmp_path / f"batch{blind}"}
+        assert models["line"].fit_many(file, scheduler=client, **options).table.equals(fitted)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def generate(rng, count, scenario):
+        import cached_helper
+
+        return cf.Sample(cached_helper.level() + rng.normal(size=(count, 5)), {"c0": 0.0})
+
+    for level in (1, 20):
+        source = f"import functools\n@functools.cache\ndef level(): return {level}"
+        (tmp_path / "cached_helper.py").write_text(source)
+        sys.modules.pop("cached_helper", None)
+        shifted = dataclasses.replace(fewer, generate=generate, replications=100)
+        found = shifted.run(tmp_path / f"level{level}", scheduler=client).summary()
+        assert found["mean"].tolist() == pytest.approx([level**2] * 4, rel=0.5)
+    del sys.modules["cached_helper"]
+
     worker = min(client.nthreads())
     client.run(exec, "import sys; sys.modules['chronofit'] = None", workers=[worker])
     with pytest.raises(cf.ChronofitError, match=f"{worker} cannot import chronofit"):
-        location_study().run(tmp_path, scheduler=client)
+        location_study().run(tmp_path / "lacking", scheduler=client)

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import chronofit as cf
-from chronofit.study.runs import plan
-from helpers import block_mean, killed_after, stored_bytes
+from helpers import block_mean, cut_finely, keep_leading, killed_after, stored_bytes
 
 
 def shifted(y, shift):
@@ -90,7 +89,9 @@ def assert_opens(folder):
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.slow
 def test_any_history_ends_as_a_fresh_run(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "LEADING", 20)
+    keep_leading(monkeypatch, 20)
+    if seed % 2:
+        cut_finely(monkeypatch, 3)
     rng, state = np.random.default_rng(seed), {}
     options = {"keep": ("metrics", "estimates", "summary")[seed % 3], "workers": 1}
     shards = [(k, 3) for k in range(3)] if seed % 4 == 3 else [None]

@@ -14,8 +14,14 @@ import pytest
 
 import chronofit as cf
 from chronofit.results.blocks import packing
-from chronofit.study.runs import plan
-from helpers import block_mean, location_sample, location_study, stored_bytes
+from helpers import (
+    block_mean,
+    cut_finely,
+    keep_leading,
+    location_sample,
+    location_study,
+    stored_bytes,
+)
 
 calls = Counter()
 
@@ -121,7 +127,7 @@ def test_a_models_intervals_statistics_and_forecasts_are_kept_for_later_metrics(
 
 
 def test_a_long_summary_says_that_all_must_run_again_and_keeps_the_old(out, monkeypatch):
-    monkeypatch.setattr(plan, "LEADING", 50)
+    keep_leading(monkeypatch, 50)
     before = stored_bytes(BASE.run(out, keep="summary", workers=1).path)
     assert len(list(out.glob("outcomes/*"))) == 4 and packing.LEADING > 50
     edited = replace(BASE, methods={**BASE.methods, "c": C})
@@ -134,7 +140,8 @@ def test_a_long_summary_says_that_all_must_run_again_and_keeps_the_old(out, monk
     assert fits(BASE, out, keep="summary") == {} and stored_bytes(out) == before
 
 
-def test_a_changed_method_is_replaced_only_on_request_and_only_once_whole(out):
+def test_a_changed_method_is_replaced_only_on_request_and_only_once_whole(out, monkeypatch):
+    cut_finely(monkeypatch)
     before = stored_bytes(BASE.run(out, workers=1).path)
 
     def stopping(y):
@@ -207,7 +214,8 @@ def test_what_cannot_be_read_does_not_pass_for_unchanged(out):
 
 def test_a_method_that_does_not_repeat_itself_resumes_with_a_warning(out):
     study = location_study(methods={"t": lambda y: {"c0": y[0], "took": time.perf_counter() % 1}})
-    study.run(out, workers=1)
+    with pytest.warns(cf.ChronofitWarning, match="same results twice"):
+        study.run(out, workers=1)
     with pytest.warns(cf.ChronofitWarning, match="same results twice"):
         assert study.run(out, replications=150, workers=1).finished
 
@@ -396,7 +404,7 @@ def test_a_harmless_edit_resumes(run_file, old, new, series):
     run_file(HARMLESS)
     Path("calls").unlink()
     assert run_file(HARMLESS.replace(old, new)).finished
-    assert 0 < len(Path("calls").read_text()) - series <= 6
+    assert 0 < len(Path("calls").read_text()) - series <= 6 + 7 * bool(series)  # checks, rehearsal
 
 
 @pytest.mark.parametrize("new", ['"high": 4.0', '"high": 3.0, "trim": 0.1'])

@@ -1,7 +1,6 @@
 """What a study accepts as a method, and what it records of each."""
 
 import itertools
-import os
 import time
 import warnings
 
@@ -61,11 +60,6 @@ def test_every_kind_of_method_sees_the_same_series(tmp_path):
     )
     study.run(tmp_path / "2", keep="estimates", workers=2)
     assert stored_bytes(tmp_path / "1") == stored_bytes(tmp_path / "2")
-
-
-def test_python_functions_run_in_other_processes(tmp_path):
-    study = location_study(methods={"where": lambda y: {"c0": os.getpid()}})
-    assert os.getpid() not in set(study.run(tmp_path, keep="estimates", workers=2).replicates().c0)
 
 
 def test_a_replicate_does_not_depend_on_the_rest_of_the_design():

@@ -15,8 +15,17 @@ import pandas as pd
 import pytest
 
 import chronofit as cf
+from chronofit.results.folder import span_of
 from chronofit.runtime import store
-from helpers import COMMAND, block_mean, location_sample, location_study, stored_bytes
+from helpers import (
+    COMMAND,
+    block_mean,
+    cut_finely,
+    location_sample,
+    location_study,
+    stored_bytes,
+    stored_work,
+)
 
 calls = []
 
@@ -96,7 +105,7 @@ def test_a_generator_that_ignores_its_stream_is_found_out(out):
 @pytest.mark.parametrize("harm", ["flip", "truncate", "empty", "delete", "swap"])
 def test_a_damaged_part_is_detected_and_recomputed(folder, harm, out, unbroken):
     location_study().run(out, workers=1)
-    victim, other = sorted((out / folder).iterdir())[3:5]
+    victim, other = sorted((out / folder).iterdir())[1:3]
     data = bytearray(victim.read_bytes())
     data[len(data) // 2] ^= 1
     spoiled = {"flip": data, "truncate": data[:100], "empty": b"", "swap": other.read_bytes()}
@@ -109,8 +118,9 @@ def test_a_damaged_part_is_detected_and_recomputed(folder, harm, out, unbroken):
     assert other.stat().st_mtime_ns == untouched
 
 
-@pytest.mark.parametrize("writes", [0, 1, 2, 3, 9, 36, 39, 43])
+@pytest.mark.parametrize("writes", [0, 1, 2, 3, 9, 11, 12, 13, 30, 36, 48, 52, 55])
 def test_a_full_disk_loses_nothing(writes, out, unbroken, monkeypatch):
+    cut_finely(monkeypatch, 3)
     replace, left = Path.replace, [writes]
 
     def filling(self, target):
@@ -143,6 +153,7 @@ def test_too_many_blocks_are_refused_at_once(out):
 
 @pytest.mark.slow
 def test_an_unfinished_run_loads_and_is_marked(out, monkeypatch, unbroken):
+    cut_finely(monkeypatch, 3)
     put, left = store.Store.put, [6]
 
     def interrupted(self, part):
@@ -154,7 +165,7 @@ def test_an_unfinished_run_loads_and_is_marked(out, monkeypatch, unbroken):
     with monkeypatch.context() as patch:
         patch.setattr(store.Store, "put", interrupted)
         with pytest.raises(KeyboardInterrupt):
-            location_study().run(out, workers=2)
+            location_study().run(out, workers=1)
     results = cf.load(out)
     assert not results.finished
     assert list(results.scenarios().replications) == [100, 100, 50, 50]
@@ -183,9 +194,9 @@ def test_a_folder_with_other_files_is_never_touched(name, out):
 def test_a_newer_format_is_refused(out):
     location_study().run(out, workers=1)
     manifest = json.loads((out / "manifest.json").read_text())
-    (out / "manifest.json").write_text(json.dumps({**manifest, "format_version": 3}))
+    (out / "manifest.json").write_text(json.dumps({**manifest, "format_version": 4}))
     for attempt in (cf.load, location_study().run):
-        with pytest.raises(cf.ResultsError, match=r"version 3.*Upgrade"):
+        with pytest.raises(cf.ResultsError, match=r"version 4.*Upgrade"):
             attempt(out)
 
 
@@ -236,6 +247,10 @@ def test_a_target_that_the_cap_prevents_is_reported(out):
 SLOW_STUDY = """
 import time
 import chronofit as cf
+from chronofit.results.blocks import groups
+from chronofit.study.runs import dispatch
+
+dispatch.LONGEST_SECONDS, groups._BLOCKS = 0, 4  # many parts, which are joined as the run goes
 
 def generate(rng, count, scenario):
     return cf.Sample(rng.standard_normal((count, scenario["n"])), {"c0": 0})
@@ -249,35 +264,55 @@ study = cf.Study(name="slow", factors={"n": [5, 9]}, generate=generate, block_si
 """
 
 
-def start_and_wait_for_more_parts(folder, out, workers, more):
-    wanted = len(list(out.glob("parts/*.bin"))) + more
-    command = [*COMMAND, "run", "slow.py", "--out", out, "--workers", str(workers), "--no-report"]
-    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen(command, cwd=folder, **streams)
-    deadline = time.monotonic() + 120
-    while len(list(out.glob("parts/*.bin"))) < wanted:
+# Starts a run on each line of input, and kills it on the next. Forking spares each its imports.
+KILLER = """
+import math, os, sys
+from slow import study
+
+study.run("warm", replications=10, workers=1)
+for workers in map(int, sys.stdin):
+    if (run := os.fork()) == 0:
+        study.run("out", workers=workers, timeout=math.inf if workers > 1 else None)
+        os._exit(0)
+    sys.stdin.readline()
+    os.kill(run, 9)
+    print(os.waitpid(run, 0)[1], flush=True)
+"""
+
+
+def wait_for_more_blocks(out, process, more):
+    def stored():
+        return max((span_of(file.stem)[1] for file in out.glob("parts/*.bin")), default=0)
+
+    wanted, deadline = stored() + more, time.monotonic() + 120
+    while stored() < wanted:
         assert process.poll() is None and time.monotonic() < deadline
         time.sleep(0.001)
-    return process
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.slow
-def test_a_run_killed_at_twenty_seeded_moments_ends_the_same(cli, tmp_path, out):
+def test_a_run_killed_at_twenty_seeded_moments_ends_the_same(cli, tmp_path, out, monkeypatch):
+    cut_finely(monkeypatch)  # so that what the study's file sets is undone
     (tmp_path / "slow.py").write_text(SLOW_STUDY)
     assert cli("run", "slow.py", "--out", "whole", "--workers", 1, "--no-report").status == 0
     whole, rng = stored_bytes(tmp_path / "whole"), np.random.default_rng(20)
-    for moment in range(20):
-        workers = 2 if moment % 10 == 5 else 1
-        process = start_and_wait_for_more_parts(tmp_path, out, workers, rng.integers(1, 10))
-        time.sleep(rng.uniform(0, 0.008))
-        process.kill()
-        process.communicate(timeout=60)  # returns only when its workers have gone too
-        assert not cf.load(out).finished
-        left = {str(f.relative_to(out)): f.read_bytes() for f in out.glob("replicates/*.parquet")}
-        assert left.items() <= whole.items()
+    kept, pipes = {}, {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([COMMAND[0], "-c", KILLER], cwd=tmp_path, **pipes) as killer:
+        for moment in range(20):
+            print(2 if moment % 10 == 5 else 1, file=killer.stdin, flush=True)
+            wait_for_more_blocks(out, killer, rng.integers(1, 5))
+            time.sleep(rng.uniform(0, 0.008))
+            print(file=killer.stdin, flush=True)
+            assert killer.stdout.readline() == "9\n" and not cf.load(out).finished
+            left = {str(f.relative_to(out)): f.read_bytes() for f in out.glob("replicates/[!.]*")}
+            assert all(whole.get(name, data) == data for name, data in left.items())
+            before, kept = kept, stored_work(out)
+            assert before.items() <= kept.items()
 
-    process = start_and_wait_for_more_parts(tmp_path, out, 2, 1)
+    command = [*COMMAND, "run", "slow.py", "--out", out, "--workers", "2", "--no-report"]
+    process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    wait_for_more_blocks(out, process, 1)
     process.send_signal(signal.SIGINT)
     message = process.communicate(timeout=60)[1]
     assert process.returncode == 130

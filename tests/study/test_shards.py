@@ -23,7 +23,7 @@ def shards_of(study, root, count, **options):
 def test_a_studys_shards_are_even_and_merge_into_the_whole(count, tmp_path):
     study = location_study()
     folders = shards_of(study, tmp_path / "shards", count, keep="estimates")
-    sizes = [len(list(folder.glob("parts/*"))) for folder in folders]
+    sizes = [np.ceil(cf.load(each).scenarios().replications / 50).sum() for each in folders]
     assert sum(sizes) == 12 and max(sizes) - min(sizes) <= 1
     assert not any(cf.load(folder).finished for folder in folders)
     whole = study.run(tmp_path / "whole", keep="estimates", workers=1)
@@ -51,7 +51,7 @@ def test_what_cannot_be_merged_is_named(tmp_path):
         with pytest.raises(cf.ResultsError, match=message):
             cf.merge(given, out)
 
-    refused([folders[0], folders[4]], "Of 6 shards, missing: 1-3,5")
+    refused([folders[0], folders[4]], "shards numbered 1-3,5 are missing, of 0 to 5")
     refused([*folders, shutil.copytree(folders[2], tmp_path / "copy")], "both shard 2/6")
     refused([*folders, study.run(tmp_path / "whole", workers=1).path], "a whole study")
     refused([*folders, tmp_path / "nowhere"], "no such folder")
@@ -113,7 +113,7 @@ def test_the_command_line(cli):
     words = ["run", "arima-estimators", "--replications", 20, "--workers", 1]
     assert "Shard 0/2 is done" in cli(*words, "--shard", "0/2").out
     merging = ["merge", "results/arima-estimators-shards", "--out", "merged", "--no-report"]
-    cli(*merging).refused("missing: 1")
+    cli(*merging).refused("Shard 1/2 is missing")
     cli(*words, "--shard", "1").refused("--shard must be INDEX/COUNT")
     cli(*words, "--shard", "1/2")
     whole = cli(*words, "--out", "whole", "--no-report")

@@ -4,13 +4,31 @@
 the same bits every time.
 """
 
+import functools
+import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit.tables.panel import for_kernel
+
+Sums = TypeVar("Sums", "Moments", "Tally")
+_MANY = 32  # terms, below which loading a kernel to add them would not pay
+
+
+def sum_of(terms: Sequence[Sums]) -> Sums:
+    """Return the terms' sum, added from the first to the last."""
+    if len(terms) < _MANY:
+        return functools.reduce(operator.add, terms)
+    from chronofit.kernels.summaries.sums import merged
+
+    stack = np.array([term.array for term in terms])
+    total = merged(stack.reshape(*stack.shape[:2], -1))
+    return type(terms[0])(total.reshape(stack.shape[1:]))
 
 
 @dataclass(frozen=True)
@@ -25,7 +43,7 @@ class Moments:
         from chronofit.kernels.summaries.sums import moments
 
         *shape, count = values.shape
-        rows = for_kernel(values).reshape(int(np.prod(shape)), count)
+        rows = for_kernel(values).reshape(math.prod(shape), count)
         return cls(moments(rows, np.ones(count, bool) if use is None else use).reshape(3, *shape))
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -82,9 +100,11 @@ class Tally:
 
         array = np.zeros((7 + len(values), len(values)))
         array[:3] = Moments.of(values, use).array
-        rows = np.flatnonzero(present)
-        paired = paired_sums(for_kernel(values if present.all() else values[rows]), complete)
-        array[np.concatenate([np.arange(3, 7), 7 + rows])[:, None], rows] = paired
+        if len(rows := np.flatnonzero(present)) == len(values):
+            array[3:] = paired_sums(for_kernel(values), complete)
+        else:
+            places = np.concatenate([np.arange(3, 7), 7 + rows])[:, None], rows
+            array[places] = paired_sums(for_kernel(values[rows]), complete)
         return cls(array)
 
     @classmethod

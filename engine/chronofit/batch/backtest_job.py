@@ -19,7 +19,8 @@ from chronofit.models.left_out import estimate_chunk
 from chronofit.models.pipeline import unknown_regressors
 from chronofit.models.status_messages import STATUS_MESSAGES
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
-from chronofit.results.blocks.packing import ScoredBlock, Scores, pack_block
+from chronofit.results.blocks.packing import ScoredBlock, Scores, as_stored
+from chronofit.results.blocks.stored import pack_backtest_part
 from chronofit.results.manifest import SINGLE_SCENARIO
 from chronofit.runtime.parts import Part
 from chronofit.tables.panel import Panel
@@ -87,9 +88,10 @@ class BacktestJob:
         scores = {
             name: Scores(each, all_models) for name, each in zip(METRICS, values, strict=True)
         }
-        place = SINGLE_SCENARIO, chunk.number, chunk.first
-        block = ScoredBlock(*place, {"id": chunk.ids}, outcomes, scores, {}, excluded, seconds)
-        return pack_block(block, None, {}, {})
+        block = ScoredBlock(chunk.number, chunk.first, outcomes, scores, {}, excluded, seconds)
+        return pack_backtest_part(
+            SINGLE_SCENARIO, as_stored(block, None, {}, {}), {"id": chunk.ids}
+        )
 
     def _scorable(self, chunk: Chunk) -> Floats:
         """Return the values, with NaN wherever some model lacks a regressor."""

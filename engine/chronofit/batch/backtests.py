@@ -18,6 +18,7 @@ from chronofit.analysis.pairwise import TESTS, PairwiseTest
 from chronofit.batch.backtest_job import BASELINE, BacktestJob
 from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
 from chronofit.batch.data import Batch, Models, Request, named_models
+from chronofit.batch.execution import spread_for
 from chronofit.models.base import MAX_HORIZON, MAX_PERIOD
 from chronofit.models.intervals.bootstrap import Calibrate, checked_bootstrap, draws_for
 from chronofit.provenance.code import Trust
@@ -169,7 +170,7 @@ def run_backtest(
 ) -> Results:
     """Read the data, and score the job's models into `out` or a temporary folder."""
     one_of("test", test, TESTS)
-    batch = Batch(request, list(job.models.values()), 0, out)
+    batch = Batch(replace(request, spread=spread_for(execution)), list(job.models.values()), 0, out)
     batch.check_seasons(0)
     own = next(filter(None, (model.seasonal_period for model in job.models.values())), None)
     job = replace(job, period=job.period or own or batch.calendar.period or 1)

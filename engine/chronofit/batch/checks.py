@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from chronofit._checks import Ints
 from chronofit.batch.backtest_job import METRICS, BacktestJob
-from chronofit.batch.data import Chunk
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
+from chronofit.batch.portions import Chunk
 from chronofit.kernels.status import Status
 from chronofit.models.base import Model
 from chronofit.provenance import recomputing
@@ -39,8 +39,8 @@ class Checker:
     """Recomputes one model of a job at a time. It can be sent to a cluster."""
 
     job: FitJob | BacktestJob
-    tolerance: float
-    stored_series: int  # in the whole folder
+    tolerance: float = recomputing.SAME_BITS
+    stored_series: int = 0  # in the whole folder
 
     def checks(
         self, roles: Iterable[str], parts: Iterable[tuple[Part, Callable[[], Chunk]]]
@@ -85,11 +85,19 @@ class Checker:
         Every shard stores these for the same chunk, so that `merge` can compare the shards.
         """
         role, chunk = task
-        rows = np.argsort(-chunk.panels[0].lengths, kind="stable")[:SAMPLE_SIZE]
-        rerun = functools.partial(self._rerun, role, chunk, rows)
+        rerun = functools.partial(self.values, role, longest_series(chunk))
         noisy = recomputing.noisy_among(first := rerun(), first, rerun, self.tolerance)
         # They are stored as text, since JSON has no NaN or infinity.
         return {k: x.astype(float).astype(str).tolist() for k, x in first.items() if k not in noisy}
+
+    def values(self, role: str, chunk: Chunk) -> Values:
+        return self._rerun(role, chunk, np.arange(len(chunk.ids)))
+
+    def steady_values(self, role: str, chunk: Chunk) -> Values:
+        """Return the results that a model repeats, or none if it fails, as without its library."""
+        first = self.values(role, chunk)
+        noisy = recomputing.differences(first, self.values(role, chunk), self.tolerance)
+        return {} if first[_FAILED].all() else {k: x for k, x in first.items() if k not in noisy}
 
     def _affordable(self, role: str, chunk: Chunk, rows: Ints) -> Ints:
         """Return as many of the rows as there is time for, to judge by the first."""
@@ -101,8 +109,8 @@ class Checker:
     def _rerun(self, role: str, chunk: Chunk, rows: Ints) -> Values:
         """Return the results of one model alone, for some of a chunk's series."""
         job, name, models = self.job, name_of(role), models_by_role(self.job)
-        panels = [select_series(panel, rows) for panel in chunk.panels]
-        chunk = chunk._replace(ids=chunk.ids.take(rows), panels=panels)
+        chunk = _selected(chunk, rows)
+        panels = chunk.panels
         if isinstance(job, BacktestJob):
             return _scores(job(chunk, only=name), name)
         alone = FitJob({name: models[role]}, job.horizon, job.levels, False, job.bootstrap)
@@ -135,6 +143,16 @@ def models_by_role(job: FitJob | BacktestJob) -> dict[str, Model]:
     """Return a job's models, in the order of a chunk's panels."""
     models = {MODEL + name: model for name, model in job.models.items()}
     return models | ({FALLBACK: job.fallback} if isinstance(job, FitJob) and job.fallback else {})
+
+
+def longest_series(chunk: Chunk) -> Chunk:
+    """Return a chunk's longest few series, which are the likeliest to be fitted."""
+    return _selected(chunk, np.argsort(-chunk.panels[0].lengths, kind="stable")[:SAMPLE_SIZE])
+
+
+def _selected(chunk: Chunk, rows: Ints) -> Chunk:
+    panels = [select_series(panel, rows) for panel in chunk.panels]
+    return chunk._replace(ids=chunk.ids.take(rows), panels=panels)
 
 
 def _rows_of(table: pa.Table, column: str, name: str) -> pa.Table:

@@ -1,5 +1,6 @@
 """The run of a stored batch or backtest, which has a part for each chunk of series."""
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterator, Mapping
@@ -12,9 +13,11 @@ from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
 from chronofit.batch.backtest_job import BacktestJob
 from chronofit.batch.checks import Checker, models_by_role
-from chronofit.batch.data import Batch, Chunk
+from chronofit.batch.data import Batch
+from chronofit.batch.execution import PortionJob, executor_for, require_agreement
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
+from chronofit.batch.portions import Chunk, Portion
 from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import (
     CHANGED,
@@ -27,7 +30,7 @@ from chronofit.provenance.code import (
     title_of,
 )
 from chronofit.provenance.history import History
-from chronofit.provenance.libraries import python_changes, with_current_versions
+from chronofit.provenance.libraries import python_changes, with_current_versions, with_processor
 from chronofit.provenance.recomputing import tolerance_for
 from chronofit.results.folder import ResultsFolder, block_name, chunk_name
 from chronofit.results.legacy.fingerprints import translated, weak_history
@@ -41,10 +44,11 @@ from chronofit.results.manifest import (
 )
 from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
-from chronofit.runtime.parts import Part, PartRecord
+from chronofit.runtime.delivery import Output
+from chronofit.runtime.executor import Executor, Sharing
 from chronofit.runtime.resume import Plan, resume
 from chronofit.runtime.shards import Shard
-from chronofit.runtime.workers import Execution, run_tasks
+from chronofit.runtime.workers import Execution
 
 Kind = TypeVar("Kind", BatchManifest, BacktestManifest)
 
@@ -87,12 +91,14 @@ class ChunkPlan(Plan, Generic[Kind]):
 
         A folder that is not `resumable`, such as a temporary one, needs no fingerprints.
         """
-        self._folder, self._scheduler = folder, execution.scheduler
+        self._folder, self._alone = folder, execution._replace(workers=1)
         for role, model in models_by_role(self.job).items() if resumable else ():
             self._code[role] = Code(model.function if isinstance(model, FunctionModel) else model)
-        with folder.writing() as stored:
+        self._portion_job = PortionJob(self.job, self._batch.loader)
+        self._executor = executor_for(self._portion_job, execution, len(self._waiting))
+        with folder.writing() as stored, contextlib.closing(self._executor):
             self._claim(stored, overwrite)
-            resume(self, folder, execution)
+            resume(self, folder, self._executor)
             if self._shard and not self._manifest.check_sample:
                 self._manifest = replace(self._manifest, check_sample=self._shared_sample())
             manifest = self._manifest.with_state(self._shard, True)
@@ -103,32 +109,35 @@ class ChunkPlan(Plan, Generic[Kind]):
             folder.write_manifest(manifest.to_json())
         return manifest
 
-    def adopt(self, name: str, record: PartRecord | None) -> None:
-        if record and name in self._waiting:
-            self._count(name)
+    def adopt_stored(self) -> int:
+        for name in self._folder.part_names():
+            if name in self._waiting and self._folder.intact_record(name):
+                self._count(name)
+        return len(self._waiting)
 
-    def missing(self) -> Iterator[Chunk]:
-        if not self._waiting:
-            return iter(())  # without preparing any chunk
-        wanted = [name in self._waiting for name in self._sizes]
-        return itertools.compress(self._batch.chunks(self._cuts), wanted)
-
-    def before_computing(self, workers: int) -> None:
+    def before_computing(self) -> None:
         remedy = argument("overwrite", True)
         versions = with_current_versions(self._manifest.versions, self._folder.path, remedy)
         self._manifest = replace(self._manifest, versions=versions)
+        require_agreement(self._executor, self._portion_job, self._batch, self._cuts)
 
-    def before_storing(self, opening: list[Part]) -> None:
-        needed = opening[0].nbytes * len(self._waiting)
+    def tasks(self) -> Iterator[Portion]:
+        wanted = [name in self._waiting for name in self._sizes]
+        return self._batch.portions(self._cuts, wanted, self._executor.workers)
+
+    def before_storing(self, opening: list[Output]) -> None:
+        needed = opening[0].parts[0].nbytes * len(self._waiting)
         self._folder.require_space(needed, "Free some space, or store less.")
         self._folder.remove_tables()
 
     def save_manifest(self) -> None:
         self._folder.write_manifest(self._manifest.to_json())
 
-    def store(self, result: Part) -> None:
-        self._folder.put(result)
-        self._count(result.name)
+    def count(self, output: Output) -> None:
+        versions = with_processor(self._manifest.versions, output.processor)
+        self._manifest = replace(self._manifest, versions=versions)
+        for name in output.receipt:
+            self._count(name)
 
     def progress(self) -> tuple[int, int]:
         return self._done, self._total
@@ -206,7 +215,8 @@ class ChunkPlan(Plan, Generic[Kind]):
             if name in present and (part := self._folder.intact_part(name))
         )
         checks = checker.checks(self._users_roles, parts)
-        audit.recompute_sample(checker.run, checks, self._scheduler)
+        with self._executor_of(checker.run) as executor:
+            audit.recompute_sample(executor, checks)
         for role, code in self._code.items():
             if code.fingerprint.unreadable and not audit.changes:
                 warn(
@@ -220,15 +230,19 @@ class ChunkPlan(Plan, Generic[Kind]):
             return None
         checker = Checker(self.job, tolerance_for(self._manifest.versions), self._total)
         tasks = zip(roles, itertools.repeat(self._chunk(0)))
-        samples = run_tasks(checker.shared_sample, tasks, 1, self._scheduler)
-        return dict(zip(roles, samples, strict=True))
+        with self._executor_of(checker.shared_sample) as executor:
+            return dict(zip(roles, executor.map_in_turn(tasks), strict=True))
+
+    def _executor_of(self, check: Any) -> "contextlib.closing[Executor]":
+        """Return an executor that runs a check in this process, or on the run's cluster."""
+        return contextlib.closing(Executor(check, self._alone, Sharing.PROCESSES))
 
     @property
     def _users_roles(self) -> list[str]:
         return [role for role, code in self._code.items() if not code.built_in]
 
     def _chunk(self, number: int) -> Chunk:
-        return next(itertools.islice(self._batch.chunks(self._cuts), number, None))
+        return self._batch.chunk(self._cuts, number)
 
 
 def checked_shard(shard: tuple[int, int] | None, out: object) -> Shard | None:

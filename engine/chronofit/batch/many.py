@@ -1,5 +1,6 @@
 """`fit_many`: one or more models, on every series of a batch."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from chronofit._types import ColumnNames, TableLike
 from chronofit._wording import argument
 from chronofit.batch.chunk_plan import CALIBRATED_IN_A_CHUNK, ChunkPlan, checked_shard
 from chronofit.batch.data import Batch, Models, Request, named_models
+from chronofit.batch.execution import PortionJob, executor_for, require_agreement, spread_for
 from chronofit.batch.fit_job import FitJob
 from chronofit.batch.functions import FunctionModel
 from chronofit.batch.previous import carry_over, checked_previous
@@ -31,7 +33,7 @@ from chronofit.results.manifest import MODELS, PREVIOUS, BatchManifest
 from chronofit.results.rows import SeriesRows
 from chronofit.runtime.progress import progress_bar
 from chronofit.runtime.shards import Scheduler, Shard
-from chronofit.runtime.workers import Execution, keep_freed_memory, run_tasks
+from chronofit.runtime.workers import Execution, keep_freed_memory
 
 _FORECASTS_IN_A_CHUNK = 2_000_000
 _CHUNKS_JOINED = 16  # chunks of several models, when they are neither shared out nor stored
@@ -74,7 +76,7 @@ def fit_many(
     horizon : int
         How many steps to forecast after each series.
     workers : int, optional
-        The number of threads. By default, one per core. The results do not depend on it.
+        The number of cores to use. By default, all. The results do not depend on it.
     level : float or list of float
         The intervals' coverage. With a list, the columns are `lower_80`, `upper_80` and so on.
     calibrate : bool or Bootstrap
@@ -127,7 +129,7 @@ def fit_many(
     job = checked_job(models, horizon, level, components, calibrate, fallback)
     earlier = checked_previous(previous, out)
     execution, shard = Execution.checked(workers, scheduler, progress), checked_shard(shard, out)
-    request = Request(data, id, time, value, read, extras)
+    request = Request(data, id, time, value, read, extras, spread=spread_for(execution))
     batch = Batch(request, job.all_models, job.horizon, out)
     return fit_batch(
         with_previous(job, batch, earlier), batch, out, overwrite, trust, execution, shard
@@ -190,8 +192,7 @@ def fit_batch(
         finished=out is None,
     )
     if out is None:
-        needed = execution._replace(workers=min(execution.workers, manifest.parts))
-        return BatchFit(manifest, _in_memory(job, batch, cuts, needed), batch.calendar.span)
+        return BatchFit(manifest, _in_memory(job, batch, cuts, execution), batch.calendar.span)
     manifest = replace(manifest, identity=_identity(manifest, job)).with_state(shard, False)
     folder = ResultsFolder(out)
     manifest = ChunkPlan(job, batch, cuts, manifest, trust).run(folder, overwrite, execution)
@@ -237,15 +238,22 @@ def _in_memory(job: FitJob, batch: Batch, cuts: list[int], execution: Execution)
     uniform = not others and is_built_in_model(model) and not isinstance(model, FunctionModel)
     if len(cuts) > 2:
         keep_freed_memory()
-    tables, task = InMemoryTables([], {}), job.rows if uniform else job.tables
-    results: Any = run_tasks(task, batch.chunks(cuts), execution.workers, execution.scheduler)
-    with progress_bar(", ".join(job.models), "series", execution.progress) as show:
-        for result, (start, stop) in zip(results, itertools.pairwise(cuts), strict=True):
-            if uniform:
-                _gather(tables, result[name], batch, slice(start, stop), job.horizon)
-            else:
-                tables.pieces.append(result)
-            show(stop, len(batch))
+    tables, spans = InMemoryTables([], {}), itertools.pairwise(cuts)
+    portion_job = PortionJob(job, batch.loader, job.rows if uniform else job.tables)
+    with (
+        contextlib.closing(executor_for(portion_job, execution, len(cuts) - 1)) as executor,
+        progress_bar(", ".join(job.models), "series", execution.progress) as show,
+    ):
+        require_agreement(executor, portion_job, batch, cuts)
+        portions = batch.portions(cuts, [True] * (len(cuts) - 1), executor.workers)
+        with contextlib.closing(executor.map(portions)) as results:
+            chunks = itertools.chain.from_iterable(results)
+            for result, (start, stop) in zip(chunks, spans, strict=True):
+                if uniform:
+                    _gather(tables, result[name], batch, slice(start, stop), job.horizon)
+                else:
+                    tables.pieces.append(result)
+                show(stop, len(batch))
     return tables
 
 

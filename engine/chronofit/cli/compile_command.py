@@ -22,6 +22,7 @@ def compile(
 
     from chronofit._errors import ChronofitError
     from chronofit.analysis.comparison import compare
+    from chronofit.analysis.tally import Moments, sum_of
     from chronofit.kernels.cache import cache_root, read_only_root, target_processor
     from chronofit.models.registry import family, installed_families
     from chronofit.simulate import Normal
@@ -42,6 +43,7 @@ def compile(
     draws = Normal()(np.random.default_rng(0), 1_000_000)  # so many that they go to the kernel
     table = {"value": draws[:48], "group": np.arange(48) % 2, "block": np.arange(48) // 2}
     compare(table, value="value", group="group", block="block")
+    sum_of([Moments.of(draws[:48].reshape(2, 24))] * 100)  # as a study of many blocks does
     print(f"Kept in {folder}, for the processor {target_processor()}")
 
 

@@ -1,5 +1,6 @@
 """`chronofit fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,6 +68,7 @@ def fit(
     with resumable(), InferenceLog() as notify:
         from chronofit._checks import one_of
         from chronofit.batch.data import Batch
+        from chronofit.batch.execution import spread_for
         from chronofit.batch.many import checked_job, fit_batch, with_previous
         from chronofit.batch.previous import checked_previous
         from chronofit.cli.model_flags import one_model
@@ -83,7 +85,9 @@ def fit(
         suffix = "-".join(name for name in models if "(" not in name)
         folder = out or default_out(request.data, suffix, share)
         earlier = checked_previous(previous, folder)
-        batch = Batch(request, job.all_models, horizon, folder)
+        batch = Batch(
+            replace(request, spread=spread_for(execution)), job.all_models, horizon, folder
+        )
         job = with_previous(job, batch, earlier)
         if plot and (len(batch) > 1 or len(models) > 1 or shard):
             raise InputError(f"--plot draws one fit, and there are {len(batch) * len(models):,}.")

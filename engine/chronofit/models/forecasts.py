@@ -67,5 +67,7 @@ def std_devs(variances: Floats) -> Floats:
 
 def t_quantiles(df: Floats, level: float) -> Floats:
     """Return two-sided critical values. Each costs a root search, so is found once for each df."""
+    if np.size(df) and np.min(df) == np.max(df):
+        return np.full(np.shape(df), -special.stdtrit(np.max(df), (1 - level) / 2))
     distinct, where = np.unique(df, return_inverse=True)
     return -special.stdtrit(distinct, (1 - level) / 2)[where]

@@ -1,14 +1,15 @@
 """Decides which stored results a run may use, and says why it may not use the others."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from chronofit._errors import warn
+from chronofit._errors import StudyError, warn
 from chronofit.provenance.code import CHANGED, GENERATOR, METHOD, Code, name_of, title_of
 from chronofit.provenance.history import History
-from chronofit.provenance.recomputing import Findings
-from chronofit.runtime.workers import run_tasks
+from chronofit.runtime.executor import Executor
+from chronofit.runtime.workers import one_blas_thread
 
 
 class Audit:
@@ -65,16 +66,19 @@ class Audit:
             others = set(history.levels) - set(levels.get(scenario, ()))
             self.versions[scenario] = {role: self._choose(scenario, role, others) for role in roles}
 
-    def recompute_sample(
-        self, job: Callable[[Any], Findings], checks: Iterable[Any], scheduler: Any
-    ) -> None:
-        """Run the checks where the run will be, and give a new version to whatever fails one.
+    def recompute_sample(self, executor: Executor, checks: Iterable[Any]) -> None:
+        """Run checks that give `Findings`, and give a new version to whatever fails one.
 
         A role that fails in one scenario may have changed in any, so it loses them all.
         """
         noisy: set[str] = set()
-        with contextlib.closing(run_tasks(job, checks, 1, scheduler, most_bundled=64)) as results:
-            for findings in results:
+        checks, given = itertools.tee(checks)
+        with contextlib.closing(executor.map_in_turn(given)) as results:
+            for findings, check in zip(results, checks, strict=True):
+                if findings.contradicted and executor.is_remote:
+                    # The worker may lack a setting, which is no reason to discard any result.
+                    with contextlib.suppress(StudyError), one_blas_thread():
+                        findings.contradicted.intersection_update(executor.job(check).contradicted)
                 self.contradicted |= findings.contradicted
                 noisy |= findings.noisy
         for scenario, versions in self.versions.items():
@@ -89,6 +93,9 @@ class Audit:
                 f"{title[0].upper()}{title[1:]} does not give the same results twice, so its "
                 f"stored ones cannot all be checked.{advice}"
             )
+
+    def trusts(self, role: str) -> bool:
+        return bool({CHANGED, name_of(role)} & set(self._trust))
 
     def accept(self) -> None:
         """Record the chosen versions in the history, each with its fingerprint as it is now."""
@@ -112,7 +119,7 @@ class Audit:
         unreadable = code.fingerprint.unreadable if self._refuse_unreadable else []
         comparable = {} if unreadable else known
         same = [version for version, each in comparable.items() if code.matches(each, other_levels)]
-        if not same and {CHANGED, name} & set(self._trust):
+        if not same and self.trusts(role):
             same = list(known)[:1]
         if name in self._recompute:  # only a recomputation that was stopped may be continued
             same = [version for version in same if version in self.history.pending]

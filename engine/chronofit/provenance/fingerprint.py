@@ -15,7 +15,7 @@ import hashlib
 import io
 import operator
 import os
-import re
+import random
 import sys
 import threading
 import types
@@ -28,16 +28,16 @@ import pandas as pd
 from chronofit._errors import ChronofitError
 from chronofit._moved import released_name
 from chronofit.models.estimates import is_built_in
-from chronofit.provenance import bytecode
-from chronofit.provenance.bytecode import closure
+from chronofit.runtime import bytecode
+from chronofit.runtime.bytecode import closure
 from chronofit.runtime.usercode import Wrapper, is_local, is_own
 
 _MAX_DEPTH = 100
 _MOST_ENTRIES = 1_000  # of a dict whose entries get a digest each
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_STREAMS = (np.random.Generator, np.random.RandomState, random.Random)
+_RESTORABLE = (dict, list, set, collections.Counter, collections.defaultdict)
 _CONTAINERS = (dict, list, set, bytearray, collections.deque, np.ndarray)
-# Variables that say where a job runs. They differ between shards, and between a run and its rest.
-_PLACES = re.compile(r"(SLURM|PBS|SGE|LSB)_\w+|TMPDIR|TE?MP|HOME|HOSTNAME|PATH")
 SEPARATOR = "\t"  # between the keys of nested dicts; a repr holds none
 # What identifies an object of each of chronofit's classes that has internal state, which may change
 # from release to release. A dataclass that is not listed is identified by its public fields.
@@ -79,6 +79,30 @@ def fingerprint(thing: Any) -> Fingerprint:
     return Fingerprint(digest, context.entries, context.unreadable, frozenset(context.summarized))
 
 
+class Reach(NamedTuple):
+    """The random streams that some code reaches, and what it could write to outside itself."""
+
+    streams: list[Any]
+    containers: list[Any]  # dicts, lists and sets
+    variables: list[tuple[dict[str, Any], str]]  # globals, as their module's dict and their name
+    is_written: bool  # whether its bytecode shows that it writes to anything
+
+
+def mutable_state_of(things: Iterable[Any]) -> Reach:
+    contexts = []
+    for thing in things:
+        contexts.append(context := _Context(thing))
+        context.lists_containers = True
+        _Walk(context).digest_of(thing)
+    streams = {id(each): each for context in contexts for each in context.streams}
+    containers = {id(each): each for context in contexts for each in context.containers}
+    variables = [each for context in contexts for each in context.assigned_globals]
+    is_written = any(
+        each.assigned or each.written_keys or each.writes_attributes for each in contexts
+    )
+    return Reach(list(streams.values()), list(containers.values()), variables, is_written)
+
+
 def key_text(key: Any) -> str:
     """Return a key as `Fingerprint.entries` writes it: the same for 1 and 1.0, as in a dict."""
     key = key.item() if isinstance(key, np.generic) else key
@@ -104,6 +128,11 @@ class _Context:
         self.assigned: set[tuple[int, str]] = set()  # by the id of the scope
         self.written_keys: dict[int, set[Any]] = {}  # by the id of the container
         self.changed_attributes: set[str] = set()
+        self.writes_attributes = False  # of an object that it reaches
+        self.streams: list[Any] = []
+        self.lists_containers = False
+        self.containers: list[Any] = []  # the dicts, lists and sets that were reached
+        self.assigned_globals: list[tuple[dict[str, Any], str]] = []
 
 
 class _Walk:
@@ -132,6 +161,8 @@ class _Walk:
             self._give_up(thing)
         else:
             visiting.append(id(thing))
+            if type(thing) in _RESTORABLE and self._context.lists_containers:
+                self._context.containers.append(thing)
             self._visit_object(thing)
             visiting.pop()
 
@@ -220,6 +251,8 @@ class _Walk:
                 self._visit((kind, self._unchanged(added)))
             return None
         self._visit(type(thing))
+        if isinstance(thing, _STREAMS) and not isinstance(thing, random.SystemRandom):
+            self._context.streams.append(thing)
         if isinstance(thing, np.random.Generator):  # whose state moves on as it is used
             self._visit(repr(thing.bit_generator.seed_seq))
         elif type(thing).__module__.startswith("scipy.sparse") and hasattr(thing, "tocoo"):
@@ -253,6 +286,9 @@ class _Walk:
         context.assigned |= {(id(function.__globals__), name) for name in usage.assigned}
         for name in usage.written_keys.keys() & scope.keys():
             context.written_keys.setdefault(id(scope[name]), set()).update(usage.written_keys[name])
+            context.containers += [scope[name]] if type(scope[name]) in _RESTORABLE else []
+        assigned = usage.assigned - set(function.__code__.co_freevars)
+        context.assigned_globals += [(function.__globals__, name) for name in assigned]
 
         for default in (*(function.__defaults__ or ()), function.__kwdefaults__):
             self._visit_setting(default)
@@ -267,9 +303,8 @@ class _Walk:
             self._visit_module(module, whole, usage, set())
         if {"globals", "eval", "exec"} & usage.names.keys() and not installed:
             self._visit(self._unchanged(function.__globals__))
-        if {"environ", "getenv"} & {*usage.names, *usage.attributes}:
-            named = [*usage.texts, *(scope[name] for name in names if type(scope[name]) is str)]
-            self._visit([os.environ.get(name) for name in named if _may_be_setting(name)])
+        if bytecode.reads_environment(usage):
+            self._visit(list(map(os.environ.get, bytecode.variables_named(function, usage))))
         if installed:
             del context.unreadable[known:]
 
@@ -328,12 +363,16 @@ class _Walk:
 
     def _unchanged(self, members: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
         """Return the members that are not counters or caches."""
-        changed = self._context.changed_attributes
+        changed = {
+            name
+            for name in self._context.changed_attributes & members.keys()
+            if isinstance(members[name], (*_CONTAINERS, int, float, type(None)))
+        }
+        self._context.writes_attributes |= bool(changed)
         return [
             (name, value)
             for name, value in members.items()
-            if not str(name).startswith("__")
-            and not (name in changed and isinstance(value, (*_CONTAINERS, int, float, type(None))))
+            if not str(name).startswith("__") and name not in changed
         ]
 
     def _is_own(self, thing: Any) -> bool:
@@ -393,7 +432,3 @@ def _is_level(key: Any) -> bool:
     if isinstance(key, tuple):
         return all(map(_is_level, key))
     return key is None or isinstance(key, str | int | float | np.number)
-
-
-def _may_be_setting(name: str) -> bool:
-    return name.isidentifier() and not _PLACES.fullmatch(name)

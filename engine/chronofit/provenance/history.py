@@ -54,7 +54,8 @@ class History:
 
     def versions(self, scenario: str) -> dict[str, list[int]]:
         """Return, for each role, the versions whose results are worth keeping."""
-        return {role: list(map(int, each)) for role, each in self._versions[scenario].items()}
+        roles = self._versions.get(scenario, {})
+        return {role: list(map(int, each)) for role, each in roles.items()}
 
     def record(self, scenario: str, role: str, version: int, fingerprint: Fingerprint) -> None:
         self._fingerprints[name := fingerprint.whole] = list(fingerprint[:3])

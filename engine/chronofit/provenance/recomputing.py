@@ -11,13 +11,19 @@ import numpy as np
 
 from chronofit._version import __version__
 from chronofit.provenance.code import METRIC
-from chronofit.provenance.libraries import current_versions
+from chronofit.provenance.libraries import (
+    current_versions,
+    differs_from_here,
+    libraries_of,
+    processors_in,
+)
 
 # A method's results by name, each with a row per series. A masked entry is one that is not known.
 # The name of a metric, which is derived from the other results, starts with METRIC.
 Values = Mapping[str, Any]
 
 SAMPLE_SIZE = 3  # series
+SAME_BITS, _OTHER_LIBRARIES, ANOTHER_PROCESSOR, _ANOTHER_SEARCH = 1e-9, 1e-6, 1e-4, 1e-2
 # A method's check may take this share of the time that its stored results did, within bounds.
 _SHARE, _LEAST_SECONDS, _MOST_SECONDS = 0.02, 1.0, 60.0
 _MOST_REPEATS = 4  # to tell noise from an edit; a result with few values may repeat by chance
@@ -55,12 +61,18 @@ class Budget:
 def tolerance_for(versions: Sequence[Mapping[str, str]], built_in: bool = False) -> float:
     """Return the relative tolerance for results that were computed with these libraries.
 
-    The same libraries give the same bits, unless the processor is another. The search of a
-    built-in model may stop elsewhere in another release, above all where the maximum is flat.
+    The same libraries give the same bits on one kind of processor. On another, a search may stop a
+    little elsewhere. So may a built-in model's in another release, above all at a flat maximum.
     """
-    if built_in and any(each.get("chronofit") != __version__ for each in versions):
-        return 1e-2
-    return 1e-9 if list(versions) == [current_versions()] else 1e-6
+    processors = processors_in(versions)  # which only earlier releases did not record
+    if built_in and (
+        None in processors or any(x.get("chronofit") != __version__ for x in versions)
+    ):
+        return _ANOTHER_SEARCH
+    if differs_from_here(processors):
+        return _ANOTHER_SEARCH if built_in else ANOTHER_PROCESSOR
+    here = libraries_of(current_versions())
+    return SAME_BITS if all(libraries_of(each) == here for each in versions) else _OTHER_LIBRARIES
 
 
 def check_sample(

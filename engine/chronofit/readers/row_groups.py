@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from chronofit._checks import Floats, Ints
-from chronofit._errors import InputError
+from chronofit._errors import InputError, InputNotVisible
 from chronofit.readers.checksums import joined_checksum
 from chronofit.readers.external_sort import CodedRows
 from chronofit.readers.label_encoding import Codes32, LabelEncoder
@@ -28,7 +28,6 @@ from chronofit.readers.options import ReadOptions, ignore
 from chronofit.readers.row_stream import ID_SEPARATOR, RowStream
 from chronofit.readers.sources.arrow_types import join_labels
 from chronofit.readers.sources.parquet_rows import (
-    InputNotVisible,
     ParquetRows,
     RowRange,
     ThreadState,

@@ -26,8 +26,6 @@ from chronofit.results.manifest import BatchManifest
 from chronofit.runtime.atomic import save
 from chronofit.runtime.parts import PartRecord
 
-_FRAMES = ("table", "forecasts", "components")
-
 
 class InMemoryTables(NamedTuple):
     """A batch in memory. Each table is in one form or the other."""
@@ -184,10 +182,6 @@ class BatchFit:
         if self.path is None:
             raise InputError("These results have no folder of their own, so name a file.")
         return write_batch_report(self, self.path / REPORT)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the frames that were handed out, which may have been changed since."""
-        return {name: value for name, value in vars(self).items() if name not in _FRAMES}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

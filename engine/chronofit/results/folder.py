@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,13 +40,15 @@ class ResultsFolder(Store):
 
     def report_damage(self, name: str, finished: bool) -> None:
         """Raise if the results are finished. Otherwise warn, as they can do without the part."""
-        message = (
+        if finished:
+            raise ResultsError(self.damage(name))
+        warnings.warn(self.damage(name), ChronofitWarning, stacklevel=2)
+
+    def damage(self, name: str) -> str:
+        return (
             f"Part {name} of {self.path} is missing or damaged. Run the same command again, which "
             "recomputes only that part."
         )
-        if finished:
-            raise ResultsError(message)
-        warnings.warn(message, ChronofitWarning, stacklevel=2)
 
     def remove_tables(self) -> None:
         """Remove all that was derived from the parts, before new ones put it out of date."""
@@ -72,8 +75,23 @@ def default_folder(name: str, shard: Shard | None = None) -> Path:
 
 
 def block_name(scenario_key: str, block: int) -> str:
-    """Return the name of a part of a study or a backtest."""
+    """Return the name of a part of a backtest, which is a single block."""
     return f"{scenario_key}-{block:07d}"
+
+
+def part_name(scenario_key: str, counts: Mapping[int, int], layout: str | None) -> str:
+    """Return the name of a study's part, given each block's replicates and its file's layout.
+
+    A part that has grown, or gained a column, has another name, and so never overwrites its source.
+    """
+    contents = zlib.crc32(f"{sum(counts.values())} {layout}".encode())
+    return f"{block_name(scenario_key, min(counts))}-{max(counts):07d}-{contents:08x}"
+
+
+def span_of(name: str) -> tuple[int, int]:
+    """Return the numbers of a part's first and last blocks."""
+    numbers = name.split("-")[1:3]
+    return int(numbers[0]), int(numbers[-1])
 
 
 def chunk_name(number: int) -> str:

@@ -12,13 +12,13 @@ from chronofit._errors import InputError, ResultsError, warn
 from chronofit._wording import argument
 from chronofit.provenance.code import title_of
 from chronofit.provenance.history import History
+from chronofit.provenance.libraries import libraries_of, processors_in
 from chronofit.provenance.recomputing import differences, tolerance_for
 from chronofit.results.batch_fit import BatchFit
-from chronofit.results.blocks.cache import BlockCache
-from chronofit.results.blocks.records import as_version_zero
 from chronofit.results.folder import ResultsFolder, chunk_name
 from chronofit.results.loading import load, manifest_in
 from chronofit.results.manifest import SINGLE_SCENARIO, StudyManifest, settings_in, signature_of
+from chronofit.results.regrouping import regroup
 from chronofit.results.scored import Results
 from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
@@ -63,8 +63,11 @@ def merge(folders: Folder | Iterable[Folder], out: Folder) -> Results | BatchFit
             _refuse_another_run(target, manifest)
         target.remove_tables()
         target.write_manifest(manifest.with_state(None, False).to_json())
-        for source in sources:
-            _copy(source, target, manifest)
+        if isinstance(manifest, StudyManifest):
+            regroup([ResultsView(*source) for source in sources], target, manifest)
+        else:
+            for source in sources:
+                _copy_parts(source, target)
         manifest = manifest.with_state(None, True)
         if manifest.kind != "batch":
             write_tables(ResultsView(target, manifest))
@@ -112,12 +115,16 @@ def _complete_set(sources: list[_Source]) -> list[_Source]:
     unfinished = [k for k, each in sorted(by_index.items()) if not each.manifest.shard["complete"]]
     if missing or unfinished:
         faults = {"missing": missing, "unfinished": unfinished}
-        listed = [
-            f"Of {total:,} shards, {k}: {_in_ranges(each)}." for k, each in faults.items() if each
-        ]
+        listed = [_shards_that_are(fault, each, total) for fault, each in faults.items() if each]
         remedy = f"Run each, as with {argument('shard', ...)}, and merge again."
         raise ResultsError(" ".join([*listed, remedy]))
     return [by_index[k] for k in range(total)]
+
+
+def _shards_that_are(fault: str, indices: Sequence[int], total: int) -> str:
+    if len(indices) == 1:
+        return f"Shard {indices[0]}/{total} is {fault}."
+    return f"The shards numbered {_in_ranges(indices)} are {fault}, of 0 to {total - 1}."
 
 
 def _best_described(sources: list[_Source]) -> _Source:
@@ -192,10 +199,15 @@ def _joined(sources: list[_Source]) -> Any:
     """
     manifests = [source.manifest for source in sources]
     if len(versions := _library_versions(manifests)) > 1:
-        warn(
-            "The shards were computed with several versions of the libraries, so their last digits "
-            "may differ from one run's."
-        )
+        causes = {
+            "several versions of the libraries": len({str(libraries_of(x)) for x in versions}) > 1,
+            "several kinds of processor": len(processors_in(versions) - {None}) > 1,
+        }
+        if cause := " and ".join(each for each, applies in causes.items() if applies):
+            warn(
+                f"The shards were computed with {cause}, so their last digits may differ from one "
+                "run's."
+            )
     first = replace(_best_described(sources).manifest, versions=versions)
     if not isinstance(first, StudyManifest):
         return first
@@ -224,18 +236,8 @@ def _refuse_another_run(target: ResultsFolder, manifest: Any) -> None:
         raise ResultsError(f"{target.path} holds {what}. Merge into a new or empty folder.")
 
 
-def _copy(source: _Source, target: ResultsFolder, manifest: Any) -> None:
-    folder, is_study = source.folder, isinstance(manifest, StudyManifest)
-    theirs = {entry.key: entry for entry in source.manifest.scenarios} if is_study else {}
-    ours = {entry.key: entry for entry in manifest.scenarios} if is_study else {}
-    for name in folder.part_names():
-        if (part := folder.intact_part(name)) is None:
-            return folder.report_damage(name, True)
-        if is_study:
-            key = name.partition("-")[0]
-            part = part.with_changes({"signature": ours[key].signature})
-            if outcomes := BlockCache(folder.path).outcomes(name):
-                renumbered = as_version_zero(name, outcomes, theirs[key].editions)
-                BlockCache(target.path).keep_outcomes(name, renumbered)
+def _copy_parts(source: _Source, target: ResultsFolder) -> None:
+    for name in source.folder.part_names():
+        if (part := source.folder.intact_part(name)) is None:
+            raise ResultsError(source.folder.damage(name))
         target.put(part)
-    return None

@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from chronofit._checks import Floats
-from chronofit.results.encoding import read_parquet
-from chronofit.results.folder import REPLICATES, UNSIGNED, ResultsFolder, block_name, signature_in
+from chronofit.results.blocks.packing import with_bounds
+from chronofit.results.blocks.reading import blocks_so_far, finished_blocks, names_by_scenario
+from chronofit.results.blocks.stored import ReadBlock
+from chronofit.results.folder import UNSIGNED, ResultsFolder
 from chronofit.results.manifest import BacktestManifest, ScoredManifest, StudyManifest
 from chronofit.results.tables.levels import Level
 from chronofit.results.tables.totals import Totals
-from chronofit.runtime.parts import PartRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class ResultsView:
 
     folder: ResultsFolder
     manifest: ScoredManifest
+    known_totals: Sequence[Totals | None] = ()  # by scenario, any that have been merged elsewhere
 
     @property
     def study(self) -> StudyManifest | None:
@@ -44,8 +46,9 @@ class ResultsView:
 
     @cached_property
     def totals(self) -> Sequence[Totals]:
+        known = dict(enumerate(self.known_totals))
         return tuple(
-            Totals.merge(entry, self.records(scenario), self.reference)
+            known.get(scenario) or Totals.merge(entry, self.blocks(scenario), self.reference)
             for scenario, entry in enumerate(self.manifest.scenarios)
         )
 
@@ -55,36 +58,32 @@ class ResultsView:
 
     def replicate_tables(self, scenario: int) -> Iterator[pa.Table]:
         """Yield a table for each block, with a replicate's methods in neighboring rows."""
-        for name, record in self.records(scenario):
-            if data := self.folder.file(REPLICATES, name, record):
-                table = read_parquet(data)
-                by_method = np.arange(len(table)).reshape(-1, record.metadata["replicates"])
-                yield table.take(by_method.T.reshape(-1))
-            else:
-                self.folder.report_damage(name, self.manifest.finished)
+        for block in self.blocks(scenario):
+            table = block.table()
+            yield table.take(np.arange(len(table)).reshape(-1, block.count).T.reshape(-1))
 
     def errors(self, scenario: int, parameter: str, most: int) -> Floats:
         """Return the leading errors and interval ends, less the truth: (3, method, replicate)."""
         arrays: list[Floats] = [np.empty((3, len(self.manifest.scenarios[scenario].methods), 0))]
-        for _, record in self.records(scenario):
-            arrays += [a for key, a in record.arrays.items() if key == f"errors:{parameter}"]
+        for block in self.blocks(scenario):
+            if (errors := block.arrays.get(f"errors:{parameter}")) is not None:
+                arrays.append(with_bounds(errors))
             if sum(array.shape[-1] for array in arrays) >= most:
                 break
         return np.concatenate(arrays, axis=-1)[..., :most]
 
-    def records(self, scenario: int) -> Iterator[tuple[str, PartRecord]]:
-        """Yield the records in block order, without any that a stopped edit has left behind."""
-        records = self.folder.records(self._part_names[scenario], self.manifest.finished)
-        wanted = self.manifest.scenarios[scenario].signature or UNSIGNED
-        return (each for each in records if signature_in(each[1]) == wanted)
+    def blocks(self, scenario: int) -> Iterator[ReadBlock]:
+        """Yield the blocks in order, without any that a stopped edit has left behind."""
+        entry = self.manifest.scenarios[scenario]
+        place = self.folder, entry.key, self.part_names(scenario)
+        if self.manifest.finished:
+            return finished_blocks(*place, entry.signature or UNSIGNED, entry.parts)
+        return blocks_so_far(*place, entry.signature or UNSIGNED)
+
+    def part_names(self, scenario: int) -> list[str]:
+        return self._part_names.get(self.manifest.scenarios[scenario].key, [])
 
     @cached_property
-    def _part_names(self) -> list[list[str]]:
+    def _part_names(self) -> dict[str, list[str]]:
         """Each scenario's parts, listed once so that the tables of a run in progress agree."""
-        entries = self.manifest.scenarios
-        if self.manifest.finished:
-            return [[block_name(e.key, block) for block in range(e.parts)] for e in entries]
-        names: dict[str, list[str]] = {}
-        for name in self.folder.part_names():
-            names.setdefault(name.partition("-")[0], []).append(name)
-        return [names.get(entry.key, []) for entry in entries]
+        return names_by_scenario(self.folder)

@@ -15,7 +15,8 @@ Key = tuple[int, int]  # two numbers that tell a task's calls apart
 # The slots of the shared memory. SERIAL is odd during a call. GRACE moves on during an import.
 SLOTS = 5
 SERIAL, FIRST, SECOND, ALLOWANCE, GRACE = range(SLOTS)
-_JOURNAL_SECONDS = 0.02  # of finished calls, that may have to be made again
+_JOURNAL_SECONDS = 0.1  # of finished calls, that may have to be made again
+_WORTH_JOURNALING = 5e-4  # seconds; a quicker call is made again, which spares the driver
 
 
 class Incident(NamedTuple):
@@ -42,11 +43,12 @@ class CallMonitor:
         slots = self._slots
         slots[FIRST], slots[SECOND], slots[ALLOWANCE] = *key, allowance
         slots[SERIAL] += 1
+        started = time.monotonic()
         try:
             result = call()
         finally:
             slots[SERIAL] += 1
-        if journaled:
+        if journaled and time.monotonic() - started > _WORTH_JOURNALING:
             self._unsent[key] = result
             if time.monotonic() - self._sent_at > _JOURNAL_SECONDS:
                 self._send(self._unsent)

@@ -1,4 +1,4 @@
-"""The Dask back end. Results come back to the driver, so the workers need no shared disk."""
+"""The driver's side of the Dask back end. Its workers need no shared disk, but use one."""
 
 import collections
 import contextlib
@@ -8,48 +8,104 @@ import math
 import sys
 import time
 import uuid
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from chronofit._errors import ChronofitError, InputError, StudyError
 from chronofit._wording import argument
-from chronofit.runtime.shipping import ShippedJob
+from chronofit.runtime.delivery import WAIT
+from chronofit.runtime.handover import Assignment
+from chronofit.runtime.remote import BUNDLE_SECONDS, Bundle, RemoteJob, compute_bundle, identity
 
 IN_FLIGHT = 4  # bundles per worker thread
-# Whatever Dask is given costs it and the driver about 10 ms. So quick tasks go in bundles.
-_BUNDLE_SECONDS, _BUNDLE_BYTES = 2.0, 16_000_000
+_BUNDLE_BYTES = 16_000_000
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5.0
 _NOT_INSTALLED = "cannot import chronofit. Install the same version there as here."
 
 
-def run_on_cluster(
-    job: ShippedJob, tasks: Iterable[Any], scheduler: Any, most_bundled: int
-) -> Generator[Any, None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise ChronofitError(
-            "Running on a cluster needs Dask. Install chronofit with its extra: "
-            'pip install ".[cluster]"'
-        ) from None
+class Cluster:
+    """A connection to a scheduler, for one job. Close it afterwards."""
 
-    with contextlib.ExitStack() as stack:
-        client = scheduler
-        if not isinstance(scheduler, distributed.Client):
-            client = stack.enter_context(_connect(distributed, scheduler))
+    def __init__(self, scheduler: Any, assignment: Assignment, in_processes: bool) -> None:
         try:
-            yield from _in_order(client, job, iter(tasks), most_bundled)
-        except distributed.KilledWorker:
-            raise StudyError(
-                "One task killed several workers in turn: a method crashes, or memory runs out. "
-                "What was finished is safe."
-            ) from None
-        except (OSError, distributed.client.FutureCancelledError) as error:
+            import distributed
+        except ImportError:
             raise ChronofitError(
-                f"Contact with the cluster was lost ({error}). What was finished is safe: run the "
-                "same command to resume."
+                "Running on a cluster needs Dask. Install chronofit with its extra: "
+                'pip install ".[cluster]"'
             ) from None
+        self._assignment, self._in_processes = assignment, in_processes
+        self._sees_input = True  # until some worker does not find a task's files
+        with contextlib.ExitStack() as stack, _losses_explained():
+            self._client = scheduler
+            if not isinstance(scheduler, distributed.Client):
+                self._client = stack.enter_context(_connect(distributed, scheduler))
+            self._monitor = _WorkerMonitor(self._client)
+            self.close = stack.pop_all().close
+
+    def threads(self) -> int:
+        with _losses_explained():
+            return max(self._monitor.threads(), 1)
+
+    def map(self, tasks: Iterator[Any], most_bundled: int) -> Generator[Any, None, None]:
+        """Yield the results in order, from bundles whose size adapts to their time and bytes."""
+        client, assignment = self._client, self._assignment
+        assert assignment.shipped is not None
+        job = RemoteJob(
+            assignment.shipped, assignment.check, assignment.timeout, self._in_processes
+        )
+        # A task rather than scattered data, so that the scheduler can make it again if one dies.
+        with _losses_explained():
+            shared = client.submit(identity, job, key=f"chronofit-job-{uuid.uuid4().hex}")
+        pending: collections.deque[tuple[Any, list[Any]]] = collections.deque()
+        size = 1
+        try:
+            for turn in itertools.count():
+                room = IN_FLIGHT * self.threads() - len(pending)
+                pending += (self._submit(shared, x, -turn) for x in _bundles(tasks, size, room))
+                if not pending:
+                    return
+                future, bundle = pending[0]
+                with _losses_explained():
+                    results, seconds, unseen = _wait_for(future, self._monitor)
+                pending.popleft()
+                if unseen and not hasattr(assignment.job, "with_input"):
+                    raise unseen
+                self._sees_input &= not unseen
+                size = _next_size(results, seconds, most_bundled if self._sees_input else 1)
+                left = _bundles(iter(bundle[len(results) :]), size, len(bundle))
+                pending.extendleft(reversed([self._submit(shared, each, 1) for each in left]))
+                yield from results
+        finally:
+            if client.status == "running":
+                client.cancel([*(future for future, _ in pending), shared])
+
+    def _submit(self, job: Any, tasks: list[Any], priority: int) -> tuple[Any, list[Any]]:
+        local_job: Any = self._assignment.job
+        sent = tasks if self._sees_input else list(map(local_job.with_input, tasks))
+        bundle = Bundle(sent, self._assignment.destination)
+        with _losses_explained():
+            future = self._client.submit(compute_bundle, job, bundle, pure=False, priority=priority)
+        return future, tasks
+
+
+@contextlib.contextmanager
+def _losses_explained() -> Iterator[None]:
+    import distributed
+
+    try:
+        yield
+    except distributed.KilledWorker:
+        raise StudyError(
+            "One task killed several workers in turn: a method crashes, or memory runs out. "
+            "What was finished is safe."
+        ) from None
+    except (OSError, distributed.client.FutureCancelledError) as error:
+        raise ChronofitError(
+            f"Contact with the cluster was lost ({error}). What was finished is safe: run the "
+            "same command to resume."
+        ) from None
 
 
 def _connect(distributed: Any, address: Any) -> Any:
@@ -62,44 +118,17 @@ def _connect(distributed: Any, address: Any) -> Any:
         ) from None
 
 
-def _in_order(
-    client: Any, job: ShippedJob, tasks: Iterator[Any], most_bundled: int
-) -> Generator[Any, None, None]:
-    """Yield the tasks' results in order, in bundles whose size adapts to their time and bytes."""
-    monitor = _WorkerMonitor(client)
-    # A task rather than scattered data, so that the scheduler can make it again if a worker dies.
-    shared = client.submit(_identity, job, key=f"chronofit-job-{uuid.uuid4().hex}")
-    pending: collections.deque[tuple[Any, list[Any]]] = collections.deque()
-    size = 1
-
-    def submit(bundle: list[Any], priority: int) -> tuple[Any, list[Any]]:
-        future = client.submit(_compute, shared, _Opaque(bundle), pure=False, priority=priority)
-        return future, bundle
-
-    try:
-        for turn in itertools.count():
-            room = IN_FLIGHT * max(monitor.threads(), 1) - len(pending)
-            pending.extend(submit(each, -turn) for each in _bundles(tasks, size, room))
-            if not pending:
-                return
-            future, bundle = pending[0]
-            results, seconds = _wait_for(future, monitor)
-            pending.popleft()
-            weight = sum(getattr(result, "nbytes", 0) for result in results)
-            growth = min(_BUNDLE_SECONDS / max(seconds, 1e-6), _BUNDLE_BYTES / max(weight, 1))
-            size = max(min(int(growth * len(results)), most_bundled), 1)
-            left = _bundles(iter(bundle[len(results) :]), size, len(bundle))
-            pending.extendleft(reversed([submit(each, 1) for each in left]))
-            yield from results
-    finally:
-        if client.status == "running":
-            client.cancel([*(future for future, _ in pending), shared])
-
-
 def _bundles(tasks: Iterator[Any], size: int, most: int) -> Iterator[list[Any]]:
+    available = itertools.takewhile(lambda task: task is not WAIT, tasks)
     for _ in range(most):
-        if bundle := list(itertools.islice(tasks, size)):
+        if bundle := list(itertools.islice(available, size)):
             yield bundle
+
+
+def _next_size(results: list[Any], seconds: float, most: int) -> int:
+    weight = sum(getattr(result, "nbytes", 0) for result in results)
+    growth = min(BUNDLE_SECONDS / max(seconds, 1e-6), _BUNDLE_BYTES / max(weight, 1))
+    return max(min(int(growth * len(results)), most), 1)
 
 
 def _wait_for(future: Any, monitor: "_WorkerMonitor") -> Any:
@@ -149,24 +178,3 @@ class _WorkerMonitor:
         for address, answer in answers.items():
             if answer is False:
                 raise ChronofitError(f"The worker at {address} {_NOT_INSTALLED}")
-
-
-class _Opaque:
-    """Keeps Dask from looking inside the tasks, where it would take tuples for calls."""
-
-    def __init__(self, tasks: list[Any]) -> None:
-        self.tasks = tasks
-
-
-def _identity(job: ShippedJob) -> ShippedJob:
-    return job
-
-
-def _compute(job: ShippedJob, bundle: _Opaque) -> tuple[list[Any], float]:
-    """Return a bundle's results and seconds. A slow one stops early, for others to share."""
-    results, started = [], time.monotonic()
-    for task in bundle.tasks:
-        results.append(job(task))
-        if time.monotonic() - started > 2 * _BUNDLE_SECONDS:
-            break
-    return results, time.monotonic() - started

@@ -4,6 +4,7 @@ A record is: four magic bytes, the CRC-32 of the rest, the length of a JSON head
 the little-endian float64 arrays that the header lists. Reading one never executes anything.
 """
 
+import functools
 import json
 import math
 import struct
@@ -26,6 +27,9 @@ class Part:
     name: str
     record: bytes
     files: dict[str, Any]  # a Parquet file's bytes for each dataset
+    cache: bytes | None = None  # what would make it cheaper to compute again, after an edit
+    subfolder: str = ""  # of the run's folder, if it is not to go among the results
+    flush: bool = False  # whether to wait for the device
 
     @classmethod
     def pack(
@@ -46,6 +50,11 @@ class Part:
         return cls(name, b"".join([_PREFIX.pack(_MAGIC, checksum, len(text)), *body]), files)
 
     @property
+    def checksum(self) -> int:
+        """That of the record, which covers the files' checksums too."""
+        return int(_PREFIX.unpack_from(self.record)[1])
+
+    @functools.cached_property
     def unpacked(self) -> "PartRecord":
         record = PartRecord.unpack(self.name, self.record)
         assert record is not None
@@ -58,22 +67,17 @@ class Part:
         checksums = {dataset: zlib.crc32(data) for dataset, data in self.files.items()}
         return record is not None and record.checksums == checksums
 
-    def with_changes(self, metadata: dict[str, Any], files: dict[str, Any] | None = None) -> "Part":
-        """Return the part with more metadata, and with other files if they are given."""
-        record = self.unpacked
-        files = self.files if files is None else files
-        return Part.pack(self.name, record.metadata | metadata, record.arrays, files)
-
     @property
     def nbytes(self) -> int:
-        return len(self.record) + sum(map(len, self.files.values()))
+        return len(self.record) + len(self.cache or b"") + sum(map(len, self.files.values()))
 
 
 @dataclass(frozen=True)
 class PartRecord:
     metadata: dict[str, Any]
     arrays: dict[str, Floats] = field(repr=False)
-    checksums: dict[str, int]
+    checksums: dict[str, int]  # of the part's files
+    checksum: int = 0  # its own
 
     @classmethod
     def unpack(cls, name: str, data: bytes) -> "PartRecord | None":
@@ -87,6 +91,7 @@ class PartRecord:
             for key, shape in header["arrays"].items():
                 arrays[key] = np.frombuffer(data, "<f8", math.prod(shape), start).reshape(shape)
                 start += arrays[key].nbytes
-            return cls(header["facts"], arrays, header["files"]) if header["name"] == name else None
+            record = cls(header["facts"], arrays, header["files"], checksum)
+            return record if header["name"] == name else None
         except (struct.error, ValueError, KeyError, TypeError):
             return None

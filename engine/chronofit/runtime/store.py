@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import sys
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -15,21 +14,20 @@ from typing import Any
 import filelock
 
 from chronofit._errors import ResultsError
-from chronofit.runtime.atomic import TEMPORARY, write_atomically
+from chronofit.runtime.atomic import TEMPORARY, copy_atomically, write_atomically
+from chronofit.runtime.lock import LOCK_FILES, locked
 from chronofit.runtime.parts import Part, PartRecord
 
 MANIFEST = "manifest.json"
-_LOCK, _MARKER = ".lock", ".lock-marker"
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-_RECORDS = "parts"
-_PART_NAME = re.compile(r"[0-9a-z]+-\d+")
+_RECORDS, _CACHES = "parts", "outcomes"
+_PART_NAME = re.compile(r"[0-9a-z]+-\d+(-\d+-[0-9a-f]+)?")
 
 
 class Store:
     """A folder of parts. Each is its Parquet files and then its record, with which they must agree.
 
-    Nothing is flushed to the device: whatever a power cut tears fails its checksum, and is computed
-    again. The manifest alone, which cannot be, is flushed.
+    Little is flushed to the device: whatever a power cut tears fails its checksum, and is computed
+    again. The manifest is flushed, and so is a part that takes the place of long work.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -62,11 +60,10 @@ class Store:
         try:
             self._refuse_other_files()
             self.path.mkdir(parents=True, exist_ok=True)
-            with self._locked():
+            with locked(self.path):
                 manifest = self.read_manifest() if (self.path / MANIFEST).exists() else None
-                for pattern in (f".*{TEMPORARY}", f"*/.*{TEMPORARY}"):
-                    for leftover in self.path.glob(pattern):
-                        leftover.unlink()
+                for leftover in list(self.path.rglob(f".*{TEMPORARY}")):
+                    leftover.unlink(missing_ok=True)
                 yield manifest
         except filelock.Timeout as held:
             raise ResultsError(
@@ -91,22 +88,35 @@ class Store:
             )
 
     def put(self, part: Part) -> None:
+        """Write a part, into the subfolder that it names, if any."""
+        place = Store(self.path / part.subfolder)
         for dataset, data in part.files.items():
-            write_atomically(self._file(dataset, part.name), data)
-        write_atomically(self.path / _RECORDS / f"{part.name}.bin", part.record)
+            write_atomically(place._file(dataset, part.name), data, part.flush)
+        if part.cache is not None:
+            write_atomically(place._cache_file(part.name), part.cache, part.flush)
+        write_atomically(place._record_file(part.name), part.record, part.flush)
 
-    def remove_parts(self, datasets: Collection[str]) -> None:
-        """Remove every part's record, then its files in these datasets, and nothing else."""
-        for pattern in (f"{_RECORDS}/*.bin", *(f"{dataset}/*.parquet" for dataset in datasets)):
-            for file in self.path.glob(pattern):
-                if _PART_NAME.fullmatch(file.stem):
-                    file.unlink()
+    def move(self, name: str, datasets: Collection[str], target: "Store") -> None:
+        """Move a part, so that it is whole in one folder before it leaves the other."""
+        for source, copy in zip(
+            self._files(name, datasets), target._files(name, datasets), strict=True
+        ):
+            if source.exists():
+                copy_atomically(source, copy)
+        self.remove(name, datasets)
 
     def remove(self, name: str, datasets: Collection[str]) -> None:
-        """Remove a part's files in these datasets, and then the record by which they are names."""
-        for dataset in datasets:
-            self._file(dataset, name).unlink(missing_ok=True)
-        (self.path / _RECORDS / f"{name}.bin").unlink(missing_ok=True)
+        """Remove a part's files in these datasets, and then the record by which they are found."""
+        for file in self._files(name, datasets):
+            file.unlink(missing_ok=True)
+
+    def remove_parts(self, datasets: Collection[str], but: Collection[str] = ()) -> None:
+        """Remove the parts' records, then their other files, even stray ones, and nothing else."""
+        patterns = (f"{_RECORDS}/*.bin", f"{_CACHES}/*.bin", *(f"{x}/*.parquet" for x in datasets))
+        for pattern in patterns:
+            for file in list(self.path.glob(pattern)):
+                if file.stem not in but and _PART_NAME.fullmatch(file.stem):
+                    file.unlink()
 
     def part_names(self) -> list[str]:
         names = (file.stem for file in (self.path / _RECORDS).glob("*.bin"))
@@ -114,7 +124,7 @@ class Store:
 
     def record(self, name: str) -> PartRecord | None:
         """Return a part's record, or None if it is missing or damaged."""
-        data = read_if_there(self.path / _RECORDS / f"{name}.bin")
+        data = read_if_there(self._record_file(name))
         return None if data is None else PartRecord.unpack(name, data)
 
     def file(self, dataset: str, name: str, record: PartRecord) -> bytes | None:
@@ -129,17 +139,26 @@ class Store:
         return record if intact else None
 
     def intact_part(self, name: str) -> Part | None:
-        data = read_if_there(self.path / _RECORDS / f"{name}.bin")
+        """Return a part if its files agree with its record. Its cache is not checked."""
+        data = read_if_there(self._record_file(name))
         if data is None or not (record := PartRecord.unpack(name, data)):
             return None
         files = {dataset: self.file(dataset, name, record) for dataset in record.checksums}
-        return Part(name, data, files) if all(files.values()) else None
+        cache = read_if_there(self._cache_file(name))
+        return Part(name, data, files, cache) if all(files.values()) else None
 
-    def _locked(self) -> Any:
-        """Return the lock. Where a file system has no `flock`, a file's existence is the lock."""
-        if _lacks_flock(self.path / _LOCK):
-            return filelock.SoftFileLock(self.path / _MARKER, timeout=0)
-        return filelock.FileLock(self.path / _LOCK, timeout=0)
+    def has_cache(self, name: str) -> bool:
+        return self._cache_file(name).exists()
+
+    def _files(self, name: str, datasets: Collection[str]) -> list[Path]:
+        tables = [self._file(dataset, name) for dataset in datasets]
+        return [*tables, self._cache_file(name), self._record_file(name)]
+
+    def _record_file(self, name: str) -> Path:
+        return self.path / _RECORDS / f"{name}.bin"
+
+    def _cache_file(self, name: str) -> Path:
+        return self.path / _CACHES / f"{name}.bin"
 
     def _file(self, dataset: str, name: str) -> Path:
         # A dataset's name may come from a stored record, and must not lead out of the folder.
@@ -152,25 +171,11 @@ class Store:
             self.read_manifest()
         elif self.path.exists():
             for entry in self.path.iterdir():
-                if entry.name not in (_LOCK, _MARKER) and not entry.name.endswith(TEMPORARY):
+                if entry.name not in LOCK_FILES and not entry.name.endswith(TEMPORARY):
                     raise ResultsError(
                         f"{self.path} holds other files, such as {entry.name}, and will not be "
                         "overwritten. Use a new or empty folder."
                     )
-
-
-def _lacks_flock(file: Path) -> bool:
-    """Return whether the file system has no `flock`, which some filelocks take for a held lock."""
-    if sys.platform == "win32":
-        return False
-    import fcntl
-
-    with file.open("a+b") as opened:
-        try:
-            fcntl.flock(opened, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno in _NO_FLOCK
-    return False
 
 
 def read_if_there(file: Path) -> bytes | None:

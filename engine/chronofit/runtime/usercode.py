@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import re
 import site
 import sysconfig
@@ -10,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from chronofit._errors import StudyError
@@ -30,6 +31,12 @@ class Wrapper(ABC):
 
 def keywords(function: Callable[..., Any]) -> set[str]:
     """Return the arguments that a function names after its first, and that are not yet bound."""
+    if type(function) is functools.partial and not function.args:
+        return keywords(function.func) - function.keywords.keys()
+    if type(function) is FunctionType and not vars(function):  # which is far quicker to read
+        code = function.__code__
+        if code.co_argcount:
+            return set(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])
     try:
         parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters)
     except (TypeError, ValueError):
@@ -84,29 +91,42 @@ def _is_installed(file: str) -> bool:
 
     A cluster's environment modules put such folders on PYTHONPATH.
     """
-    path = Path(file).resolve()
-    for top, folder in zip((path, *path.parents), path.parents, strict=False):
-        if folder in _library_roots() or folder.name in ("site-packages", "dist-packages"):
-            return True
-        if top.name in _installed_in(folder):
-            return True
-    return False
+    folder, name = os.path.split(os.path.realpath(file) if os.path.islink(file) else file)
+    return _has_installed(_resolved(folder), name)
 
 
 @functools.cache
-def _installed_in(folder: Path) -> set[str]:
+def _resolved(folder: str) -> str:
+    return os.path.realpath(folder)
+
+
+def _has_installed(folder: str, name: str) -> bool:
+    return _is_library_folder(folder) or name in _installed_in(folder)
+
+
+@functools.cache
+def _is_library_folder(folder: str) -> bool:
+    """Return whether all of a folder is installed. Thousands of modules share a few hundred."""
+    parent, name = os.path.split(folder)
+    if folder in _library_roots() or name in ("site-packages", "dist-packages"):
+        return True
+    return bool(name) and _has_installed(parent, name)
+
+
+@functools.cache
+def _installed_in(folder: str) -> set[str]:
     """Return the files and packages at the top of a folder that installers have on record."""
     names: set[str] = set()
     with suppress(OSError):
-        for record in folder.glob("*.dist-info/RECORD"):
+        for record in Path(folder).glob("*.dist-info/RECORD"):
             lines = record.read_text("utf-8", "replace").splitlines()
             names |= {re.split("[/,]", line)[0] for line in lines}
     return names
 
 
 @functools.cache
-def _library_roots() -> set[Path]:
+def _library_roots() -> set[str]:
     paths = sysconfig.get_paths()
     roots = [paths["stdlib"], paths["platstdlib"], paths["purelib"], paths["platlib"]]
     roots += [*site.getsitepackages(), site.getusersitepackages()]
-    return {_PACKAGE, *(Path(root).resolve() for root in roots)}
+    return {str(_PACKAGE), *map(os.path.realpath, roots)}

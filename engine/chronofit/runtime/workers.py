@@ -1,9 +1,10 @@
-"""Runs a job's tasks on threads or a cluster, and yields the results in task order."""
+"""How many workers a run has, and how threads share out a job whose data stay in memory."""
 
 import itertools
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +14,6 @@ import threadpoolctl
 
 from chronofit._checks import whole_number
 from chronofit._errors import NO_COMPILER, ChronofitError
-from chronofit.runtime.shipping import ShippedJob
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -38,35 +38,14 @@ class Execution(NamedTuple):
         return cls(whole_number("workers", workers, 1, MAX_WORKERS), scheduler, progress)
 
 
-def run_tasks(
-    job: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    workers: int,
-    scheduler: Any = None,
-    backlog: int = 64,
-    most_bundled: int = 1,
-) -> Generator[Result, None, None]:
-    """Yield the job's result for each task, in order. Close the generator to stop.
-
-    `tasks` is read lazily, a little ahead of the results. joblib hands out tasks whether or not
-    their results are being taken, so it gets `backlog` per worker at a time. That bounds the memory
-    when the disk is the slower side. A cluster gets up to `most_bundled` tasks as one.
-    """
-    if scheduler is not None:
-        from chronofit.runtime.cluster import run_on_cluster
-
-        yield from run_on_cluster(ShippedJob.of(job), tasks, scheduler, most_bundled)
-    else:
-        with _blas().limit(limits=1):  # as in worker processes, so that sums have the same bits
-            if workers == 1:
-                yield from map(job, tasks)
-            else:
-                yield from _run_locally(job, tasks, workers, backlog)
-
-
-def _run_locally(
+def run_on_threads(
     job: Callable[[Task], Result], tasks: Iterable[Task], workers: int, backlog: int
 ) -> Generator[Result, None, None]:
+    """Yield the job's result for each task, in order.
+
+    joblib hands out tasks whether or not their results are being taken, so it gets `backlog` per
+    worker at a time. That bounds the memory when the disk is the slower side.
+    """
     remaining = iter(tasks)
     for first in remaining:
         some = itertools.chain([first], itertools.islice(remaining, backlog * workers - 1))
@@ -80,6 +59,11 @@ def _run_locally(
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="joblib")  # that tasks were abandoned
                 results.close()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Limit linear algebra to one thread, as in worker processes, so that sums have equal bits."""
+    return _blas().limit(limits=1)
 
 
 def keep_freed_memory() -> None:

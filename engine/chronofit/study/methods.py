@@ -23,8 +23,9 @@ from chronofit.readers.arrays import many_series
 from chronofit.results.blocks.outcome import NamedResults, Note, Outcome
 from chronofit.runtime.attempts import TIMEOUT, Incident, Key, attempt
 from chronofit.runtime.usercode import Wrapper, keywords, users_traceback
+from chronofit.study.blocks.checksums import SampleSums
 from chronofit.study.blocks.model_results import model_results, study_names
-from chronofit.study.sample import Sample, rows_of, sample_checksum
+from chronofit.study.sample import Sample, rows_of
 from chronofit.study.scenarios import Scenario, method_stream
 from chronofit.tables.labeled import LabeledPanel
 from chronofit.tables.panel import Panel
@@ -110,8 +111,8 @@ class Block:
         return self.whole._take(slice(self.count))
 
     @cached_property
-    def checksum(self) -> int:
-        return sample_checksum(self.whole)
+    def sums(self) -> SampleSums:
+        return SampleSums.of(self.whole)
 
     @cached_property
     def labeled(self) -> LabeledPanel:
@@ -193,26 +194,29 @@ class Block:
         def call_one(row: int) -> dict[str, Any]:
             return {key: column[0] for key, column in call(slice(row, row + 1)).items()}
 
-        outcome = None if self.skipped else attempt(_key(name, -1), whole_block, journaled=False)
+        def key(turn: int) -> Key:  # negative, unlike a single replicate's
+            return _method_key(name), -2 * self.first_replicate - turn
+
+        outcome = None if self.skipped else attempt(key(1), whole_block, journaled=False)
         if isinstance(outcome, Outcome):
             return outcome
         # Find the replicates that caused the trouble, by trying them one at a time.
         by_row = self._run_rows(name, call_one)
         if outcome and outcome.status == TIMEOUT and not by_row.notes:  # it only needs longer
-            outcome = attempt(_key(name, -2), whole_block, size, journaled=False)
+            outcome = attempt(key(2), whole_block, size, journaled=False)
         return outcome if isinstance(outcome, Outcome) else by_row
 
     def _run_rows(self, name: str, call: Callable[[int], dict[str, Any]]) -> Outcome:
         """Call a function on each replicate in turn, so that a failure costs only that one."""
         results: list[dict[str, Any]] = []
-        notes, trace, horizon, number = {}, None, self.horizon, _key(name, 0)[0]
+        notes, trace, horizon, number = {}, None, self.horizon, _method_key(name)
         with _recorded_warnings() as caught:
             for row in range(self.count):
                 if row in self.skipped:
                     call_result: Any = {}, self.skipped[row], None
                 else:
                     once = functools.partial(self._call_once, call, row, caught, trace is None)
-                    call_result = attempt((number, row), once)
+                    call_result = attempt((number, self.first_replicate + row), once)
                 if isinstance(call_result, Incident):
                     message = f"The method was lost: {call_result.message}."
                     call_result = {}, Note(call_result.status, message, True), None
@@ -306,9 +310,9 @@ def _recorded_warnings(record: bool = True) -> Iterator[Warnings]:
         yield caught
 
 
-def _key(method: str, row: int) -> Key:
-    """Return the key of a call for `attempt`. A negative row stands for the whole block."""
-    return zlib.crc32(ascii(method).encode()), row
+def _method_key(method: str) -> int:
+    """Return the first number of the keys by which `attempt` knows a method's calls."""
+    return zlib.crc32(ascii(method).encode())
 
 
 def _is_forecast(key: str, horizon: int) -> bool:

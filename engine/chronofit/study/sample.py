@@ -1,7 +1,6 @@
-"""What a study's generator returns, and the checksums by which its series are recognized."""
+"""What a study's generator returns."""
 
 import copy
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from chronofit._checks import float_array
 from chronofit._errors import InputError
-from chronofit.provenance.fingerprint import fingerprint
 
 HOLDOUT = "holdout"
 
@@ -213,33 +211,3 @@ def _unmarked(value: Any) -> Any:
     ):
         return {key: _unmarked(each) for key, each in value.items()}
     return tuple(map(_unmarked, value)) if type(value) is tuple else value
-
-
-def sample_checksum(sample: Sample) -> int:
-    """Return a checksum of all that a sample holds."""
-    return _extend_checksum(0, [sample.y, sample.truth, sample.holdout, sample.data])
-
-
-def ends_checksum(sample: Sample) -> int:
-    """Return a checksum of the first and last series and their truth, which every part has."""
-    if not isinstance(sample.y, np.ndarray):
-        return sample_checksum(sample)
-    truth = [value[[0, -1]].tobytes() for value in sample.truth.values()]
-    return zlib.crc32(b"".join([sample.y[[0, -1]].tobytes(), *truth]))
-
-
-def _extend_checksum(checksum: int, thing: Any) -> int:
-    if isinstance(thing, Mapping | tuple | list):
-        for part in thing.items() if isinstance(thing, Mapping) else thing:
-            checksum = _extend_checksum(checksum, part)
-        return checksum
-    if isinstance(thing, pd.DataFrame):
-        hashes = pd.util.hash_pandas_object(thing).to_numpy()
-        return _extend_checksum(zlib.crc32(hashes, checksum), list(thing.columns))
-    if type(thing) is np.ndarray and thing.dtype == np.float64 and thing.size and thing.ndim:
-        # The sum of all the bits is ten times as quick as their CRC, and the ends fix the order.
-        total = np.add.reduce(thing.view(np.uint64), axis=None)
-        summary = f"{thing.shape} {total}".encode() + thing[0].tobytes() + thing[-1].tobytes()
-        return zlib.crc32(summary, checksum)
-    plain = thing is None or isinstance(thing, str | int | float)
-    return zlib.crc32(ascii(thing if plain else fingerprint(thing).whole).encode(), checksum)

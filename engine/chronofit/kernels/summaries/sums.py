@@ -13,6 +13,7 @@ from chronofit.kernels.jit import helper, kernel, reduction
 
 # The rows of `paired_sums`. The matrix starts at the last of them.
 _COUNT, _MEAN, _RANKS, _SQUARED_RANKS, _MATRIX = range(5)
+_EACH = 3  # the rows of `moments`, which come before those in a tally
 
 
 @kernel
@@ -48,6 +49,45 @@ def paired_sums(values: Floats, use: Bools) -> Floats:
                 out[_MATRIX + i, j] = out[_MATRIX + j, i] = spread
         out[_RANKS, i], out[_SQUARED_RANKS, i] = _sum_and_squares(rank, use)
     return out
+
+
+@kernel
+def merged(tallies: Floats) -> Floats:
+    """Return the sum of a stack of `Tally` arrays, added in order exactly as `Tally` adds two.
+
+    An array with only three rows is of `Moments`.
+    """
+    total = tallies[0].copy()
+    rows, groups = total.shape
+    delta = np.empty(groups)
+    for other in tallies[1:]:
+        for j in range(groups):
+            share, step = (
+                other[0, j] / max(total[0, j] + other[0, j], 1.0),
+                other[1, j] - total[1, j],
+            )
+            total[2, j] = total[2, j] + other[2, j] + total[0, j] * share * step * step
+            total[0, j], total[1, j] = total[0, j] + other[0, j], total[1, j] + share * step
+        if rows > _EACH:
+            _add_paired(total[_EACH:], other[_EACH:], delta)
+    return total
+
+
+@helper
+def _add_paired(total: Floats, other: Floats, delta: Floats) -> None:
+    """Add one result of `paired_sums` to another. `delta` is scratch."""
+    for j in range(len(delta)):
+        delta[j] = other[_MEAN, j] - total[_MEAN, j]
+    for j in range(len(delta)):
+        count = total[_COUNT, j] + other[_COUNT, j]
+        share = other[_COUNT, j] / max(count, 1.0)
+        for i in range(len(delta)):
+            step = delta[j] if i == j else delta[i] - delta[j]
+            between = total[_COUNT, j] * share * step * step
+            total[_MATRIX + i, j] = total[_MATRIX + i, j] + other[_MATRIX + i, j] + between
+        total[_COUNT, j], total[_MEAN, j] = count, total[_MEAN, j] + share * delta[j]
+        total[_RANKS, j] += other[_RANKS, j]
+        total[_SQUARED_RANKS, j] += other[_SQUARED_RANKS, j]
 
 
 @helper

@@ -13,28 +13,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chronofit._checks import Ints
-from chronofit._errors import InputError
+from chronofit._errors import InputNotVisible
 from chronofit.readers.sources.arrow_types import plain_column
 from chronofit.readers.sources.parquet import Member, folder_column, group_sizes, parquet_file
 from chronofit.readers.text.cells import Cells
 
 _DECODED_CELLS = 400_000  # at a time
 _STAMPED_BYTES = 1 << 16  # at the end of a file, where its footer describes every row group
-
-
-class InputNotVisible(InputError):
-    """A process finds no file at the input's path, or not the one that the driver opened.
-
-    A worker may merely be on another host. In the driver, it means that the file has changed.
-    """
-
-    @classmethod
-    def at(cls, path: Path) -> "InputNotVisible":
-        """Return the error for this file or folder."""
-        return cls(
-            f"{path} has changed, or can no longer be read, since its rows were checked. Run "
-            "again, and leave it as it is until the run ends."
-        )
 
 
 class ParquetRows:

@@ -95,7 +95,8 @@ class Outcome:
     @property
     def failed(self) -> Bools:
         failed = np.zeros(self.count, bool)
-        failed[[row for row, note in self.notes.items() if note.failed]] = True
+        if self.notes:
+            failed[[row for row, note in self.notes.items() if note.failed]] = True
         return failed
 
     @property

@@ -1,4 +1,4 @@
-"""A block of scored replicates, as the part that is stored."""
+"""A block of scored replicates, and the sums that are stored of it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
@@ -8,9 +8,8 @@ import numpy as np
 from chronofit._checks import Bools, Floats
 from chronofit.analysis.tally import Moments, Tally
 from chronofit.results.blocks.outcome import Outcome
-from chronofit.results.blocks.replicates import layout_of, replicate_file
-from chronofit.results.folder import REPLICATES, block_name
-from chronofit.runtime.parts import Part
+from chronofit.results.blocks.replicates import Rows, notes_of
+from chronofit.results.blocks.stored import StoredBlock
 
 # The replicates of a scenario that are kept at every level of `keep`, for quantiles and plots.
 LEADING = 10_000
@@ -35,10 +34,8 @@ class Estimated(Protocol):
 class ScoredBlock(NamedTuple):
     """The methods' results for some replicates, which may also be the series of a backtest."""
 
-    scenario_key: str
     number: int
     first: int  # its first replicate
-    labels: Mapping[str, Any]  # each a factor's level, or an Arrow array along the replicates
     outcomes: Mapping[str, Outcome]
     scores: Mapping[str, Scores]
     parameters: Mapping[str, Estimated]
@@ -47,13 +44,13 @@ class ScoredBlock(NamedTuple):
     tests: Mapping[str, Floats] = {}  # p-values, as (method, replicate)
 
 
-def pack_block(
+def as_stored(
     block: ScoredBlock,
     reference: str | None,
     metadata: Mapping[str, Any],
     estimates: Mapping[str, Floats] | None,
-) -> Part:
-    """Return a block's part, with `estimates` beside the metrics. None stores no replicates."""
+) -> StoredBlock:
+    """Return what is stored of a block, with `estimates` beside the metrics. None keeps no rows."""
     metadata = {
         **metadata,
         "replicates": len(block.excluded),
@@ -61,17 +58,13 @@ def pack_block(
         "seconds": block.seconds,
         "notes": _list_notes(block.outcomes, block.first),
     }
-    files = {}
+    rows = None
     if estimates is not None:
         numbers = {name: each.values for name, each in block.scores.items()} | dict(estimates)
-        files[REPLICATES] = replicate_file(
-            block.first, block.labels, block.outcomes, block.excluded, list(block.scores), numbers
-        )
+        notes = notes_of(block.outcomes.values())
+        rows = Rows(block.first, tuple(block.outcomes), block.excluded, notes, numbers)
         metadata["columns"] = list(numbers)
-        if "signature" in metadata:
-            metadata["layout"] = layout_of(block.labels, list(numbers))
-    name = block_name(block.scenario_key, block.number)
-    return Part.pack(name, metadata, _summarize(block, reference), files)
+    return StoredBlock(block.number, metadata, _summarize(block, reference), rows)
 
 
 def _summarize(block: ScoredBlock, reference: str | None) -> dict[str, Floats]:
@@ -91,8 +84,15 @@ def _summarize(block: ScoredBlock, reference: str | None) -> dict[str, Floats]:
     for name, estimated in block.parameters.items():
         arrays[f"moments:{name}"] = estimated.moments(kept, position).array
         if leading.stop:
-            arrays[f"errors:{name}"] = estimated.moments_about_truth(kept)[..., leading]
+            errors = estimated.moments_about_truth(kept)[..., leading]
+            arrays[f"errors:{name}"] = errors[:1] if np.isnan(errors[1:]).all() else errors
     return arrays
+
+
+def with_bounds(errors: Floats) -> Floats:
+    """Return stored errors as (3, method, replicate). Intervals that are all NaN are not stored."""
+    blank = np.full((3 - len(errors), *errors.shape[1:]), np.nan)
+    return np.concatenate([errors, blank]) if len(blank) else errors
 
 
 def reference_position(reference: str | None, methods: list[str]) -> int:

@@ -1,6 +1,6 @@
 """One method's record of one block, which depends on no other method, and its stored form."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from chronofit._checks import Floats
 from chronofit.provenance.code import GENERATOR, METHOD, METRIC
+from chronofit.results.blocks.arrays import Place
 from chronofit.results.blocks.outcome import Note
-from chronofit.runtime.parts import Part, PartRecord
 
 # A metric's values, masked where it does not apply; or the estimate that it read and the method
 # lacks; or None, if it gave that.
@@ -35,14 +35,13 @@ class MethodRecord:
     offered: list[str] | None  # all of its estimates' names, if they are known
     estimates: dict[str, Any] = field(default_factory=dict)  # those that are kept
     metrics: dict[str, Measured] = field(default_factory=dict)  # by `metric_key`
-    check_sample: dict[str, Any] = field(
-        default_factory=dict
-    )  # its first rows' estimates, as lists
+    check_sample: dict[str, Any] = field(default_factory=dict)  # its first rows' estimates
     traceback: str | None = None
     tests: list[str] = field(default_factory=list)  # the estimates that are p-values
     # Results that take few values: those values, and each row's place among them, unless all are 0.
     choices: dict[str, tuple[list[Any], Floats | None]] = field(default_factory=dict)
     inherited: dict[str, Any] | None = None  # if it is incomplete: see `legacy.parts`
+    sketch: list[float] | None = None  # of its series, which rounding hardly changes
 
     def metrics_of(self, versions: Mapping[str, int]) -> dict[str, Measured]:
         """Return, by name, the metrics that the record has in these versions."""
@@ -59,47 +58,45 @@ class MethodRecord:
 
         return replace(self, metrics={k: x for k, x in self.metrics.items() if is_live(k)})
 
-    def pack(self, arrays: dict[str, Floats]) -> dict[str, Any]:
-        """Return the record as JSON, in which a number stands for an array added to `arrays`."""
+    def pack(self, add: Callable[[Any, str | None], Place]) -> dict[str, Any]:
+        """Return the record as JSON. `add` stores an array, given the name of a column like it."""
 
-        def add_array(array: Any) -> int:
-            arrays[str(len(arrays))] = array
-            return len(arrays) - 1
-
-        def measured(each: Measured) -> Any:
-            if isinstance(each, np.ma.MaskedArray):
-                return [add_array(each.data), add_array(np.ma.getmaskarray(each))]
-            return add_array(each) if isinstance(each, np.ndarray) else each
+        def measured(key: str, each: Measured) -> Any:
+            if not isinstance(each, np.ndarray):
+                return each
+            place = add(np.ma.getdata(each), key.partition(":")[2])
+            masked = isinstance(each, np.ma.MaskedArray)
+            return [place, add(np.ma.getmaskarray(each), None)] if masked else place
 
         distinct = {note: k for k, note in enumerate(dict.fromkeys(self.notes.values()))}
         return {_STORED_AS.get(name, name): value for name, value in vars(self).items()} | {
             "notes": [list(distinct), list(self.notes), [distinct[n] for n in self.notes.values()]],
-            "estimates": {k: [add_array(v), v.dtype.name] for k, v in self.estimates.items()},
-            "metrics": {key: measured(each) for key, each in self.metrics.items()},
+            "estimates": {k: [add(v, k), v.dtype.str] for k, v in self.estimates.items()},
+            "metrics": {key: measured(key, each) for key, each in self.metrics.items()},
             "choices": {
-                name: [values, None if codes is None else add_array(codes)]
+                name: [values, None if codes is None else add(codes, None)]
                 for name, (values, codes) in self.choices.items()
             },
         }
 
     @classmethod
-    def unpack(cls, stored: dict[str, Any], arrays: dict[str, Floats]) -> "MethodRecord":
+    def unpack(cls, stored: dict[str, Any], array_at: Callable[[Place], Floats]) -> "MethodRecord":
         def measured(each: Any) -> Measured:
             if isinstance(each, list):
-                return np.ma.MaskedArray(arrays[str(each[0])], arrays[str(each[1])] == 1)
-            return arrays[str(each)] if isinstance(each, int) else each
+                return np.ma.MaskedArray(array_at(each[0]), array_at(each[1]) == 1)
+            return array_at(each) if isinstance(each, int | dict) else each
 
         distinct, rows, codes = stored["notes"]
         notes = [Note(*note) for note in distinct]
         read: dict[str, Any] = {
             "notes": {row: notes[code] for row, code in zip(rows, codes, strict=True)},
             "estimates": {
-                name: arrays[str(place)].astype(dtype, copy=False)
+                name: array_at(place).astype(dtype, copy=False)
                 for name, (place, dtype) in stored["estimates"].items()
             },
             "metrics": {key: measured(each) for key, each in stored["metrics"].items()},
             "choices": {
-                name: (values, None if place is None else arrays[str(place)])
+                name: (values, None if place is None else array_at(place))
                 for name, (values, place) in stored["choices"].items()
             },
         }
@@ -117,25 +114,25 @@ def key_among(metric: str, versions: Mapping[str, int]) -> str:
     return metric_key(metric, versions.get(METRIC + metric, DEFAULT_VERSION))
 
 
-def as_version_zero(block: str, data: bytes, versions: Mapping[str, int]) -> bytes:
-    """Return a block's packed records of these versions, renumbered as a merged study has them."""
-    records, zeros = [], dict.fromkeys(versions, 0)
-    for record in unpack_records(block, data):
+def as_version_zero(
+    records: Iterable[MethodRecord], versions: Mapping[str, int]
+) -> list[MethodRecord]:
+    """Return the records of these versions, renumbered as a merged study has them."""
+    renumbered, zeros = [], dict.fromkeys(versions, 0)
+    for record in records:
         current = versions.get(METHOD + record.name), versions[GENERATOR]
         if (record.version, record.generator) == current:
             metrics = {key_among(k, zeros): x for k, x in record.metrics_of(versions).items()}
-            records.append(replace(record, version=0, generator=0, metrics=metrics))
-    return pack_records(block, records)
+            renumbered.append(replace(record, version=0, generator=0, metrics=metrics))
+    return renumbered
 
 
-def pack_records(block: str, records: Iterable[MethodRecord]) -> bytes:
-    arrays: dict[str, Floats] = {}
-    return Part.pack(block, {"methods": [each.pack(arrays) for each in records]}, arrays, {}).record
-
-
-def unpack_records(block: str, data: bytes | None) -> list[MethodRecord]:
-    """Return a block's records. A file that is missing or damaged holds none."""
-    stored = PartRecord.unpack(block, data) if data else None
-    if stored is None:
-        return []
-    return [MethodRecord.unpack(each, stored.arrays) for each in stored.metadata["methods"]]
+def united(records: Iterable[MethodRecord]) -> list[MethodRecord]:
+    """Return one record for each computation, from parts that were made after different edits."""
+    distinct: dict[tuple[Any, ...], MethodRecord] = {}
+    for record in records:
+        key = record.name, record.version, record.generator, record.sample, record.count
+        if (other := distinct.setdefault(key, record)) is not record:
+            fuller = max(other, record, key=lambda each: len(each.estimates))
+            distinct[key] = replace(fuller, metrics=record.metrics | other.metrics)
+    return sorted(distinct.values(), key=lambda record: record.inherited is None)

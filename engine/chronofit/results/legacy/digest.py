@@ -22,8 +22,8 @@ from chronofit._moved import released_name
 from chronofit.models.base import Model, members_of
 from chronofit.models.estimates import is_built_in
 from chronofit.models.marked import MarkedModel
-from chronofit.provenance.bytecode import closure, nested
 from chronofit.provenance.code import is_built_in_model
+from chronofit.runtime.bytecode import closure, nested
 from chronofit.runtime.usercode import Wrapper, is_local
 
 _LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"}

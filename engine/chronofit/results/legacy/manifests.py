@@ -8,7 +8,7 @@ from chronofit._errors import ResultsError
 from chronofit.provenance.code import EXCLUDE, GENERATOR, METHOD, METRIC
 from chronofit.results.legacy.fingerprints import flag_private_state, weak_history
 
-_STAMP = {"format": "chronofit-results", "format_version": 2, "fingerprint_version": 2}
+_STAMP = {"format": "chronofit-results", "format_version": 3, "fingerprint_version": 2}
 OBSOLETE_FILES = ("replicates/0-schema.parquet",)  # of format 1, whose parts' columns could differ
 
 
@@ -22,10 +22,10 @@ def upgraded(manifest: dict[str, Any], file: Path) -> dict[str, Any]:
         raise ResultsError(f"{file} is damaged, or is not chronofit's. Use another folder.")
     if manifest.get("format") != _STAMP["format"]:
         raise ResultsError(f"{file} is not chronofit's. Use another folder.")
-    if manifest["format_version"] not in (1, 2):
+    if manifest["format_version"] not in (1, 2, 3):
         raise ResultsError(
             f"{file.parent} has results format version {manifest['format_version']}, and this "
-            "chronofit reads up to version 2. Upgrade chronofit to open it."
+            "chronofit reads up to version 3. Upgrade chronofit to open it."
         )
     if manifest.get("kind") == "study" and manifest.get("identity"):
         return manifest | {"kind": "backtest"}  # which format 1 stored as a study

@@ -15,14 +15,13 @@ from chronofit._checks import Bools, Floats
 from chronofit.analysis.performance import PAIRED, ReplicatedParameter
 from chronofit.analysis.tally import Moments
 from chronofit.results.blocks.outcome import Note
-from chronofit.results.blocks.packing import Estimated
+from chronofit.results.blocks.packing import Estimated, with_bounds
 from chronofit.results.blocks.records import DEFAULT_VERSION, MethodRecord, NotKept, metric_key
 from chronofit.results.blocks.replicates import REPLICATE_COLUMNS
-from chronofit.results.encoding import read_parquet
-from chronofit.results.folder import REPLICATES, UNSIGNED, signature_in
+from chronofit.results.blocks.stored import StoredBlock
+from chronofit.results.folder import UNSIGNED
 from chronofit.results.legacy.manifests import first_versions
 from chronofit.results.manifest import StudyManifest, signature_of
-from chronofit.runtime.parts import Part
 
 _ERRORS, _MOMENTS = "format 1 errors:", "format 1 moments:"  # among a record's estimates
 _NOT_STORED = "what format 1 did not store"
@@ -44,28 +43,33 @@ class Converter:
         original = signature_of(versions, origin["reference"], origin["parameters"])
         return UNSIGNED if signature == original else signature
 
-    def convertible(self, name: str, parts: Iterable[Part]) -> "LegacyPart | None":
-        """Return the one of a block's parts that is of format 1, if any is."""
-        methods = self._origin["methods"].get(name.partition("-")[0])
-        for part in parts if methods else ():
-            if signature_in(part.unpacked) == UNSIGNED:
-                return LegacyPart(
-                    part, methods, self._origin["metrics"], self._origin["parameters"]
-                )
-        return None
+    def origin_of(self, scenario: str) -> "Origin | None":
+        """Return how a scenario's parts of format 1 were made, if it had any."""
+        methods = self._origin["methods"].get(scenario)
+        return methods and Origin(methods, self._origin["metrics"], self._origin["parameters"])
 
 
-class LegacyPart(NamedTuple):
-    """A part of format 1, with how it was made."""
-
-    part: Part
+class Origin(NamedTuple):
     methods: Sequence[str]
     metrics: Sequence[str]  # none, if they were the default ones
     parameters: Sequence[str] | None
 
+    def with_block(self, block: StoredBlock) -> "LegacyBlock":
+        copied = StoredBlock(block.number, block.metadata, dict(block.arrays), block.rows)
+        return LegacyBlock(copied, *self)
+
+
+class LegacyBlock(NamedTuple):
+    """A block that was stored in format 1, with its `Origin`."""
+
+    block: StoredBlock
+    methods: Sequence[str]
+    metrics: Sequence[str]
+    parameters: Sequence[str] | None
+
     def summary_records(self) -> list[MethodRecord]:
         """Return records with only the leading replicates' metrics, which will do for a check."""
-        stored, records = self.part.unpacked, []
+        stored, records = self.block, []
         count, seconds = stored.metadata["replicates"], stored.metadata["seconds"]
         for k, method in enumerate(self.methods):
             record = MethodRecord(method, 0, 0, None, count, seconds[k], {}, [], None)
@@ -78,9 +82,9 @@ class LegacyPart(NamedTuple):
 
     def records(self, truth: Collection[str], factors: Collection[str]) -> list[MethodRecord]:
         """Return all that can be recovered, which is nothing if only a summary was kept."""
-        if REPLICATES not in self.part.files:
+        stored, rows = self.block, self.block.rows
+        if rows is None:
             return []
-        stored, table = self.part.unpacked, read_parquet(self.part.files[REPLICATES])
         metadata, records = stored.metadata, self.summary_records()
         scored = [key.removeprefix("tally:") for key in stored.arrays if key.startswith("tally:")]
         keys = {name: self._key(name) for name in [*self.metrics, *scored]}
@@ -89,12 +93,10 @@ class LegacyPart(NamedTuple):
         not_estimates = {*scored, *(f"{name}_true" for name in truth)}
         renamed = {f"{name}estimate": name for name in (*REPLICATE_COLUMNS, *factors, *scored)}
         for k, record in enumerate(records):
-            rows = table.slice(k * record.count, record.count)
-            notes = zip(rows["status"].to_pylist(), rows["message"].to_pylist(), strict=True)
-            for row, (status, message) in enumerate(notes):
-                if status != "ok":
-                    record.notes[row] = Note(status, message, fails[k, status])
-            columns = {name: rows[name].to_numpy() for name in metadata["columns"]}
+            for row, (status, message) in rows.notes.items():
+                if row // record.count == k:
+                    record.notes[row % record.count] = Note(status, message, fails[k, status])
+            columns = {name: rows.numbers[name][k] for name in metadata["columns"]}
             columns = {name: each for name, each in columns.items() if not np.isnan(each).all()}
             record.metrics = {key: columns.get(name) for name, key in keys.items()}
             for name, column in columns.items():
@@ -121,7 +123,7 @@ def _add_errors(
     """Give a record its errors and moments, and return the parameters that it can serve for."""
     tracked = []
     for name in parameters:
-        errors = arrays.get(f"errors:{name}", np.empty((3, method + 1, 0)))[:, method]
+        errors = with_bounds(arrays.get(f"errors:{name}", np.empty((3, method + 1, 0))))[:, method]
         complete = errors.shape[-1] == record.count
         if complete or f"moments:{name}" not in arrays:
             tracked.append(name)

@@ -4,18 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._checks import one_of, whole_number
 from chronofit._errors import InputError
 from chronofit.analysis.factorial import factorial_anova
 from chronofit.analysis.performance import Measure
-from chronofit.results.blocks.cache import BlockCache
-from chronofit.results.blocks.replicates import layout_of, with_columns
 from chronofit.results.by_scenario import ComparisonEntry, ScenarioComparisons
 from chronofit.results.encoding import parquet_bytes
-from chronofit.results.folder import REPLICATES, TABLES, signature_in
+from chronofit.results.folder import TABLES
 from chronofit.results.tables.levels import stack
 from chronofit.results.tables.totals import SummaryRow, Totals
 from chronofit.results.view import ResultsView
@@ -107,8 +103,6 @@ def stored_tables(view: ResultsView) -> dict[str, pd.DataFrame]:
 
 def write_tables(view: ResultsView) -> None:
     """Write the tables of a finished run."""
-    if view.study:
-        _give_one_schema(view)
     for name, table in stored_tables(view).items():
         write_atomically(view.folder.path / f"{name}.parquet", parquet_bytes(table))
 
@@ -118,30 +112,3 @@ def _table(
 ) -> pd.DataFrame:
     numbered = ((i, row) for i, totals in enumerate(view.totals) for row in rows(totals))
     return stack(view.levels, columns, numbered)
-
-
-def _give_one_schema(view: ResultsView) -> None:
-    """Give all of a study's replicate files the same columns, as Polars and DuckDB require.
-
-    Methods may differ by scenario, and a factor of whole numbers may gain a fraction.
-    """
-    numbers = list(dict.fromkeys(name for totals in view.totals for name in totals.columns))
-    folder, cache = view.folder, BlockCache(view.folder.path)
-    for scenario, totals in enumerate(view.totals):
-        layout = layout_of(totals.entry.levels, numbers)
-        for name, record in view.records(scenario) if totals.layouts - {layout} else ():
-            part = folder.intact_part(name) if record.metadata.get("layout") != layout else None
-            if part is None:
-                continue
-            data = with_columns(part.files[REPLICATES], totals.entry.levels, numbers)
-            if "layout" not in record.metadata and _schema(data) == _schema(part.files[REPLICATES]):
-                continue
-            part = part.with_changes({"layout": layout}, {REPLICATES: data})
-            signature = signature_in(record)
-            cache.stage(part, signature)  # so that a kill between its two files loses nothing
-            folder.put(part)
-            cache.unstage(name, signature)
-
-
-def _schema(data: Any) -> pa.Schema:
-    return pq.read_schema(pa.BufferReader(data))

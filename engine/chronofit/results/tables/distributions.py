@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from chronofit._checks import Floats, known, probability
 from chronofit._errors import InputError, ResultsError
 from chronofit._wording import argument
 from chronofit.analysis.selection import Passes, order_statistics
-from chronofit.results.folder import REPLICATES
 from chronofit.results.tables.levels import stack
 from chronofit.results.view import ResultsView
 
@@ -53,21 +50,17 @@ def quantiles(
 
 def _values(view: ResultsView, scenario: int, method: int, name: str) -> Iterator[Floats]:
     """Yield a method's values a block at a time, with NaN for a replicate that does not count."""
-    for part, record in view.records(scenario):
-        metadata, count = record.metadata, record.metadata["replicates"]
-        leading = record.arrays.get(f"leading:{name}")
-        if leading is not None and leading.shape[1] == count:
+    for block in view.blocks(scenario):
+        leading = block.arrays.get(f"leading:{name}")
+        if leading is not None and leading.shape[1] == block.count:
             yield leading[method]
-        elif name in metadata.get("columns", ()):
-            if (data := view.folder.file(REPLICATES, part, record)) is None:
-                view.folder.report_damage(part, view.manifest.finished)
-                continue
-            table = pq.ParquetFile(pa.BufferReader(data)).read([name, "excluded", "status"])
-            table = table.slice(method * count, count)
-            unused = table["excluded"].to_numpy()
-            if fatal := [note[1] for note in metadata["notes"] if note[0] == method and note[3]]:
-                unused = unused | np.isin(table["status"].to_pylist(), fatal)
-            yield np.where(unused, np.nan, table[name].to_numpy())
+        elif (counted := block.counted(name)) is not None:
+            values = counted[method].copy()
+            fatal = {note[1] for note in block.metadata["notes"] if note[0] == method and note[3]}
+            for row, (status, _) in block.rows.notes.items() if fatal and block.rows else ():
+                if row // block.count == method and status in fatal:
+                    values[row % block.count] = np.nan
+            yield values
 
 
 def _quantiles(passes: Passes, n: int, wanted: Sequence[float]) -> Iterator[tuple[float, float]]:
@@ -94,10 +87,10 @@ def frequencies(view: ResultsView, name: str) -> pd.DataFrame:
     for scenario, totals in enumerate(view.totals):
         counts: dict[str, Counter[Any]] = {method: Counter() for method in totals.methods}
         uncounted = set()
-        for _, record in view.records(scenario):
-            by_name = record.metadata.get("frequencies", {})
+        for block in view.blocks(scenario):
+            by_name = block.metadata.get("frequencies", {})
             names |= dict.fromkeys(by_name)
-            for method in counts.keys() - record.metadata.get("hopeless", {}).keys():
+            for method in counts.keys() - block.metadata.get("hopeless", {}).keys():
                 if method in by_name.get(name, {}):
                     counts[method].update(dict(by_name[name][method]))
                 else:

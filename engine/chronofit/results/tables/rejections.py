@@ -106,9 +106,9 @@ def _counts(
 
 def _p_values(view: ResultsView, scenario: int, method: str, test: str) -> Iterator[Floats]:
     row = view.totals[scenario].methods.index(method)
-    for _, record in view.records(scenario):
-        if f"p:{test}" in record.arrays:
-            yield record.arrays[f"p:{test}"][row]
+    for block in view.blocks(scenario):
+        if f"p:{test}" in block.arrays:
+            yield block.arrays[f"p:{test}"][row]
 
 
 def _mcse(share: float, n: int) -> float:

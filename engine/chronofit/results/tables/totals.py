@@ -1,4 +1,4 @@
-"""A scenario's records, merged in block order."""
+"""A scenario's blocks, merged in block order."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -9,11 +9,17 @@ import numpy as np
 from chronofit._checks import Floats
 from chronofit.analysis.comparison import Comparison
 from chronofit.analysis.performance import measures
-from chronofit.analysis.tally import Moments, Tally
-from chronofit.results.blocks.packing import MESSAGES_LISTED, OTHER_MESSAGES, reference_position
+from chronofit.analysis.tally import Moments, Tally, sum_of
+from chronofit.results.blocks.packing import (
+    MESSAGES_LISTED,
+    OTHER_MESSAGES,
+    reference_position,
+    with_bounds,
+)
+from chronofit.results.blocks.stored import StoredBlock
 from chronofit.results.manifest import ScenarioEntry
-from chronofit.runtime.parts import PartRecord
 
+_MOST_TERMS = 256  # that wait to be added up
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -54,35 +60,37 @@ class Totals:
     quantile_counts: dict[str, list[int]] = field(default_factory=dict)  # by method
     performance: list[tuple[Any, ...]] = field(default_factory=list)
     columns: dict[str, None] = field(default_factory=dict)  # the replicates' numbers, in order
-    layouts: set[str | None] = field(default_factory=set)  # see `replicates.layout_of`
 
     @classmethod
     def merge(
-        cls, entry: ScenarioEntry, records: Iterable[tuple[str, PartRecord]], reference: str | None
+        cls, entry: ScenarioEntry, blocks: Iterable[StoredBlock], reference: str | None
     ) -> "Totals":
         totals = cls(entry, np.zeros(len(entry.methods)))
-        moments: dict[str, Moments] = {}
+        tallies: dict[str, list[Tally]] = {}
+        moments: dict[str, list[Moments]] = {}
         leading: dict[str, list[Floats]] = {}
-        for _, record in records:
-            totals._add_metadata(record.metadata)
-            for key, array in record.arrays.items():
+        for block in blocks:
+            totals._add_metadata(block.metadata)
+            for key in (arrays := block.arrays):
                 kind, _, name = key.partition(":")
                 if kind == "tally":
-                    _accumulate(totals.tallies, name, Tally(array.copy()))
+                    _accumulate(tallies, name, Tally(arrays[key].copy()))
                 elif kind == "moments":
-                    _accumulate(moments, name, Moments(array.copy()))
+                    _accumulate(moments, name, Moments(arrays[key].copy()))
                 elif kind == "p":
                     totals.tests[name] = None
                 else:
+                    array = with_bounds(arrays[key]) if kind == "errors" else arrays[key]
                     leading.setdefault(key, []).append(array)
+        totals.tallies = {name: sum_of(terms) for name, terms in tallies.items()}
         for name in totals.tallies:
             values = _concatenated(leading.get(f"leading:{name}"), len(entry.methods))
             totals.quantiles[name] = np.array([_quantiles(row) for row in values]).T
             totals.quantile_counts[name] = np.isfinite(values).sum(axis=1).tolist()
         methods = totals.methods
-        for name, merged in moments.items():
+        for name, terms in moments.items():
             errors = _concatenated(leading.get(f"errors:{name}"), 3, len(methods))
-            rows = measures(merged, errors, reference_position(reference, methods))
+            rows = measures(sum_of(terms), errors, reference_position(reference, methods))
             totals.performance += [(name, methods[row.method], *row[1:]) for row in rows]
         return totals
 
@@ -140,7 +148,6 @@ class Totals:
         self.seconds += metadata["seconds"]
         if "columns" in metadata:
             self.columns |= dict.fromkeys(metadata["columns"])
-            self.layouts.add(metadata.get("layout"))
         for method, status, message, failed, count, first in metadata["notes"]:
             key = (method, status, message, failed)
             if key not in self.notes and sum(k[0] == method for k in self.notes) >= MESSAGES_LISTED:
@@ -148,8 +155,10 @@ class Totals:
             self.notes.setdefault(key, [0, first])[0] += count
 
 
-def _accumulate(sums: dict[str, Any], name: str, new: Any) -> None:
-    sums[name] = sums[name] + new if name in sums else new
+def _accumulate(sums: dict[str, list[Any]], name: str, new: Any) -> None:
+    (terms := sums.setdefault(name, [])).append(new)
+    if len(terms) == _MOST_TERMS:
+        terms[:] = [sum_of(terms)]
 
 
 def _concatenated(arrays: list[Floats] | None, *shape: int) -> Floats:

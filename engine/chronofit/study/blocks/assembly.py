@@ -46,7 +46,7 @@ def assemble(scorer: BlockScorer, number: int, records: Records) -> ScoredBlock:
     counted = ~(failed | excluded)
     estimated = {k: with_inherited(k, x, records.values(), counted) for k, x in parameters.items()}
     seconds = [record.seconds for record in records.values()]
-    place = block.scenario.key, number, block.first_replicate, block.scenario.levels
+    place = number, block.first_replicate
     return ScoredBlock(*place, outcomes, scores, estimated, excluded, seconds, tests)
 
 

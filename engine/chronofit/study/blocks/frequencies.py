@@ -20,12 +20,14 @@ def _as_categorical(column: Any) -> Categorical | None:
     column = np.asarray(column)
     if column.ndim != 1 or column.dtype.kind not in "biufOU":
         return None
-    if column.dtype.kind == "f":
-        first = float(column[0])  # which is enough to pass over nearly every other result
-        if abs(first) < np.inf and round(first, _DECIMALS) != first:
-            return None
-        if not np.array_equal(np.round(column, _DECIMALS), column, equal_nan=True):
-            return None
+    first = column.item(0)  # which is enough to pass over nearly every other result
+    if column.dtype.kind == "f" and abs(first) < np.inf and round(first, _DECIMALS) != first:
+        return None
+    if column.dtype.kind in "biuf" and first == column.min() == column.max():
+        return [_plain(first)], None
+    is_float = column.dtype.kind == "f"
+    if is_float and not np.array_equal(np.round(column, _DECIMALS), column, equal_nan=True):
+        return None
     if column.dtype.kind == "O":
         column = np.array([each if isinstance(each, str) else "" for each in column])
     values, codes = np.unique(column, return_inverse=True)

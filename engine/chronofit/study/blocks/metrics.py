@@ -8,9 +8,9 @@ import numpy as np
 
 from chronofit._checks import Bools, Floats
 from chronofit._errors import StudyError
-from chronofit.provenance.bytecode import nested
 from chronofit.results.blocks.outcome import MissingEstimate
 from chronofit.results.blocks.records import Measured
+from chronofit.runtime.bytecode import nested
 from chronofit.runtime.usercode import blamed_on, keywords
 from chronofit.study.sample import HOLDOUT, Sample
 

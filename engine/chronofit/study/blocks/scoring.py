@@ -104,7 +104,7 @@ class BlockScorer:
             name,
             self._versions[METHOD + name],
             self._versions[GENERATOR],
-            self.block.checksum,
+            self.block.sums.whole,
             outcome.count,
             seconds(),
             outcome.notes,
@@ -116,6 +116,7 @@ class BlockScorer:
             outcome.traceback,
             tests,
             categorical_among(described),
+            sketch=self.block.sums.sketch,
         )
 
     def complete(self, record: MethodRecord) -> MethodRecord:

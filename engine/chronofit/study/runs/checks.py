@@ -1,4 +1,4 @@
-"""The checks before a study runs: of its stored results, by recomputing, and of a new generator.
+"""The check of a study's stored results, by recomputing some, before its folder is continued.
 
 A stored block of each scenario is drawn again, and each method and metric runs on its first few
 series.
@@ -6,107 +6,127 @@ series.
 
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from chronofit._errors import StudyError, warn
 from chronofit.provenance import recomputing
-from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import EXCLUDE, GENERATOR, METHOD, METRIC, is_built_in_model
-from chronofit.provenance.recomputing import SAMPLE_SIZE, Budget, Findings, Values, check_sample
-from chronofit.results.blocks.records import MethodRecord, unpack_records
-from chronofit.results.folder import UNSIGNED, signature_in
-from chronofit.results.legacy.parts import LegacyPart, inherited_errors
-from chronofit.results.manifest import StudyManifest, signature_of
+from chronofit.provenance.libraries import differs_from_here
+from chronofit.provenance.recomputing import (
+    SAME_BITS,
+    SAMPLE_SIZE,
+    Budget,
+    Findings,
+    Values,
+    check_sample,
+)
+from chronofit.results.blocks.records import MethodRecord
+from chronofit.results.folder import UNSIGNED
+from chronofit.results.legacy.parts import LegacyBlock, inherited_errors
+from chronofit.results.manifest import StudyManifest
 from chronofit.runtime.attempts import CRASHED, TIMEOUT
 from chronofit.study.blocks.assembly import assemble
-from chronofit.study.blocks.job import BlockJob, BlockTask, Recipe, Records, usable_records
+from chronofit.study.blocks.job import (
+    BlockJob,
+    Earlier,
+    Recipe,
+    Records,
+    records_in,
+    usable_records,
+)
 from chronofit.study.blocks.scoring import BlockScorer
+from chronofit.study.blocks.tasks import PartEntry, earlier_results
 from chronofit.study.definition import Study
 from chronofit.study.methods import Block, Blockwise
-from chronofit.study.runs.executor import Executor
-from chronofit.study.runs.inventory import Inventory
-from chronofit.study.runs.settings import RunSettings
-from chronofit.study.sample import Sample, ends_checksum, rows_of, sample_checksum
-from chronofit.study.scenarios import block_stream
+from chronofit.study.runs.inventory import RESULTS, Inventory
 
 _LONGEST = 120.0  # seconds, after which no further scenario is drawn
-_COUNT = 7  # series in each draw that tests a generator
-_UNREPEATABLE, _SELF_SEEDED = "unrepeatable", "self-seeded"
-
-
-def signature_for(study: Study, inventory: Inventory, audit: Audit, key: str) -> str:
-    """Return the signature of a scenario's parts, with the versions that the audit has chosen."""
-    versions, has_null = audit.versions[key], study.null is not None
-    signature = signature_of(versions, study.reference, study.parameters, has_null)
-    return inventory.converter.stored_signature(key, signature)
 
 
 def block_checks(
-    study: Study, earlier: StudyManifest, inventory: Inventory, audit: Audit
+    study: Study, earlier: StudyManifest, inventory: Inventory, recipes: Sequence[Recipe]
 ) -> Iterator["BlockCheck"]:
     """Yield a check for each scenario that has results, for as long as there is time."""
-    blocks: dict[str, list[str]] = {}
-    for name in sorted(inventory.names):
-        blocks.setdefault(name.partition("-")[0], []).append(name)
-    positions = {each.key: k for k, each in enumerate(study._scenarios) if each.key in blocks}
+    parts: dict[str, list[PartEntry]] = {}
+    for part in inventory.parts.values():
+        parts.setdefault(part.scenario, []).append(part)
+    positions = {each.key: k for k, each in enumerate(study._scenarios) if each.key in parts}
     budget, deadline = Budget(len(positions)), time.monotonic() + _LONGEST
-    entries, turn = {entry.key: entry for entry in earlier.scenarios}, len(inventory.in_results)
+    entries = {entry.key: entry for entry in earlier.scenarios}
+    turn = sum(len(part.blocks) for part in inventory.results)
     # They are shuffled, so that where time runs out, each resumption checks other scenarios.
     for key in sorted(positions, key=lambda key: zlib.crc32(f"{turn} {key}".encode())):
         if time.monotonic() > deadline:
             return
-        name, versions, entry = blocks[key][0], audit.versions[key], entries.get(key)
-        stored = inventory.stored(name)
-        if isinstance(stored, LegacyPart):
-            records = stored.summary_records()
-        else:
-            records = unpack_records(name, stored)
-        records = [r for r in records if versions.get(METHOD + r.name) == r.version]
-        count, samples = max((record.count for record in records), default=1), {}
-        for method_name, seconds in {r.name: r.seconds / count for r in records}.items():
-            method = study._methods[positions[key]][method_name]
-            block = count if isinstance(method, Blockwise) else 0
-            if size := budget.sample_size(method_name, seconds, count * len(blocks[key]), block):
-                tolerance = recomputing.tolerance_for(earlier.versions, is_built_in_model(method))
-                samples[method_name] = min(size, count), tolerance
-        part, metadata = inventory.folder.record(name), {}
-        if part and entry and signature_in(part) == (entry.signature or UNSIGNED):
-            metadata = part.metadata if entry.editions[GENERATOR] == versions[GENERATOR] else {}
-        signature = signature_for(study, inventory, audit, key)
-        recipe = Recipe(positions[key], versions, {}, signature, False)
-        task = BlockTask(recipe, int(name.partition("-")[2]), count, False, True, stored)
-        yield BlockCheck(task, metadata, samples)
+        recipe, entry = recipes[positions[key]], entries.get(key)
+        numbers = {number for part in parts[key] for number in part.blocks}
+        first = range(number := min(numbers), number + 1)
+        sources = (source.loaded().read() for source in inventory.sources(key, first))
+        stored = earlier_results(sources, first, recipe.origin).get(number, [])
+        records = stored.summary_records() if isinstance(stored, LegacyBlock) else stored
+        records = [r for r in records if recipe.versions.get(METHOD + r.name) == r.version]
+        count, sizes = max((record.count for record in records), default=1), {}
+        for name, seconds in {r.name: r.seconds / count for r in records}.items():
+            block = count if isinstance(study._methods[recipe.scenario][name], Blockwise) else 0
+            if size := budget.sample_size(name, seconds, count * len(numbers), block):
+                sizes[name] = min(size, count)
+        metadata: dict[str, Any] = {}
+        if entry and entry.editions[GENERATOR] == recipe.versions[GENERATOR]:
+            metadata = _metadata(inventory, parts[key], number, entry.signature or UNSIGNED)
+        yield BlockCheck(recipe, number, count, stored, metadata, sizes, earlier.versions)
+
+
+def _metadata(
+    inventory: Inventory, parts: list[PartEntry], number: int, signature: str
+) -> dict[str, Any]:
+    """Return a block's metadata, if it is among the results and has this signature."""
+    for part in parts:
+        if part.subfolder == RESULTS and part.signature == signature and number in part.blocks:
+            for block in (each for each in inventory.blocks(part) if each.number == number):
+                return block.metadata | {"signature": signature}
+    return {}
 
 
 class BlockCheck(NamedTuple):
-    task: BlockTask  # with the versions that the run means to use
-    metadata: Mapping[str, Any]  # of the block's part, if it has one by the same generator
-    samples: Mapping[str, tuple[int, float]]  # by method: the series to rerun, and the tolerance
+    recipe: Recipe  # with the versions that the run means to use
+    number: int
+    replicates: int
+    stored: Earlier
+    metadata: Mapping[str, Any]  # of the block, if the same generator drew it
+    sizes: Mapping[str, int]  # by method, the series to rerun
+    libraries: Sequence[Mapping[str, str]]  # their versions, as the manifest has them
 
     def run(self, job: BlockJob) -> Findings:
-        task, findings = self.task, Findings(set(), set())
-        block = job.draw(task.recipe.scenario, task.number, task.replicates)
-        stored = task.stored_records(block)
-        if isinstance(task.stored, LegacyPart) and not stored:
-            stored = task.stored.summary_records()
-        kept = usable_records(stored, block, task.recipe.versions)
-        checksums = {"checksum": block.checksum, "sample": ends_checksum(block.whole)}
-        if kept is None or any(self.metadata.get(k, each) != each for k, each in checksums.items()):
+        recipe, findings = self.recipe, Findings(set(), set())
+        block = job.draw(recipe.scenario, self.number, self.replicates)
+        stored = records_in(self.stored, block)
+        if isinstance(self.stored, LegacyBlock) and not stored:
+            stored = self.stored.summary_records()
+        kept = usable_records(stored, block, recipe)
+        checksums = {"checksum": block.sums.whole, "sample": block.sums.ends}
+        same = all(self.metadata.get(key, each) == each for key, each in checksums.items())
+        if kept is None or not (
+            same or recipe.rounding_explains(self.metadata.get("sketch"), block)
+        ):
             return Findings({GENERATOR}, set())
-        for name in kept.keys() & self.samples.keys():
+        for name in kept.keys() & self.sizes.keys():
             self._check_method(job, block, kept[name], findings)
-        if not findings.contradicted and self._exclusions_differ(job.study, block, kept):
+        if not findings.contradicted and same and self._exclusions_differ(job.study, block, kept):
             findings.contradicted.add(EXCLUDE)
         return findings
 
     def _check_method(
         self, job: BlockJob, block: Block, stored: MethodRecord, findings: Findings
     ) -> None:
-        (size, tolerance), versions = self.samples[stored.name], self.task.recipe.versions
+        size, versions = self.sizes[stored.name], self.recipe.versions
+        built_in = is_built_in_model(job.study._methods[block.position][stored.name])
+        elsewhere = differs_from_here(self.recipe.processors)
+        if built_in and elsewhere and METHOD + stored.name not in self.recipe.trusted:
+            return  # its options are the same, and its search may end at another maximum
+        tolerance = recomputing.tolerance_for(self.libraries, built_in)
         lost = {row: n for row, n in stored.notes.items() if n.status in (TIMEOUT, CRASHED)}
         few, whole = replace(block, count=size, skipped=lost), replace(block, skipped=lost)
 
@@ -120,6 +140,13 @@ class BlockCheck(NamedTuple):
         changed, noisy = check_sample(self._values(stored, few), lambda: rerun(few), tolerance)
         if noisy:
             findings.noisy.add(METHOD + stored.name)
+        elif (
+            elsewhere
+            and changed
+            and changed <= versions.keys()
+            and self._rounds(stored, few, rerun)
+        ):
+            changed = set()  # a metric near zero magnifies the estimates' rounding
         elif changed and all(name.startswith(METRIC) for name in changed):
             # A metric may depend on the whole block, as a rank does.
             changed = recomputing.differences(self._values(stored, whole), rerun(whole), tolerance)
@@ -128,9 +155,14 @@ class BlockCheck(NamedTuple):
             changed = {METHOD + stored.name}
         findings.contradicted.update(changed)
 
+    def _rounds(self, stored: MethodRecord, few: Block, rerun: Callable[[Block], Values]) -> bool:
+        """Return whether a method's estimates differ at all from the stored ones."""
+        differing = recomputing.differences(self._values(stored, few), rerun(few), SAME_BITS)
+        return any(not name.startswith(METRIC) for name in differing)
+
     def _values(self, record: MethodRecord, block: Block) -> Values:
         """Return what a record says of a block's wanted series, masked where it does not know."""
-        rows, versions = np.arange(block.count), self.task.recipe.versions
+        rows, versions = np.arange(block.count), self.recipe.versions
         values = {f"estimate {k}": head[: block.count] for k, head in record.check_sample.items()}
         for name, truth in block.sample.truth.items():
             if (errors := inherited_errors(record, name)) is not None:
@@ -146,58 +178,11 @@ class BlockCheck(NamedTuple):
 
     def _exclusions_differ(self, study: Study, block: Block, kept: Records) -> bool:
         """Return whether the rule excludes another number of series, in a part of this study."""
-        recipe, methods = self.task.recipe, study._methods[block.position]
+        recipe, methods = self.recipe, study._methods[block.position]
         if study.exclude is None or self.metadata.get("signature") != recipe.signature:
             return False
         if kept.keys() != methods.keys() or any(record.inherited for record in kept.values()):
             return False
         scorer = BlockScorer(study, block, recipe.versions)
-        scored = assemble(scorer, self.task.number, {name: kept[name] for name in methods})
+        scored = assemble(scorer, self.number, {name: kept[name] for name in methods})
         return bool(np.count_nonzero(scored.excluded) != self.metadata["excluded"])
-
-
-def check_generator(study: Study, settings: RunSettings, executor: Executor) -> None:
-    """Refuse, or warn of, a generator whose random numbers are not those that it is given."""
-    last = len(study._scenarios) - 1
-    faults = executor.run_one(_TestDraws(sorted({0, last // 2, last})))
-    if _SELF_SEEDED in faults:
-        message = (
-            "The generator gives the same series whatever its rng, so every block would repeat the "
-            "first. Draw from rng alone, and set no seed of your own."
-        )
-        if settings.replications > study.block_size:
-            raise StudyError(message)
-        warn(message)
-    if _UNREPEATABLE in faults:
-        warn(
-            "The generator does not give the same series twice from one rng, so this run cannot be "
-            "repeated, resumed or extended. Draw from rng alone, and not from np.random."
-        )
-
-
-class _TestDraws(NamedTuple):
-    """A task that draws a few series twice from one stream, and once from another."""
-
-    scenarios: list[int]
-
-    def run(self, job: BlockJob) -> set[str]:
-        faults = set()
-        for position in self.scenarios:
-            scenario = job.study._scenarios[position]
-            streams = (block_stream(job.seed, scenario.stream, block) for block in (0, 0, 1))
-            try:
-                samples = [job.study.generate(rng, _COUNT, {**scenario.values}) for rng in streams]
-                first, again, other = map(sample_checksum, samples)
-            except (Exception, SystemExit):  # which the run itself reports, if it meets it too
-                continue
-            if first != again:
-                faults.add(_UNREPEATABLE)
-            elif first == other and _varies(samples[0]):
-                faults.add(_SELF_SEEDED)
-        return faults
-
-
-def _varies(sample: Sample) -> bool:
-    """Return whether the replicates differ. One fixed data set, for random methods, is no fault."""
-    rows = (Sample(rows_of(sample.y, slice(k, k + 1))) for k in range(sample._count))
-    return len(set(map(sample_checksum, rows))) > 1

@@ -2,33 +2,40 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 
 from chronofit._errors import ResultsError
 from chronofit._wording import argument
+from chronofit.models.base import Model
 from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import CHANGED, EXCLUDE, GENERATOR, METHOD, METRIC, Code, name_of
 from chronofit.provenance.fingerprint import key_text
 from chronofit.provenance.history import History
-from chronofit.provenance.libraries import python_changes
+from chronofit.provenance.libraries import processors_in, python_changes
+from chronofit.provenance.state import MutableState
 from chronofit.results.blocks.packing import LEADING
 from chronofit.results.folder import ResultsFolder, default_folder
 from chronofit.results.legacy.fingerprints import translated
-from chronofit.results.manifest import ScenarioEntry, StudyManifest
+from chronofit.results.manifest import ScenarioEntry, StudyManifest, signature_of
 from chronofit.results.scored import Results
 from chronofit.results.tables.derived import write_tables
 from chronofit.results.view import ResultsView
+from chronofit.runtime.executor import Executor, Sharing
 from chronofit.runtime.resume import resume
 from chronofit.runtime.workers import Execution
-from chronofit.study.blocks.job import BlockJob
+from chronofit.study.blocks.job import BlockJob, Recipe
 from chronofit.study.definition import Study
-from chronofit.study.runs.checks import block_checks, check_generator, signature_for
-from chronofit.study.runs.executor import Executor
+from chronofit.study.methods import holds_the_gil
+from chronofit.study.runs.checks import block_checks
 from chronofit.study.runs.inventory import Inventory
-from chronofit.study.runs.plan import BlockPlan, cannot_continue
+from chronofit.study.runs.new_code import NewCode
+from chronofit.study.runs.plan import BlockPlan
+from chronofit.study.runs.refusals import cannot_continue
 from chronofit.study.runs.settings import RunSettings
+from chronofit.study.runs.totals import with_totals
 
 StudyCode = Mapping[str, Mapping[str, Code]]  # by scenario and role
 _MOST_LISTED = 5
@@ -47,7 +54,8 @@ def run_study(
     folder = ResultsFolder(default_folder(study.name, settings.shard) if out is None else out)
     code = _code_of(study)
     manifest = _manifest_for(study, settings, code)
-    executor = Executor(BlockJob(study, settings.seed, settings.keep), execution, settings.timeout)
+    job = BlockJob(study, settings.seed, settings.keep)
+    executor = _executor_for(job, execution, settings.timeout)
     with folder.writing() as stored, contextlib.closing(executor):
         inventory = Inventory(
             folder, StudyManifest.from_json(stored, folder.path) if stored else None
@@ -57,31 +65,74 @@ def run_study(
         if earlier:
             _refuse_other_settings(folder, earlier, manifest)
             _refuse_edits(folder, earlier, audit, settings)
-            checks = block_checks(study, earlier, inventory, audit)
-            audit.recompute_sample(executor.job, checks, execution.scheduler)
+            recipes = _recipes(study, settings, inventory, audit)
+            audit.recompute_sample(executor, block_checks(study, earlier, inventory, recipes))
             _refuse_edits(folder, earlier, audit, settings)
-        if any(versions[GENERATOR] == audit.new for versions in audit.versions.values()):
-            check_generator(study, settings, executor)
         audit.accept()
-        scenarios = []
-        for entry, null in zip(manifest.scenarios, study._nulls(), strict=True):
-            versions = audit.versions[entry.key]
-            signature = signature_for(study, inventory, audit, entry.key)
-            scenarios.append(replace(entry, editions=versions, signature=signature, null=null))
+        recipes = _recipes(study, settings, inventory, audit)
+        scenarios = [
+            replace(entry, editions=recipe.versions, signature=recipe.signature, null=null)
+            for entry, recipe, null in zip(manifest.scenarios, recipes, study._nulls(), strict=True)
+        ]
         manifest = replace(
             manifest, scenarios=scenarios, versions=earlier.versions if earlier else []
         )
-        plan = BlockPlan(study, manifest, inventory, audit, executor, bool(settings.recompute))
-        resume(plan, folder, execution)
+        new_code = NewCode(job, recipes, audit.new, executor)
+        plan = BlockPlan(manifest, recipes, inventory, audit, executor, new_code)
+        resume(plan, folder, executor)
         plan.publish()
         audit.finish()
         view = ResultsView(folder, plan.current_manifest(finished=True))
         if not view.manifest.to_json().items() <= (stored or {}).items():
             folder.remove_tables()  # with any report, which may show another test or title
         if settings.shard is None:
+            view = with_totals(view, executor)
             write_tables(view)
         folder.write_manifest(view.manifest.to_json())
     return Results(view)
+
+
+def _executor_for(job: BlockJob, execution: Execution, timeout: float | None) -> Executor:
+    """Return the executor. A time limit applies only if there is a function for it to end."""
+    methods = [method for methods in job.study._methods for method in methods.values()]
+    if any(map(holds_the_gil, methods)):
+        return Executor(job, execution, Sharing.ISOLATED, timeout)
+    timed = (timeout or math.inf) < math.inf and not all(isinstance(m, Model) for m in methods)
+    executor = Executor(job, execution, Sharing.EITHER, timeout if timed else None)
+    if executor.shipped and not executor.is_remote and _writes_outside_itself(job.study):
+        executor.stay_here()  # the user may be collecting what it writes
+    return executor
+
+
+def _writes_outside_itself(study: Study) -> bool:
+    code = [study.generate, study.exclude, *(study.metrics or {}).values()]
+    return MutableState(filter(None, code)).is_written
+
+
+def _recipes(
+    study: Study, settings: RunSettings, inventory: Inventory, audit: Audit
+) -> list[Recipe]:
+    """Return each scenario's recipe, with the versions that the audit has chosen so far."""
+    processors = processors_in(inventory.manifest.versions if inventory.manifest else [])
+    recipes, converter = [], inventory.converter
+    for position, scenario in enumerate(study._scenarios):
+        key, versions = scenario.key, dict(audit.versions[scenario.key])
+        signature = signature_of(
+            versions, study.reference, study.parameters, study.null is not None
+        )
+        recipe = Recipe(
+            scenario=position,
+            versions=versions,
+            live=audit.history.versions(key),
+            signature=converter.stored_signature(key, signature),
+            may_refit=bool(settings.recompute),
+            replications=settings.replications,
+            origin=converter.origin_of(key),
+            processors=processors,
+            trusted=frozenset(filter(audit.trusts, versions)),
+        )
+        recipes.append(recipe)
+    return recipes
 
 
 def _code_of(study: Study) -> StudyCode:

@@ -2,15 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from chronofit._checks import Floats, one_of
-from chronofit.analysis.tally import Moments, Tally
+from chronofit.analysis.tally import Moments
 from chronofit.results.manifest import StudyManifest
-from chronofit.runtime.parts import PartRecord
 from chronofit.runtime.shards import Shard
 
 FEWEST_FOR_TARGET = 100  # replicates, below which a Monte Carlo error is itself too rough
@@ -48,16 +47,16 @@ class _Progress:
 
 
 class Schedule:
-    """Orders a run's blocks, and under a target decides when each scenario stops.
+    """Knows a run's blocks, and under a target decides when each scenario stops.
 
-    Blocks go round the scenarios in turn, so that an unfinished run has some of each. Under a
-    target, they are judged strictly in their order, whenever they arrive. A block computed beyond
-    the stopping point is dropped, so the result does not depend on the workers.
+    Under a target, blocks are judged strictly in their order, whenever they arrive. One that was
+    computed beyond the stopping point is dropped, so the result does not depend on the workers.
     """
 
     def __init__(self, manifest: StudyManifest) -> None:
         self._size, self._cap = manifest.block_size, manifest.replications
         self.target = manifest.target
+        self._metric_is_chosen = bool(manifest.fingerprint["metrics"])
         self._progress = [_Progress() for _ in manifest.scenarios]
         # Blocks are dealt round the shards in turn. A stride that shares no factor with their
         # number gives each shard some of every scenario, so that they take about equally long.
@@ -65,7 +64,7 @@ class Schedule:
         strides = itertools.count(len(self._progress))
         self._stride = next(each for each in strides if math.gcd(each, self._shard.total) == 1)
         for scenario, progress in enumerate(self._progress):
-            blocks = self._blocks_of(scenario)[: 1 if self.target else None]
+            blocks = self.blocks_of(scenario)[: 1 if self.target else None]
             progress.expected = self._size * len(blocks[:-1]) + sum(map(self.wanted, blocks[-1:]))
         self.done = 0
         self.expected = sum(progress.expected for progress in self._progress)
@@ -74,29 +73,42 @@ class Schedule:
         """Return the number of replicates that the run wants of a block."""
         return min(self._size, self._cap - block * self._size)
 
-    def choose_metric(self, records: list[PartRecord]) -> None:
-        """Settle the metric of any target, among those that these blocks have."""
-        if self.target:
-            keys = (key.partition(":") for record in records for key in record.arrays)
-            metrics = list(dict.fromkeys(name for kind, _, name in keys if kind == "tally"))
+    def choose_metric(self, blocks: Sequence[Mapping[str, Floats]]) -> None:
+        """Settle the metric of any target. Default metrics are known only from scored blocks."""
+        if self.target and blocks and not self._metric_is_chosen:
+            metrics = list(dict.fromkeys(name for block in blocks for name in block))
             asked = self.target["metric"] or next(iter(metrics), "")
             self.target = {**self.target, "metric": one_of("metric", asked, metrics)}
+            self._metric_is_chosen = True
 
     def note_stored(self, scenario: int, block: int) -> None:
         """Note that an earlier run got this far, so that stopping sooner would lose its work."""
         progress = self._progress[scenario]
         progress.last_stored = max(progress.last_stored, block)
 
-    def tasks(self, first: list[int]) -> Iterator[tuple[int, int]]:
-        """Yield each missing scenario and block, starting with the scenarios in `first`."""
-        order = list(dict.fromkeys([*first, *range(len(self._progress))]))
-        for block in range(math.ceil(self._cap / self._size)):
-            order = [scenario for scenario in order if not self._progress[scenario].stopped]
-            for scenario in order:
-                if self.lacks(scenario, block):
-                    yield scenario, block
-            if not order:
-                return
+    def missing(self, scenario: int) -> Iterator[range]:
+        """Yield the runs of consecutive blocks that a scenario lacks."""
+        blocks = self.blocks_of(scenario)
+        start = blocks.start
+        for stop in [*sorted(self._progress[scenario].stored), blocks.stop]:
+            if start < stop:
+                yield range(start, stop, blocks.step)
+            start = stop + blocks.step
+
+    def surely_needed(self, scenario: int, block: int) -> int | None:
+        """Return how many blocks from this one on are worth computing at once, under a target."""
+        expected = self._progress[scenario].expected // self._size
+        return max((expected - block) // 2, 1) if self.target else None
+
+    def has_stopped(self, scenario: int) -> bool:
+        return self._progress[scenario].stopped
+
+    def is_settled(self, scenario: int, blocks: range) -> bool:
+        """Return whether these blocks are all stored, and none can prove to be one too many."""
+        progress = self._progress[scenario]
+        if self.target:
+            return progress.judged >= blocks.stop
+        return all(block in progress.stored for block in reversed(blocks))
 
     def needs(self, scenario: int, block: int) -> bool:
         """Return whether a block is part of this run, whether or not it is stored."""
@@ -109,36 +121,31 @@ class Schedule:
     def lacks(self, scenario: int, block: int) -> bool:
         return not self.has(scenario, block) and self.needs(scenario, block)
 
-    def first_block(self, scenario: int) -> int | None:
-        """Return the number of a scenario's first block in this run or shard, if it has one."""
-        return next(iter(self._blocks_of(scenario)), None)
-
-    def _blocks_of(self, scenario: int) -> range:
-        """Return the numbers of a scenario's blocks that fall to this run or shard."""
+    def blocks_of(self, scenario: int) -> range:
+        """Return a scenario's blocks that fall to this run or shard, up to any stopping point."""
+        if self._progress[scenario].stopped:
+            return range(self._progress[scenario].judged)
         index, shards = self._shard
         first = (index - scenario) * pow(self._stride, -1, shards) % shards
         return range(first, math.ceil(self._cap / self._size), shards)
 
-    def add(self, scenario: int, block: int, record: PartRecord | None) -> None:
-        """Count a stored block. The record is needed only under a target."""
+    def add(self, scenario: int, block: int, moments: Mapping[str, Floats]) -> None:
+        """Count a stored block. Its metrics' moments are needed only under a target."""
         progress = self._progress[scenario]
         progress.stored[block] = self.wanted(block)
         progress.done += progress.stored[block]
         self.done += progress.stored[block]
-        if self.target and record:
-            progress.unjudged[block] = self._moments(record)
+        if self.target:
+            array = moments.get(self.target["metric"])
+            progress.unjudged[block] = None if array is None else Moments(array)
             self._judge(progress)
 
     def finished(self, scenario: int) -> tuple[int, int]:
-        """Return the numbers of replicates and of parts that a scenario has."""
+        """Return a scenario's replicates and blocks. Under a target, only blocks that stay."""
         progress = self._progress[scenario]
+        if self.target:
+            return progress.done, max(progress.judged, progress.last_stored + 1)
         return progress.done, len(progress.stored)
-
-    def _moments(self, record: PartRecord) -> Moments | None:
-        """Return a part's moments of the target's metric, if it has that metric."""
-        assert self.target is not None
-        tally = record.arrays.get(f"tally:{self.target['metric']}")
-        return None if tally is None else Moments(Tally(tally).each.array.copy())
 
     def _judge(self, progress: _Progress) -> None:
         """Merge the blocks that are next in order, and stop the scenario once it is precise."""

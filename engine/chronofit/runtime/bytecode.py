@@ -1,10 +1,12 @@
 """Reads a function's bytecode: what it does, whatever its layout, and what it uses and imports."""
 
+import bisect
 import dis
 import functools
 import importlib
 import importlib.util
 import itertools
+import re
 import sys
 import types
 from collections.abc import Iterator
@@ -17,6 +19,8 @@ _IGNORED = {"EXTENDED_ARG", "NOP", "RESUME", "NOT_TAKEN", "MAKE_CELL", "LOAD_CLO
 _OUTER_LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"}
 _ATTRIBUTE_LOADS = {"LOAD_ATTR", "LOAD_METHOD"}
 _MUTATORS = {"append", "extend", "insert", "add", "update", "setdefault", "pop", "clear", "write"}
+# Variables that say where a job runs. They differ between shards, and between a run and its rest.
+_PLACES = re.compile(r"(SLURM|PBS|SGE|LSB)_\w+|TMPDIR|TE?MP|HOME|HOSTNAME|PATH")
 ANY_KEY = object()  # stands for a key that is computed
 
 
@@ -80,7 +84,7 @@ def canonical(code: types.CodeType, outer: dict[str, int]) -> Iterator[Any]:
     jumps = {dis.opname[operation] for operation in dis.hasjrel}
 
     def place(offset: int) -> int:
-        return sum(step.offset < offset for step in steps)
+        return bisect.bisect_left(steps, offset, key=lambda step: step.offset)
 
     for operation, argument, _, _ in steps:
         if operation in jumps:
@@ -114,6 +118,7 @@ class Usage:
     read_keys: dict[str, set[Any]] = field(default_factory=dict)
 
     @classmethod
+    @functools.lru_cache(maxsize=1024)
     def of(cls, code: types.CodeType) -> "Usage":
         usage = cls()
         for each in nested(code):
@@ -164,6 +169,25 @@ class Usage:
 
 def _mutates(step: Instruction) -> bool:
     return step.operation in _ATTRIBUTE_LOADS and step.argument in _MUTATORS
+
+
+def variables_named(function: types.FunctionType, usage: Usage) -> list[str]:
+    """Return the texts that a function may be using as the names of environment variables."""
+    if not reads_environment(usage):
+        return []
+    texts = texts_at_hand(function, usage)
+    return [name for name in texts if name.isidentifier() and not _PLACES.fullmatch(name)]
+
+
+def texts_at_hand(function: types.FunctionType, usage: Usage) -> list[str]:
+    """Return the texts among a function's constants, and in the outer variables that it reads."""
+    scope = function.__globals__ | dict(closure(function))
+    outer = (scope.get(name) for name in usage.names if not name.startswith("__"))
+    return [*usage.texts, *(each for each in outer if type(each) is str)]
+
+
+def reads_environment(usage: Usage) -> bool:
+    return bool({"environ", "getenv"} & {*usage.names, *usage.attributes})
 
 
 def imported_by(
