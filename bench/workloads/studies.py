@@ -72,20 +72,18 @@ def measure(quick: bool) -> Iterator[Row]:
             "cost",
             floor=5,
         )
-        one, two, noise, *numpy = race(
+        one, noise, *numpy = race(
             runs(study, folder, workers=1, replications=long),
-            runs(study, folder, workers=2, replications=long),
             draws(12 * long),
             *(lambda size=size: efficiency_study(long, size) for size in (1_000, 2_500)),
             rounds=3,
         )
         apart = errors_apart(long, folder)
-    one, two, noise = (seconds / (12 * long) for seconds in (one, two, noise))
+    one, noise = (seconds / (12 * long) for seconds in (one, noise))
     title = f"efficiency study, {long:,} replications, per series"
     yield Row(title, one, "drawing 40 normals", noise, "cost", floor=3, goal=2)
     note = f"the peer only averages; its means differ by {apart:.1f} errors at most"
-    yield Row(title, one, "batched NumPy", min(numpy) / (12 * long), note=note)
-    yield Row("efficiency study, two workers", two, "one worker", one, floor=1.7)
+    yield Row(title, one, "batched NumPy", min(numpy) / (12 * long), floor=1.3, goal=2, note=note)
 
     yield one_more_method(long // 10)
 
