@@ -196,6 +196,7 @@ def test_workers_write_where_they_can_and_run_the_drivers_code(cluster, tmp_path
     del sys.modules["cached_helper"]
 
     worker = min(client.nthreads())
-    client.run(exec, "import sys; sys.modules['chronofit'] = None", workers=[worker])
+    uninstall = "import sys; sys.modules |= {k: None for k in sys.modules if 'chronofit' in k}"
+    client.run(exec, uninstall, {}, workers=[worker])
     with pytest.raises(cf.ChronofitError, match=f"{worker} cannot import chronofit"):
         location_study().run(tmp_path / "lacking", scheduler=client)
