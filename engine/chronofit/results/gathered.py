@@ -1,7 +1,7 @@
 """A table of a batch in memory, whose numbers are kept in the layout of a pandas frame.
 
 A frame then costs one plain copy for each type of number. By way of Arrow, a small batch would take
-nearly twice as long. No frame shares anything that can be changed with the table or with another
+1.4 times as long. No frame shares anything that can be changed with the table or with another
 frame, since pandas lets a user write to values, labels and categories alike.
 """
 
