@@ -65,6 +65,17 @@ def test_a_cold_run_starts_here_and_the_next_finds_the_workers_warm(tmp_path):
     assert set(first) - {DRIVER} <= set(second)
 
 
+def test_a_worker_that_ended_unused_is_no_reason_to_refuse_a_run(tmp_path):
+    location_study().run(tmp_path, workers=1)
+    POOL.close()
+    unused = POOL.take([])
+    unused.kill()  # as it ends by itself after a few idle minutes
+    while unused.is_alive:
+        time.sleep(0.01)
+    POOL.put_back(unused)
+    assert location_study().run(tmp_path, workers=1, timeout=60).finished
+
+
 def test_a_short_run_starts_no_process(tmp_path, monkeypatch):
     POOL.close()
     monkeypatch.setattr(handover, "_IDLE_WITH_ONE_THREAD", 30.0)

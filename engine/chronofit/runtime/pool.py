@@ -37,15 +37,13 @@ class Pool:
     def __len__(self) -> int:
         """Return the number of processes that no run is using."""
         with self._lock:
-            for process in [each for each in self._idle if not each.is_alive]:
-                self._idle.remove(process)
-                self._all.remove(process)
-                process.close()
+            self._drop_ended()
             return len(self._idle)
 
     def take(self, libraries: Sequence[str], new: bool = False) -> WorkerProcess:
         """Return an idle process, or else a new one, which starts by importing these libraries."""
         with self._lock:
+            self._drop_ended()
             if self._idle and not new:
                 self._idle.sort(key=lambda each: each.is_ready)
                 return self._idle.pop()
@@ -79,6 +77,12 @@ class Pool:
         for process in self._all:
             process.disown()
         self._lock, self._idle, self._all = threading.Lock(), [], set()
+
+    def _drop_ended(self) -> None:
+        for process in [each for each in self._idle if not each.is_alive]:
+            self._idle.remove(process)
+            self._all.remove(process)
+            process.close()
 
 
 POOL = Pool()
