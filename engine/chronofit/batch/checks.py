@@ -73,7 +73,7 @@ class Checker:
         changed, noisy = check_sample(sample, rerun, self.tolerance)
         # A family gets many series at once, and its rounding may depend on how many.
         if changed and not isinstance(models_by_role(self.job)[role], FunctionModel):
-            whole = self._rerun(role, chunk, np.arange(len(chunk.ids)))
+            whole = self.values(role, chunk)
             changed &= recomputing.differences(
                 sample, {k: x[rows] for k, x in whole.items()}, self.tolerance
             )

@@ -16,7 +16,7 @@ from chronofit.batch.checks import Checker, models_by_role
 from chronofit.batch.data import Batch
 from chronofit.batch.execution import PortionJob, executor_for, require_agreement
 from chronofit.batch.fit_job import FitJob
-from chronofit.batch.functions import FunctionModel
+from chronofit.batch.functions import source_of
 from chronofit.batch.portions import Chunk, Portion
 from chronofit.provenance.audit import Audit
 from chronofit.provenance.code import (
@@ -93,7 +93,7 @@ class ChunkPlan(Plan, Generic[Kind]):
         """
         self._folder, self._alone = folder, execution._replace(workers=1)
         for role, model in models_by_role(self.job).items() if resumable else ():
-            self._code[role] = Code(model.function if isinstance(model, FunctionModel) else model)
+            self._code[role] = Code(source_of(model))
         self._portion_job = PortionJob(self.job, self._batch.loader)
         self._executor = executor_for(self._portion_job, execution, len(self._waiting))
         with folder.writing() as stored, contextlib.closing(self._executor):

@@ -11,7 +11,7 @@ from chronofit.batch.backtest_job import BacktestJob
 from chronofit.batch.checks import Checker, longest_series, models_by_role
 from chronofit.batch.data import Batch
 from chronofit.batch.fit_job import FitJob
-from chronofit.batch.functions import FunctionModel
+from chronofit.batch.functions import FunctionModel, source_of
 from chronofit.batch.portions import Chunk, Loader, Portion
 from chronofit.models.base import Model
 from chronofit.provenance.agreement import Expectation
@@ -64,7 +64,7 @@ class PortionJob:
         return Output(parts, [part.name for part in parts], processor())
 
     def _digests(self) -> list[str]:
-        return [fingerprint(_source_of(model)).whole for model in _own_models(self.job).values()]
+        return [fingerprint(source_of(model)).whole for model in _own_models(self.job).values()]
 
     def with_input(self, portion: Portion) -> Portion:
         return Portion(list(self.loader(portion)))
@@ -127,9 +127,5 @@ def _own_models(job: FitJob | BacktestJob) -> dict[str, Model]:
     return {k: x for k, x in models if isinstance(x, FunctionModel) or not is_built_in_model(x)}
 
 
-def _source_of(model: Model) -> Any:
-    return model.function if isinstance(model, FunctionModel) else model
-
-
 def _state_of(models: Iterable[Model]) -> MutableState:
-    return MutableState(map(_source_of, models))
+    return MutableState(map(source_of, models))

@@ -50,6 +50,11 @@ class FunctionModel(Model):
         return FunctionEstimates(self, panel)
 
 
+def source_of(model: Model) -> Any:
+    """Return a model as the user gave it, which is a function if it has been wrapped."""
+    return model.function if isinstance(model, FunctionModel) else model
+
+
 class FunctionEstimates(Estimates):
     """What a function returned for each series.
 
